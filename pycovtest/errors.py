@@ -1,0 +1,70 @@
+"""Errors, warnings, and the notes that a result carries."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class PycovtestError(Exception):
+    """Base class of every error that pycovtest raises."""
+
+
+class InputError(PycovtestError, ValueError):
+    """The data or an argument cannot be used."""
+
+
+class ConvergenceError(PycovtestError, ArithmeticError):
+    """A fit does not exist, or was not found to the precision that a test needs."""
+
+
+class DependencyError(PycovtestError, ImportError):
+    """An optional library, R, or an R package is missing or unusable."""
+
+
+class RError(PycovtestError, RuntimeError):
+    """R stopped with an error."""
+
+
+class PycovtestWarning(UserWarning):
+    """Base class of every warning that pycovtest gives."""
+
+
+class Notes(list[str]):
+    """Sentences that print under a result's table. Some are also raised as warnings.
+
+    With ``quiet``, nothing is raised: inner fits (folds, single outcomes of many) use that, and
+    their caller reports once.
+    """
+
+    def __init__(self, notes: Iterable[str] = (), *, quiet: bool = False) -> None:
+        super().__init__(notes)
+        self.quiet = quiet
+
+    def add(self, message: str) -> None:
+        """Record a note, once."""
+        if message not in self:
+            self.append(message)
+
+    def warn(self, message: str) -> None:
+        """Record a note, and warn at the line of the user's code that led here."""
+        if message in self:
+            return
+        self.append(message)
+        if self.quiet:
+            return
+        level = 1
+        frame: FrameType | None = sys._getframe()
+        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+            level, frame = level + 1, frame.f_back
+        warnings.warn(message, PycovtestWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """Quote the first few items for a message, and count the rest."""
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest

@@ -1,0 +1,1 @@
+"""One module for each test. Arrays in, arrays out."""

@@ -1,0 +1,183 @@
+"""The ridge score test, for every column from one eigendecomposition.
+
+The fit minimises RSS / 2n + lambda |b|^2 / 2. With K = ZZ' + n lambda I and h = x'K^-1 x,
+leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.optimize import brentq, minimize_scalar
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import InputError
+from pycovtest.inference.sigma import Sigma, without_rounding
+from pycovtest.parallel import blocks
+from pycovtest.paths.likelihoods import BLOCK_CELLS
+from pycovtest.paths.scaling import Columns, center_outcome
+
+
+class Spectrum:
+    """The penalized columns, with the unpenalized ones projected out, and their spectrum.
+
+    It takes over ``columns.z``, and depends on x alone.
+    """
+
+    def __init__(self, columns: Columns) -> None:
+        self.z = z = columns.z
+        self.n, p = z.shape
+        self.fixed = np.linalg.qr(z[:, columns.unpenalized])[0]
+        self.freedom = self.n - 1 - self.fixed.shape[1]
+        if self.fixed.size:
+            for part in blocks(p, BLOCK_CELLS // self.n):
+                z[:, part] -= self.fixed @ (self.fixed.T @ z[:, part])
+            z[:, columns.unpenalized] = 0.0
+        self.is_wide = p > self.n
+        values, vectors = eigh(z @ z.T if self.is_wide else z.T @ z, driver="evd", overwrite_a=True)
+        kept = values > 1e-12 * max(values[-1], self.n)
+        self.values, self.vectors = values[kept], np.asfortranarray(vectors[:, kept])
+        self.null_share = np.zeros(p) if self.is_wide else (vectors[:, ~kept] ** 2).sum(axis=1)
+        self._squares: Floats | None = None
+
+    def rotated(self, columns: slice | Ints) -> Floats:
+        """(columns, rank): their coordinates on the left singular vectors."""
+        if self.is_wide:
+            return self.z[:, columns].T @ self.vectors
+        return self.vectors[columns] * np.sqrt(self.values)
+
+    def left_vectors(self, rows: slice) -> Floats:
+        """Some rows of the left singular vectors."""
+        return self.vectors[rows] if self.is_wide else self.z[rows] @ self.vectors / np.sqrt(self.values)
+
+    def keep_squares(self) -> None:
+        """Hold what `quadratic_forms` computes from x, for use with many outcomes."""
+        self._squares = self.rotated(slice(None)) ** 2
+
+    def quadratic_forms(self, weights: Floats) -> Floats:
+        """For each column, its squared coordinates times ``weights`` (rank, k)."""
+        if self._squares is not None:
+            return self._squares @ weights
+        parts = []
+        for part in blocks(self.z.shape[1], BLOCK_CELLS // self.n):
+            rotated = self.rotated(part)
+            parts.append(np.square(rotated, out=rotated) @ weights)
+        return np.vstack(parts)
+
+
+@dataclass(frozen=True)
+class RidgeScores:
+    """For each column. Variances are for an error variance of 1."""
+
+    coef: Floats  # in the ridge fit
+    score: Floats
+    exact: Floats  # x'(I - H)^2 x / n: the other coefficients are fixed
+    mixed: Floats  # x'(I - H) x / n: they are random. Also the slope of the score in the effect
+
+
+class Ridge:
+    """One outcome on a spectrum. ``penalty`` is n lambda throughout."""
+
+    def __init__(self, spectrum: Spectrum, y: Floats) -> None:
+        self.spectrum, self.values = spectrum, spectrum.values
+        y, self.mean, _ = center_outcome(y)
+        self.y = y - spectrum.fixed @ (spectrum.fixed.T @ y)
+        if spectrum.is_wide:
+            self.coordinates = self.y @ spectrum.vectors
+        else:
+            self.coordinates = self.y @ spectrum.z @ spectrum.vectors / np.sqrt(self.values)
+        self.outside = self.y - self._combine(self.coordinates)
+        self.spare = spectrum.freedom - len(self.values)
+        squares = without_rounding(self.outside @ self.outside, y @ y, self.mean, len(y))
+        self.rest = float(squares) if self.spare > 0 else 0.0
+
+    def _combine(self, coordinates: Floats) -> Floats:
+        spectrum = self.spectrum
+        if spectrum.is_wide:
+            return spectrum.vectors @ coordinates
+        return spectrum.z @ (spectrum.vectors @ (coordinates / np.sqrt(self.values)))
+
+    def _log_range(self) -> Floats:
+        return np.linspace(np.log(1e-6 * self.values.mean()), np.log(1e4 * self.values[-1]), 100)
+
+    def reml(self) -> tuple[float, bool]:
+        """The penalty of greatest restricted likelihood, and whether it is at an edge."""
+
+        def deviance(log_penalty: float) -> float:
+            inflation = 1 + self.values / np.exp(log_penalty)
+            squares = (self.coordinates**2 / inflation).sum() + self.rest
+            return self.spectrum.freedom * np.log(squares) + np.log(inflation).sum()
+
+        grid = self._log_range()
+        best = int(np.argmin([deviance(value) for value in grid]))
+        if best in (0, len(grid) - 1):
+            return float(np.exp(grid[best])), True
+        found = minimize_scalar(deviance, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-9})
+        return float(np.exp(found.x)), False
+
+    def leave_one_out(self) -> float:
+        """The penalty with the least leave-one-out prediction error."""
+        spectrum, penalties = self.spectrum, np.exp(self._log_range())
+        shrink = penalties / (self.values[:, None] + penalties)
+        errors = np.zeros(len(penalties))
+        for rows in blocks(spectrum.n, BLOCK_CELLS // max(len(self.values), 100)):
+            left = spectrum.left_vectors(rows)
+            residual = left @ (self.coordinates[:, None] * shrink)
+            free = left**2 @ shrink
+            if self.spare > 0:
+                inside = 1 / spectrum.n + (spectrum.fixed[rows] ** 2).sum(1) + (left**2).sum(1)
+                residual += self.outside[rows, None]
+                free += np.maximum(1 - inside, 0.0)[:, None]
+            errors += ((residual / np.maximum(free, 1e-12)) ** 2).sum(axis=0)
+        return float(penalties[np.argmin(errors)])
+
+    def with_df(self, df: float) -> float:
+        """The penalty at which the trace of the hat matrix is ``df``."""
+        if not 0 < df < len(self.values):
+            raise InputError(f"For the ridge, df must be between 0 and {len(self.values)}, the rank.")
+
+        def excess(log_penalty: float) -> float:
+            return (self.values / (self.values + np.exp(log_penalty))).sum() - df
+
+        return float(np.exp(brentq(excess, -200, 200, xtol=1e-13)))
+
+    def sigma(self, penalty: float, mixed: bool) -> Sigma:
+        """By REML in the mixed model; else least squares, or on wide data the ridge's residuals."""
+        shrink = penalty / (self.values + penalty)
+        if mixed:
+            squares = self.coordinates**2 @ shrink + self.rest
+            return Sigma(np.sqrt(squares / self.spectrum.freedom), "reml")
+        if self.spare > 0:
+            return Sigma(np.sqrt(self.rest / self.spare), "least_squares", self.spare)
+        return Sigma(np.sqrt(self.coordinates**2 @ shrink**2 / (shrink @ shrink)), "residual")
+
+    def scores(self, penalty: float) -> RidgeScores:
+        """The test of every column."""
+        spectrum, inverse = self.spectrum, 1 / (self.values + penalty)
+        coef = self._combine(self.coordinates * inverse) @ spectrum.z
+        weights = np.column_stack([inverse, inverse**2, inverse / self.values])
+        leverage, second, third = spectrum.quadratic_forms(weights).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if spectrum.is_wide:
+                factor = penalty / (1 - leverage)
+            else:
+                # n lambda / (1 - h) in a form that does not cancel as lambda goes to 0.
+                outside = np.where(spectrum.null_share > 1e-20, spectrum.null_share / penalty, 0)
+                factor = 1 / (third + outside)
+        factor[leverage <= 1e-20 * spectrum.n * inverse.min(initial=1.0)] = np.nan
+        n = spectrum.n
+        return RidgeScores(coef, factor * coef / n**0.5, factor**2 * second / n, factor * leverage / n)
+
+    def group(self, columns: Ints, penalty: float, mixed: bool) -> tuple[float, int]:
+        """A group's quadratic form, for an error variance of 1, and its rank."""
+        rotated, inverse = self.spectrum.rotated(columns), 1 / (self.values + penalty)
+        weighted = rotated * inverse
+        if mixed:
+            leverage = weighted @ rotated.T
+            variance = (leverage - leverage @ leverage) / penalty
+        else:
+            variance = weighted @ weighted.T
+        values, vectors = np.linalg.eigh(variance)
+        kept = values > 1e-12 * values[-1]
+        along = (weighted @ self.coordinates @ vectors)[kept]
+        return (float(along**2 @ (1 / values[kept])) if kept.any() else np.nan), int(kept.sum())

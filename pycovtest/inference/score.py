@@ -1,0 +1,166 @@
+"""The penalized score test: x'r / sqrt(n), where r is the residual of the fit without x.
+
+A column whose coefficient is zero needs no refit, so all of those share one factorisation. Each
+active column is refitted from the full solution.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError
+from pycovtest.parallel import blocks, run_tasks
+from pycovtest.paths.likelihoods import BLOCK_CELLS
+from pycovtest.paths.penalized import Fit
+
+# Rows of a table of scores. Model variances are for an error variance of 1.
+SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
+# Refits go to workers this many at a time.
+REFITS_PER_TASK = 32
+# A column keeps less than this share of its variance only when the fit spans it.
+SPANNED = 1e-10
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to compute."""
+
+    corrected: bool = True  # whether the intercept counts among the active columns
+    sandwich: bool = True
+
+
+def adjusted(fit: Fit, x: Floats, others: Ints) -> Floats:
+    """u = x - Z (Z'WZ + ridge)^-1 Z'Wx, for Z the columns ``others``. NaN if Z is singular."""
+    if not len(others):
+        return x
+    z, local = fit.model.columns.z[:, others], fit.local
+    factor, failed = dpotrf(local.information(z) + np.diag(fit.model.ridge[others]), lower=True)
+    if failed:
+        return np.full(x.shape, np.nan)
+    return x - z @ dpotrs(factor, z.T @ local.weigh(x), lower=True)[0]
+
+
+def _spread(shares: Floats) -> Floats:
+    """The sum of squared deviations of each column."""
+    return np.einsum("ij,ij->j", shares, shares) - shares.sum(axis=0) ** 2 / len(shares)
+
+
+def _per_freedom(total: Floats, n: int, size: Floats | int) -> Floats:
+    return total / np.where(n - size > 0, n - size, np.nan)
+
+
+def scores_at(fit: Fit, columns: Ints, recipe: Recipe) -> Floats:
+    """The table for columns that ``fit`` is taken to be the fit without."""
+    scaled, local = fit.model.columns, fit.local
+    x, n = scaled.z[:, columns], len(scaled.z)
+    others = np.setdiff1d(fit.support, columns)
+    if not recipe.corrected:
+        others = others[others < len(scaled.center)]
+    u = adjusted(fit, x, others)
+    table = np.full((5, len(columns)), np.nan)
+    table[SCORE] = local.residual @ x / np.sqrt(n)
+    table[MODEL] = np.einsum("ij,ij->j", u, local.weigh(u)) / n
+    table[MODEL_CONSERVATIVE] = np.einsum("ij,ij->j", x, local.weigh(x)) / n
+    if recipe.sandwich:
+        table[SANDWICH] = _per_freedom(_spread(local.contributions(u)), n, len(others))
+        table[SANDWICH_CONSERVATIVE] = _spread(local.contributions(x)) / n
+    return table
+
+
+def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
+    """As `scores_at`, where W is the identity: the homotopy's own factor gives the variances."""
+    model, homotopy = fit.model, fit.homotopy
+    z, active = model.columns.z, homotopy.active
+    n, table = len(z), np.full((5, len(columns)), np.nan)
+    explicit = recipe.sandwich or model.ridge.any()
+    if refit:
+        coef, regression, values = homotopy.leave_one_out(columns)
+        score, left, size = values.T
+        if explicit:
+            active = np.flatnonzero(regression.any(axis=0) | coef.any(axis=0))
+            basis, regression = z[:, active], regression[:, active].T
+            residual = (model.likelihood.at(np.zeros(n)).residual - coef[:, active] @ basis.T).T
+    else:
+        homotopy.gram.fetch(active, homotopy.state, ahead=0)
+        quad, factor = homotopy.gram.quad, homotopy.cholesky()
+        half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
+        score, size = homotopy.state.corr[columns], len(active)
+        left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
+        if explicit:
+            basis, regression = z[:, active], dtrtrs(factor, half, lower=True, trans=1)[0]
+            residual = fit.local.residual[:, None]
+    table[SCORE], table[MODEL] = score / np.sqrt(n), left / n
+    table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
+    if explicit:
+        x, u = z[:, columns], (regression.T @ basis.T).T
+        np.subtract(x, u, out=u)
+        table[MODEL] = np.einsum("ij,ij->j", u, u) / n
+        u *= residual
+        x *= residual
+        table[SANDWICH] = _per_freedom(_spread(u), n, size - (not recipe.corrected))
+        table[SANDWICH_CONSERVATIVE] = _spread(x) / n
+    return table
+
+
+def _refitted(fit: Fit, j: int, recipe: Recipe) -> Floats:
+    try:
+        return scores_at(fit.without([j]), np.array([j]), recipe)
+    except ConvergenceError:
+        return np.full((5, 1), np.nan)
+
+
+def score_table(
+    fit: Fit, columns: Ints, recipe: Recipe, n_jobs: int = 1, verbose: bool | None = None
+) -> Floats:
+    """(5, p): the score and its four variances. NaN outside ``columns``, and where undefined."""
+    scaled = fit.model.columns
+    n, p = len(scaled.z), len(scaled.center)
+    is_active = np.zeros(p + 1, dtype=bool)
+    is_active[fit.homotopy.active] = True
+    active, idle = columns[is_active[columns]], columns[~is_active[columns]]
+    per_task = max(1, min(REFITS_PER_TASK, BLOCK_CELLS // max(n, p)))
+    tasks = [(active[part], True) for part in blocks(len(active), per_task)]
+    tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 8))]
+    fit.homotopy.gram.fetch(fit.homotopy.active, fit.homotopy.state, ahead=0)
+
+    def work(task: tuple[Ints, bool]) -> Floats:
+        chosen, refit = task
+        own = fit.private() if refit and not fit.homotopy.gram.is_whole else fit
+        if fit.model.likelihood.is_quadratic:
+            return _least_squares_table(own, chosen, refit, recipe)
+        if refit:
+            return np.hstack([_refitted(own, j, recipe) for j in chosen])
+        return scores_at(fit, chosen, recipe)
+
+    table = np.full((5, p), np.nan)
+    parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Score tests", verbose=verbose)
+    for (chosen, _), part in zip(tasks, parts, strict=True):
+        table[:, chosen] = part
+    table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan
+    return table
+
+
+def group_statistic(fit: Fit, columns: Ints, row: int) -> tuple[float, int]:
+    """The quadratic form of a group's scores, for an error variance of 1, and its rank."""
+    try:
+        null = fit.without(columns) if np.isin(columns, fit.homotopy.active).any() else fit
+    except ConvergenceError:
+        return np.nan, len(columns)
+    x, local = fit.model.columns.z[:, columns], null.local
+    u = adjusted(null, x, null.support) if row in (MODEL, SANDWICH) else x
+    if np.isnan(u).any():
+        return np.nan, len(columns)
+    # Directions that the fit spans have no variance, and are not tested.
+    values, vectors = np.linalg.eigh(local.information(u))
+    kept = values > SPANNED * np.trace(local.information(x))
+    score, variance = local.residual @ x @ vectors[:, kept], np.diag(values[kept])
+    if row in (SANDWICH, SANDWICH_CONSERVATIVE):
+        shares = local.contributions(u) @ vectors[:, kept]
+        shares -= shares.mean(axis=0)
+        freedom = len(x) - len(null.support) * (row == SANDWICH)
+        variance = shares.T @ shares * len(x) / max(freedom, 1)
+    if not kept.any() or np.linalg.matrix_rank(variance) < kept.sum():
+        return np.nan, len(columns)
+    return float(score @ np.linalg.solve(variance, score)), int(kept.sum())

@@ -1,0 +1,63 @@
+"""Upper tails, as natural logarithms, so that they never underflow."""
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+
+
+def log_covariance_tail(statistic: Floats, df: Floats | float | None = None) -> Floats:
+    """Exp(1), or F(2, df) when the error variance was estimated on ``df`` degrees of freedom."""
+    positive = np.maximum(statistic, 0.0)
+    return (-positive if df is None else -df / 2 * np.log1p(2 * positive / df)) + 0.0
+
+
+def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
+    """The chi-square distribution."""
+    from scipy.special import gammaincc, gammaln, log_ndtr
+
+    statistic = np.maximum(statistic, 0.0)
+    if np.all(np.equal(df, 1)):
+        return np.minimum(np.log(2) + log_ndtr(-np.sqrt(statistic)), 0.0)
+    a, x = np.broadcast_arrays(np.divide(df, 2), statistic / 2)
+    tail = gammaincc(a, x)
+    far = (tail < 1e-290) & np.isfinite(x)
+    with np.errstate(divide="ignore"):
+        logs = np.log(tail)
+    a, x = a[far], x[far]
+    # Legendre's continued fraction for the incomplete gamma function, from its far end.
+    rest = np.zeros(len(x))
+    for k in range(200, 0, -1):
+        rest = k * (a - k) / (x + 2 * k + 1 - a + rest)
+    logs[far] = a * np.log(x) - x - gammaln(a) - np.log(x + 1 - a + rest)
+    return logs
+
+
+def log_f_tail(chi2: Floats, df: Floats | int, residual_df: float | None) -> Floats:
+    """F(df, residual_df) at ``chi2 / df``; the chi-square tail when ``residual_df`` is None."""
+    from scipy.special import betainc, betaln
+
+    if residual_df is None:
+        return log_chi2_tail(chi2, df)
+    b, x = np.broadcast_arrays(np.divide(df, 2), residual_df / (residual_df + np.maximum(chi2, 0)))
+    a = residual_df / 2
+    tail = betainc(a, b, x)
+    far = (tail < 1e-290) & (x > 0)
+    with np.errstate(divide="ignore"):
+        logs = np.log(tail)
+    b, x = b[far], x[far]
+    # The continued fraction for the incomplete beta function, from its far end.
+    rest = np.zeros(len(x))
+    for m in range(300 if len(x) else -1, -1, -1):
+        rest = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)) / (1 + rest)
+        if m:
+            rest = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m)) / (1 + rest)
+    logs[far] = a * np.log(x) + b * np.log1p(-x) - np.log(a) - betaln(a, b) - np.log1p(rest)
+    return logs
+
+
+def critical_value(level: float, residual_df: float | None = None) -> float:
+    """The two-sided normal, or t, quantile for an interval."""
+    from scipy.special import ndtri, stdtrit
+
+    upper = (1 + level) / 2
+    return float(ndtri(upper) if residual_df is None else stdtrit(residual_df, upper))

@@ -1,0 +1,1 @@
+"""Arrays, frames, formulas and files in; one checked design out."""

@@ -1,0 +1,91 @@
+"""Checks of scalar arguments. Each error names the argument and what it may be."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.errors import InputError, listing
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        return value.item()
+    return value
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """One of ``options``. As in R, an unambiguous beginning is enough."""
+    if isinstance(value, str) and value:
+        typed = value.lower().replace("_", ".")
+        spelled = {option.lower().replace("_", "."): option for option in options}
+        if typed in spelled:
+            return spelled[typed]
+        matches = [option for key, option in spelled.items() if key.startswith(typed)]
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(f"{name} must be one of {listing(options, 20)}, not {value!r}.")
+
+
+def number(name: str, value: Any, *, positive: bool = False, infinite: bool = False) -> float:
+    """A number that is not negative; with ``positive``, not zero either."""
+    value = _scalar(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        value = float(value)
+        if (value > 0 if positive else value >= 0) and (infinite or math.isfinite(value)):
+            return value
+    kind = "a positive number" if positive else "a number that is 0 or more"
+    raise InputError(f"{name} must be {kind}, not {_brief(value)}.")
+
+
+def numbers(name: str, values: Any) -> Floats:
+    """One or more finite numbers that are not negative."""
+    try:
+        array = np.atleast_1d(np.array(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.array([np.nan])
+    if array.ndim != 1 or not len(array) or not (np.isfinite(array) & (array >= 0)).all():
+        raise InputError(f"{name} must hold finite numbers that are 0 or more: {_brief(values)}.")
+    return array
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """An integer. A whole float counts, since that is how R sends integers."""
+    value = _scalar(value)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and float(value).is_integer() and value >= least:
+        return int(value)
+    raise InputError(f"{name} must be a whole number, {least} or more, not {_brief(value)}.")
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    value = _scalar(value)
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise InputError(f"{name} must be between 0 and 1, not {_brief(value)}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False. Text is refused, because "FALSE" would count as true."""
+    value = _scalar(value)
+    if isinstance(value, Real) and value in (0, 1):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {_brief(value)}.")
+
+
+def seed_of(seed: Any) -> int:
+    """The seed to use. None draws one, which the result then records."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31 - 1))
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**31 - 1))
+    return whole("seed", seed, 0)
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"this {type(value).__name__}"

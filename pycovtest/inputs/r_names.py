@@ -1,0 +1,55 @@
+"""R's spelling of names, and the decorator that lets public functions take it."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from numbers import Real
+from typing import Any, TypeVar, cast
+
+from pycovtest.errors import InputError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def python_name(name: str) -> str:
+    """``sigma.est`` becomes ``sigma_est``, and ``lambda`` becomes ``lambda_``."""
+    return "lambda_" if name == "lambda" else name.replace(".", "_")
+
+
+def python_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Keyword arguments in either spelling, under their Python names."""
+    renamed: dict[str, Any] = {}
+    for name, value in keywords.items():
+        if python_name(name) in renamed:
+            raise InputError(f"{python_name(name)} is given twice, in two spellings. Keep one.")
+        renamed[python_name(name)] = value
+    return renamed
+
+
+def _argument_text(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return f'"{value}"' if name == "x" else f'{name} = "{value}"'
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return f"{name} = {float(value):.7g}"
+    if value is None or isinstance(value, bool):
+        return f"{name} = {value}"
+    if isinstance(value, list | tuple) and len(value) < 5 and all(type(v) is str for v in value):
+        return f"{name} = {list(value)}"
+    return name
+
+
+def public(function: Function) -> Function:
+    """Accept R's spelling of keywords, and write the call into the result's ``call``."""
+    names = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        kwargs = python_keywords(kwargs)
+        result = function(*args, **kwargs)
+        if "call" in getattr(result, "__dataclass_fields__", ()) and "self" not in names:
+            given = {**dict(zip(names, args, strict=False)), **kwargs}
+            text = ", ".join(_argument_text(name, value) for name, value in given.items())
+            object.__setattr__(result, "call", f"{function.__name__}({text})")
+        return result
+
+    return cast(Function, wrapper)

@@ -1,0 +1,1 @@
+"""Fits along lambda. Arrays in, arrays out."""

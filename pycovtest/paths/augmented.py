@@ -1,0 +1,62 @@
+"""CRAN's elastic net: the lasso on x with sqrt(lambda2) I appended, and all rows centred.
+
+The appended rows are never built. Their effect on the Gram matrix is lambda2 I and, through the
+centring, a term of rank one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.paths.gaussian import LeastSquares
+from pycovtest.paths.gram import Gram
+from pycovtest.paths.homotopy import Homotopy
+
+
+@dataclass(frozen=True)
+class Augmented:
+    """``plain`` is the problem on the centred data, with the ridge."""
+
+    plain: LeastSquares
+    lambda2: float
+    normalize: bool  # without it, CRAN appends the rows to data that are not centred
+
+    def _centring(self, appended: int) -> tuple[Floats, Floats, Floats]:
+        """a, b and the linear term, where the Gram matrix is the plain one plus aa' - bb'."""
+        plain, n = self.plain, len(self.plain.y)
+        usable = plain.columns.usable
+        means = np.zeros(len(usable)) if self.normalize else plain.columns.center * usable
+        total = 0.0 if self.normalize else n * plain.mean
+        sums = (n * means + np.sqrt(self.lambda2)) * usable
+        linear = plain.linear + total * (means - sums / (n + appended))
+        return np.sqrt(n) * means, sums / np.sqrt(n + appended), linear
+
+    def problem(self) -> LeastSquares:
+        """The lasso problem on all the columns."""
+        plain, quad = self.plain, self.plain.gram.quad
+        a, b, linear = self._centring(int(plain.columns.usable.sum()))
+
+        def compute(chosen: Ints) -> Floats:
+            rows = plain.columns.z[:, chosen].T @ plain.columns.z
+            rows[np.arange(len(chosen)), chosen] += plain.ridge[chosen]
+            return rows + np.outer(a[chosen], a) - np.outer(b[chosen], b)
+
+        gram = Gram.by_rows(compute, quad.diagonal + a**2 - b**2, quad.floor, quad.rank)
+        return replace(plain, gram=gram, linear=linear)
+
+    def reduced_coef(self, active: Ints, level: float) -> Floats:
+        """The fit on some columns, which has rows appended for those alone."""
+        a, b, linear = (vector[active] for vector in self._centring(len(active)))
+        gram = self.plain.gram
+        if gram.is_whole:
+            block = gram.quad.rows[np.ix_(active, active)]
+        else:
+            z = self.plain.columns.z[:, active]
+            block = z.T @ z + np.diag(self.plain.ridge[active])
+        block += np.outer(a, a) - np.outer(b, b)
+        whole = Gram.whole(block, gram.quad.floor[active], len(active))
+        fit = Homotopy(whole, linear, np.ones(len(active), dtype=bool))
+        if level < fit.level:
+            fit.move_to(level)
+        return fit.coef

@@ -1,0 +1,41 @@
+"""The decorator for hot loops."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from pycovtest.errors import PycovtestWarning
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+try:
+    import numba
+except ImportError:
+    numba = None  # type: ignore[assignment]
+    warnings.warn(
+        "numba cannot be imported, so pycovtest runs uncompiled: the same results, much more "
+        "slowly. Install it with: pip install numba",
+        PycovtestWarning,
+        stacklevel=2,
+    )
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    if numba is None:
+        return function
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # No writable cache directory: compile in each process instead.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, cached on disk; without numba the function runs as it is."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """As `kernel`, but sums may be reordered, which lets dot products use SIMD."""
+    return _compile(function, fastmath={"reassoc", "contract"})

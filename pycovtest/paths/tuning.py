@@ -1,0 +1,159 @@
+"""Choosing lambda: by cross-validation, or by the number of nonzero coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.inputs.design import Design
+from pycovtest.parallel import blocks, run_tasks
+from pycovtest.paths.gram import Gram
+from pycovtest.paths.model import Model
+from pycovtest.paths.penalized import Fit
+
+GRID_SIZE = 100
+# The grid is tried this many values at a time, and left once the error has clearly turned up.
+STRETCH = 10
+
+
+def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) -> Ints:
+    """A fold for each row, at random. Each stratum is spread evenly."""
+    order = np.random.default_rng(seed).permutation(n)
+    if strata is not None:
+        order = order[np.argsort(strata[order], kind="stable")]
+    assigned = np.empty(n, dtype=np.int64)
+    assigned[order] = np.arange(n) % min(folds, n)
+    return assigned
+
+
+def folds_for(design: Design, folds: int, seed: int) -> Ints:
+    """Folds that each hold their share of the classes, or of the events."""
+    strata = design.y if design.family == "binomial" else design.status
+    if strata is not None:
+        rare = strata.sum() if design.status is not None else min(strata.sum(), (1 - strata).sum())
+        if rare < 2:
+            raise InputError(
+                "Cross-validation needs at least 2 events, and in a logistic model 2 of each "
+                "class. Pass a number for lambda."
+            )
+    return assign_folds(design.n, folds, seed, strata)
+
+
+def lambda_grid(top: float, n: int, p: int, size: int = GRID_SIZE) -> Floats:
+    """glmnet's grid: down to 1e-4 of the largest lambda, or 0.01 when n <= p."""
+    return top * np.geomspace(1, 1e-4 if n > p else 1e-2, size)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Cross-validated deviance for each row, along the part of the grid that was tried."""
+
+    levels: Floats
+    error: Floats
+    standard_error: Floats
+    diverged: bool  # whether a fold had no fit at the next value
+
+    @property
+    def best(self) -> float:
+        """The lambda with the least error."""
+        return float(self.levels[np.argmin(self.error)])
+
+
+class _Fold:
+    """One training fit, moving down the grid."""
+
+    def __init__(self, model: Model, held_out: Ints, gram: Gram | None) -> None:
+        training = np.ones(len(model.columns.z), dtype=bool)
+        training[held_out] = False
+        self.model, self.held_out, self.share = model, held_out, float(training.mean())
+        self.training = replace(model.on_rows(training), shared_gram=gram)
+        self.fit: Fit | None = None
+
+    def losses(self, levels: Floats) -> Floats:
+        """The held-out deviance at each lambda; NaN from where the fit stops existing."""
+        coefs, losses = [], np.full(len(levels), np.nan)
+        try:
+            self.fit = self.fit or Fit.null(self.training)
+            for level in levels * self.share:
+                if level < self.fit.level:
+                    self.fit = self.fit.at(level)
+                coefs.append(self.fit.coef)
+        except ConvergenceError:
+            if not coefs:
+                return losses
+        stacked, z = np.array(coefs), self.model.columns.z
+        used = np.flatnonzero(stacked.any(axis=0))
+        etas = stacked @ z.T if 4 * len(used) > z.shape[1] else stacked[:, used] @ z[:, used].T
+        losses[: len(coefs)] = 2 * self.model.likelihood.held_out_losses(etas, self.held_out)
+        return losses
+
+
+def cross_validate(
+    model: Model,
+    levels: Floats,
+    folds: Ints,
+    n_jobs: int = 1,
+    grams: dict[int, Gram | None] | None = None,
+) -> Validation:
+    """Cross-validate along ``levels``. ``grams`` keeps what the folds can share across outcomes."""
+    members = [np.flatnonzero(folds == k) for k in range(folds.max() + 1)]
+    if grams is not None and not grams:
+        grams.update({k: model.on_rows(folds != k).sharing().shared_gram for k in range(len(members))})
+    fits = [_Fold(model, rows, grams[k] if grams else None) for k, rows in enumerate(members)]
+    sizes = np.array([len(rows) for rows in members])[:, None]
+    losses, diverged = np.empty((len(fits), 0)), False
+    for part in blocks(len(levels), STRETCH):
+        new = np.array(run_tasks(lambda f, s=part: f.losses(levels[s]), fits, n_jobs=n_jobs))  # type: ignore[misc]
+        exists = ~np.isnan(new).any(axis=0)
+        losses, diverged = np.hstack([losses, new[:, exists]]), not exists.all()
+        if not losses.shape[1]:
+            raise ConvergenceError(
+                "A cross-validation fold has no fit, even at the largest lambda. "
+                "Pass a number for lambda."
+            )
+        error = losses.sum(axis=0) / len(folds)
+        excess = (losses[:, -1] - losses[:, np.argmin(error)]) / sizes[:, 0]
+        turned = np.argmin(error) < len(error) - 2 * STRETCH
+        if diverged or (turned and excess.mean() > 2 * excess.std() / np.sqrt(len(fits) - 1)):
+            break
+    spread = (sizes * (losses / sizes - error) ** 2).sum(axis=0) / len(folds) / (len(fits) - 1)
+    return Validation(levels[: len(error)], error, np.sqrt(spread), diverged)
+
+
+def fit_with_df(null: Fit, df: int) -> Fit:
+    """The fit in the middle of the first stretch of the path with ``df`` penalized nonzeros."""
+    tested = null.model.columns.tested
+
+    def first_with(count: int) -> float:
+        """The lambda below which ``count`` are nonzero, or 0 if the path ends before."""
+        above = null
+        try:
+            while np.count_nonzero((below := above.at(0.8 * above.level)).coef[tested]) < count:
+                above = below
+                if above.level < 1e-9 * null.level:
+                    return 0.0
+        except ConvergenceError:
+            return 0.0
+        low = below.level
+        for _ in range(30):
+            middle = above.at((above.level + low) / 2)
+            if np.count_nonzero(middle.coef[tested]) < count:
+                above = middle
+            else:
+                low = middle.level
+        return low
+
+    if df == 0:
+        return null
+    upper = first_with(df) if df <= tested.sum() and null.level > 0 else 0.0
+    if upper:
+        lower = first_with(df + 1) if df < tested.sum() else 0.0
+        for share in (0.5, 0.9, 0.99, 0.999999):
+            fit = null.at(lower + share * (upper - lower))
+            if np.count_nonzero(fit.coef[tested]) == df:
+                return fit
+    raise InputError(
+        f"No lambda gives exactly df = {df} nonzero coefficients: the path of these "
+        f"{tested.sum():,} columns ends before, or passes it in a tie. Ask for another df."
+    )

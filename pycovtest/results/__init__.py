@@ -1,0 +1,1 @@
+"""Frozen result objects, and how they print, plot and export."""
