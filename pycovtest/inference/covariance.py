@@ -14,7 +14,7 @@ from pycovtest.errors import Notes
 from pycovtest.inference.sigma import EXACT_FIT, Sigma
 from pycovtest.inference.tails import log_covariance_tail
 from pycovtest.inputs.design import Design
-from pycovtest.paths.curved import CurvedPath
+from pycovtest.paths.curved import CurvedPath, unused_collinear
 from pycovtest.paths.gaussian import GaussianPath, LeastSquares, residual_squares, spanned_columns
 from pycovtest.paths.kernels import ENTER
 from pycovtest.paths.knots import Knots
@@ -108,9 +108,7 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     columns = model.columns
     z = columns.z
     null = model.likelihood.at(z @ path.dense(z.shape[1], [0])[0])
-    if path.complete and not model.ridge.any():
-        active = np.union1d(path.active_after(len(path.actions)), columns.unpenalized)
-        warn_collinear(design, columns.spanned_by(active.astype(np.int64)), notes)
+    warn_collinear(design, unused_collinear(model, path), notes)
     total = model.likelihood.at(np.zeros(len(z))).loss if design.offset is None else null.loss
     steps = steps_of(path, path.covariances, 1 - path.losses / total, design, notes)
     if not model.ridge.any():

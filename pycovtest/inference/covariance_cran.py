@@ -62,8 +62,9 @@ class _Grid:
         self._null_loss = self._fit.local.loss
         self._slopes = (y - y.mean()) @ part.z
         self.levels = self._fit.level * np.geomspace(1, 0.1 if n < len(active) else 1e-4, 100)
-        # The loss falls at a rate of at least 4 lambda / n, which rules out most early ends.
-        self._sure = -np.diff(self.levels**2) * 2 / n >= LEAST_GAIN * self._null_loss
+        # The loss falls at a rate of at least 4 lambda / x'x, which rules out most early ends.
+        least = -np.diff(self.levels**2) * 2 / part.lengths.max() ** 2
+        self._sure = least >= LEAST_GAIN * self._null_loss
         self._known = {0: (0.0, 0.0)}
 
     def _point(self, i: int) -> tuple[float, float]:
@@ -97,9 +98,9 @@ class _Grid:
         return float(np.interp(level, self.levels[pair], [self._point(i)[0] for i in pair]))
 
 
-def with_grid_covariances(design: Design, path: CurvedPath) -> CurvedPath:
+def with_grid_covariances(design: Design, path: CurvedPath, scaled: bool) -> CurvedPath:
     """CRAN's logistic statistic, which reads both fits off glmnet's grid."""
-    columns = standardize(design, "rms", Notes(quiet=True), ones=True)
+    columns = standardize(design, "rms" if scaled else "raw", Notes(quiet=True), ones=True)
     covariances = _blank(path)
     if not path.actions:
         return path

@@ -33,6 +33,7 @@ class Design:
     fixed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # never penalized
     weights: Floats | None = None
     offset: Floats | None = None
+    event: Any = None  # the label that the caller named as the event
     notes: tuple[str, ...] = ()
     fingerprint: Floats = field(init=False)
 
@@ -134,7 +135,7 @@ def with_outcome(
         values = outcomes.count_outcome(y, n, notes)
     else:
         values = outcomes.gaussian_outcome(y, n)
-    return replace(design, y=values, family=family, status=status, notes=tuple(notes))
+    return replace(design, y=values, family=family, status=status, event=event, notes=tuple(notes))
 
 
 def _take_column(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:

@@ -32,6 +32,23 @@ class Augmented:
         linear = plain.linear + total * (means - sums / (n + appended))
         return np.sqrt(n) * means, sums / np.sqrt(n + appended), linear
 
+    def means(self) -> tuple[Floats, float]:
+        """The means of the augmented columns, and of the augmented outcome."""
+        n, appended = len(self.plain.y), int(self.plain.columns.usable.sum())
+        total = 0.0 if self.normalize else n * self.plain.mean
+        return self._centring(appended)[1] / np.sqrt(n + appended), total / (n + appended)
+
+    def total_squares(self) -> float:
+        """The sum of squares of the augmented outcome, about its mean."""
+        n, mean = len(self.plain.y), 0.0 if self.normalize else self.plain.mean
+        return float(self.plain.y @ self.plain.y + n * mean * (mean - self.means()[1]))
+
+    def gradient(self, coef: Floats, fitted: Floats) -> Floats:
+        """The correlations with the residual, at coefficients whose Zb is ``fitted``."""
+        plain = self.plain
+        a, b, linear = self._centring(int(plain.columns.usable.sum()))
+        return linear - fitted @ plain.columns.z - plain.ridge * coef - a * (a @ coef) + b * (b @ coef)
+
     def problem(self) -> LeastSquares:
         """The lasso problem on all the columns."""
         plain, quad = self.plain, self.plain.gram.quad

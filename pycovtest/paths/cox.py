@@ -135,6 +135,10 @@ class Cox:
         """Evaluate at a linear predictor."""
         return CoxLocal(self, eta)
 
+    def minus_twice_loglik(self, losses: Floats) -> Floats:
+        """Losses as minus twice the partial log-likelihood."""
+        return 2 * (losses + self.least_loss)
+
     def on_rows(self, rows: Mask) -> "Cox":
         """The likelihood of some rows."""
         return Cox(self.time, self.status, self.ties, rows)

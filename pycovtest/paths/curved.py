@@ -331,6 +331,14 @@ def _first_point(model: Model) -> Point:
     return Point(face, float(top), point.coef, point.eta, point.local, point.factor)
 
 
+def unused_collinear(model: Model, path: Knots) -> Ints:
+    """The columns that a complete path never needed because others span them."""
+    if not path.complete or model.ridge.any():
+        return np.empty(0, dtype=np.int64)
+    active = np.union1d(path.active_after(len(path.actions)), model.columns.unpenalized)
+    return model.columns.spanned_by(active.astype(np.int64))
+
+
 def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
     """The path from the largest lambda, and with ``tests`` the covariance at each entry."""
     first = _first_point(model)

@@ -6,12 +6,13 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
+from pycovtest.inputs.design import Design
 from pycovtest.paths import kernels
 from pycovtest.paths.gram import Gram, gram_of
 from pycovtest.paths.homotopy import Homotopy, empty_state
 from pycovtest.paths.kernels import BARRED, ENTER, Record
 from pycovtest.paths.knots import Knots, net_events
-from pycovtest.paths.scaling import Columns, center_outcome
+from pycovtest.paths.scaling import EPS, Columns, center_outcome
 
 RULES = {"lasso": kernels.LASSO, "lar": kernels.LAR, "forward.stagewise": kernels.STAGEWISE}
 
@@ -48,6 +49,22 @@ def least_squares(
     ridges = np.where(columns.tested if np.isscalar(ridge) else columns.usable, ridge, 0.0)
     gram = gram_of(columns.z, columns.lengths, noise * columns.lengths, len(y) - center, ridges)
     return LeastSquares(columns, y, mean, gram, y @ columns.z, ridges, center)
+
+
+def weighted_least_squares(design: Design, columns: Columns, ridge: Floats) -> LeastSquares:
+    """The problem of a Gaussian ``glmpath``, whose last column is the ones, as an unweighted one."""
+    p = design.p
+    y = design.y if design.offset is None else design.y - design.offset
+    weights = np.ones(design.n) if design.weights is None else design.weights
+    kept, root = weights > 0, np.sqrt(weights[weights > 0])
+    mean = float(np.average(y, weights=weights))
+    z = np.asfortranarray(columns.z[kept, :p] - weights @ columns.z[:, :p] / weights.sum())
+    z *= root[:, None]
+    y, lengths = (y[kept] - mean) * root, np.linalg.norm(z, axis=0)
+    part = Columns(z, columns.center, columns.scale, lengths, columns.usable[:p], columns.unpenalized[1:])
+    floor = (1e-13 * np.linalg.norm(y) + 8 * EPS * abs(mean) * root.max()) * lengths
+    gram = gram_of(z, lengths, floor, len(y) - 1, ridge[:p])
+    return LeastSquares(part, y, mean, gram, y @ z, ridge[:p], True)
 
 
 @dataclass(frozen=True)

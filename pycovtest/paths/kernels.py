@@ -411,8 +411,9 @@ def trace_many(
 ) -> None:
     """Trace the first steps for each row of ``linear``, with all of H at hand.
 
-    ``event`` and ``value`` are (outcomes, steps, ...) and take each outcome's `Record`; ``event``
-    must come in as zeros. ``noise`` is each outcome's rounding error for a column of length 1.
+    ``event`` and ``value`` are (outcomes, steps, ...) and come in as zeros. ``value`` takes the
+    two lambdas and the covariance of a `Record`, then b'c + lambda |b|_1 and b'b. ``noise`` is
+    each outcome's rounding error for a column of length 1.
     """
     for outcome in range(len(linear)):
         for j in range(len(quad.floor)):
@@ -423,5 +424,11 @@ def trace_many(
         for row in range(record.count[0]):
             for k in range(2):
                 event[outcome, row, k] = record.event[row, k]
-            for k in range(4):
+            for k in range(3):
                 value[outcome, row, k] = record.value[row, k]
+            for place in range(record.count[1]):
+                b = record.coef[row, place]
+                value[outcome, row, 3] += b * linear[outcome, record.seen[place]]
+                value[outcome, row, 3] += abs(b) * record.value[row, 1]
+                value[outcome, row, 4] += b * b
+                record.coef[row, place] = 0.0

@@ -49,6 +49,9 @@ class Likelihood(Protocol):
     def at(self, eta: Floats) -> Local:
         """Evaluate at a linear predictor."""
 
+    def minus_twice_loglik(self, losses: Floats) -> Floats:
+        """Losses on the scale that AIC and BIC start from."""
+
     def on_rows(self, rows: Mask) -> "Likelihood":
         """The likelihood of some rows, which still takes a linear predictor for all."""
 
@@ -115,6 +118,10 @@ class Glm(ABC):
         """Evaluate at a linear predictor."""
         return GlmLocal(self, eta + self.shift)
 
+    def minus_twice_loglik(self, losses: Floats) -> Floats:
+        """The deviance, as ``glmpath`` takes it for AIC and BIC."""
+        return 2 * losses
+
     def on_rows(self, rows: Mask) -> "Glm":
         """The likelihood of some rows."""
         other = copy(self)
@@ -160,6 +167,12 @@ class Gaussian(Glm):
         self.y, self.shift = y - self.shift, 0.0
         spread = np.linalg.norm(self.y if weights is None else self.y * weights)
         self.size = float(spread) + 0.02 * abs(self.baseline)
+
+    def minus_twice_loglik(self, losses: Floats) -> Floats:
+        """With the error variance estimated, and counted as a parameter, as R's AIC does."""
+        weights = np.ones(len(self.y)) if self.weights is None else self.weights[self.weights > 0]
+        variance = np.maximum(2 * losses / len(weights), 1e-300)
+        return len(weights) * (np.log(2 * np.pi * variance) + 1) + 2 - np.log(weights).sum()
 
     def start(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
         return float(np.average(y if offset is None else y - offset, weights=weights))

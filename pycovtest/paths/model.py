@@ -15,6 +15,8 @@ from pycovtest.paths.scaling import Columns, Unit, standardize
 
 # Up to this many columns, forming the whole information matrix is cheaper than fetching rows.
 FEW_COLUMNS = 256
+# glmpath's default ridge only steadies its algorithm. It does not make duplicates meaningful.
+TOKEN_RIDGE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def model_of(
     """Scale a design's columns, and attach its likelihood."""
     likelihood = likelihood_of(design)
     columns = standardize(
-        design, unit, notes, ones=likelihood.has_intercept, keep_duplicates=ridge > 0
+        design, unit, notes, ones=likelihood.has_intercept, keep_duplicates=ridge > TOKEN_RIDGE
     )
     ridges = np.where(columns.usable if ridge_on_fixed else columns.tested, ridge, 0.0)
     ridges[design.p :] = 0.0

@@ -1,0 +1,73 @@
+"""The lambda of a glmnet or scikit-learn lasso, on the scale of the score test.
+
+Both minimise -loglik / n + lambda |b|_1, but may or may not have scaled the columns first. The
+fit's stored call is never evaluated: its optimality condition shows which it did.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.errors import InputError, Notes
+from pycovtest.inputs.arrays import library_of
+from pycovtest.inputs.design import Design
+from pycovtest.paths.likelihoods import likelihood_of
+
+# Those fits stop short of convergence, so their condition holds only roughly.
+SLACK = 0.2
+
+
+def _from_sklearn(fit: Any) -> tuple[Floats, int, Floats, float]:
+    if hasattr(fit, "steps"):
+        fit = fit.steps[-1][1]
+    if not type(fit).__name__.startswith("Lasso"):
+        raise InputError(f"lambda can come from a Lasso, LassoCV or LassoLars, not a {type(fit).__name__}.")
+    if not hasattr(fit, "coef_"):
+        raise InputError("This scikit-learn model is not fitted. Call its fit(x, y) first.")
+    alpha = fit.alpha_ if hasattr(fit, "alpha_") else fit.alpha
+    return np.array([float(alpha)]), 0, np.ravel(fit.coef_), float(np.ravel(fit.intercept_)[0])
+
+
+def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
+    """Every lambda of a fit, or the one that it chose by cross-validation."""
+    if library_of(fit) == "sklearn":
+        lambdas, k, coef, intercept = _from_sklearn(fit)
+    else:
+        from pycovtest.rbridge.glmnet import glmnet_parts
+
+        lambdas, k, coef, intercept = glmnet_parts(fit)
+    if len(coef) != design.p:
+        raise InputError(f"The fit has {len(coef)} columns, and x has {design.p}. Pass its data.")
+    likelihood, level = likelihood_of(design), lambdas[k]
+    centred = design.x - design.x.mean(axis=0)
+    spread = np.sqrt((centred**2).mean(axis=0))
+    varies = spread > 0
+    spread[~varies] = 1.0
+
+    def misfit(eta: Floats, scale: Floats | float) -> float:
+        """How far the largest gradient is from lambda, as a share of lambda."""
+        residual = likelihood.at(eta - likelihood.baseline).residual
+        ratio = np.abs(residual @ centred / scale).max() / design.n / level
+        return abs(ratio - 1) if coef.any() else max(ratio - 1, 0.0)
+
+    if level == 0:
+        return lambdas
+    as_given = design.x @ coef + intercept
+    scaled = min(misfit(as_given, spread), misfit(centred / spread @ coef + intercept, spread))
+    raw = misfit(as_given, 1.0)
+    if min(scaled, raw) > SLACK:
+        raise InputError(
+            "This is not a converged lasso fit of these x and y: it may be of other data, another "
+            "family, an elastic net or weighted. Refit it, or pass a number for lambda."
+        )
+    if scaled < raw or (scaled == raw and library_of(fit) != "sklearn"):
+        return lambdas
+    typical = float(np.exp(np.log(spread[varies]).mean()))
+    if np.ptp(spread[varies]) > 0.01 * typical:
+        notes.warn(
+            "The fit penalized columns of unequal spread, and this test scales them first, so no "
+            "lambda gives the same fit. Its lambda is divided by their typical standard deviation, "
+            f"{typical:.4g}. Standardize x before fitting for an exact match."
+        )
+    return lambdas / typical

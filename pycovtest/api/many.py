@@ -1,0 +1,210 @@
+"""One test for each of many outcomes: blocks of columns go to workers, and one table comes back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Ints
+from pycovtest.errors import InputError, Notes, PycovtestError, listing
+from pycovtest.inference.multiplicity import adjust_p, adjustment
+from pycovtest.inputs.arrays import check_same_rows, library_of
+from pycovtest.inputs.design import Design, predictors_only, with_outcome
+from pycovtest.inputs.many import Block, Outcomes, is_path, open_outcomes
+from pycovtest.inputs.outcomes import family_name
+from pycovtest.parallel import blocks, run_tasks
+from pycovtest.results.many import ManyOutcomes
+
+# An outcome needs this many complete rows beyond the columns that are adjusted for.
+LEAST_ROWS = 3
+
+
+@dataclass
+class Answers:
+    """For a block. Outcomes, and the ``variable`` column, are given by position."""
+
+    parts: list[dict[str, Any]] = field(default_factory=list)
+    failed: dict[int, str] = field(default_factory=dict)
+    notes: dict[str, list[int]] = field(default_factory=dict)
+
+    def note(self, outcome: int, notes: list[str]) -> None:
+        """Record what was said of one outcome."""
+        for note in notes:
+            self.notes.setdefault(note, []).append(outcome)
+
+
+class Plan(ABC):
+    """A test, with what depends on x alone already computed."""
+
+    title: str
+    family_by: str  # the column whose values each form a family for the correction
+    block_size = 16
+    is_compiled = False  # then threads serve as well as processes
+
+    def __init__(self, design: Design, notes: Notes) -> None:
+        self.design, self.known = design, notes
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What the positions in the ``variable`` column stand for."""
+        return self.design.names
+
+    @abstractmethod
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        """The columns of the table for one outcome, perhaps on fewer rows than the plan's."""
+
+    def together(self, values: Any, answers: Answers) -> Ints:
+        """Answer for as many outcomes as can be done at once, and return the others."""
+        return np.arange(values.shape[1])
+
+    def run(self, read: Callable[[], Block]) -> Answers:
+        """Answer for a block. An outcome that fails is recorded, and the others go on."""
+        values, answers = read(), Answers()
+        is_frame = isinstance(values, pd.DataFrame)
+        for k in range(values.shape[1]) if is_frame else self.together(values, answers).tolist():
+            y = values.iloc[:, k] if isinstance(values, pd.DataFrame) else values[:, k]
+            complete = ~np.asarray(pd.isna(y))
+            try:
+                if complete.sum() < LEAST_ROWS + len(self.design.fixed):
+                    raise InputError(f"y has too many missing values: {complete.sum()} rows are left.")
+                design = self.design if complete.all() else self.design.rows(complete)
+                design = with_outcome(design, y[complete], design.family, None, design.event, True)
+                notes = Notes([*self.known, *design.notes], quiet=True)
+                columns = self.one(design, notes)
+            except PycovtestError as error:
+                answers.failed[k] = str(error)
+                continue
+            size = len(columns["variable"])
+            if size:
+                answers.parts.append({"outcome": np.full(size, k), **columns, "n": np.full(size, design.n)})
+                answers.note(k, [note for note in notes if note not in self.known])
+            else:
+                answers.failed[k] = notes[-1]
+        if answers.parts:
+            joined = _join(answers.parts)
+            order = np.argsort(joined["outcome"], kind="stable")
+            answers.parts = [{name: column[order] for name, column in joined.items()}]
+        return answers
+
+
+def _join(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Join the parts, and empty them, so that the table is never held twice."""
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
+    """Whether y holds several outcomes."""
+    if isinstance(x, str | Design) or y is None:
+        many = False
+    elif is_path(y):
+        many = not (isinstance(y, str) and y in getattr(x, "columns", ()))
+    elif isinstance(y, Mapping):
+        many = len(y) > 1
+    elif library_of(y) == "rpy2":
+        many = getattr(y, "ncol", 1) > 1
+    else:
+        nested = isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
+        shape = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
+        is_surv = len(shape) == 2 and shape[1] == 2 and status is None and family_name(family) == "cox"
+        many = len(shape) == 2 and shape[1] > 1 and not is_surv
+    if many and (status is not None or family_name(family) == "cox"):
+        raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
+    if client is not None and not many:
+        raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
+    return many
+
+
+def _table(plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None) -> pd.DataFrame:
+    columns = _join(parts)
+    if method:
+        families, adjusted = columns[plan.family_by], np.empty(len(columns["p_value"]))
+        order = np.argsort(families, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(families[order])) + 1):
+            adjusted[rows] = adjust_p(columns["p_value"][rows], method)
+        columns["p_adjusted"] = adjusted
+    labels = {"outcome": outcomes.names, "variable": plan.labels, "action": ("drop", "enter")}
+    for name in labels.keys() & columns.keys():
+        columns[name] = np.array(labels[name], dtype=object)[columns[name]]
+    return pd.DataFrame(columns, copy=False)
+
+
+def run_many(
+    make_plan: Callable[[Design, Notes], Plan],
+    x: Any,
+    y: Any,
+    family: Any,
+    adjust: Any,
+    event: Any,
+    p_adjust: Any,
+    n_jobs: int,
+    client: Any,
+    verbose: bool | None,
+) -> ManyOutcomes:
+    """Run a plan on every column of y."""
+    check_same_rows(x=x, y=y)
+    method, outcomes = adjustment(p_adjust), open_outcomes(y)
+    design = replace(predictors_only(x, adjust), family=family_name(family), event=event)
+    if outcomes.rows != design.n:
+        raise InputError(
+            f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "
+            "if each is a row, transpose y."
+        )
+    notes = Notes(design.notes)
+    plan = make_plan(design, notes)
+    spans = blocks(len(outcomes.names), plan.block_size)
+    if client is not None or outcomes.dask_array is not None:
+        from pycovtest.api.cluster import run_on_dask
+
+        done = run_on_dask(plan, outcomes, spans, client, verbose)
+    else:
+        done = run_tasks(
+            partial(Plan.run, plan),
+            map(outcomes.part, spans),
+            total=len(spans),
+            n_jobs=n_jobs,
+            label="Blocks of outcomes",
+            verbose=verbose,
+            processes=not plan.is_compiled,
+        )
+    names, failed = outcomes.names, {}
+    remarks: dict[str, list[str]] = {}
+    for span, answers in zip(spans, done, strict=True):
+        for part in answers.parts:
+            part["outcome"] += span.start
+        failed.update({names[span.start + k]: why for k, why in sorted(answers.failed.items())})
+        for note, places in answers.notes.items():
+            remarks.setdefault(note, []).extend(names[span.start + k] for k in places)
+    if len(failed) == len(names):
+        raise InputError(f"No outcome can be tested. For {names[0]!r}: {failed[names[0]]}")
+    if failed:
+        first = next(iter(failed))
+        notes.warn(
+            f"{len(failed):,} of {len(names):,} outcomes could not be tested, and are listed in "
+            f".failed: {listing(failed)}. For {first!r}: {failed[first]}"
+        )
+    if remarks:
+        noted = dict.fromkeys(name for group in remarks.values() for name in group)
+        first = next(iter(remarks))
+        notes.warn(
+            f"{len(noted):,} outcomes have notes, in .outcome_notes: {listing(noted)}. "
+            f"For {remarks[first][0]!r}: {first}"
+        )
+    table = _table(plan, outcomes, [part for answers in done for part in answers.parts], method)
+    if (table["n"] < design.n).any():
+        notes.add("An outcome with missing values uses its complete rows, counted in the column n.")
+    return ManyOutcomes(
+        table=table,
+        title=plan.title,
+        outcomes=len(names),
+        failed=failed,
+        outcome_notes=remarks,
+        family_by=plan.family_by,
+        p_adjust=method,
+        notes=tuple(notes),
+    )
+
+

@@ -1,0 +1,99 @@
+"""The covariance test of many outcomes."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.api.covariance import covariance_steps
+from pycovtest.api.many import Answers, Plan
+from pycovtest.arraytypes import Ints
+from pycovtest.errors import Notes
+from pycovtest.inference import sigma as sigmas
+from pycovtest.inference.covariance import Steps, curved_steps, gaussian_steps
+from pycovtest.inference.covariance_batch import Batch
+from pycovtest.inference.tails import log_covariance_tail
+from pycovtest.inputs.design import Design
+from pycovtest.paths.curved import Stops, follow_curve
+from pycovtest.paths.gaussian import follow_path, least_squares
+from pycovtest.paths.kernels import ENTER
+from pycovtest.paths.likelihoods import likelihood_of
+from pycovtest.paths.model import TOKEN_RIDGE, Model
+from pycovtest.paths.scaling import Unit, standardize
+
+
+class CovariancePlan(Plan):
+    """Least-squares outcomes with no missing value go through one compiled loop."""
+
+    title = "Covariance test"
+    family_by = "step"
+
+    def __init__(
+        self, design: Design, notes: Notes, sigma: float | str, lambda2: float, steps: int | None, seed: int
+    ) -> None:
+        super().__init__(design, notes)
+        self.sigma, self.lambda2, self.steps, self.seed = sigma, lambda2, steps, seed
+        is_gaussian = design.family == "gaussian"
+        unit: Unit = "length" if is_gaussian and not lambda2 else "sd"
+        keep = lambda2 > (0 if is_gaussian else TOKEN_RIDGE)
+        self.columns = standardize(design, unit, notes, ones=not is_gaussian, keep_duplicates=keep)
+        self.batch = None
+        if is_gaussian:
+            self.problem = least_squares(self.columns, np.zeros(design.n), lambda2)
+            self.batch = Batch.of(self.problem, sigma, steps)
+        if self.batch is not None:
+            self.block_size, self.is_compiled = self.batch.block_size, True
+            if len(self.batch.collinear):
+                notes.warn(
+                    f"Columns are collinear with others: {design.quote(self.batch.collinear)}. "
+                    "Each outcome's path leaves out those that it does not need."
+                )
+
+    def _steps(self, design: Design, notes: Notes) -> tuple[Steps, sigmas.Sigma]:
+        if design.n < self.design.n:
+            return covariance_steps(design, self.sigma, self.lambda2, self.steps, notes, self.seed)
+        if design.family != "gaussian":
+            model = Model(self.columns, likelihood_of(design), self.lambda2 * self.columns.tested)
+            curve = follow_curve(model, Stops(self.steps or 50 * design.p + 100), tests=True)
+            return curved_steps(design, model, curve, notes).first(self.steps), sigmas.Sigma(1.0)
+        problem = self.problem.for_outcome(design.y)
+        sigma = sigmas.resolve(self.sigma, design, problem, self.seed, 1)
+        path = follow_path(problem, "lasso", self.steps, tests=True)
+        return gaussian_steps(design, problem, path, sigma, notes).first(self.steps), sigma
+
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        steps, sigma = self._steps(design, notes)
+        count, log_p = len(steps.knot), steps.log_p
+        return {
+            "step": np.arange(1, count + 1),
+            "action": (steps.kind == ENTER).astype(np.int8),
+            "variable": steps.column,
+            "lambda": steps.path.lambdas[steps.knot],
+            "statistic": steps.statistic,
+            "p_value": np.exp(log_p),
+            "log_p": log_p,
+            "r_squared": steps.r_squared,
+            "sigma": np.full(count, float(sigma)),
+        }
+
+    def together(self, values: Any, answers: Answers) -> Ints:
+        if self.batch is None:
+            return np.arange(values.shape[1])
+        found = self.batch.run(values)
+        outcome, step = np.nonzero(found.kind)
+        log_p = log_covariance_tail(found.statistic[outcome, step], self.batch.df)
+        answers.parts.append(
+            {
+                "outcome": outcome,
+                "step": step + 1,
+                "action": (found.kind[outcome, step] == ENTER).astype(np.int8),
+                "variable": found.column[outcome, step],
+                "lambda": found.lambdas[outcome, step],
+                "statistic": found.statistic[outcome, step],
+                "p_value": np.exp(log_p),
+                "log_p": log_p,
+                "r_squared": found.r_squared[outcome, step],
+                "sigma": found.sigma[outcome],
+                "n": np.full(len(outcome), self.design.n),
+            }
+        )
+        return np.flatnonzero(found.kind[:, 0] == 0)

@@ -1,0 +1,39 @@
+"""The score test of many outcomes."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.api.many import Plan
+from pycovtest.api.score_plan import ScoreOptions, ScorePlan
+from pycovtest.errors import Notes
+from pycovtest.inputs.design import Design
+from pycovtest.paths.likelihoods import likelihood_of
+
+
+class ManyScorePlan(Plan):
+    """Complete outcomes share the scaled columns, the Gram matrices and the ridge's spectrum."""
+
+    title = "Penalized score test"
+    family_by = "variable"
+    block_size = 32
+
+    def __init__(self, design: Design, notes: Notes, options: ScoreOptions) -> None:
+        super().__init__(design, notes)
+        self.shared = ScorePlan(design, notes, options, many=True)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        groups = self.shared.options.groups
+        return self.design.names if groups is None else tuple(groups)
+
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        options = self.shared.options
+        plan = self.shared if design.n == self.design.n else ScorePlan(design, notes, options)
+        found = plan.analyse(design, notes, 1, False)
+        columns = plan.tidy(found)
+        count = len(columns["variable"])
+        columns["variable"] = plan.shown if options.groups is None else np.arange(count)
+        explained = 1 - found.loss / likelihood_of(design).at(np.zeros(design.n)).loss
+        each = {"lambda": found.lambda_, "r_squared": explained, "sigma": float(found.sigma)}
+        return columns | {name: np.full(count, value) for name, value in each.items()}
