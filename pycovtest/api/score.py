@@ -40,7 +40,7 @@ def _is_fit(value: Any) -> bool:
     return not plain and value is not None
 
 
-def lambda_option(value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv",)) -> Any:
+def lambda_option(value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")) -> Any:
     """A number, the name of a rule, or the lambda of a glmnet or scikit-learn fit."""
     if isinstance(value, str):
         if value.lower() == "reml" and "reml" not in rules:
@@ -84,7 +84,7 @@ def _score_options(design: Design, notes: Notes, given: dict[str, Any]) -> Score
         raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
     if _is_fit(given["lambda_"]) and penalty != "lasso":
         raise InputError("A fitted model can supply lambda for the lasso only. Pass a number.")
-    rules = ("cv", "reml") if penalty == "ridge" else ("cv",)
+    rules = {"ridge": ("cv", "reml"), "scad": ("cv",)}.get(penalty, ("cv", "cv1se"))
     lambda_, df = lambda_option(given["lambda_"], design, notes, rules), given["df"]
     if df is not None:
         if lambda_ != "cv":
@@ -158,7 +158,9 @@ def score_test(
     ----------
     x, y, data, family, status, ties, event, adjust, client
         As in `covariance_test`. Several columns of y test each of them.
-    lambda_ : float, "cv", "reml" (ridge), or a glmnet, cv.glmnet or scikit-learn lasso fit
+    lambda_ : float, str, or a glmnet, cv.glmnet or scikit-learn lasso fit
+        "cv" takes the least cross-validated error, and "cv1se" the largest lambda within a
+        standard error of that. "reml" fits the ridge as a mixed model.
     df : float, optional
         Choose lambda to give this many nonzero coefficients, or this trace for the ridge.
     penalty : "lasso", "ridge", "elastic_net" or "scad"

@@ -125,7 +125,8 @@ class ScorePlan:
             self.gram = model.shared_gram
         return model
 
-    def _fit(self, design: Design, notes: Notes, n_jobs: int) -> tuple[Fit, str, pd.DataFrame | None]:
+    def fit(self, design: Design, notes: Notes, n_jobs: int) -> tuple[Fit, str, pd.DataFrame | None]:
+        """The fit on all columns, how its lambda was chosen, and the cross-validation curve."""
         options, n = self.options, design.n
         null = Fit.null(self.model(design))
         if options.df is not None:
@@ -145,6 +146,8 @@ class ScorePlan:
         curve = {"lambda": found.levels / n, "error": found.error}
         frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
         how = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
+        if options.lambda_ == "cv1se":
+            return null.at(found.cautious), f"{how}, plus one standard error", frame
         return null.at(found.best), how, frame
 
     def sigma(self, design: Design, squares: float, nonzero: int, notes: Notes, n_jobs: int) -> Sigma:
@@ -173,7 +176,7 @@ class ScorePlan:
 
     def _lasso(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
         options, p = self.options, design.p
-        fit, chosen_by, curve = self._fit(design, notes, n_jobs)
+        fit, chosen_by, curve = self.fit(design, notes, n_jobs)
         coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
         sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]

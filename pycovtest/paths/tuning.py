@@ -59,6 +59,12 @@ class Validation:
         """The lambda with the least error."""
         return float(self.levels[np.argmin(self.error)])
 
+    @property
+    def cautious(self) -> float:
+        """The largest lambda whose error is within one standard error of the least."""
+        least = np.argmin(self.error)
+        return float(self.levels[np.argmax(self.error <= (self.error + self.standard_error)[least])])
+
 
 class _Fold:
     """One training fit, moving down the grid."""

@@ -54,6 +54,20 @@ def at_lambda(coef: Floats, lambdas: Floats, s: Floats) -> Floats:
     return interpolate(coef, -lambdas, -s)
 
 
+def along_path(rows: Floats, norms: Floats, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
+    """s, its fraction of the path, and ``rows`` there, by "step", "fraction" or "norm"."""
+    count = len(rows)
+    s = np.arange(1.0, count + 1) if s is None else options.numbers("s", s)
+    low, high = {"step": (1, count), "fraction": (0, 1), "norm": (0, norms[-1])}[mode]
+    check_range(s, low, high, mode)
+    share = (s - low) / ((high - low) or 1.0)
+    if mode == "step":
+        return s, share, interpolate(rows, np.arange(1.0, count + 1), s)
+    # The norm need not grow along a path that is not the lasso's. R reads it in sorted order.
+    order = np.argsort(norms, kind="stable")
+    return s, share, interpolate(rows[order], norms[order] / (norms[-1] or 1.0), share)
+
+
 @result
 class Prediction(Fields):
     """What R's ``predict.lars`` returns. As an array it is ``fit``, or else ``coefficients``."""
@@ -114,21 +128,13 @@ class LarsFit(Result):
 
     def _locate(self, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
         """s, its fraction of the path, and the coefficients there."""
-        count, norms = len(self.beta), np.abs(self.beta) @ self.normx
-        lambdas = np.append(self.lambda_, self.last_lambda)
-        s = np.arange(1.0, count + 1) if s is None else options.numbers("s", s)
-        if mode == "lambda":
-            if self.type == TYPES["stepwise"] and (np.diff(lambdas) > 0).any():
-                raise InputError('Lambda does not fall along this stepwise path. Use mode="step".')
-            share = 1 - np.minimum(s, lambdas[0]) / (lambdas[0] or 1.0)
-            return s, share, at_lambda(self.beta, lambdas, s)
-        low, high = {"step": (1, count), "fraction": (0, 1), "norm": (0, norms[-1])}[mode]
-        check_range(s, low, high, mode)
-        share = (s - low) / ((high - low) or 1.0)
-        position = np.linspace(0, 1, count) if mode == "step" else norms / (norms[-1] or 1.0)
-        # The norm need not grow along a path that is not the lasso's. R reads it in sorted order.
-        order = np.argsort(position, kind="stable")
-        return s, share, interpolate(self.beta[order], position[order], share)
+        if mode != "lambda":
+            return along_path(self.beta, np.abs(self.beta) @ self.normx, s, mode)
+        s, lambdas = options.numbers("s", s), np.append(self.lambda_, self.last_lambda)
+        if self.type == TYPES["stepwise"] and (np.diff(lambdas) > 0).any():
+            raise InputError('Lambda does not fall along this stepwise path. Use mode="step".')
+        share = 1 - np.minimum(s, lambdas[0]) / (lambdas[0] or 1.0)
+        return s, share, at_lambda(self.beta, lambdas, s)
 
     @public
     def predict(

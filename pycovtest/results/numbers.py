@@ -26,8 +26,12 @@ def format_numbers(values: Iterable[float], digits: int = 4) -> list[str]:
     return [format(v + 0.0, layout) if math.isfinite(v) else _missing(v) for v in values]
 
 
-def format_each(values: Iterable[float], digits: int = 4) -> list[str]:
-    """Each value to its own significant digits, for columns that span many scales."""
+def format_column(values: Sequence[float], digits: int = 4) -> list[str]:
+    """As `format_numbers`, unless the values span so many scales that each needs its own layout."""
+    shared = format_numbers(values, digits)
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    if not sizes or (max(sizes) < 1e4 * min(sizes) and not any("e" in text for text in shared)):
+        return shared
     return [
         _missing(v) if not math.isfinite(v) else "0" if v == 0 else
         f"{v:.0f}" if 10 ** (digits - 1) - 0.5 <= abs(v) < 1e7 else f"{v:#.{digits}g}"

@@ -67,7 +67,7 @@ class Report:
             elif self.kinds.get(name) == "statistic":
                 texts = numbers.format_statistics(values)
             elif kind == "f":
-                texts = numbers.format_each(values)
+                texts = numbers.format_column(values)
             else:
                 texts = ["NA" if pd.isna(value) else str(value) for value in values]
             columns.append([str(name), *texts])

@@ -272,12 +272,11 @@ class DebiasedTest(ColumnTest):
 
 
 @result
-class Comparison(Result):
+class Comparison(ColumnTest):
     """P-values of several tests side by side, from `compare`. ``tests`` holds the full results."""
 
     FIELDS = ("lambda",)
 
-    table: pd.DataFrame
     lambda_: float
     tests: dict[str, Result]
     logs: dict[str, Floats]

@@ -1,0 +1,19 @@
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def diabetes():
+    from pycovtest.datasets import load_diabetes
+
+    return load_diabetes()
