@@ -26,6 +26,7 @@ _HOMES = {
     "api.kendall": ("tau_lars", "kest"),
     "api.generics": ("predict", "coef", "summary", "plot", "qqpval"),
     "inference.stopping": ("forward_stop", "strong_stop", "tail_stop"),
+    "inputs.files": ("read_table",),
     "errors": (
         "PycovtestError",
         "InputError",
@@ -37,7 +38,7 @@ _HOMES = {
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _SUBPACKAGES = ("datasets", "rbridge")
-__all__ = [*_HOME_OF, "datasets"]  # noqa: PLE0604
+__all__ = [*_HOME_OF, "datasets"]
 
 if TYPE_CHECKING:
     from pycovtest import datasets as datasets
@@ -79,6 +80,7 @@ if TYPE_CHECKING:
     from pycovtest.inference.stopping import forward_stop as forward_stop
     from pycovtest.inference.stopping import strong_stop as strong_stop
     from pycovtest.inference.stopping import tail_stop as tail_stop
+    from pycovtest.inputs.files import read_table as read_table
 
 
 def __getattr__(name: str) -> Any:

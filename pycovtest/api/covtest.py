@@ -194,9 +194,9 @@ def covTest(
     """
     corrected = options.flag("corrected", corrected)
     if not isinstance(fitobj, LarsFit | ElasticNetFit | LarsGlmFit | CurvedFit):
-        from pycovtest.rbridge.fits import path_from_r
+        from pycovtest.rbridge.fits import from_r
 
-        fitobj = path_from_r(fitobj)
+        fitobj = from_r(fitobj)
     if isinstance(fitobj, LarsFit):
         design = prepare(x, y, status=status)
         return _test_lars(fitobj, _Run(design, fitobj.coding, sigma_est, maxp, corrected))

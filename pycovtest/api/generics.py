@@ -16,9 +16,9 @@ COLORS = ("black", "#DF536B", "#61D04F", "#2297E6", "#28E2E5", "#CD0BBC", "#F5C7
 
 def _method(value: Any, name: str) -> Any:
     if not isinstance(value, Result):
-        from pycovtest.rbridge.fits import path_from_r
+        from pycovtest.rbridge.fits import from_r
 
-        value = path_from_r(value)
+        value = from_r(value)
     if not hasattr(value, name):
         raise InputError(f"A {type(value).__name__} has no {name}. Pass a fitted path.")
     return getattr(value, name)

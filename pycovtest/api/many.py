@@ -98,7 +98,7 @@ def _join(parts: list[dict[str, Any]]) -> dict[str, Any]:
 
 def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
     """Whether y holds several outcomes."""
-    if isinstance(x, str | Design) or y is None:
+    if isinstance(x, str) or y is None:
         many = False
     elif is_path(y):
         many = not (isinstance(y, str) and y in getattr(x, "columns", ()))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import lru_cache
 from numbers import Real
@@ -26,6 +26,15 @@ class Coding:
     named: bool = False  # whether the caller gave the names
     terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # set if any was expanded
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A model matrix that R has built, with the columns of each term."""
+
+    frame: pd.DataFrame
+    terms: Mapping[str, tuple[int, ...]]
+    notes: tuple[str, ...]
 
 
 @lru_cache(maxsize=4)
@@ -89,6 +98,10 @@ def as_matrix(
             f"{name} must be a matrix or a frame, not text. A formula needs data=, and one of "
             "covariance_test, score_test or the other *_test functions."
         )
+    if isinstance(value, Coded):
+        notes.extend(value.notes)
+        x, coding = as_matrix(value.frame, notes, name)
+        return x, replace(coding, terms=value.terms)
     frame = as_frame(value)
     if frame is None:
         array = as_array(value, name)
@@ -163,7 +176,10 @@ def select_columns(selection: Any, coding: Coding, name: str, first: int = 0) ->
     if selection is None:
         return np.empty(0, dtype=np.int64)
     if isinstance(selection, Positions):
-        return select_columns(selection.values, coding, name, first=1)
+        values = np.atleast_1d(selection.values)
+        if len(values) and (values < 0).all():
+            return np.setdiff1d(np.arange(p), select_columns(-values, coding, name, first=1))
+        return select_columns(values, coding, name, first=1)
     if isinstance(selection, slice):
         return np.sort(np.arange(p)[selection])
     if isinstance(selection, pd.Series) and selection.dtype == bool:
@@ -200,6 +216,6 @@ def select_columns(selection: Any, coding: Coding, name: str, first: int = 0) ->
 
 @dataclass(frozen=True)
 class Positions:
-    """Column positions that count from 1, as they come from R."""
+    """Column positions that count from 1, as they come from R. Negative ones are left out."""
 
     values: Any

@@ -27,15 +27,21 @@ def python_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _argument_text(name: str, value: Any) -> str:
+    name = "lambda" if name == "lambda_" else name
     if isinstance(value, str):
         return f'"{value}"' if name == "x" else f'{name} = "{value}"'
     if isinstance(value, Real) and not isinstance(value, bool):
-        return f"{name} = {float(value):.7g}"
+        return f"{name} = {value if isinstance(value, int) else format(float(value), '.7g')}"
     if value is None or isinstance(value, bool):
         return f"{name} = {value}"
     if isinstance(value, list | tuple) and len(value) < 5 and all(type(v) is str for v in value):
         return f"{name} = {list(value)}"
     return name
+
+
+def call_text(function: str, arguments: Mapping[str, Any]) -> str:
+    """The Call line. Data are shown by the name of their argument."""
+    return f"{function}({', '.join(_argument_text(*pair) for pair in arguments.items())})"
 
 
 def public(function: Function) -> Function:
@@ -48,8 +54,7 @@ def public(function: Function) -> Function:
         result = function(*args, **kwargs)
         if "call" in getattr(result, "__dataclass_fields__", ()) and "self" not in names:
             given = {**dict(zip(names, args, strict=False)), **kwargs}
-            text = ", ".join(_argument_text(name, value) for name, value in given.items())
-            object.__setattr__(result, "call", f"{function.__name__}({text})")
+            object.__setattr__(result, "call", call_text(function.__name__, given))
         return result
 
     return cast(Function, wrapper)

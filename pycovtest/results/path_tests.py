@@ -44,14 +44,45 @@ def tested_names(design: Design) -> tuple[str, ...]:
     return tuple(n for j, n in enumerate(design.names) if j not in fixed) if fixed else design.names
 
 
+def _active_after(table: pd.DataFrame, rows: int) -> list[str]:
+    active: dict[str, None] = {}
+    for action, name in table[["action", "variable"]].head(rows).to_numpy():
+        if action == "enter":
+            active[name] = None
+        else:
+            del active[name]
+    return list(active)
+
+
+def select_rows(table: pd.DataFrame, rules: tuple[str, ...], rule: str, alpha: float) -> list[str]:
+    """`PathTest.select`, for a table to which only ``rules`` apply."""
+    if not rules:
+        raise InputError('These tests are not a sequence. Use method="lar" to choose a model.')
+    rule = choice("rule", rule, [*RULES])
+    if rule not in rules:
+        raise InputError(f"{rule} needs covariance statistics. Use {' or '.join(rules)}.")
+    values = table["statistic" if rule == "tail_stop" else "p_value"].to_numpy()
+    undefined = np.isnan(values) & (table["action"] == "enter").to_numpy()
+    if undefined[:1].any():
+        raise InputError("The first test is not defined, so no rule applies. See the notes.")
+    if undefined.any():
+        values = values[: undefined.argmax()]
+    return _active_after(table, RULES[rule](values, alpha))
+
+
 @result
 class PathTest(Result):
     """Tests in the order of a path."""
 
-    RULES: ClassVar[tuple[str, ...]] = ("forward_stop", "strong_stop", "first_above")
+    HAS_COVARIANCES: ClassVar[bool] = False
 
     table: pd.DataFrame
     variables: tuple[str, ...]  # all that could enter
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The stopping rules that apply."""
+        return tuple(rule for rule in RULES if rule != "tail_stop" or self.HAS_COVARIANCES)
 
     def by_variable(self) -> pd.DataFrame:
         """A row for each variable, in column order, with the test at its first entry.
@@ -65,17 +96,8 @@ class PathTest(Result):
         frame.insert(0, "variable", frame.index)
         frame["step"] = frame["step"].astype("Int64")
         frame["entries"] = entered["variable"].value_counts().reindex(frame.index, fill_value=0)
-        frame["active"] = frame.index.isin(self._active_after(len(self.table)))
+        frame["active"] = frame.index.isin(_active_after(self.table, len(self.table)))
         return frame
-
-    def _active_after(self, rows: int) -> list[str]:
-        active: dict[str, None] = {}
-        for action, name in self.table[["action", "variable"]].head(rows).to_numpy():
-            if action == "enter":
-                active[name] = None
-            else:
-                del active[name]
-        return list(active)
 
     def select(self, rule: str = "forward_stop", alpha: float = 0.1) -> list[str]:
         """The variables that a stopping rule chooses, in order of entry.
@@ -85,16 +107,7 @@ class PathTest(Result):
         The answer is the model just after the last entry that it accepts, so a variable dropped
         before then is left out. An entry whose test is undefined ends the sequence.
         """
-        rule = choice("rule", rule, [*RULES])
-        if rule not in self.RULES:
-            raise InputError(f"{rule} needs covariance statistics. Use {' or '.join(self.RULES)}.")
-        values = self.table["statistic" if rule == "tail_stop" else "p_value"].to_numpy()
-        undefined = np.isnan(values) & (self.table["action"] == "enter").to_numpy()
-        if undefined[:1].any():
-            raise InputError("The first test is not defined, so no rule applies. See the notes.")
-        if undefined.any():
-            values = values[: undefined.argmax()]
-        return self._active_after(RULES[rule](values, alpha))
+        return select_rows(self.table, self.rules, rule, alpha)
 
     def _rows(self, headings: Mapping[str, str]) -> pd.DataFrame:
         """The printed columns. Actions show only if there is a drop."""
@@ -111,7 +124,7 @@ class CovarianceTest(PathTest):
     """
 
     FIELDS = ("results", "sigma", "null.dist", "family", "corrected")
-    RULES = tuple(RULES)
+    HAS_COVARIANCES = True
 
     sigma: Sigma
     null_dist: str
@@ -155,21 +168,24 @@ class CovarianceTest(PathTest):
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
         return self._described(rows, *lines)
 
-    def plot(self, ax: plots.Axes = None, xvar: str = "norm") -> plots.Axes:
-        """The coefficient path, with each entry's p-value. ``xvar``: "norm", "lambda", "step"."""
+    def path_coefficients(self) -> tuple[Floats, list[str]]:
+        """The standardized coefficients at each knot that was tested and the next; their names."""
         assert self.data is not None
-        path, steps, names = self.steps.path, self.steps, self.data.names
-        points = int(steps.knot.max(initial=-1)) + 2
-        kept = (path.seen < len(names)) & ~np.isin(path.seen, self.data.fixed)
-        kept &= path.coef[:points].any(axis=0)
-        coef = path.coef[:points, kept]
+        path, names = self.steps.path, self.data.names
+        coef = path.coef[: int(self.steps.knot.max(initial=-1)) + 2]
+        kept = (path.seen < len(names)) & ~np.isin(path.seen, self.data.fixed) & coef.any(axis=0)
+        return coef[:, kept], [names[j] for j in path.seen[kept]]
+
+    def plot(self, xvar: str = "norm", ax: plots.Axes = None) -> plots.Axes:
+        """The coefficient path, with each entry's p-value. ``xvar``: "norm", "lambda", "step"."""
+        (coef, labels), steps = self.path_coefficients(), self.steps
+        path, points = steps.path, len(coef)
         position, label = {
             "norm": (np.abs(coef).sum(axis=1), "L1 norm of the standardized coefficients"),
             "lambda": (path.lambdas[:points], "Lambda"),
             "step": (np.arange(1.0, points + 1), "Knot"),
         }[(xvar := choice("xvar", xvar, ("norm", "lambda", "step")))]
         ax = plots.axes(ax, (7.5, 5.5))
-        labels = [names[j] for j in path.seen[kept]]
         plots.coefficient_path(position, coef, labels, label, "", ax, falling=xvar == "lambda")
         entries = self.table[steps.kind == ENTER]
         places = position[steps.knot[steps.kind == ENTER]]
@@ -206,11 +222,10 @@ class SelectiveTest(PathTest):
     level: float
     lambda_: float | None = None
 
-    def select(self, rule: str = "forward_stop", alpha: float = 0.1) -> list[str]:
-        """As `PathTest.select`. The tests of a lasso fit are in no order, so they are refused."""
-        if self.method == "lasso":
-            raise InputError('These tests are not a sequence. Use method="lar" to choose a model.')
-        return super().select(rule, alpha)
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The stopping rules that apply. The tests of one lasso fit are in no order."""
+        return () if self.method == "lasso" else super().rules
 
     def _described(self, headings: dict[str, str], *more: str) -> Report:
         what = {"lar": "least angle regression", "stepwise": "forward stepwise"}
@@ -281,7 +296,7 @@ class GraphTest(PathTest):
     """The covariance test along the graphical lasso path, from `graph_test`."""
 
     FIELDS = ("n", "nodes")
-    RULES = tuple(RULES)
+    HAS_COVARIANCES = True
 
     n: int
     nodes: tuple[str, ...]

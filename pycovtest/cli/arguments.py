@@ -1,0 +1,164 @@
+"""The commands and their options."""
+
+import argparse
+from typing import Any, NoReturn
+
+from pycovtest import __version__
+
+FORMATS = ("text", "csv", "json", "markdown", "latex", "html")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _option(help: str, *aliases: str, **settings: Any) -> tuple[tuple[str, ...], dict[str, Any]]:
+    return aliases, {"help": help, **settings}
+
+
+def _columns(help: str) -> tuple[tuple[str, ...], dict[str, Any]]:
+    return _option(help, action="extend", nargs="+", metavar="COLUMN")
+
+
+OPTIONS = {
+    "y": _columns("the outcome; for a Cox model, the times"),
+    "formula": _option('an R formula, such as "y ~ . - id", in place of --y'),
+    "exclude": _columns("columns to leave out"),
+    "factor": _columns("columns to code as factors"),
+    "adjust": _columns("covariates that are always in the model and never tested"),
+    "outcomes": _option("a file with many outcomes, one in each column", metavar="FILE"),
+    "family": _option("gaussian (default), binomial, poisson or cox"),
+    "status": _option("the events of a Cox model", metavar="COLUMN"),
+    "event": _option("the value that marks an event", metavar="VALUE"),
+    "ties": _option("efron or breslow"),
+    "corrected": _option("mend CRAN's known defects", action="store_true"),
+    "lambda": _option("a number; the score tests also take cv", dest="lambda_", type=_number_or_name, metavar="LAMBDA"),
+    "lambdas": _option("the grid", type=float, nargs="+", metavar="LAMBDA"),
+    "lambda2": _option("the ridge of the elastic net", type=float),
+    "sigma": _option("the error standard deviation, or a method for it", "--sigma-est", type=_number_or_name),
+    "resvar": _option("the error variance", type=float),
+    "steps": _option("how many steps", "--maxp", type=int),
+    "df": _option("choose lambda for this many degrees of freedom", type=float),
+    "penalty": _option("lasso (default), ridge, elastic_net or scad"),
+    "variance": _option("model (default), sandwich, conservative, conservative_sandwich or mixed"),
+    "groups": _option("test these factors as groups; with no name, every term", nargs="*", metavar="COLUMN"),
+    "subset": _columns("the columns to test"),
+    "level": _option("of the intervals (default 0.95)", type=float),
+    "p-adjust": _option("BH, BY, holm, bonferroni..."),
+    "method": _option("lar (default), stepwise or lasso"),
+    "path": _option("lasso (default) or tau"),
+    "variant": _option("difference (default) or fisher"),
+    "permutations": _option("how many (default 999)", type=int),
+    "penalize-diagonal": _option("penalize the diagonal too", action="store_true"),
+    "seed": _option("for folds and permutations", type=int),
+    "n-jobs": _option("workers; -1 for every core", "--jobs", type=int),
+    "select": _option("name the model that a stopping rule chooses", metavar="RULE"),
+    "alpha": _option("the level of --select (default 0.1)", type=float),
+    "sep": _option("the field separator, or tab; by default it is detected"),
+    "decimal": _option("the decimal mark; by default it is detected"),
+    "sheet": _option("the sheet of a workbook, or the object of an .RData file"),
+    "plot": _option("save the plot, as png, pdf or svg", metavar="FILE"),
+    "validate": _option("compare with the CRAN package in R", action="store_true"),
+    "format": _option("by default text, or what the suffix of --output says", choices=FORMATS),
+    "output": _option("write here, in place of standard output", "-o", metavar="FILE"),
+    "recorded": _option("use the recorded results even if R is there", action="store_true"),
+}
+FILE = "exclude factor sep decimal sheet plot validate format output"
+MODEL = f"y formula {FILE}"
+FAMILY = "family status event ties"
+
+# The name of each command: its function, its other names, its help and its options.
+COMMANDS = {
+    "covtest": (
+        "covTest",
+        ("covTest",),
+        "the covariance test, with CRAN's numbers unless --corrected",
+        f"{MODEL} {FAMILY} corrected sigma lambda2 steps adjust outcomes p-adjust select alpha seed n-jobs",
+    ),
+    "lassoscore": (
+        "lassoscore",
+        (),
+        "the penalized score test, with CRAN's numbers unless --corrected",
+        f"{MODEL} {FAMILY} corrected lambda resvar sigma subset adjust outcomes p-adjust seed n-jobs",
+    ),
+    "covariance-test": (
+        "covariance_test",
+        ("covariance",),
+        "the corrected covariance test",
+        f"{MODEL} {FAMILY} sigma lambda2 steps adjust outcomes p-adjust select alpha seed n-jobs",
+    ),
+    "score-test": (
+        "score_test",
+        ("score",),
+        "the corrected score test, with intervals, groups and other penalties",
+        f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma variance groups subset level adjust "
+        "outcomes p-adjust seed n-jobs",
+    ),
+    "score-path": ("score_path", (), "score tests over a grid of lambda", f"{MODEL} {FAMILY} lambdas sigma variance adjust seed n-jobs"),
+    "debiased-test": ("debiased_test", ("debiased",), "the debiased lasso", f"{MODEL} lambda sigma level adjust p-adjust seed n-jobs"),
+    "compare": ("compare", (), "five tests side by side", f"{MODEL} {FAMILY} lambda sigma adjust seed n-jobs"),
+    "selective-test": (
+        "selective_test",
+        ("selective",),
+        "exact tests and intervals after selection",
+        f"{MODEL} method lambda sigma steps level adjust select alpha seed",
+    ),
+    "kest": (
+        "kest",
+        (),
+        "Kendall's significance test, for outcomes with outliers",
+        f"{MODEL} path steps permutations variant adjust select alpha seed n-jobs",
+    ),
+    "tau-lars": ("tau_lars", (), "the tau-LARS path", f"{MODEL} steps"),
+    "graph-test": ("graph_test", ("graph",), "the covariance test for a graph", f"{FILE} steps select alpha"),
+    "glassoscore": (
+        "glassoscore",
+        (),
+        "score tests of the graphical lasso's edges",
+        f"{FILE} lambda penalize-diagonal corrected p-adjust n-jobs",
+    ),
+    "mbscore": ("mbscore", (), "score tests of neighbourhood selection", f"{FILE} lambda corrected p-adjust n-jobs"),
+    "estimate-sigma": (
+        "estimate_sigma",
+        ("sigma",),
+        "the error standard deviation, also for wide data",
+        "y formula exclude factor sep decimal sheet format output method adjust seed n-jobs",
+    ),
+    "demo": ("demo", (), "both tests on the diabetes data", ""),
+    "validate": ("validate", (), "check this installation against R, or recorded R results", "recorded format output"),
+    "doctor": ("doctor", (), "report R, rpy2 and the R packages", "format output"),
+}
+SIGMA_METHODS = "auto (default), least_squares, cv, refitted_cv or scaled_lasso"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pycovtest: error: {message}. See: {self.prog} --help\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser. An option that was not given is absent, so the function's default applies."""
+    top = _Parser(prog="pycovtest", description="P-values with the lasso.")
+    top.add_argument("--version", action="version", version=f"pycovtest {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    for name, (function, aliases, text, options) in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            aliases=sorted({*aliases, name.replace("-", "_")} - {name}),
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.",
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        command.set_defaults(function=function)
+        if "sheet" in options:
+            command.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet, .rds or .RData")
+        for option in options.split():
+            others, settings = OPTIONS[option]
+            if (function, option) == ("estimate_sigma", "method"):
+                settings = {"help": SIGMA_METHODS}
+            command.add_argument(f"--{option}", *others, **settings)
+    return top

@@ -1,0 +1,181 @@
+"""What each command does."""
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pycovtest as ct
+from pycovtest.cli.data import Table
+from pycovtest.errors import InputError, Notes
+from pycovtest.inputs.design import Design
+from pycovtest.inputs.r_names import call_text
+from pycovtest.results.base import Result, result
+from pycovtest.results.export import deliver, write_whole
+from pycovtest.results.report import Report
+
+SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".html": "html"}
+GRAPHS = ("graph_test", "glassoscore", "mbscore")
+# The lambda of table 1 in Voorman, Shojaie and Witten, on this package's scale.
+DEMO_LAMBDA = 3.469
+
+
+@result
+class _SigmaTable(Result):
+    table: pd.DataFrame
+
+    def _report(self) -> Report:
+        return Report("Error standard deviation", self.table.set_index("method").rename_axis(None))
+
+
+def _demo() -> None:
+    x, y = ct.datasets.load_diabetes()
+    print(f"Diabetes data of Efron and others (2004): {len(x)} patients, {x.shape[1]} predictors.\n")
+    print(ct.covTest(ct.lars(x, y), x, y), end="\n\n")
+    print(ct.lassoscore(y, x, DEMO_LAMBDA, resvar=ct.estimate_sigma(x, y) ** 2))
+
+
+def _as_on_cran(function: str, design: Design, options: dict[str, Any]) -> Any:
+    if "p_adjust" in options and function == "covTest":
+        raise InputError("--p-adjust corrects across many outcomes. For one path use --select.")
+    if function == "lassoscore":
+        if isinstance(options.get("sigma"), str):
+            options["sigma"] = ct.estimate_sigma(design, method=options["sigma"])
+        if "sigma" in options:
+            options["resvar"] = options.pop("sigma") ** 2
+        return ct.lassoscore(None, design, **options)
+    lambda2, sigma = options.get("lambda2", 0), options.get("sigma", "full")
+    if isinstance(sigma, str) and sigma != "full":
+        sigma = ct.estimate_sigma(design, method=sigma, seed=options.get("seed", 0))
+    fit: Any
+    if design.family == "gaussian":
+        fit = ct.lars_en(design, None, lambda2) if lambda2 else ct.lars(design, None)
+    elif design.family == "cox":
+        fit = ct.coxpath(design, lambda2=lambda2, min_lambda=0)
+    else:
+        fit = ct.glmpath(design, family=design.family, lambda2=lambda2, min_lambda=0)
+    return ct.covTest(fit, design, None, sigma, maxp=options.get("steps"))
+
+
+def _door(function: str, options: dict[str, Any], many: bool, notes: Notes) -> str:
+    """The function to call: the Python door where it is asked for, or R's has no such option."""
+    if function not in ("covTest", "lassoscore"):
+        return function
+    if options.get("resvar", 1) <= 0 or (isinstance(options.get("sigma"), float) and options["sigma"] <= 0):
+        raise InputError("--resvar and --sigma must be positive.")
+    if "resvar" in options and "sigma" in options:
+        raise InputError("--resvar is the square of --sigma. Give one of them.")
+    beyond = many or "adjust" in options or (function == "lassoscore" and "p_adjust" in options)
+    if beyond and not options.get("corrected"):
+        notes.add("CRAN has no such analysis, so the corrected test is used.")
+    if not beyond and (function == "lassoscore" or not options.get("corrected")):
+        return function
+    options.pop("corrected", None)
+    if "resvar" in options:
+        options["sigma"] = options.pop("resvar") ** 0.5
+    return "covariance_test" if function == "covTest" else "score_test"
+
+
+def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
+    if function in ("lassoscore", "glassoscore", "mbscore") and "lambda_" not in options:
+        raise InputError("--lambda is needed: a number" + ", or cv to cross-validate." if function == "lassoscore" else "--lambda is needed: a number.")
+    table = Table(options, notes)
+    function = _door(function, options, table.has_many_outcomes, notes)
+    if function == "covTest" and ("status" in options or "Surv(" in options.get("formula", "")):
+        # As lars.glm does.
+        options.setdefault("ties", "breslow")
+    formula = None
+    if function in GRAPHS:
+        data: tuple[Any, ...] = (table.nodes(),)
+    elif table.has_many_outcomes and function in ("covariance_test", "score_test"):
+        data = table.many()
+    else:
+        design, formula = table.design()
+        data = (design,)
+    call = call_text(function, {"x": formula, **options} if formula else options)
+    if function in ("covTest", "lassoscore"):
+        found = _as_on_cran(function, data[0], options)
+    elif function == "tau_lars":
+        found = ct.tau_lars(data[0], max_steps=options.get("steps"))
+    else:
+        found = getattr(ct, function)(*data, **options)
+    if function == "estimate_sigma":
+        row = {"method": found.method, "sigma": float(found), "df": found.df}
+        found = _SigmaTable(table=pd.DataFrame([row]), notes=data[0].notes)
+    return replace(found, call=call)
+
+
+def _save_plot(found: Any, path: str) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    figure = found.plot().figure
+    suffix = Path(path).suffix.lstrip(".").lower()
+    if suffix not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"--plot {path} does not end in a picture format. Use .png, .pdf or .svg.")
+    write_whole(path, lambda draft: figure.savefig(draft, format=suffix, dpi=150))
+
+
+def _check_destinations(options: dict[str, Any]) -> None:
+    """Before any work is done."""
+    sources = [Path(options[name]).resolve() for name in ("file", "outcomes") if name in options]
+    for name in ("output", "plot"):
+        if name in options:
+            path = Path(options[name]).expanduser().resolve()
+            if path in sources:
+                raise InputError(f"--{name} would overwrite {options[name]}. Choose another name.")
+            if path.is_dir() or not path.parent.is_dir():
+                raise InputError(f"--{name} {options[name]} must be a file in a folder that exists.")
+            sources.append(path)
+
+
+def _tell(notes: Any) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def run(arguments: Namespace) -> int:
+    """Run a parsed command. The status is 1 if a validation did not pass."""
+    options = vars(arguments)
+    function = options.pop("function")
+    if function == "demo":
+        _demo()
+        return 0
+    _check_destinations(options)
+    output, plot, check = (options.pop(name, None) for name in ("output", "plot", "validate"))
+    form = options.pop("format", SUFFIXES.get(Path(output or "").suffix.lower(), "text"))
+    rule, alpha, notes = options.pop("select", None), options.pop("alpha", None), Notes()
+    if alpha is not None and rule is None:
+        raise InputError("--alpha is the level of a stopping rule. Name the rule with --select.")
+    if function in ("validate", "doctor"):
+        found = getattr(ct.rbridge, function)(**options)
+    else:
+        found = _analyse(function, options, notes)
+    if rule is not None:
+        if not hasattr(found, "select"):
+            raise InputError("--select chooses a model for one outcome. Give --y once.")
+        alpha = 0.1 if alpha is None else alpha
+        chosen = ", ".join(found.select(rule, alpha)) or "nothing"
+        found = replace(found, notes=(*found.notes, f"{rule} at level {alpha:g} selects: {chosen}."))
+    _tell([*notes, *found.notes])
+    passed = function != "validate" or found.ok
+    if check:
+        report = ct.rbridge.validate(found)
+        print(report, file=sys.stderr)
+        passed = report.ok
+    if form == "text" and output is None and sys.stdout.isatty() and sys.stderr.isatty():
+        # Both streams go to one screen, which has the notes already.
+        found = replace(found, notes=())
+    text = getattr(found, f"to_{form}")()
+    if plot and passed:
+        _save_plot(found, plot)
+    if output is None:
+        sys.stdout.write(text)
+    elif passed:
+        deliver(text, output)
+    else:
+        print(f"pycovtest: error: Validation did not pass, so {output} is not written.", file=sys.stderr)
+    return 0 if passed else 1

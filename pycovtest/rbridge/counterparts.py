@@ -1,0 +1,250 @@
+"""Running a result's analysis in the CRAN package, around CRAN's known defects."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import pycovtest as ct
+from pycovtest.arraytypes import Ints
+from pycovtest.errors import Notes, PycovtestWarning, RError
+from pycovtest.inputs.design import Design
+from pycovtest.paths.scaling import leave_out_collinear, standardize
+from pycovtest.rbridge import comparisons, session
+from pycovtest.rbridge.comparisons import Check, check, gaps
+from pycovtest.rbridge.fits import floats, steps_of
+from pycovtest.results.glm_fits import CurvedFit, GlmPathFit
+from pycovtest.results.graphs import EdgeTest, GlassoScore
+from pycovtest.results.lars_fits import TYPES, ElasticNetFit, LarsFit
+from pycovtest.results.path_tests import CovarianceTest
+from pycovtest.results.score_tests import ScoreTest
+from pycovtest.results.validation import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
+
+LEFT_OUT = (
+    "CRAN stops, or shifts its statistics onto other variables, when a column is constant, "
+    "duplicated or collinear. R was run without the columns that we leave out."
+)
+CORRECTED = (
+    "This result is corrected, so it differs from CRAN's on purpose. Its uncorrected form was "
+    "computed too, and agrees with R."
+)
+NO_INTERCEPT = "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
+TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
+
+
+@dataclass
+class Findings:
+    """The rows of a report, and the versions that R named."""
+
+    checks: list[Check] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def ask(self, function: str, **arguments: Any) -> Any:
+        """Call R."""
+        answer = session.call(function, **arguments)
+        self.versions |= {name: str(value[0]) for name, value in answer["versions"].items()}
+        return answer
+
+    def remark(self, name: str, verdict: str, detail: str) -> None:
+        """Add a row that compares no numbers."""
+        self.checks.append(Check(name, np.nan, np.nan, verdict, detail))
+
+    def usable(self, design: Design, ridge: float = 0.0, collinear: bool = False, center: bool = True) -> Ints:
+        """The columns to give R."""
+        quiet = Notes(quiet=True)
+        columns = standardize(design, "length", quiet, center=center, keep_duplicates=ridge > 1e-5)
+        if collinear:
+            leave_out_collinear(design, columns, quiet)
+        if not columns.usable.all():
+            self.remark("columns left out", DEFECT, LEFT_OUT)
+        return np.flatnonzero(columns.usable)
+
+    def corrected(self, ours: list[Check], as_cran: list[Check], repeats: bool) -> None:
+        """A corrected result's differences are CRAN's defect only if nothing else explains them."""
+        explained = repeats and all(row.verdict != MISMATCH for row in as_cran)
+        self.checks += [row.excused(CORRECTED) if explained else row for row in ours]
+        self.checks += [replace(row, field=f"{row.field} (uncorrected)") for row in as_cran]
+
+
+def _same(first: Any, second: Any, *fields: str) -> bool:
+    """Whether a result is what computing it again gives."""
+    pairs = [(first[name], second[name]) for name in fields]
+    pairs += [(first.table[name], second.table[name]) for name in ("statistic", "p_value")]
+    return all(gaps(a, b, 1e-300).max(initial=0.0) < 1e-6 for a, b in pairs)
+
+
+def lars(fit: LarsFit, design: Design, found: Findings) -> None:
+    """Against ``lars``."""
+    kept = found.usable(design, center=fit.intercept)
+    steps = len(fit.actions) if fit.last_lambda > 0 else 2 * len(fit.actions) + 10
+    kind = next(key for key, value in TYPES.items() if value == fit.type)
+    settings = {"normalize": fit.normalize, "intercept": fit.intercept, "steps": steps}
+    theirs = found.ask("cran_lars", x=design.x[:, kept], y=design.y, type=kind, **settings)
+    found.checks += comparisons.lars_checks(fit, theirs, kept)
+
+
+def lars_en(fit: ElasticNetFit, design: Design, found: Findings) -> None:
+    """Against ``lars.en``."""
+    kept = found.usable(design, fit.lambda2)
+    settings = {"lambda2": fit.lambda2, "normalize": fit.normalize}
+    theirs = found.ask("cran_lars_en", x=design.x[:, kept], y=design.y, **settings)
+    found.checks += comparisons.lars_checks(fit.larsobj, theirs, kept)
+
+
+def curved(fit: CurvedFit, design: Design, found: Findings) -> None:
+    """Against ``glmpath`` or ``coxpath``."""
+    kept = found.usable(design, fit.lambda2)
+    free = np.flatnonzero(np.isin(kept, design.fixed)) + 1
+    theirs = found.ask(
+        "cran_path",
+        x=design.x[:, kept],
+        y=design.y,
+        status=design.status,
+        family=design.family,
+        method=design.ties,
+        free=free if len(free) else None,
+        weight=fit.weight if isinstance(fit, GlmPathFit) else None,
+        offset=fit.offset if isinstance(fit, GlmPathFit) else None,
+        lambda2=fit.lambda2,
+        standardize=fit.standardize,
+    )
+    found.checks += comparisons.curved_checks(fit, theirs, kept)
+
+
+def _covtest_again(test: CovarianceTest, design: Design, sigma: Any, corrected: bool) -> CovarianceTest:
+    settings, x, y = test.settings, design.x, design.y
+    fit: Any
+    if design.family == "binomial":
+        fit = ct.glmpath(x, y, lambda2=settings["lambda2"], standardize=settings["normalize"])
+    elif settings["lambda2"] or settings["fitter"] == "lars.en":
+        fit = ct.lars_en(x, y, settings["lambda2"], settings["normalize"])
+    else:
+        fit = ct.lars(x, y, normalize=settings["normalize"], intercept=settings["intercept"])
+    return ct.covTest(fit, x, y, sigma, maxp=int(test.steps.knot.max()) + 1, corrected=corrected)
+
+
+def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
+    """Against ``covTest``."""
+    settings, is_logistic = test.settings, design.family == "binomial"
+    extras = len(design.fixed) or design.weights is not None or design.offset is not None
+    if design.family in ("cox", "poisson") or (settings["fitter"] == "glmpath" and not is_logistic):
+        return found.remark("covTest", NO_COUNTERPART, f"CRAN's covTest cannot test this {design.family} fit.")
+    if extras or (is_logistic and settings["lambda2"] > 1e-5) or not len(test.table):
+        return found.remark("covTest", NO_COUNTERPART, "CRAN's covTest has no test with these options.")
+    is_net = not is_logistic and (settings["lambda2"] or settings["fitter"] == "lars.en")
+    kept = found.usable(design, settings["lambda2"], center=settings["intercept"])
+    sigma = "full" if is_logistic or test.sigma.method == "least_squares" else float(test.sigma)
+    theirs = found.ask(
+        "cran_covtest",
+        x=design.x[:, kept],
+        y=design.y,
+        fitter="lars.glm" if is_logistic else "lars.en" if is_net else "lars",
+        lambda2=settings["lambda2"],
+        normalize=settings["normalize"],
+        intercept=settings["intercept"],
+        sigma=sigma,
+        maxp=len(test.table),
+    )
+    ours = comparisons.covtest_checks(test, theirs, kept)
+    if all(row.verdict == AGREES for row in ours):
+        return found.checks.extend(ours)
+    again = _covtest_again(test, design, test.sigma if sigma != "full" else sigma, test.corrected)
+    again = replace(again, table=again.table.head(len(test.table)), steps=again.steps.first(len(test.table)))
+    repeats = _same(test, again, "results", "sigma")
+    as_cran = _covtest_again(test, design, sigma, False)
+    theirs_agree = comparisons.covtest_checks(as_cran, theirs, kept)
+    if excuse := _excuse(as_cran, design, theirs, kept, theirs_agree):
+        return found.checks.extend(row.excused(excuse) if repeats else row for row in ours)
+    if test.corrected or (test.sigma.df is not None and sigma != "full"):
+        return found.corrected(ours, theirs_agree, repeats)
+    return found.checks.extend(ours)
+
+
+def _excuse(test: CovarianceTest, design: Design, theirs: Any, kept: Ints, checks: list[Check]) -> str:
+    """The known defect that keeps R from giving even the uncorrected statistics, if any."""
+    if all(row.verdict == AGREES for row in checks):
+        return ""
+    if not test.settings["intercept"]:
+        return NO_INTERCEPT
+    if any(len(events) > 1 for events in test.steps.path.actions):
+        return TIED
+    if any("collinear" in note for note in test.notes):
+        return "With collinear columns, CRAN's degrees of freedom and later statistics are wrong."
+    if design.family != "binomial":
+        return ""
+    # The statistic is read at the next knot, so it inherits the error of R's knots.
+    path, moves = test.steps.path, steps_of(theirs["path"]["actions"])
+    knots = floats(theirs["path"]["lambda"])[[k for k, step in enumerate(moves) if step]]
+    count = min(len(path.lambdas), len(knots))
+    off = check("", gaps(path.lambdas[:count], knots[:count], 0.0), 2e-3).verdict == MISMATCH
+    return comparisons.APPROXIMATE if off or path.stop or count < len(path.actions) else ""
+
+
+def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
+    """Against ``lassoscore``."""
+    if design.family == "cox" or test.penalty != "lasso" or len(design.fixed) or "df" in test.table:
+        detail = "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
+        return found.remark("lassoscore", NO_COUNTERPART, detail)
+    kept = found.usable(design, collinear=True)
+    if len(kept) < 3:
+        return found.remark("lassoscore", DEFECT, "CRAN's lassoscore stops with fewer than three columns.")
+    own_sigma = test.sigma.method == "residual" or design.family != "gaussian"
+    shared = {"family": design.family, "resvar": None if own_sigma and not test.corrected else test.resvar}
+    subset = np.flatnonzero(np.isin(kept, test.tested)) + 1
+    theirs = found.ask("cran_lassoscore", x=design.x[:, kept], y=design.y, subset=subset, **shared, **{"lambda": test.lambda_})
+    ours = comparisons.score_checks(test, theirs, kept)
+    if not test.corrected:
+        return found.checks.extend(ours)
+    again, as_cran = (
+        ct.lassoscore(design.y, design.x, test.lambda_, subset=test.tested, corrected=flag, **shared)  # type: ignore[arg-type]
+        for flag in (True, False)
+    )
+    mine = {"scores": again.scores, **{name: again[name] for name in again.FIELDS if "." in name}}
+    repeats = comparisons.score_checks(test, {**mine, "beta": again.fit.beta}, np.arange(design.p))
+    return found.corrected(ours, comparisons.score_checks(as_cran, theirs, kept), all(r.verdict == AGREES for r in repeats))
+
+
+def edges(test: EdgeTest, design: Design, found: Findings) -> None:
+    """Against ``glassoscore`` or ``mbscore``."""
+    is_glasso = isinstance(test, GlassoScore)
+    kept = found.usable(design, collinear=not is_glasso)
+    name = "glassoscore" if is_glasso else "mbscore"
+    if not is_glasso and len(kept) < 4:
+        return found.remark(name, DEFECT, "CRAN's mbscore stops with fewer than four columns.")
+    theirs = found.ask(f"cran_{name}", x=design.x[:, kept], **test.settings, **{"lambda": test.lambda_})
+    ours = comparisons.edge_checks(test, theirs, kept)
+    if not test.corrected:
+        return found.checks.extend(ours)
+    subset = np.zeros((design.p, design.p), dtype=bool)
+    subset[tuple(test.pairs.T)] = True
+    again, as_cran = (getattr(ct, name)(design, test.lambda_, subset, corrected=flag, **test.settings) for flag in (True, False))
+    repeats = _same(test, again, "scores", "p.model", "p.sand", "scorevar.model", "scorevar.sand")
+    return found.corrected(ours, comparisons.edge_checks(as_cran, theirs, kept), repeats)
+
+
+COUNTERPARTS: dict[type, Any] = {
+    LarsFit: lars,
+    ElasticNetFit: lars_en,
+    CurvedFit: curved,
+    CovarianceTest: covtest,
+    ScoreTest: lassoscore,
+    EdgeTest: edges,
+}
+
+
+def compare_with_cran(result: Any, design: Design | None) -> Findings:
+    """Run the counterpart of a result in R, and compare."""
+    found = Findings()
+    run = next((run for kind, run in COUNTERPARTS.items() if isinstance(result, kind)), None)
+    if run is None:
+        detail = "covTest, lassoscore, lars and glmpath have no function that gives this result."
+        found.remark(type(result).__name__, NO_COUNTERPART, detail)
+        return found
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PycovtestWarning)
+        try:
+            run(result, design, found)
+        except RError as error:
+            found.remark("R's run", R_STOPPED, str(error))
+    return found

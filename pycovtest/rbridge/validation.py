@@ -1,0 +1,108 @@
+"""Validation against the CRAN packages: of one result, or of a built-in set of analyses."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pycovtest as ct
+from pycovtest.errors import DependencyError, InputError, PycovtestWarning
+from pycovtest.inputs.r_names import python_name
+from pycovtest.rbridge import comparisons
+from pycovtest.rbridge.counterparts import COUNTERPARTS, Findings, compare_with_cran
+from pycovtest.results.base import Result
+from pycovtest.results.validation import DEFECT, MISMATCH, Validation
+
+RECORDED_WITH = {
+    **{"R": "4.2.2", "covTest": "1.02", "lassoscore": "0.6", "lars": "1.3"},
+    **{"glmpath": "0.98", "glmnet": "4.1-6", "glasso": "1.11"},
+}
+CHECKS: dict[str, Any] = {
+    "lars": comparisons.lars_checks,
+    "covTest": comparisons.covtest_checks,
+    "lassoscore": comparisons.score_checks,
+    **dict.fromkeys(("glmpath", "coxpath"), comparisons.curved_checks),
+    **dict.fromkeys(("glassoscore", "mbscore"), comparisons.edge_checks),
+}
+
+
+def _report(found: Findings, recorded: bool = False, notes: tuple[str, ...] = ()) -> Validation:
+    versions = {"pycovtest": ct.__version__, **found.versions}
+    table = pd.DataFrame([*map(asdict, found.checks)])
+    return Validation(table=table, versions=versions, recorded=recorded, notes=notes)
+
+
+def _analyses() -> Iterator[tuple[str, dict[str, Any], Any]]:
+    """Each recorded case, with our result for it."""
+    folder = resources.files(__package__).joinpath("recorded")
+    for file in sorted((f for f in folder.iterdir() if f.name.endswith(".json")), key=str):
+        case = json.loads(file.read_text(encoding="utf-8"))
+        source = folder.joinpath(case["data"])
+        source = source if source.is_file() else resources.files("pycovtest.datasets") / case["data"]
+        with source.open("rb") as table:
+            frame = pd.read_csv(table)
+        x, y = frame.drop(columns="y", errors="ignore"), frame.get("y")
+        data = {"lassoscore": (y, x)}.get(case["kind"], (x,) if y is None else (x, y))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PycovtestWarning)
+            if case["kind"] == "covTest":
+                data = (getattr(ct, python_name(case["fitter"]))(x, y, **(case["fit_args"] or {})), *data)
+            result = getattr(ct, case["kind"])(*data, **(case["args"] or {}))
+        yield file.name.removesuffix(".json"), case, result
+
+
+def _suite(recorded: bool) -> Findings:
+    """One row for each analysis: the field that comes closest to its tolerance."""
+    found = Findings(versions=dict(RECORDED_WITH) if recorded else {})
+    for name, case, result in _analyses():
+        if recorded:
+            checks = CHECKS[case["kind"]](result, case["expected"], np.arange(result.data.p))
+        else:
+            one = compare_with_cran(result, result.data)
+            checks, found.versions = one.checks, found.versions | one.versions
+        compared = [row for row in checks if row.verdict != DEFECT] or checks
+        worst = max(compared, key=lambda r: (r.verdict == MISMATCH, r.difference / (r.tolerance or 1)))
+        found.checks.append(replace(worst, field=f"{name}: {worst.field}"))
+    return found
+
+
+def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
+    """Run the same analysis in the CRAN package, and compare field by field.
+
+    It covers `covTest` and `covariance_test` (least squares, elastic net, logistic), `lassoscore`
+    and `score_test`, `glassoscore`, `mbscore`, and the paths. Each row's verdict is "agrees",
+    "MISMATCH", "known CRAN defect", "R has no counterpart" or "R stopped". ``ok`` needs something
+    to agree, and every other row to be a known defect.
+
+    Without a result it checks ten built-in analyses: in R if the packages are there, and otherwise
+    against recorded R results. ``recorded`` forces one or the other.
+
+    >>> from pycovtest.rbridge import validate
+    >>> validate(recorded=True).ok
+    True
+    """
+    if result is None:
+        if recorded:
+            return _report(_suite(True), True)
+        try:
+            return _report(_suite(False))
+        except DependencyError as error:
+            if recorded is not None:
+                raise
+            return _report(_suite(True), True, (str(error).partition(" Without it,")[0],))
+    if recorded:
+        raise InputError("Recorded results exist for the built-in analyses only. Pass no result.")
+    if not isinstance(result, Result):
+        raise InputError(f"validate takes a fit or a test of pycovtest's, not a {type(result).__name__}.")
+    result = getattr(result, "pathobj", result)
+    if isinstance(result, tuple(COUNTERPARTS)):
+        if result.data is None:
+            raise InputError("This fit came from R, and has no data. Validate its covTest instead.")
+        if not result.data.is_unchanged():
+            raise InputError("x was changed in place after this analysis. Run the analysis again.")
+    return _report(compare_with_cran(result, result.data))

@@ -1,0 +1,57 @@
+# A formula is evaluated by R itself, so that every R function and contrast means what it does in
+# lm(). Python receives the finished matrix, with the columns of each term.
+
+from_formula <- function(arguments) {
+  formula <- arguments[["x"]]
+  if (is.character(formula) && length(formula) == 1) {
+    formula <- stats::as.formula(formula, env = globalenv())
+  }
+  if (!inherits(formula, "formula")) return(arguments)
+  data <- if (is.null(arguments[["data"]])) arguments[["y"]] else arguments[["data"]]
+  if (length(formula) != 3 || !is.data.frame(data)) {
+    stop("A formula needs an outcome, as in y ~ ., and a data frame as data.", call. = FALSE)
+  }
+  scope <- new.env(parent = environment(formula))
+  scope$Surv <- function(time, event) {
+    if (missing(event) || !(is.numeric(event) || is.logical(event))) {
+      stop("Surv() takes a time and a numeric or logical status.", call. = FALSE)
+    }
+    structure(cbind(time, status = event), type = "right")
+  }
+  environment(formula) <- scope
+  status <- arguments[["status"]]
+  if (is.character(status) && length(status) == 1) {
+    formula[[2]] <- call("Surv", formula[[2]], as.name(status))
+  } else if (!is.null(status)) {
+    scope$.status <- status
+    formula[[2]] <- call("Surv", formula[[2]], quote(.status))
+  }
+  for (name in intersect(if (is.character(arguments[["adjust"]])) arguments$adjust, names(data))) {
+    formula[[3]] <- call("+", formula[[3]], as.name(name))
+  }
+  terms <- stats::terms(formula, data = data, simplify = TRUE)
+  if (!attr(terms, "intercept") || length(attr(terms, "offset"))) {
+    stop("Every model has an intercept, and offset() is not supported.", call. = FALSE)
+  }
+  # Simplified, the formula no longer names removed columns, whose NA would drop rows.
+  frame <- stats::model.frame(stats::formula(terms), data, na.action = stats::na.pass)
+  whole <- frame[-1]
+  y <- frame[[1]]
+  is_survival <- identical(attr(y, "type"), "right")
+  if (inherits(y, "Surv") && !is_survival) stop("Only right censoring is supported.", call. = FALSE)
+  # Of several outcomes, each uses its own complete rows.
+  is_many <- NCOL(y) > 1 && !is_survival
+  complete <- stats::complete.cases(if (is_many) whole else frame)
+  frame <- frame[complete, , drop = FALSE]
+  x <- stats::model.matrix(attr(frame, "terms"), frame)
+  plain <- function(names) gsub("`", "", names, fixed = TRUE)
+  labels <- plain(attr(attr(frame, "terms"), "term.labels"))
+  columns <- split(seq_len(ncol(x) - 1), factor(attr(x, "assign")[-1], seq_along(labels), labels))
+  colnames(x) <- plain(colnames(x))
+  arguments[c("data", "status")] <- NULL
+  arguments$x <- list(model_matrix = x[, -1, drop = FALSE], terms = columns,
+                      dropped = sum(!complete), text = Filter(is.character, as.list(frame[-1])))
+  arguments$y <- if (NCOL(y) > 1) unclass(y)[complete, , drop = FALSE] else y[complete]
+  if (is_survival && is.null(arguments[["family"]])) arguments$family <- "cox"
+  arguments
+}

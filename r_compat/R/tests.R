@@ -1,0 +1,78 @@
+# The corrected tests, each in one call.
+
+covariance_test <- function(x, y = NULL, family = "gaussian", status = NULL, ties = "efron",
+                            sigma = NULL, lambda2 = 0, steps = NULL, adjust = NULL, n_jobs = 1,
+                            data = NULL, ...) {
+  forward("covariance_test", from_formula)
+}
+
+score_test <- function(x, y = NULL, lambda = "cv", df = NULL, penalty = "lasso",
+                       family = "gaussian", status = NULL, sigma = NULL, variance = "model",
+                       groups = NULL, level = 0.95, adjust = NULL, n_jobs = 1, data = NULL, ...) {
+  forward("score_test", from_formula)
+}
+
+score_path <- function(x, y = NULL, lambdas = NULL, family = "gaussian", status = NULL,
+                       sigma = NULL, variance = "model", adjust = NULL, n_jobs = 1, data = NULL,
+                       ...) {
+  forward("score_path", from_formula)
+}
+
+debiased_test <- function(x, y = NULL, lambda = "cv1se", sigma = NULL, level = 0.95, data = NULL,
+                          ...) {
+  forward("debiased_test", from_formula)
+}
+
+compare <- function(x, y = NULL, lambda = "cv", sigma = NULL, family = "gaussian", status = NULL,
+                    data = NULL, ...) {
+  forward("compare", from_formula)
+}
+
+selective_test <- function(x, y = NULL, method = "lar", sigma = NULL, steps = NULL, level = 0.95,
+                           lambda = NULL, data = NULL, ...) {
+  forward("selective_test", from_formula)
+}
+
+graph_test <- function(x, steps = NULL) {
+  forward("graph_test")
+}
+
+estimate_sigma <- function(x, y = NULL, method = "auto", data = NULL, ...) {
+  forward("estimate_sigma", from_formula)
+}
+
+tau_lars <- function(x, y = NULL, max_steps = NULL, data = NULL) {
+  forward("tau_lars", from_formula)
+}
+
+kest <- function(x, y = NULL, path = "lasso", steps = NULL, permutations = 999, seed = NULL,
+                 data = NULL, ...) {
+  forward("kest", function(arguments) seeded(from_formula(arguments)))
+}
+
+# A stopping rule takes a test's result in place of its column.
+column_of <- function(column) {
+  function(arguments) {
+    if (inherits(arguments[[1]], "pycovtest")) arguments[[1]] <- path_table(arguments[[1]])[[column]]
+    arguments
+  }
+}
+
+path_table <- function(result) {
+  if (!inherits(result, "pycovtest") || is.null(extras(result)$rules)) {
+    stop("A stopping rule needs the tests along one path, in their order.", call. = FALSE)
+  }
+  result$table
+}
+
+forward_stop <- function(p_values, alpha = 0.1) forward("forward_stop", column_of("p_value"))
+
+strong_stop <- function(p_values, alpha = 0.1) forward("strong_stop", column_of("p_value"))
+
+tail_stop <- function(statistics, alpha = 0.1) forward("tail_stop", column_of("statistic"))
+
+select_variables <- function(result, rule = "forward_stop", alpha = 0.1) {
+  arguments <- list(table = path_table(result), rules = extras(result)$rules, rule = rule,
+                    alpha = alpha)
+  run("select", arguments, sys.call())
+}
