@@ -1,4 +1,4 @@
-"""Recorded cases: ours always, and those on public data where that folder is beside the checkout."""
+"""Recorded cases: ours always, and those on public data where that folder is present."""
 
 import json
 import os
@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 REFERENCE = Path(__file__).parent / "reference"
-PUBLIC = Path(os.environ.get("PYCOVTEST_PUBLIC_DATA", Path(__file__).parents[2] / "shared/public-data"))
+PUBLIC = Path(
+    os.environ.get("PYCOVTEST_PUBLIC_DATA", Path(__file__).parents[2] / "shared/public-data")
+)
 
 
 class Case(dict):
@@ -27,7 +29,9 @@ class Case(dict):
 
 def cases(kind, keep=lambda case: True):
     """Parametrize a test over the cases of a kind."""
-    paths = [path for root in (REFERENCE, PUBLIC) for path in sorted(root.glob(f"cases/{kind}-*.json"))]
+    paths = [
+        path for root in (REFERENCE, PUBLIC) for path in sorted(root.glob(f"cases/{kind}-*.json"))
+    ]
     found = [pytest.param(case, id=path.stem) for path in paths if keep(case := Case(path))]
     return pytest.mark.parametrize("case", found)
 

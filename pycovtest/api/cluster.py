@@ -34,7 +34,9 @@ def run_on_dask(
     """Answer for each block: on ``client``, or without one on Dask's current scheduler."""
     dask = require("dask", "dask", "Running on Dask")
     if client is not None and not hasattr(client, "scheduler_info"):
-        raise InputError(f"client must be a dask.distributed.Client, not a {type(client).__name__}.")
+        raise InputError(
+            f"client must be a dask.distributed.Client, not a {type(client).__name__}."
+        )
     # Wrapped in a function, the plan is opaque: Dask would otherwise take its fields apart.
     shared = dask.delayed(partial(_identity, plan), name=f"plan-{uuid4().hex}")()
     if outcomes.dask_array is not None:

@@ -41,8 +41,8 @@ def compare(
 
     The columns are ``covariance`` (at the first entry), ``debiased``, ``score`` (at ``lambda_``),
     and ``multiple`` and ``simple`` regression. Rows are in order of entry to the lasso path. By
-    default the covariance and score tests share the sigma of `estimate_sigma`. ``statistic``, ``p_value``
-    and ``log_p`` repeat the score test's. The arguments are those of `score_test`.
+    default the covariance and score tests share the sigma of `estimate_sigma`. ``statistic``,
+    ``p_value`` and ``log_p`` repeat the score test's. The arguments are those of `score_test`.
 
     Examples
     --------
@@ -52,7 +52,9 @@ def compare(
     >>> f"{table.loc['hdl', 'score']:.1e} {table.loc['hdl', 'multiple']:.2f}"
     '3.8e-12 0.63'
     """
-    design = prepare(x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event)
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
     notes, seed, n_jobs = Notes(design.notes), options.seed_of(seed), check_jobs(n_jobs)
     shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": sigma}
     if design.family == "gaussian" and isinstance(method := sigma_option(sigma, "gaussian"), str):
@@ -80,7 +82,9 @@ def compare(
         notes.add("The covariance test is NaN for a variable that never enters the path.")
     logs = {
         "covariance": first["log_p"],
-        "debiased": tests["debiased"].table["log_p"] if "debiased" in tests else score["log_p"] * np.nan,
+        "debiased": tests["debiased"].table["log_p"]
+        if "debiased" in tests
+        else score["log_p"] * np.nan,
         "score": score["log_p"],
         "multiple": np.delete(multiple, design.fixed),
         "simple": np.delete(simple, design.fixed),
@@ -89,7 +93,14 @@ def compare(
     logs = {name: np.asarray(values)[order] for name, values in logs.items()}
     table = first[["variable", "step"]].iloc[order].reset_index(drop=True)
     table = table.assign(**{name: np.exp(values) for name, values in logs.items()})
-    table = pd.concat([table, score[["statistic", "p_value", "log_p"]].iloc[order].reset_index(drop=True)], axis=1)
+    table = pd.concat(
+        [table, score[["statistic", "p_value", "log_p"]].iloc[order].reset_index(drop=True)], axis=1
+    )
     return Comparison(
-        table=table, lambda_=tests["score"].lambda_, tests=tests, logs=logs, notes=tuple(notes), data=design
+        table=table,
+        lambda_=tests["score"].lambda_,
+        tests=tests,
+        logs=logs,
+        notes=tuple(notes),
+        data=design,
     )

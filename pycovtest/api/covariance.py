@@ -115,7 +115,9 @@ def covariance_test(
             return CovariancePlan(design, notes, chosen, lambda2, steps, seed)
 
         return run_many(plan, x, y, family, adjust, event, p_adjust, n_jobs, client, verbose)
-    design = prepare(x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event)
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
     notes = Notes(design.notes)
     chosen = sigma_option(sigma, design.family)
     found, used = covariance_steps(design, chosen, lambda2, steps, notes, seed, n_jobs)

@@ -31,7 +31,9 @@ GRID_NOTE = (
 class _Run:
     """One call: the checked data, the options, and the notes gathered on the way."""
 
-    def __init__(self, design: Design, coding: Coding, sigma_est: Any, maxp: Any, corrected: bool):
+    def __init__(
+        self, design: Design, coding: Coding, sigma_est: Any, maxp: Any, corrected: bool
+    ) -> None:
         check_shape(design, coding)
         if coding.named and not design.coding.named:
             design = replace(design, coding=coding)
@@ -40,7 +42,9 @@ class _Run:
         self.given: Sigma | None = None
         if isinstance(sigma_est, str):
             if sigma_est != "full":
-                raise InputError(f'sigma_est must be "full" or a positive number, not {sigma_est!r}.')
+                raise InputError(
+                    f'sigma_est must be "full" or a positive number, not {sigma_est!r}.'
+                )
         elif design.family != "gaussian":
             if options.number("sigma_est", sigma_est, positive=True) != 1:
                 raise InputError(f"A {design.family} model has no sigma. Leave sigma_est out.")
@@ -96,8 +100,8 @@ def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
             effect = "small" if excess > 1 else "large"
             run.notes.warn(
                 "CRAN's elastic net factor assumes columns of length 1. Here it makes the "
-                f"statistics {excess:.3g} times what they should be, and the p-values too {effect}. "
-                "Pass corrected=True for the right ones."
+                f"statistics {excess:.3g} times what they should be, and the p-values "
+                f"too {effect}. Pass corrected=True for the right ones."
             )
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes, factor)
     settings = {"lambda2": fit.lambda2, "normalize": fit.normalize, "intercept": True}
@@ -139,7 +143,11 @@ def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
     else:
         assert isinstance(fit, GlmPathFit)
         design = prepare(x, y, family=fit.family, status=status)
-        if fit.data is not None and fit.data.event is not None and np.array_equal(design.y, 1 - fit.data.y):
+        if (
+            fit.data is not None
+            and fit.data.event is not None
+            and np.array_equal(design.y, 1 - fit.data.y)
+        ):
             design = prepare(x, y, family=fit.family, event=fit.data.event)
         if len(fit.weight) != design.n:
             raise InputError(
@@ -151,7 +159,9 @@ def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
             weights=None if (fit.weight == 1).all() else fit.weight,
             offset=fit.offset if fit.offset.any() else None,
         )
-    return design if fit.nopenalty_subset is None else replace(design, fixed=fit.nopenalty_subset - 1)
+    return (
+        design if fit.nopenalty_subset is None else replace(design, fixed=fit.nopenalty_subset - 1)
+    )
 
 
 @public

@@ -28,7 +28,9 @@ def _reused(nodewise: Any, design: Design) -> Nodewise:
     size = 1e-12 * np.abs(design.x).sum(axis=0)
     same = found.residuals.shape == design.x.shape and np.array_equal(found.fixed, design.fixed)
     if not same or (np.abs(found.fingerprint - design.fingerprint) > size).any():
-        raise InputError("These nodewise fits are of another x, or other rows of it. Leave them out.")
+        raise InputError(
+            "These nodewise fits are of another x, or other rows of it. Leave them out."
+        )
     return found
 
 
@@ -83,15 +85,27 @@ def debiased_test(
     chosen = ScoreOptions(lambda_option(lambda_, design, notes), sigma=asked, seed=seed)
     plan = ScorePlan(design, notes, chosen)
     full = plan.columns
-    columns = replace(full, z=full.z[:, :p], lengths=full.lengths[:p], usable=full.usable[:p], unpenalized=full.unpenalized[1:])
+    columns = replace(
+        full,
+        z=full.z[:, :p],
+        lengths=full.lengths[:p],
+        usable=full.usable[:p],
+        unpenalized=full.unpenalized[1:],
+    )
     if nodewise is None:
-        common = tune(columns, seed, n_jobs) if nodewise_lambda is None else options.number("nodewise_lambda", nodewise_lambda)
+        common = (
+            tune(columns, seed, n_jobs)
+            if nodewise_lambda is None
+            else options.number("nodewise_lambda", nodewise_lambda)
+        )
         residuals = nodewise_residuals(columns, common, n_jobs, verbose)
         nodewise = Nodewise(residuals, common, design.fingerprint, design.fixed)
     nodewise = _reused(nodewise, design)
     fit = plan.fit(design, notes, n_jobs)[0]
     used = plan.sigma(design, 2 * fit.local.loss, np.count_nonzero(fit.coef[:p]), notes, n_jobs)
-    estimate, error = debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale
+    estimate, error = (
+        debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale
+    )
     if len(spanned := np.flatnonzero(np.isnan(error) & columns.tested)):
         notes.warn(f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.")
     estimate, error = estimate[plan.shown], error[plan.shown] * (used or np.nan)

@@ -22,7 +22,9 @@ def _from_sklearn(fit: Any) -> tuple[Floats, int, Floats, float]:
     if hasattr(fit, "steps"):
         fit = fit.steps[-1][1]
     if not type(fit).__name__.startswith("Lasso"):
-        raise InputError(f"lambda can come from a Lasso, LassoCV or LassoLars, not a {type(fit).__name__}.")
+        raise InputError(
+            f"lambda can come from a Lasso, LassoCV or LassoLars, not a {type(fit).__name__}."
+        )
     if not hasattr(fit, "coef_"):
         raise InputError("This scikit-learn model is not fitted. Call its fit(x, y) first.")
     alpha = fit.alpha_ if hasattr(fit, "alpha_") else fit.alpha

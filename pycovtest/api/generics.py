@@ -10,7 +10,19 @@ from pycovtest.results import plots
 from pycovtest.results.base import Result
 
 # R's plotting symbols and default palette, by number.
-MARKERS = {0: "s", 1: "o", 2: "^", 3: "+", 4: "x", 5: "D", 15: "s", 16: "o", 17: "^", 19: "o", 20: "."}
+MARKERS = {
+    0: "s",
+    1: "o",
+    2: "^",
+    3: "+",
+    4: "x",
+    5: "D",
+    15: "s",
+    16: "o",
+    17: "^",
+    19: "o",
+    20: ".",
+}
 COLORS = ("black", "#DF536B", "#61D04F", "#2297E6", "#28E2E5", "#CD0BBC", "#F5C710", "#9E9E9E")
 
 

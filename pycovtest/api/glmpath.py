@@ -83,7 +83,12 @@ def fit_curve(
     criteria = {"aic": fit + 2 * df, "bic": fit + np.log(n) * df}
     if design.family == "cox":
         return CoxPathFit(
-            corr=path.gradients, b_corrector=slopes, loglik=-fit / 2, method=design.ties, **criteria, **fields
+            corr=path.gradients,
+            b_corrector=slopes,
+            loglik=-fit / 2,
+            method=design.ties,
+            **criteria,
+            **fields,
         )
     intercept = coef[:, p] + model.likelihood.baseline - slopes @ columns.center
     return GlmPathFit(
@@ -178,7 +183,10 @@ def glmpath(
     design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
     design = with_unpenalized(design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-6)
-    lambda2, standardize = options.number("lambda2", lambda2), options.flag("standardize", standardize)
+    lambda2, standardize = (
+        options.number("lambda2", lambda2),
+        options.flag("standardize", standardize),
+    )
     fit = fit_curve(design, standardize, lambda2, stops, Notes(design.notes))
     assert isinstance(fit, GlmPathFit)
     return _with_classes(fit, design, y if data is None else data["y"])
@@ -219,7 +227,10 @@ def coxpath(
     """
     design = with_unpenalized(cox_design(data, method, event), nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-3)
-    lambda2, standardize = options.number("lambda2", lambda2), options.flag("standardize", standardize)
+    lambda2, standardize = (
+        options.number("lambda2", lambda2),
+        options.flag("standardize", standardize),
+    )
     fit = fit_curve(design, standardize, lambda2, stops, Notes(design.notes))
     assert isinstance(fit, CoxPathFit)
     return fit

@@ -32,7 +32,9 @@ CRAN_SANDWICH = (
 )
 
 
-def _nodes(x: Any, unit: Unit, most: float, name: str, ones: bool = False) -> tuple[Design, Columns, Notes]:
+def _nodes(
+    x: Any, unit: Unit, most: float, name: str, ones: bool = False
+) -> tuple[Design, Columns, Notes]:
     def check_size(count: int) -> None:
         if count > most:
             raise InputError(
@@ -45,7 +47,9 @@ def _nodes(x: Any, unit: Unit, most: float, name: str, ones: bool = False) -> tu
     check_size(design.p)
     notes = Notes(design.notes)
     if design.n == design.p and np.allclose(design.x[:50, :50], design.x[:50, :50].T, atol=0):
-        notes.warn("x is symmetric, like a covariance matrix. It is read as data, a row for each case.")
+        notes.warn(
+            "x is symmetric, like a covariance matrix. It is read as data, a row for each case."
+        )
     columns = standardize(design, unit, notes, ones=ones)
     if columns.usable[: design.p].sum() < 2:
         raise InputError("A graph needs at least two columns that vary and differ. Pass more.")
@@ -110,7 +114,10 @@ def glassoscore(
     'tc -- ldl'
     """
     level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
-    penalize_diagonal, method = options.flag("penalize_diagonal", penalize_diagonal), adjustment(p_adjust)
+    penalize_diagonal, method = (
+        options.flag("penalize_diagonal", penalize_diagonal),
+        adjustment(p_adjust),
+    )
     design, columns, notes = _nodes(x, "sd", limits.MAX_GLASSO_NODES, "glassoscore")
     _check_unpenalized(level, design, columns)
     if level == 0:
@@ -199,14 +206,16 @@ def mbscore(
                 raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
         likelihood = GLM_FAMILIES[family](y, None, None)
         others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
-        fit = Fit.null(Model(others, likelihood, zeros, gram if likelihood.is_quadratic else None)).at(n * level)
+        fit = Fit.null(
+            Model(others, likelihood, zeros, gram if likelihood.is_quadratic else None)
+        ).at(n * level)
         table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
         if likelihood.is_quadratic:
             df = n - np.count_nonzero(fit.coef[:d]) - corrected
             table[MODEL] *= known or (2 * fit.local.loss / df if df > 0 else np.nan)
         return np.array([-table[SCORE], table[MODEL], table[SANDWICH], fit.coef[:d]])
 
-    nodes = np.flatnonzero(columns.usable[:d])
+    nodes = np.flatnonzero(columns.usable[:d]).tolist()
     found = np.full((4, d, d), np.nan)
     done = run_tasks(node, nodes, n_jobs=check_jobs(n_jobs), label="Nodes", verbose=verbose)
     for i, values in zip(nodes, done, strict=True):

@@ -27,11 +27,17 @@ DEFAULT_STEPS = 20
 
 def _warn_unused(design: Design, columns: Columns, path: Knots, notes: Notes) -> None:
     if path.complete:
-        warn_collinear(design, columns.spanned_by(np.array(path.active_after(len(path.actions)), dtype=int)), notes)
+        warn_collinear(
+            design,
+            columns.spanned_by(np.array(path.active_after(len(path.actions)), dtype=int)),
+            notes,
+        )
 
 
 @public
-def tau_lars(x: Any, y: Any = None, max_steps: int | None = None, *, data: Any = None) -> TauLarsFit:
+def tau_lars(
+    x: Any, y: Any = None, max_steps: int | None = None, *, data: Any = None
+) -> TauLarsFit:
     """Least angle regression with Kendall's tau, which outliers in y cannot mislead.
 
     The column with the largest |tau| with y enters first. The fit then moves along the
@@ -140,7 +146,11 @@ def kest(
     columns, outcome = _without_fixed(design, notes)
     scaled = TauDesign.of(columns.z, columns.usable)
     problem = least_squares(columns, outcome) if path == "lasso" else None
-    knots = tau_path(scaled, outcome, limit) if problem is None else follow_path(problem, "lasso", limit)
+    knots = (
+        tau_path(scaled, outcome, limit)
+        if problem is None
+        else follow_path(problem, "lasso", limit)
+    )
     _warn_unused(design, columns, knots, notes)
     if steps is None and not knots.complete:
         notes.add(f"Only the first {DEFAULT_STEPS} steps are tested. Pass steps for more.")
@@ -157,7 +167,9 @@ def kest(
                 values[k][place] = np.nan
                 notes.add("A test is NaN where the model leaves fewer than 4 residuals to permute.")
             elif np.isnan(observed):
-                notes.add("Fisher's form is NaN at the first step, and where the taus sum to 1 or more.")
+                notes.add(
+                    "Fisher's form is NaN at the first step, and where the taus sum to 1 or more."
+                )
             else:
                 fitted = robust_fit(columns.z[:, active], outcome)
                 row = sum(map(len, values[:k])) + place
@@ -165,7 +177,12 @@ def kest(
                     stream = np.array([seed, entry, part.start])
                     # At the first step y itself is permuted, which keeps its ties exactly.
                     base = fitted if active else np.zeros(design.n)
-                    tasks.append((row, (entry, observed, base, outcome - base, stream, part.stop - part.start)))
+                    tasks.append(
+                        (
+                            row,
+                            (entry, observed, base, outcome - base, stream, part.stop - part.start),
+                        )
+                    )
             active.append(j)
             entry += 1
     found = steps_of(knots, values, np.zeros(len(knots.lambdas)), design, notes)

@@ -135,7 +135,10 @@ def lars(
     """
     type = options.choice("type", type, [*TYPES])
     steps = None if max_steps is None else options.whole("max_steps", max_steps)
-    normalize, intercept = options.flag("normalize", normalize), options.flag("intercept", intercept)
+    normalize, intercept = (
+        options.flag("normalize", normalize),
+        options.flag("intercept", intercept),
+    )
     design = prepare(x, y, least_rows=2)
     return _lars(design, type, normalize, intercept, steps, Notes(design.notes))
 
@@ -255,7 +258,9 @@ def cv_lars(
         return ((design.y[folds == k] - fitted) ** 2).mean(axis=1)
 
     verbose = options.flag("trace", trace) or None
-    each = np.array(run_tasks(errors, range(count), n_jobs=check_jobs(n_jobs), label="Folds", verbose=verbose))
+    each = np.array(
+        run_tasks(errors, range(count), n_jobs=check_jobs(n_jobs), label="Folds", verbose=verbose)
+    )
     error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
     found = LarsValidation(
         table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),

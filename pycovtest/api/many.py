@@ -70,7 +70,9 @@ class Plan(ABC):
             complete = ~np.asarray(pd.isna(y))
             try:
                 if complete.sum() < LEAST_ROWS + len(self.design.fixed):
-                    raise InputError(f"y has too many missing values: {complete.sum()} rows are left.")
+                    raise InputError(
+                        f"y has too many missing values: {complete.sum()} rows are left."
+                    )
                 design = self.design if complete.all() else self.design.rows(complete)
                 design = with_outcome(design, y[complete], design.family, None, design.event, True)
                 notes = Notes([*self.known, *design.notes], quiet=True)
@@ -80,7 +82,9 @@ class Plan(ABC):
                 continue
             size = len(columns["variable"])
             if size:
-                answers.parts.append({"outcome": np.full(size, k), **columns, "n": np.full(size, design.n)})
+                answers.parts.append(
+                    {"outcome": np.full(size, k), **columns, "n": np.full(size, design.n)}
+                )
                 answers.note(k, [note for note in notes if note not in self.known])
             else:
                 answers.failed[k] = notes[-1]
@@ -107,9 +111,13 @@ def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
     elif library_of(y) == "rpy2":
         many = getattr(y, "ncol", 1) > 1
     else:
-        nested = isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
-        shape = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
-        is_surv = len(shape) == 2 and shape[1] == 2 and status is None and family_name(family) == "cox"
+        nested = (
+            isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
+        )
+        shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
+        is_surv = (
+            len(shape) == 2 and shape[1] == 2 and status is None and family_name(family) == "cox"
+        )
         many = len(shape) == 2 and shape[1] > 1 and not is_surv
     if many and (status is not None or family_name(family) == "cox"):
         raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
@@ -118,7 +126,9 @@ def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
     return many
 
 
-def _table(plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None) -> pd.DataFrame:
+def _table(
+    plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None
+) -> pd.DataFrame:
     columns = _join(parts)
     if method:
         families, adjusted = columns[plan.family_by], np.empty(len(columns["p_value"]))
@@ -206,5 +216,3 @@ def run_many(
         p_adjust=method,
         notes=tuple(notes),
     )
-
-

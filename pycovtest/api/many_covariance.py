@@ -28,7 +28,13 @@ class CovariancePlan(Plan):
     family_by = "step"
 
     def __init__(
-        self, design: Design, notes: Notes, sigma: float | str, lambda2: float, steps: int | None, seed: int
+        self,
+        design: Design,
+        notes: Notes,
+        sigma: float | str,
+        lambda2: float,
+        steps: int | None,
+        seed: int,
     ) -> None:
         super().__init__(design, notes)
         self.sigma, self.lambda2, self.steps, self.seed = sigma, lambda2, steps, seed

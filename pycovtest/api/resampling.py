@@ -45,7 +45,7 @@ def _fold_errors(
     else:
         offset = 0.0 if design.offset is None else design.offset[rows]
         fitted = GLM_FAMILIES[design.family].mean(etas[:, rows] + offset)
-        fitted = fitted > 0.5 if design.family == "binomial" else fitted
+        fitted = fitted.round() if design.family == "binomial" else fitted
         losses = (design.y[rows] - fitted) ** 2 @ weights[rows]
     return losses / weights[rows].sum(), ended
 
@@ -164,7 +164,9 @@ def _best(fit: CurvedFit, method: str) -> Floats:
     return (fit.slopes * fit.sdx)[np.argmin(fit[method])]
 
 
-def _resampled(design: Design, settings: dict[str, Any], method: str, rows: Ints) -> tuple[Floats, bool]:
+def _resampled(
+    design: Design, settings: dict[str, Any], method: str, rows: Ints
+) -> tuple[Floats, bool]:
     outcome = design.y if design.status is None else np.append(design.status, 0.0)
     if np.ptp(outcome[rows if design.status is None else np.append(rows, -1)]) > 0:
         try:
@@ -228,7 +230,9 @@ def bootstrap_path(
     whole = _path(design, settings)
     work: Callable[[Ints], tuple[Floats, bool]] = partial(_resampled, design, settings, method)
     verbose = options.flag("trace", trace) or None
-    done = run_tasks(work, rows, n_jobs=check_jobs(n_jobs), label="Runs", verbose=verbose, processes=True)
+    done = run_tasks(
+        work, rows, n_jobs=check_jobs(n_jobs), label="Runs", verbose=verbose, processes=True
+    )
     samples, notes = np.array([coef for coef, _ in done]), Notes(whole.notes)
     if failed := int(np.isnan(samples[:, 0]).sum()):
         if failed == len(samples):
@@ -237,5 +241,9 @@ def bootstrap_path(
     if ended := sum(ended for _, ended in done):
         notes.warn(f"In {ended} runs the fit stops existing, and the path ends early.")
     return Bootstrap(
-        samples=samples, coefficients=_best(whole, method), method=method, names=design.names, notes=tuple(notes)
+        samples=samples,
+        coefficients=_best(whole, method),
+        method=method,
+        names=design.names,
+        notes=tuple(notes),
     )

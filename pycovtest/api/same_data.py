@@ -79,7 +79,9 @@ def check_lars(fit: LarsFit, design: Design, problem: LeastSquares) -> None:
     # Each knot is the largest correlation with the residual there.
     knots = [k for k in rows if k < len(fit.lambda_)]
     largest = np.abs(residuals[: len(knots)] @ columns.z).max(axis=1)
-    if (np.abs(largest - fit.lambda_[knots]) > TOLERANCE * np.sqrt(total) * columns.lengths.max()).any():
+    if (
+        np.abs(largest - fit.lambda_[knots]) > TOLERANCE * np.sqrt(total) * columns.lengths.max()
+    ).any():
         raise _refuse(OTHER_ROWS)
 
 
@@ -115,6 +117,11 @@ def check_curved(fit: CurvedFit, design: Design, model: Model) -> None:
     else:
         shift = fit.b_corrector[rows, 0] + fit.slopes[rows] @ columns.center - likelihood.baseline
         etas += shift[:, None]
-        ours, theirs = np.array([2 * likelihood.at(eta).loss for eta in etas]), fit["deviance"][rows]
+        ours, theirs = (
+            np.array([2 * likelihood.at(eta).loss for eta in etas]),
+            fit["deviance"][rows],
+        )
     if not (np.abs(ours - theirs) <= TOLERANCE * abs(theirs[0]) + EPS).all():
-        raise _refuse("its likelihood does not follow from them: the outcome or the row order differs")
+        raise _refuse(
+            "its likelihood does not follow from them: the outcome or the row order differs"
+        )

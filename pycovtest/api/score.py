@@ -40,13 +40,17 @@ def _is_fit(value: Any) -> bool:
     return not plain and value is not None
 
 
-def lambda_option(value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")) -> Any:
+def lambda_option(
+    value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")
+) -> Any:
     """A number, the name of a rule, or the lambda of a glmnet or scikit-learn fit."""
     if isinstance(value, str):
         if value.lower() == "reml" and "reml" not in rules:
             raise InputError('lambda_="reml" belongs to the mixed model. Pass penalty="ridge".')
         if value.lower() not in rules:
-            raise InputError(f"lambda must be a number or {' or '.join(map(repr, rules))}, not {value!r}.")
+            raise InputError(
+                f"lambda must be a number or {' or '.join(map(repr, rules))}, not {value!r}."
+            )
         return value.lower()
     if _is_fit(value):
         from pycovtest.api.foreign_lambda import lambdas_of
@@ -79,7 +83,9 @@ def _variance_option(variance: Any, allowed: list[str]) -> str:
 
 def _score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreOptions:
     penalty = given["penalty"]
-    penalty = options.choice("penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES])
+    penalty = options.choice(
+        "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
+    )
     if penalty in ("ridge", "scad") and design.family != "gaussian":
         raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
     if _is_fit(given["lambda_"]) and penalty != "lasso":
@@ -206,10 +212,16 @@ def score_test(
         def plan(design: Design, notes: Notes) -> ManyScorePlan:
             return ManyScorePlan(design, notes, _score_options(design, notes, given))
 
-        return run_many(plan, x, y, family, adjust, event, p_adjust or "BH", n_jobs, client, verbose)
-    design = prepare(x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event)
+        return run_many(
+            plan, x, y, family, adjust, event, p_adjust or "BH", n_jobs, client, verbose
+        )
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
     notes = Notes(design.notes)
-    return ScorePlan(design, notes, _score_options(design, notes, given)).run(design, notes, n_jobs, verbose)
+    return ScorePlan(design, notes, _score_options(design, notes, given)).run(
+        design, notes, n_jobs, verbose
+    )
 
 
 def _grid(lambdas: Any, design: Design, notes: Notes, top: float) -> Floats:
@@ -255,7 +267,9 @@ def score_path(
     >>> ct.score_path(x, y).wide("p_value").shape
     (50, 10)
     """
-    design = prepare(x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event)
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
     notes, n, n_jobs = Notes(design.notes), design.n, check_jobs(n_jobs)
     variance = _variance_option(variance, [name for name in ROWS if name != "mixed"])
     chosen = ScoreOptions(sigma=sigma_option(sigma, design.family), seed=options.seed_of(seed))
@@ -263,9 +277,14 @@ def score_path(
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
     grid, rows = _grid(lambdas, design, notes, fit.level / n), plan.shown
     if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:
-        raise InputError("lambda = 0 needs more rows than columns plus one. Remove it from lambdas.")
+        raise InputError(
+            "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."
+        )
     check_memory(16 * len(grid) * design.p, "The table", "Use fewer lambdas.")
-    tables, coefs = np.full((len(grid), 5, len(rows)), np.nan), np.full((len(grid), len(rows)), np.nan)
+    tables, coefs = (
+        np.full((len(grid), 5, len(rows)), np.nan),
+        np.full((len(grid), len(rows)), np.nan),
+    )
     recipe = Recipe(sandwich="sandwich" in variance)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
@@ -275,7 +294,9 @@ def score_path(
     except ConvergenceError as error:
         notes.warn(f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
     squares, scale = tables[:, SCORE].ravel() ** 2, used**2 or np.nan
-    statistic = squares / tables[:, ROWS[variance]].ravel() / (1.0 if recipe.sandwich and used else scale)
+    statistic = (
+        squares / tables[:, ROWS[variance]].ravel() / (1.0 if recipe.sandwich and used else scale)
+    )
     if (np.isnan(statistic) & ~np.isnan(squares)).any() and used:
         notes.add("A test is NaN where the fit without its column spans that column.")
     log_p = log_chi2_tail(statistic)

@@ -92,11 +92,15 @@ class Outcome:
 class ScorePlan:
     """The score test on one set of predictors."""
 
-    def __init__(self, design: Design, notes: Notes, options: ScoreOptions, many: bool = False):
+    def __init__(
+        self, design: Design, notes: Notes, options: ScoreOptions, many: bool = False
+    ) -> None:
         self.options, self.design, self.many = options, design, many
         ridged = options.lambda2 > 0 or (options.penalty == "ridge" and options.lambda_ != 0)
         ones = design.family != "cox" and options.penalty in ("lasso", "elastic_net")
-        self.columns = columns = standardize(design, "rms", notes, ones=ones, keep_duplicates=ridged)
+        self.columns = columns = standardize(
+            design, "rms", notes, ones=ones, keep_duplicates=ridged
+        )
         if not ridged:
             leave_out_collinear(design, columns, notes)
         if options.lambda_ == 0 and not ridged and columns.usable[: design.p].sum() >= design.n - 1:
@@ -125,7 +129,9 @@ class ScorePlan:
             self.gram = model.shared_gram
         return model
 
-    def fit(self, design: Design, notes: Notes, n_jobs: int) -> tuple[Fit, str, pd.DataFrame | None]:
+    def fit(
+        self, design: Design, notes: Notes, n_jobs: int
+    ) -> tuple[Fit, str, pd.DataFrame | None]:
         """The fit on all columns, how its lambda was chosen, and the cross-validation curve."""
         options, n = self.options, design.n
         null = Fit.null(self.model(design))
@@ -150,7 +156,9 @@ class ScorePlan:
             return null.at(found.cautious), f"{how}, plus one standard error", frame
         return null.at(found.best), how, frame
 
-    def sigma(self, design: Design, squares: float, nonzero: int, notes: Notes, n_jobs: int) -> Sigma:
+    def sigma(
+        self, design: Design, squares: float, nonzero: Any, notes: Notes, n_jobs: int
+    ) -> Sigma:
         """The error standard deviation, given the fit's residual sum of squares and its size."""
         asked, n = self.options.sigma, design.n
         if design.family != "gaussian":
@@ -200,9 +208,13 @@ class ScorePlan:
                 return group_statistic(fit.private(), usable, row) if len(usable) else (np.nan, 0)
 
             groups = options.groups.values()
-            found.groups = run_tasks(test_group, groups, n_jobs=n_jobs, label="Groups", verbose=verbose)
+            found.groups = run_tasks(
+                test_group, groups, n_jobs=n_jobs, label="Groups", verbose=verbose
+            )
         elif options.level is not None:
-            width = critical_value(options.level) * (1.0 if "sandwich" in options.variance else sigma)
+            width = critical_value(options.level) * (
+                1.0 if "sandwich" in options.variance else sigma
+            )
             chosen = self.tested if width > 0 else self.tested[:0]
             if len(chosen) > MOST_INTERVALS:
                 large = found.table[SCORE] ** 2 > width**2 * found.table[row]
@@ -240,17 +252,29 @@ class ScorePlan:
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
         residual = ridge.y - self.spectrum.z @ scores.coef
         found = Outcome(
-            penalty / n, scores.coef, residual, table, sigma, residual @ residual / 2, ridge.mean, np.ones(n), chosen_by
+            penalty / n,
+            scores.coef,
+            residual,
+            table,
+            sigma,
+            float(residual @ residual) / 2,
+            ridge.mean,
+            np.ones(n),
+            chosen_by,
         )
         found.residual_df = sigma.df if sigma.method == "least_squares" and not mixed else None
         if options.groups is not None:
             for columns in options.groups.values():
                 usable = columns[self.columns.usable[columns]]
-                found.groups.append(ridge.group(usable, penalty, mixed) if len(usable) else (np.nan, 0))
+                found.groups.append(
+                    ridge.group(usable, penalty, mixed) if len(usable) else (np.nan, 0)
+                )
         elif options.level is not None:
             width = critical_value(options.level, found.residual_df) * (sigma or np.nan)
             reach = width * np.sqrt(table[ROWS[options.variance]]) * np.array([[0], [-1], [1]])
-            found.intervals = (table[SCORE] + reach) / (np.sqrt(n) * scores.mixed * self.columns.scale)
+            found.intervals = (table[SCORE] + reach) / (
+                np.sqrt(n) * scores.mixed * self.columns.scale
+            )
         return found
 
     def _scad(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
@@ -267,7 +291,9 @@ class ScorePlan:
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
         notes.add(SCAD_REASON)
-        return Outcome(level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by)
+        return Outcome(
+            level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by
+        )
 
     def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
         """Fit and test one outcome."""
@@ -319,7 +345,9 @@ class ScorePlan:
             "selected": found.coef[rows] != 0,
         }
         if found.intervals is not None:
-            columns |= dict(zip(("estimate", "lower", "upper"), found.intervals[:, rows], strict=True))
+            columns |= dict(
+                zip(("estimate", "lower", "upper"), found.intervals[:, rows], strict=True)
+            )
         return columns
 
     def run(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> ScoreTest:
@@ -334,7 +362,9 @@ class ScorePlan:
             columns["p_adjusted"] = adjust_p(columns["p_value"], options.p_adjust)
         if options.groups is not None and np.isnan(columns["statistic"]).any() and found.sigma:
             undefined = columns["variable"][np.isnan(columns["statistic"])]
-            notes.warn(f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.")
+            notes.warn(
+                f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them."
+            )
         if options.subset is not None and len(options.subset) < len(self.shown):
             notes.add("Columns outside subset are in the fit, but are not tested.")
         null_loss = likelihood_of(design).at(np.zeros(design.n)).loss
@@ -348,7 +378,9 @@ class ScorePlan:
             v=found.variance_function,
         )
         kinds4 = ("model", "sand", "model_cons", "sand_cons")
-        by_kind: dict[str, Any] = {f"scorevar_{k}": v for k, v in zip(kinds4, table[1:], strict=True)}
+        by_kind: dict[str, Any] = {
+            f"scorevar_{k}": v for k, v in zip(kinds4, table[1:], strict=True)
+        }
         by_kind |= {f"p_{k}": v for k, v in zip(kinds4, p_values, strict=True)}
         return ScoreTest(
             table=pd.DataFrame(columns),

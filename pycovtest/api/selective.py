@@ -78,7 +78,9 @@ def selective_test(
     >>> ct.selective_test(x, y, sigma=54, steps=3).table["variable"].tolist()
     ['bmi', 'ltg', 'map']
     """
-    method = options.choice("method", "stepwise" if method == "fs" else method, ("lar", "stepwise", "lasso"))
+    method = options.choice(
+        "method", "stepwise" if method == "fs" else method, ("lar", "stepwise", "lasso")
+    )
     level = options.fraction("level", level)
     if (method == "lasso") != (lambda_ is not None):
         raise InputError('method="lasso" and lambda_ go together. Pass both, or neither.')
@@ -90,7 +92,9 @@ def selective_test(
     notes = Notes(design.notes)
     columns = standardize(design, "length", notes)
     problem = least_squares(columns, design.y)
-    used = sigmas.resolve(sigma_option(sigma, "gaussian"), design, problem, options.seed_of(seed), 1)
+    used = sigmas.resolve(
+        sigma_option(sigma, "gaussian"), design, problem, options.seed_of(seed), 1
+    )
     if lambda_ is not None:
         lambda_ = options.number("lambda", lambda_, positive=True)
         found = selective.at_lambda(problem, lambda_)
@@ -98,19 +102,25 @@ def selective_test(
         count = design.n if steps is None else options.whole("steps", steps)
         found = selective.sequential(problem, method == "lar", count)
     if found.complete:
-        warn_collinear(design, columns.spanned_by(np.append(columns.unpenalized, found.column)), notes)
+        warn_collinear(
+            design, columns.spanned_by(np.append(columns.unpenalized, found.column)), notes
+        )
     if not len(found.column):
-        notes.warn(NO_ENTRY if lambda_ is None else "The lasso selects nothing. Use a smaller lambda.")
+        notes.warn(
+            NO_ENTRY if lambda_ is None else "The lasso selects nothing. Use a smaller lambda."
+        )
     if used == 0:
         notes.warn(sigmas.EXACT_FIT)
     elif used.method != "given":
         notes.add("Sigma is estimated and then taken as known, so the tests are not quite exact.")
     scale = used or np.nan
     z, below, above = found.value / scale, found.below / scale, found.above / scale
-    # In a tie the estimate sits on a limit, where the p-value would be 0 or 1 by the tie-break alone.
+    # In a tie the estimate sits on a limit, where the tie-break alone makes the p-value 0 or 1.
     tied = np.minimum(found.below, found.above) <= 1e-10 * np.abs(found.value)
     if tied.any():
-        notes.warn(f"The tests of {design.quote(found.column[tied])} are NaN: they were selected in a tie.")
+        notes.warn(
+            f"The tests of {design.quote(found.column[tied])} are NaN: they were selected in a tie."
+        )
         below[tied] = above[tied] = 0.0
     log_p, unit = _log_p(z, below, above), found.sign * found.per_unit / columns.scale[found.column]
     ends = np.array([truncated.interval(*row, level) for row in zip(z, below, above, strict=True)])

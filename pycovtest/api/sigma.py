@@ -15,7 +15,9 @@ ALIASES = {"full": "least_squares", "ols": "least_squares", "rcv": "refitted_cv"
 
 
 def _method(name: str, value: Any) -> str:
-    return options.choice(name, ALIASES.get(value, value) if isinstance(value, str) else value, METHODS)
+    return options.choice(
+        name, ALIASES.get(value, value) if isinstance(value, str) else value, METHODS
+    )
 
 
 def sigma_option(sigma: Any, family: str) -> float | str:

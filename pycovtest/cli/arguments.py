@@ -35,16 +35,25 @@ OPTIONS = {
     "event": _option("the value that marks an event", metavar="VALUE"),
     "ties": _option("efron or breslow"),
     "corrected": _option("mend CRAN's known defects", action="store_true"),
-    "lambda": _option("a number; the score tests also take cv", dest="lambda_", type=_number_or_name, metavar="LAMBDA"),
+    "lambda": _option(
+        "a number; the score tests also take cv",
+        dest="lambda_",
+        type=_number_or_name,
+        metavar="LAMBDA",
+    ),
     "lambdas": _option("the grid", type=float, nargs="+", metavar="LAMBDA"),
     "lambda2": _option("the ridge of the elastic net", type=float),
-    "sigma": _option("the error standard deviation, or a method for it", "--sigma-est", type=_number_or_name),
+    "sigma": _option(
+        "the error standard deviation, or a method for it", "--sigma-est", type=_number_or_name
+    ),
     "resvar": _option("the error variance", type=float),
     "steps": _option("how many steps", "--maxp", type=int),
     "df": _option("choose lambda for this many degrees of freedom", type=float),
     "penalty": _option("lasso (default), ridge, elastic_net or scad"),
     "variance": _option("model (default), sandwich, conservative, conservative_sandwich or mixed"),
-    "groups": _option("test these factors as groups; with no name, every term", nargs="*", metavar="COLUMN"),
+    "groups": _option(
+        "test these factors as groups; with no name, every term", nargs="*", metavar="COLUMN"
+    ),
     "subset": _columns("the columns to test"),
     "level": _option("of the intervals (default 0.95)", type=float),
     "p-adjust": _option("BH, BY, holm, bonferroni..."),
@@ -69,6 +78,7 @@ OPTIONS = {
 FILE = "exclude factor sep decimal sheet plot validate format output"
 MODEL = f"y formula {FILE}"
 FAMILY = "family status event ties"
+MANY = "outcomes p-adjust"
 
 # The name of each command: its function, its other names, its help and its options.
 COMMANDS = {
@@ -76,30 +86,45 @@ COMMANDS = {
         "covTest",
         ("covTest",),
         "the covariance test, with CRAN's numbers unless --corrected",
-        f"{MODEL} {FAMILY} corrected sigma lambda2 steps adjust outcomes p-adjust select alpha seed n-jobs",
+        f"{MODEL} {FAMILY} corrected sigma lambda2 steps adjust {MANY} select alpha seed n-jobs",
     ),
     "lassoscore": (
         "lassoscore",
         (),
         "the penalized score test, with CRAN's numbers unless --corrected",
-        f"{MODEL} {FAMILY} corrected lambda resvar sigma subset adjust outcomes p-adjust seed n-jobs",
+        f"{MODEL} {FAMILY} corrected lambda resvar sigma subset adjust {MANY} seed n-jobs",
     ),
     "covariance-test": (
         "covariance_test",
         ("covariance",),
         "the corrected covariance test",
-        f"{MODEL} {FAMILY} sigma lambda2 steps adjust outcomes p-adjust select alpha seed n-jobs",
+        f"{MODEL} {FAMILY} sigma lambda2 steps adjust {MANY} select alpha seed n-jobs",
     ),
     "score-test": (
         "score_test",
         ("score",),
         "the corrected score test, with intervals, groups and other penalties",
         f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma variance groups subset level adjust "
-        "outcomes p-adjust seed n-jobs",
+        f"{MANY} seed n-jobs",
     ),
-    "score-path": ("score_path", (), "score tests over a grid of lambda", f"{MODEL} {FAMILY} lambdas sigma variance adjust seed n-jobs"),
-    "debiased-test": ("debiased_test", ("debiased",), "the debiased lasso", f"{MODEL} lambda sigma level adjust p-adjust seed n-jobs"),
-    "compare": ("compare", (), "five tests side by side", f"{MODEL} {FAMILY} lambda sigma adjust seed n-jobs"),
+    "score-path": (
+        "score_path",
+        (),
+        "score tests over a grid of lambda",
+        f"{MODEL} {FAMILY} lambdas sigma variance adjust seed n-jobs",
+    ),
+    "debiased-test": (
+        "debiased_test",
+        ("debiased",),
+        "the debiased lasso",
+        f"{MODEL} lambda sigma level adjust p-adjust seed n-jobs",
+    ),
+    "compare": (
+        "compare",
+        (),
+        "five tests side by side",
+        f"{MODEL} {FAMILY} lambda sigma adjust seed n-jobs",
+    ),
     "selective-test": (
         "selective_test",
         ("selective",),
@@ -113,14 +138,24 @@ COMMANDS = {
         f"{MODEL} path steps permutations variant adjust select alpha seed n-jobs",
     ),
     "tau-lars": ("tau_lars", (), "the tau-LARS path", f"{MODEL} steps"),
-    "graph-test": ("graph_test", ("graph",), "the covariance test for a graph", f"{FILE} steps select alpha"),
+    "graph-test": (
+        "graph_test",
+        ("graph",),
+        "the covariance test for a graph",
+        f"{FILE} steps select alpha",
+    ),
     "glassoscore": (
         "glassoscore",
         (),
         "score tests of the graphical lasso's edges",
         f"{FILE} lambda penalize-diagonal corrected p-adjust n-jobs",
     ),
-    "mbscore": ("mbscore", (), "score tests of neighbourhood selection", f"{FILE} lambda corrected p-adjust n-jobs"),
+    "mbscore": (
+        "mbscore",
+        (),
+        "score tests of neighbourhood selection",
+        f"{FILE} lambda corrected p-adjust n-jobs",
+    ),
     "estimate-sigma": (
         "estimate_sigma",
         ("sigma",),
@@ -128,7 +163,12 @@ COMMANDS = {
         "y formula exclude factor sep decimal sheet format output method adjust seed n-jobs",
     ),
     "demo": ("demo", (), "both tests on the diabetes data", ""),
-    "validate": ("validate", (), "check this installation against R, or recorded R results", "recorded format output"),
+    "validate": (
+        "validate",
+        (),
+        "check this installation against R, or recorded R results",
+        "recorded format output",
+    ),
     "doctor": ("doctor", (), "report R, rpy2 and the R packages", "format output"),
 }
 SIGMA_METHODS = "auto (default), least_squares, cv, refitted_cv or scaled_lasso"
@@ -155,7 +195,9 @@ def parser() -> argparse.ArgumentParser:
         )
         command.set_defaults(function=function)
         if "sheet" in options:
-            command.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet, .rds or .RData")
+            command.add_argument(
+                "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet, .rds or .RData"
+            )
         for option in options.split():
             others, settings = OPTIONS[option]
             if (function, option) == ("estimate_sigma", "method"):

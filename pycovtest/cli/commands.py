@@ -33,7 +33,9 @@ class _SigmaTable(Result):
 
 def _demo() -> None:
     x, y = ct.datasets.load_diabetes()
-    print(f"Diabetes data of Efron and others (2004): {len(x)} patients, {x.shape[1]} predictors.\n")
+    print(
+        f"Diabetes data of Efron and others (2004): {len(x)} patients, {x.shape[1]} predictors.\n"
+    )
     print(ct.covTest(ct.lars(x, y), x, y), end="\n\n")
     print(ct.lassoscore(y, x, DEMO_LAMBDA, resvar=ct.estimate_sigma(x, y) ** 2))
 
@@ -64,7 +66,9 @@ def _door(function: str, options: dict[str, Any], many: bool, notes: Notes) -> s
     """The function to call: the Python door where it is asked for, or R's has no such option."""
     if function not in ("covTest", "lassoscore"):
         return function
-    if options.get("resvar", 1) <= 0 or (isinstance(options.get("sigma"), float) and options["sigma"] <= 0):
+    if options.get("resvar", 1) <= 0 or (
+        isinstance(options.get("sigma"), float) and options["sigma"] <= 0
+    ):
         raise InputError("--resvar and --sigma must be positive.")
     if "resvar" in options and "sigma" in options:
         raise InputError("--resvar is the square of --sigma. Give one of them.")
@@ -81,7 +85,11 @@ def _door(function: str, options: dict[str, Any], many: bool, notes: Notes) -> s
 
 def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
     if function in ("lassoscore", "glassoscore", "mbscore") and "lambda_" not in options:
-        raise InputError("--lambda is needed: a number" + ", or cv to cross-validate." if function == "lassoscore" else "--lambda is needed: a number.")
+        raise InputError(
+            "--lambda is needed: a number" + ", or cv to cross-validate."
+            if function == "lassoscore"
+            else "--lambda is needed: a number."
+        )
     table = Table(options, notes)
     function = _door(function, options, table.has_many_outcomes, notes)
     if function == "covTest" and ("status" in options or "Surv(" in options.get("formula", "")):
@@ -128,7 +136,9 @@ def _check_destinations(options: dict[str, Any]) -> None:
             if path in sources:
                 raise InputError(f"--{name} would overwrite {options[name]}. Choose another name.")
             if path.is_dir() or not path.parent.is_dir():
-                raise InputError(f"--{name} {options[name]} must be a file in a folder that exists.")
+                raise InputError(
+                    f"--{name} {options[name]} must be a file in a folder that exists."
+                )
             sources.append(path)
 
 
@@ -159,7 +169,9 @@ def run(arguments: Namespace) -> int:
             raise InputError("--select chooses a model for one outcome. Give --y once.")
         alpha = 0.1 if alpha is None else alpha
         chosen = ", ".join(found.select(rule, alpha)) or "nothing"
-        found = replace(found, notes=(*found.notes, f"{rule} at level {alpha:g} selects: {chosen}."))
+        found = replace(
+            found, notes=(*found.notes, f"{rule} at level {alpha:g} selects: {chosen}.")
+        )
     _tell([*notes, *found.notes])
     passed = function != "validate" or found.ok
     if check:
@@ -177,5 +189,8 @@ def run(arguments: Namespace) -> int:
     elif passed:
         deliver(text, output)
     else:
-        print(f"pycovtest: error: Validation did not pass, so {output} is not written.", file=sys.stderr)
+        print(
+            f"pycovtest: error: Validation did not pass, so {output} is not written.",
+            file=sys.stderr,
+        )
     return 0 if passed else 1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.errors import InputError, Notes, listing
+from pycovtest.inputs.arrays import deletion_note
 from pycovtest.inputs.design import Design, predictors_only, prepare
 from pycovtest.inputs.files import load
 from pycovtest.inputs.formula import TOKEN, backticked
@@ -24,7 +25,13 @@ class Table:
         self.options, self.notes = options, notes
         sep = options.pop("sep", None)
         sep = "\t" if sep in ("tab", "\\t") else sep
-        frame = load(options.pop("file"), notes, sep, options.pop("decimal", None), options.pop("sheet", None))
+        frame = load(
+            options.pop("file"),
+            notes,
+            sep,
+            options.pop("decimal", None),
+            options.pop("sheet", None),
+        )
         self.frame = frame.rename(columns=str)
         for option in COLUMN_OPTIONS:
             if option in options:
@@ -36,8 +43,14 @@ class Table:
             options["groups"] = "factors"
         self.frame = self.frame.astype(dict.fromkeys(options.pop("factor", ()), "category"))
         excluded = options.pop("exclude", [])
-        if used := set(excluded) & {*options.get("y", ()), options.get("status"), *options.get("adjust", ())}:
-            raise InputError(f"{listing(used)} is excluded, but is also needed. Drop one of the two.")
+        if used := set(excluded) & {
+            *options.get("y", ()),
+            options.get("status"),
+            *options.get("adjust", ()),
+        }:
+            raise InputError(
+                f"{listing(used)} is excluded, but is also needed. Drop one of the two."
+            )
         self.frame = self.frame.drop(columns=excluded)
 
     def _name(self, typed: str, option: str, strict: bool = True) -> str:
@@ -47,17 +60,23 @@ class Table:
             return typed
         alike = [name for name in names if name.strip().casefold() == typed.strip().casefold()]
         if len(alike) > 1:
-            raise InputError(f"{option} {typed!r} could mean {listing(alike)}. Type its exact case.")
+            raise InputError(
+                f"{option} {typed!r} could mean {listing(alike)}. Type its exact case."
+            )
         if alike:
             self.notes.add(f"{typed!r} is taken to mean the column {alike[0]!r}.")
             return str(alike[0])
         if strict:
-            raise InputError(f"{option} names {typed!r}, which is not a column. {suggestion(typed, names)}")
+            raise InputError(
+                f"{option} names {typed!r}, which is not a column. {suggestion(typed, names)}"
+            )
         return typed
 
     def _names(self, typed: list[str], option: str) -> list[str]:
         """Names may be separated by commas, unless the whole is a column's name."""
-        parts = [p for text in typed for p in ([text] if text in self.frame.columns else text.split(","))]
+        parts = [
+            p for text in typed for p in ([text] if text in self.frame.columns else text.split(","))
+        ]
         # A term of a formula, or a level of a factor, is checked once the model is built.
         strict = option not in ("adjust", "subset", "groups")
         return [*dict.fromkeys(self._name(part, f"--{option}", strict) for part in parts)]
@@ -65,7 +84,10 @@ class Table:
     def _formula(self) -> str:
         options = self.options
         if ("formula" in options) == ("y" in options):
-            raise InputError(f"Name the outcome with either --y or --formula. The columns are {listing(self.frame.columns)}.")
+            raise InputError(
+                "Name the outcome with either --y or --formula. "
+                f"The columns are {listing(self.frame.columns)}."
+            )
         if "y" in options:
             if len(options["y"]) > 1:
                 raise InputError("This command takes one outcome. Give --y once.")
@@ -83,12 +105,18 @@ class Table:
         for j in counting if design.n > 10 else ():
             name = design.names[j]
             if name in self.frame.columns and (self.frame[name].diff().iloc[1:] == 1).all():
-                self.notes.add(f"{name!r} numbers the rows, and is used as a predictor. See --exclude.")
+                self.notes.add(
+                    f"{name!r} numbers the rows, and is used as a predictor. See --exclude."
+                )
 
     def design(self) -> tuple[Design, str]:
         """One outcome's design, and its formula."""
         formula = self._formula()
-        taken = {k: self.options.pop(k) for k in ("family", "status", "event", "ties", "adjust") if k in self.options}
+        taken = {
+            k: self.options.pop(k)
+            for k in ("family", "status", "event", "ties", "adjust")
+            if k in self.options
+        }
         design = prepare(formula, data=self.frame, **taken)
         self._warn_of_row_numbers(design)
         return design, formula
@@ -99,9 +127,7 @@ class Table:
         design = predictors_only(predictors[complete], self.options.pop("adjust", None))
         self._warn_of_row_numbers(design)
         if not complete.all():
-            count = int((~complete).sum())
-            culprits = listing(predictors.columns[predictors.isna().any()])
-            note = f"{count:,} observation{'s' * (count > 1)} deleted due to missingness (in {culprits})."
+            note = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])
             design = replace(design, notes=(note, *design.notes))
         return design, complete.to_numpy()
 
@@ -117,17 +143,33 @@ class Table:
     def many(self) -> tuple[Design, Any]:
         """The predictors, and the outcomes."""
         options = self.options
-        if "formula" in options or "status" in options or ("y" in options and "outcomes" in options):
-            raise InputError("Many outcomes take either --outcomes or several --y, and no --formula or --status.")
+        if (
+            "formula" in options
+            or "status" in options
+            or ("y" in options and "outcomes" in options)
+        ):
+            raise InputError(
+                "Many outcomes take either --outcomes or several --y, and no --formula or --status."
+            )
         names, source = options.pop("y", []), options.pop("outcomes", None)
         design, complete = self._complete(self.frame.drop(columns=names))
         if source is not None and is_path(source):
             if not complete.all():
-                raise InputError(f"The predictors have missing values: {design.notes[0]} Remove those rows from both files.")
+                raise InputError(
+                    f"The predictors have missing values: {design.notes[0]} "
+                    "Remove those rows from both files."
+                )
             return design, source
-        outcomes = self.frame[names] if source is None else load(source, self.notes, None, None, None)
+        outcomes = (
+            self.frame[names] if source is None else load(source, self.notes, None, None, None)
+        )
         if len(outcomes) != len(complete):
-            raise InputError(f"{source} has {len(outcomes):,} rows, and the predictors {len(complete):,}. They must pair up.")
+            raise InputError(
+                f"{source} has {len(outcomes):,} rows, and the predictors {len(complete):,}. "
+                "They must pair up."
+            )
         if outcomes.shape[1] < 2:
-            raise InputError(f"{source} holds one outcome. Put it beside the predictors, and use --y.")
+            raise InputError(
+                f"{source} holds one outcome. Put it beside the predictors, and use --y."
+            )
         return design, outcomes[complete]

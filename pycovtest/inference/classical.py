@@ -39,5 +39,9 @@ def wald_log_p(design: Design, z: Floats) -> Floats:
             return undefined
     if df is not None:
         return log_f_tail(statistic, 1, df) if fit.ssr > 1e-22 * fit.centered_tss else undefined
-    stalled = any(w.category.__name__ in ("ConvergenceWarning", "PerfectSeparationWarning") for w in caught)
-    return undefined if stalled or not errors.max() < LARGEST_ERROR else log_f_tail(statistic, 1, None)
+    stalled = any(
+        w.category.__name__ in ("ConvergenceWarning", "PerfectSeparationWarning") for w in caught
+    )
+    return (
+        undefined if stalled or not errors.max() < LARGEST_ERROR else log_f_tail(statistic, 1, None)
+    )

@@ -48,12 +48,8 @@ class Steps:
 
     def first(self, count: int | None) -> "Steps":
         """The first rows."""
-        cut = slice(count)
-        return Steps(
-            self.path,
-            *(a[cut] for a in (self.knot, self.kind, self.column, self.statistic, self.r_squared)),
-            self.df,
-        )
+        columns = ("knot", "kind", "column", "statistic", "r_squared")
+        return replace(self, **{name: getattr(self, name)[:count] for name in columns})
 
 
 def steps_of(

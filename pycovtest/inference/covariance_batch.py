@@ -70,14 +70,18 @@ class Batch:
         columns, (n, p) = problem.columns, problem.columns.z.shape
         found = independent_columns(problem) if problem.gram.is_whole else None
         estimated = isinstance(sigma, str)
-        if not problem.gram.is_whole or (estimated and (sigma not in ("auto", "least_squares") or not found)):
+        if not problem.gram.is_whole or (
+            estimated and (sigma not in ("auto", "least_squares") or not found)
+        ):
             return None
         full = problem.gram.quad.rows
 
         def whitener(chosen: Ints, gram: Floats) -> Floats:
             matrix = np.zeros((p, len(chosen)))
             if len(chosen):
-                matrix[chosen] = solve_triangular(np.linalg.cholesky(gram), np.eye(len(chosen)), lower=True).T
+                matrix[chosen] = solve_triangular(
+                    np.linalg.cholesky(gram), np.eye(len(chosen)), lower=True
+                ).T
             return matrix
 
         free = columns.unpenalized
@@ -102,7 +106,9 @@ class Batch:
     def block_size(self) -> int:
         """How many outcomes to take at a time."""
         n, p = self.problem.columns.z.shape
-        return max(1, min(BLOCK_CELLS // max(n, 6 * self.steps), 200_000_000 // (self.steps * p * p)))
+        return max(
+            1, min(BLOCK_CELLS // max(n, 6 * self.steps), 200_000_000 // (self.steps * p * p))
+        )
 
     def _trace(self, linear: Floats, noise: Floats) -> tuple[Ints, Floats]:
         columns, p = self.problem.columns, len(self.gram)
@@ -131,12 +137,16 @@ class Batch:
         if self.sigma is None:
             squares = total - ((linear @ self.whiten) ** 2).sum(axis=1)
             # The difference loses digits when y is fitted closely, or x is badly conditioned.
-            ordinary &= squares > 1e-9 * total * max(1e4, (self.whiten.T**2 @ columns.lengths**2).max(initial=0))
+            ordinary &= squares > 1e-9 * total * max(
+                1e4, (self.whiten.T**2 @ columns.lengths**2).max(initial=0)
+            )
             sigma = np.sqrt(np.where(ordinary, squares, 1.0) / (self.df or 1))
         else:
             sigma = np.full(len(y), float(self.sigma))
         along = linear @ self.fixed
-        event, value = self._trace(linear - along @ self.cross, 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means))
+        event, value = self._trace(
+            linear - along @ self.cross, 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means)
+        )
         kind, (before, after, covariance, fitted, size) = event[..., 0], np.moveaxis(value, 2, 0)
         ordinary &= ~((kind != 0) & (after == before)).any(axis=1)
         if self.open_ended:

@@ -40,7 +40,9 @@ def augmented_path(net: Augmented, steps: int) -> GaussianPath:
     path = follow_path(net.problem(), "lasso", steps)
     covariances, linear = _blank(path), net.plain.linear
     for k, active in _entries(path):
-        reduced = linear[active] @ net.reduced_coef(active, path.lambdas[k + 1]) if len(active) else 0
+        reduced = (
+            linear[active] @ net.reduced_coef(active, path.lambdas[k + 1]) if len(active) else 0
+        )
         covariances[k][-1] = linear[path.seen] @ path.coef[k + 1] - reduced
     return replace(path, covariances=covariances)
 

@@ -45,7 +45,9 @@ def _gram(z: Floats) -> Gram:
 def _start(columns: Columns, z: Floats, gram: Gram, j: int) -> Homotopy:
     usable = columns.usable.copy()
     usable[j] = False
-    return Homotopy(gram, gram.row(j) if gram.is_whole else z[:, j] @ z, usable, columns.unpenalized)
+    return Homotopy(
+        gram, gram.row(j) if gram.is_whole else z[:, j] @ z, usable, columns.unpenalized
+    )
 
 
 def tune(columns: Columns, seed: int, n_jobs: int) -> float:
@@ -56,7 +58,7 @@ def tune(columns: Columns, seed: int, n_jobs: int) -> float:
     top[np.arange(len(nodes)), nodes] = 0.0
     if len(tested) < 2 or top.max() < 1e-12:
         return 0.0
-    levels, folds = lambda_grid(top.max(), *z.shape, size=40), assign_folds(len(z), 10, seed)
+    levels, folds = lambda_grid(top.max(), len(z), z.shape[1], 40), assign_folds(len(z), 10, seed)
 
     def errors(k: int) -> Floats:
         training = np.asfortranarray(z[folds != k])

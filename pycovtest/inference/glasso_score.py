@@ -33,7 +33,11 @@ class _Null:
 
     def __init__(self, fit: Glasso, z: Floats) -> None:
         self.fit, self.z = fit, z
-        self.entries = np.ascontiguousarray(np.argwhere(np.triu((fit.beta != 0) & (fit.beta.T != 0)) | np.eye(len(fit.s), dtype=bool)))
+        self.entries = np.ascontiguousarray(
+            np.argwhere(
+                np.triu((fit.beta != 0) & (fit.beta.T != 0)) | np.eye(len(fit.s), dtype=bool)
+            )
+        )
         if len(self.entries) > MAX_GLASSO_PARAMETERS:
             raise InputError(
                 f"The fitted graph has {len(self.entries):,} parameters, and glassoscore takes at "

@@ -46,7 +46,7 @@ class Kest:
     fisher: bool
 
     def _tau_fits(self, y: Floats, entry: int) -> tuple[Floats, Floats] | None:
-        coefs = [np.zeros(len(self.design.rows))]
+        coefs: list[Floats] = [np.zeros(len(self.design.rows))]
         coefs += [coef for _, _, coef, _ in islice(tau_steps(self.design, y), entry + 1)]
         return (coefs[-1], coefs[-2]) if len(coefs) == entry + 2 else None
 
@@ -56,14 +56,17 @@ class Kest:
         fit.find_first_knot()
         while not fit.is_finished():
             fit.budget(1)
-            event, j = fit.state.count[1:]
+            event, j = fit.state.tally[1:]
             if event == kernels.ENTER:
                 fit.gram.fetch([j], fit.state)
             kernels.step(fit.gram.quad, fit.state, 0.0, kernels.LASSO)
             entry -= event == kernels.ENTER
             if entry < 0:
                 full, state = fit.coef.copy(), fit.state
-                state.count[1], state.role[state.role != kernels.ACTIVE] = kernels.NONE, kernels.BARRED
+                state.tally[1], state.role[state.role != kernels.ACTIVE] = (
+                    kernels.NONE,
+                    kernels.BARRED,
+                )
                 fit.exclude([j])
                 return full, fit.coef
         return None
@@ -90,7 +93,9 @@ class Kest:
         """
         entry, observed, fitted, residual, seed, count = task
         rng = np.random.default_rng(seed)
-        values = np.array([self.statistic(fitted + rng.permutation(residual), entry) for _ in range(count)])
+        values = np.array(
+            [self.statistic(fitted + rng.permutation(residual), entry) for _ in range(count)]
+        )
         # Fisher's form falls as the new fit's tau rises.
         milder = values > observed + 1e-12 if self.fisher else values < observed - 1e-12
         return count - int(milder.sum())

@@ -48,7 +48,11 @@ class Spectrum:
 
     def left_vectors(self, rows: slice) -> Floats:
         """Some rows of the left singular vectors."""
-        return self.vectors[rows] if self.is_wide else self.z[rows] @ self.vectors / np.sqrt(self.values)
+        return (
+            self.vectors[rows]
+            if self.is_wide
+            else self.z[rows] @ self.vectors / np.sqrt(self.values)
+        )
 
     def keep_squares(self) -> None:
         """Hold what `quadratic_forms` computes from x, for use with many outcomes."""
@@ -112,7 +116,9 @@ class Ridge:
         best = int(np.argmin([deviance(value) for value in grid]))
         if best in (0, len(grid) - 1):
             return float(np.exp(grid[best])), True
-        found = minimize_scalar(deviance, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-9})
+        found = minimize_scalar(
+            deviance, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-9}
+        )
         return float(np.exp(found.x)), False
 
     def leave_one_out(self) -> float:
@@ -134,7 +140,9 @@ class Ridge:
     def with_df(self, df: float) -> float:
         """The penalty at which the trace of the hat matrix is ``df``."""
         if not 0 < df < len(self.values):
-            raise InputError(f"For the ridge, df must be between 0 and {len(self.values)}, the rank.")
+            raise InputError(
+                f"For the ridge, df must be between 0 and {len(self.values)}, the rank."
+            )
 
         def excess(log_penalty: float) -> float:
             return (self.values / (self.values + np.exp(log_penalty))).sum() - df
@@ -166,7 +174,9 @@ class Ridge:
                 factor = 1 / (third + outside)
         factor[leverage <= 1e-20 * spectrum.n * inverse.min(initial=1.0)] = np.nan
         n = spectrum.n
-        return RidgeScores(coef, factor * coef / n**0.5, factor**2 * second / n, factor * leverage / n)
+        return RidgeScores(
+            coef, factor * coef / n**0.5, factor**2 * second / n, factor * leverage / n
+        )
 
     def group(self, columns: Ints, penalty: float, mixed: bool) -> tuple[float, int]:
         """A group's quadratic form, for an error variance of 1, and its rank."""

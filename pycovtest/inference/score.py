@@ -75,6 +75,7 @@ def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -
     z, active = model.columns.z, homotopy.active
     n, table = len(z), np.full((5, len(columns)), np.nan)
     explicit = recipe.sandwich or model.ridge.any()
+    residual: Floats
     if refit:
         coef, regression, values = homotopy.leave_one_out(columns)
         score, left, size = values.T

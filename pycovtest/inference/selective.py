@@ -127,7 +127,9 @@ def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
             below[k:], above[k:] = np.minimum(below[k:], down), np.minimum(above[k:], up)
             if block == 0 or step.either_sign:
                 own[k] = min(own[k], down[0], value[k])
-    found = Selection(column.astype(np.int64), sign, value, per_unit, below, above, lambdas, not following)
+    found = Selection(
+        column.astype(np.int64), sign, value, per_unit, below, above, lambdas, not following
+    )
     if lar:
         unit = value / lambdas
         found.knots = {

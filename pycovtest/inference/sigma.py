@@ -155,8 +155,8 @@ def scaled_sigma(design: Design) -> Sigma:
     chosen, df = z[:, fit.active], n - len(fit.active) - 1
     if df < 1:
         raise InputError("The scaled lasso leaves no residual degrees of freedom. Give sigma.")
-    residual = problem.y - chosen @ np.linalg.lstsq(chosen, problem.y, rcond=None)[0]
-    squares = without_rounding(residual @ residual, problem.y @ problem.y, problem.mean, n)
+    rest = problem.y - chosen @ np.linalg.lstsq(chosen, problem.y, rcond=None)[0]
+    squares = without_rounding(rest @ rest, problem.y @ problem.y, problem.mean, n)
     return Sigma(np.sqrt(squares / df), "scaled_lasso", df)
 
 

@@ -65,7 +65,9 @@ def strong_stop(p_values: Any, alpha: float = 0.1) -> int:
     """
     alpha = fraction("alpha", alpha)
     values = _sequence(p_values, "p_value")
-    return _rows_kept(values, lambda p, k: _from_the_end(np.log(p) / k) <= np.log(alpha * k / len(k)))
+    return _rows_kept(
+        values, lambda p, k: _from_the_end(np.log(p) / k) <= np.log(alpha * k / len(k))
+    )
 
 
 def tail_stop(statistics: Any, alpha: float = 0.1) -> int:

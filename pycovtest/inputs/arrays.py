@@ -1,13 +1,13 @@
 """Whatever holds a table or a column, as a pandas frame or a NumPy array."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
-from pycovtest.errors import InputError
+from pycovtest.errors import InputError, listing
 from pycovtest.inputs.limits import MAX_SPARSE_CELLS, check_memory
 
 # What reticulate and rpy2 make of R's integer NA.
@@ -73,7 +73,7 @@ def as_array(value: Any, name: str) -> Any:
         check_memory(2 * cells, f"A dense copy of the sparse matrix {name}")
         return value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float if value.dtype.kind in "biuf" else object).filled(np.nan)
+        return np.ma.filled(value.astype(float if value.dtype.kind in "biuf" else object), np.nan)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -167,6 +167,12 @@ def not_finite(where: str, value: float, row: int, labels: Any, count: int) -> I
             "or use a formula with data=, which drops them and says so."
         )
     return InputError(f"{where} is infinite in {place}{others}. Correct or remove those rows.")
+
+
+def deletion_note(count: int, columns: Iterable[Any] = ()) -> str:
+    """R's words for rows that were dropped, with the columns that were to blame."""
+    where = f" (in {named})" if (named := listing(columns)) else ""
+    return f"{count:,} observation{'' if count == 1 else 's'} deleted due to missingness{where}."
 
 
 def check_same_rows(**objects: Any) -> None:

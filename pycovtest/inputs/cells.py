@@ -36,10 +36,14 @@ def _filled(cells: Sequence[str]) -> int:
 def _find_header(rows: list[Row]) -> int:
     """The row that names the columns: the first that is nearly as full as the table."""
     width = Counter(_filled(cells) for _, cells in rows[-200:]).most_common(1)[0][0]
-    start = next(k for k, (_, cells) in enumerate(rows) if _filled(cells) >= min(max(width - 1, 2), width))
+    start = next(
+        k for k, (_, cells) in enumerate(rows) if _filled(cells) >= min(max(width - 1, 2), width)
+    )
     (line, cells), below = rows[start], rows[start + 1 : start + 12]
     if _numbers_in(cells) + sum(cell in MISSING for cell in cells) == len(cells):
-        raise InputError(f"Line {line} holds numbers, not column names. Add a header line to the file.")
+        raise InputError(
+            f"Line {line} holds numbers, not column names. Add a header line to the file."
+        )
     if len(below) > 1 and not _numbers_in(below[0][1]) and _numbers_in(below[1][1]) > 1:
         if all(cell in MISSING or cell in LOGICAL for cell in below[0][1][1:]):
             return start
@@ -75,7 +79,11 @@ def _typed(cells: Sequence[str], text: str, decimal: str) -> Any:
     """Numbers or booleans if every cell that is not missing is one, and otherwise text."""
     if "_" not in text and not (decimal == "," and WITH_POINT.search(text)):
         with suppress(ValueError):
-            spelled = [cell.replace(decimal, ".").replace("\u2212", "-") for cell in cells] if decimal == "," or "\u2212" in text else cells
+            spelled = (
+                [cell.replace(decimal, ".").replace("\u2212", "-") for cell in cells]
+                if decimal == "," or "\u2212" in text
+                else cells
+            )
             return np.array([np.nan if cell in MISSING else float(cell) for cell in spelled])
     if all(cell in LOGICAL or cell in MISSING for cell in cells):
         return pd.array([LOGICAL.get(cell) for cell in cells], dtype="boolean")
@@ -96,7 +104,7 @@ def _aligned(header: Row, body: list[Row]) -> tuple[list[str], int]:
                 f"{listing(cells, 3)}. Correct or remove it; a field with a separator needs quotes."
             )
     if len(names) == width - 1:
-        return ([""] + names if any(cells[width - 1] for _, cells in body) else [*names, ""]), width
+        return (["", *names] if any(cells[width - 1] for _, cells in body) else [*names, ""]), width
     if len(names) < width or any(names[width:]):
         raise InputError(
             f"The header on line {line} has {len(names)} names, but the rows have {width} fields. "
@@ -105,7 +113,9 @@ def _aligned(header: Row, body: list[Row]) -> tuple[list[str], int]:
     return names[:width], width
 
 
-def frame_of(rows: list[Row], notes: Notes, decimal: str | None, trust_commas: bool) -> pd.DataFrame:
+def frame_of(
+    rows: list[Row], notes: Notes, decimal: str | None, trust_commas: bool
+) -> pd.DataFrame:
     """Find the header, set row names aside, and give each column its type. Rows keep their line."""
     last = max((line for line, cells in rows if any(cells)), default=0)
     kept = [(line, cells) for line, cells in rows if any(cells)]
@@ -121,7 +131,9 @@ def frame_of(rows: list[Row], notes: Notes, decimal: str | None, trust_commas: b
         notes.add(f"Empty rows are skipped: {empty:,}.")
     names, width = _aligned(header, body)
     cells = list(zip(*(row[:width] for _, row in body), strict=True))
-    columns = [(name, column) for name, column in zip(names, cells, strict=True) if name or any(column)]
+    columns = [
+        (name, column) for name, column in zip(names, cells, strict=True) if name or any(column)
+    ]
     name, first = columns[0]
     counts = first[:2] in (("1", "2"), ("0", "1")) and all(cell.isdigit() for cell in first)
     if not name or (name in ROW_NAME_HEADINGS and counts and len(set(first)) == len(first)):
@@ -133,10 +145,16 @@ def frame_of(rows: list[Row], notes: Notes, decimal: str | None, trust_commas: b
         notes.add("The first column holds row names, and is not a variable.")
         columns = columns[1:]
     if unnamed := [column[0] for name, column in columns if not name]:
-        raise InputError(f"The column that starts with {unnamed[0]!r} has no name. Name or remove it.")
+        raise InputError(
+            f"The column that starts with {unnamed[0]!r} has no name. Name or remove it."
+        )
     check_unique([name for name, _ in columns])
     texts = ["\n".join(column) for _, column in columns]
-    if decimal is None and (decimal := _decimal_mark(texts, trust_commas)) == ",":
+    mark = decimal or _decimal_mark(texts, trust_commas)
+    if mark == "," and decimal is None:
         notes.add("Commas are read as decimal marks.")
-    typed = {name: _typed(column, text, decimal) for (name, column), text in zip(columns, texts, strict=True)}
+    typed = {
+        name: _typed(column, text, mark)
+        for (name, column), text in zip(columns, texts, strict=True)
+    }
     return pd.DataFrame(typed, index=pd.Index([line for line, _ in body], name="line"))

@@ -12,7 +12,11 @@ from pycovtest.errors import InputError, Notes
 from pycovtest.inputs.cells import Row
 
 MARKS = (
-    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig")),
+    *(
+        (codecs.BOM_UTF32_LE, "utf-32"),
+        (codecs.BOM_UTF32_BE, "utf-32"),
+        (codecs.BOM_UTF8, "utf-8-sig"),
+    ),
     *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
 )
 # In order of preference: with decimal commas, splitting on commas can look regular too.
@@ -29,7 +33,9 @@ def decode(content: bytes, notes: Notes) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(f"The file is not valid {encoding}. Save it again as UTF-8.") from error
+            raise InputError(
+                f"The file is not valid {encoding}. Save it again as UTF-8."
+            ) from error
         text = content.decode("cp1252", errors="replace")
         notes.add("The file is not UTF-8, and is read as Windows-1252.")
     if "\0" in text:
@@ -48,7 +54,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
-        raise InputError(f"Cannot read line {reader.line_num}: {error}. Look for an open quote.") from error
+        raise InputError(
+            f"Cannot read line {reader.line_num}: {error}. Look for an open quote."
+        ) from error
 
 
 def _regularity(text: str, separator: str) -> float:
@@ -68,7 +76,11 @@ def split(text: str, separator: str | None) -> tuple[list[Row], str]:
     if separator is None:
         sample = text[: text.find("\n", 2_000_000) + 1 or None]
         shares = {mark: _regularity(sample, mark) for mark in SEPARATORS}
-        separator = next((mark for mark in SEPARATORS if shares[mark] > 0.6), max(shares, key=shares.__getitem__))
+        separator = next(
+            (mark for mark in SEPARATORS if shares[mark] > 0.6), max(shares, key=shares.__getitem__)
+        )
         if text.strip() and not shares[separator]:
-            raise InputError("The file has one column, or an unusual separator. Name it with --sep.")
+            raise InputError(
+                "The file has one column, or an unusual separator. Name it with --sep."
+            )
     return list(_rows(text, separator)), separator

@@ -27,8 +27,10 @@ R_STARTS = (b"RDX", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n", b"\x
 def _one_of(tables: Mapping[str, Any], name: str | None, what: str) -> Any:
     if name is None and len(tables) == 1:
         return next(iter(tables.values()))
-    if name not in tables:
-        held = f"{listing(tables)}. Choose one with --sheet" if tables else "none. Save a table in it"
+    if name is None or name not in tables:
+        held = (
+            f"{listing(tables)}. Choose one with --sheet" if tables else "none. Save a table in it"
+        )
         raise InputError(f"Of {what}s, the file holds {held}.")
     return tables[name]
 
@@ -46,9 +48,13 @@ def _workbook(content: bytes, sheet: str | None, notes: Notes, decimal: str | No
         for page in book.worksheets:
             page.reset_dimensions()
             if sheet is None or page.title == sheet:
-                sheets[page.title] = [[*map(_cell, row)] for row in page.iter_rows(values_only=True)]
+                sheets[page.title] = [
+                    [*map(_cell, row)] for row in page.iter_rows(values_only=True)
+                ]
     filled = {name: rows for name, rows in sheets.items() if any(map(any, rows))}
-    rows = _one_of(filled if filled or sheet is None else dict.fromkeys(book.sheetnames, ()), sheet, "sheet")
+    rows = _one_of(
+        filled if filled or sheet is None else dict.fromkeys(book.sheetnames, ()), sheet, "sheet"
+    )
     width = max(map(len, rows), default=0)
     padded = [(k + 1, row + [""] * (width - len(row))) for k, row in enumerate(rows)]
     return frame_of(padded, notes, decimal, trust_commas=False)
@@ -81,7 +87,11 @@ def _content(path: Path) -> bytes:
 
 
 def load(
-    path: str | os.PathLike[str], notes: Notes, sep: str | None, decimal: str | None, sheet: str | None
+    path: str | os.PathLike[str],
+    notes: Notes,
+    sep: str | None,
+    decimal: str | None,
+    sheet: str | None,
 ) -> pd.DataFrame:
     """`read_table`, with the caller's own notes."""
     if decimal not in (None, ".", ",") or (sep is not None and len(sep) != 1):
@@ -110,7 +120,11 @@ def load(
 
 
 def read_table(
-    path: str | os.PathLike[str], *, sep: str | None = None, decimal: str | None = None, sheet: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV (either may be compressed), xlsx, Parquet, .rds or .RData as a frame.
 

@@ -12,7 +12,13 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError, Notes, listing
-from pycovtest.inputs.arrays import as_frame, as_series, check_length, check_same_rows
+from pycovtest.inputs.arrays import (
+    as_frame,
+    as_series,
+    check_length,
+    check_same_rows,
+    deletion_note,
+)
 from pycovtest.inputs.factors import Variable, as_factor, as_variable
 from pycovtest.inputs.limits import check_memory
 from pycovtest.inputs.predictors import Coding, check_finite, check_unique, join_terms, suggestion
@@ -75,7 +81,9 @@ class _Columns:
                 return self.alias(re.sub(r"\\(.)", r"\1", quoted))
             if call:
                 if bare == "offset":
-                    raise InputError("offset() is not supported in a formula. Use glmpath(offset=).")
+                    raise InputError(
+                        "offset() is not supported in a formula. Use glmpath(offset=)."
+                    )
                 return bare.replace("as.factor", "as_factor") + call
             constants = {".": dot, "TRUE": "True", "FALSE": "False"}
             return constants[bare] if bare in constants else self.alias(bare)
@@ -148,7 +156,9 @@ def _parse(right: str, dot: list[str], columns: _Columns) -> list[Term]:
         reason = columns.reveal(str(error).splitlines()[0])
         raise InputError(f"Cannot read the formula's right side {right!r}: {reason}") from error
     if ("1",) not in terms:
-        raise InputError("Every model has an intercept. Remove the '- 1' or '+ 0' from the formula.")
+        raise InputError(
+            "Every model has an intercept. Remove the '- 1' or '+ 0' from the formula."
+        )
     terms.remove(("1",))
     # Within an interaction, R orders the variables by where they first appear.
     squeezed = hidden.replace(" ", "")
@@ -164,7 +174,8 @@ def _term_columns(
     term: Term, earlier: list[Term], variables: dict[str, Variable]
 ) -> tuple[Floats, list[str]]:
     """R's rule: a factor loses its first level if the term without it is already in the model."""
-    values, names = np.empty((0, 0)), [""]
+    values: Floats = np.empty((0, 0))
+    names = [""]
     for position, expression in enumerate(term):
         rest = set(term) - {expression}
         contrasts = not rest or any(rest <= set(other) for other in earlier)
@@ -232,16 +243,16 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
     gaps[left.strip()] = np.any([column.isna().to_numpy() for column in outcome], axis=0)
     missing = np.any(list(gaps.values()), axis=0)
     if missing.any():
-        culprits = listing(sorted((k for k in gaps if gaps[k].any()), key=lambda k: -gaps[k].sum()))
+        culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
         if missing.all():
-            raise InputError(f"No row is complete: values are missing in {culprits}. Drop some.")
-        count = int(missing.sum())
-        noun = "observation" if count == 1 else "observations"
-        notes.add(f"{count:,} {noun} deleted due to missingness (in {culprits}).")
+            raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
+        notes.add(deletion_note(int(missing.sum()), culprits))
         # Text has only the levels of the complete rows; a declared factor keeps all of its own.
         complete = _Columns(frame.loc[~missing])
         for expression, variable in variables.items():
-            variables[expression] = Variable(variable.name, variable.values[~missing], variable.levels)
+            variables[expression] = Variable(
+                variable.name, variable.values[~missing], variable.levels
+            )
             if variable.levels and ALIAS.fullmatch(expression):
                 column = complete.evaluate(expression)
                 if variable.levels != ("FALSE", "TRUE"):

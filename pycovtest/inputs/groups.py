@@ -13,7 +13,7 @@ from pycovtest.inputs.factors import label
 from pycovtest.inputs.predictors import Positions, select_columns
 
 FORMS = (
-    'groups must be a mapping from names to columns, a list of lists of columns, a label for each '
+    "groups must be a mapping from names to columns, a list of lists of columns, a label for each "
     'column, the names of factors, or "factors" for every term of the model'
 )
 

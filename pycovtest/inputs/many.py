@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from pycovtest.inputs.predictors import check_unique
 from pycovtest.optional import require
 
 # (n, k) numbers, or a frame if some columns hold something else.
-Block = Floats | pd.DataFrame
+Block: TypeAlias = Floats | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,15 @@ def as_block(values: Any) -> Block:
     """Doubles if every column holds numbers."""
     if not isinstance(values, pd.DataFrame):
         array = as_array(values, "y")
-        return array.astype(float, copy=False) if array.dtype.kind in "biuf" else pd.DataFrame(array)
+        return (
+            array.astype(float, copy=False) if array.dtype.kind in "biuf" else pd.DataFrame(array)
+        )
     if all(kind == np.float64 for kind in set(values.dtypes)):
         return values.to_numpy()
     columns = [values.iloc[:, k] for k in range(values.shape[1])]
-    return np.column_stack([*map(to_floats, columns)]) if all(map(is_number_type, columns)) else values
+    return (
+        np.column_stack([*map(to_floats, columns)]) if all(map(is_number_type, columns)) else values
+    )
 
 
 def _read_mapped(layout: dict[str, Any], columns: slice) -> Block:
@@ -71,14 +75,21 @@ def _mapped(array: "np.memmap[Any, Any]") -> Outcomes | None:
     while isinstance(base.base, np.memmap):
         base = base.base
     whole = array.size == base.size and array.ctypes.data == base.ctypes.data
-    if not whole or not array.flags.forc or array.mode == "c" or not os.path.exists(array.filename or ""):
+    if (
+        not whole
+        or not array.flags.forc
+        or array.mode == "c"
+        or not os.path.exists(array.filename or "")
+    ):
         return None
     if array.mode != "r":
         array.flush()
     order = "F" if array.flags.f_contiguous else "C"
     layout = {"filename": os.fspath(array.filename or ""), "offset": array.offset, "order": order}
     layout |= {"dtype": array.dtype, "shape": array.shape}
-    return Outcomes(len(array), numbered(array.shape[1]), lambda s: partial(_read_mapped, layout, s))
+    return Outcomes(
+        len(array), numbered(array.shape[1]), lambda s: partial(_read_mapped, layout, s)
+    )
 
 
 def _parquet(path: Path) -> Outcomes:
@@ -95,7 +106,9 @@ def _parquet(path: Path) -> Outcomes:
         table = file.reader.read_all(column_indices=[place[name] for name in names[columns]])
         values = [column.to_numpy(zero_copy_only=False) for column in table.columns]
         numeric = all(column.dtype.kind in "biuf" for column in values)
-        block = np.array(values, dtype=float).T if numeric else pd.DataFrame(dict(enumerate(values)))
+        block = (
+            np.array(values, dtype=float).T if numeric else pd.DataFrame(dict(enumerate(values)))
+        )
         return partial(as_block, block)
 
     return Outcomes(file.metadata.num_rows, pd.Index(names), part)
@@ -118,7 +131,9 @@ def open_outcomes(y: Any) -> Outcomes:
                 return _parquet(path)
             y = np.load(path, mmap_mode="r")
         except (ValueError, OSError, EOFError) as error:
-            raise InputError(f"Cannot read outcomes from {y} as .npy or Parquet: {error}") from error
+            raise InputError(
+                f"Cannot read outcomes from {y} as .npy or Parquet: {error}"
+            ) from error
     if (frame := as_frame(y)) is not None:
         names = frame.columns.map(str)
         check_unique(names.tolist(), "Outcome names")

@@ -75,7 +75,9 @@ def join_terms(
 def _code_frame(frame: pd.DataFrame, notes: Notes, like: Coding | None) -> tuple[Floats, Coding]:
     names = tuple(map(str, frame.columns))
     check_unique(names)
-    plain = all(isinstance(t, np.dtype) and t.kind in "iuf" and t != "i4" for t in set(frame.dtypes))
+    plain = all(
+        isinstance(t, np.dtype) and t.kind in "iuf" and t != "i4" for t in set(frame.dtypes)
+    )
     if plain and not (like and like.levels):
         named = not isinstance(frame.columns, pd.RangeIndex)
         return frame.to_numpy(dtype=float), Coding(names, named)
@@ -127,7 +129,7 @@ def as_matrix(
 def check_finite(x: Floats, names: Sequence[str], labels: Any, name: str = "x") -> None:
     """Name the column and the row of the first value that is missing or infinite."""
     with np.errstate(all="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(np.ones(len(x)) @ x))
+        suspects = np.flatnonzero(~np.isfinite(np.ones(len(x)) @ x)).tolist()
     counts = [int((~np.isfinite(x[:, j])).sum()) for j in suspects]
     for j, count in zip(suspects, counts, strict=True):
         if count:
@@ -182,10 +184,10 @@ def select_columns(selection: Any, coding: Coding, name: str, first: int = 0) ->
         return select_columns(values, coding, name, first=1)
     if isinstance(selection, slice):
         return np.sort(np.arange(p)[selection])
-    if isinstance(selection, pd.Series) and selection.dtype == bool:
-        if set(selection.index) <= set(coding.names) | set(coding.terms):
-            selection = selection.index[selection]
-    items = [selection] if isinstance(selection, str | Real) else list(selection)
+    is_mask = isinstance(selection, pd.Series) and selection.dtype == bool
+    if is_mask and set(selection.index) <= set(coding.names) | set(coding.terms):
+        selection = selection.index[selection]
+    items: list[Any] = [selection] if isinstance(selection, str | Real) else list(selection)
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != p:
             raise InputError(f"{name} is a mask of {len(items)} values, but x has {p} columns.")

@@ -47,7 +47,9 @@ class Augmented:
         """The correlations with the residual, at coefficients whose Zb is ``fitted``."""
         plain = self.plain
         a, b, linear = self._centring(int(plain.columns.usable.sum()))
-        return linear - fitted @ plain.columns.z - plain.ridge * coef - a * (a @ coef) + b * (b @ coef)
+        return (
+            linear - fitted @ plain.columns.z - plain.ridge * coef - a * (a @ coef) + b * (b @ coef)
+        )
 
     def problem(self) -> LeastSquares:
         """The lasso problem on all the columns."""

@@ -159,11 +159,11 @@ class CoxLocal:
         self._sums = (np.zeros(len(eta)), np.zeros(len(eta)), np.zeros((len(family.starts) - 1, 7)))
         raw = _risk_sums(np.array(eta), *self._rows, family.ties == "efron", *self._sums)
         self.loglik = -raw
-        self.loss = raw - family.least_loss
-        self.residual = family.status - self._sums[1]
+        self.loss: float = raw - family.least_loss
+        self.residual: Floats = family.status - self._sums[1]
 
     def _apply(self, values: Floats, shares: bool) -> Floats:
-        rows = np.require(np.atleast_2d(values.T), requirements="CW")
+        rows = np.require(np.atleast_2d(values.T), requirements=["C", "W"])
         out = np.zeros(rows.shape)
         _weigh(rows, *self._rows, *self._sums, shares, np.empty((len(self._sums[2]), 2)), out)
         return out[0] if values.ndim == 1 else out.T

@@ -108,7 +108,9 @@ def _factor(face: Face, local: Local) -> Floats | None:
     matrix = local.information(face.z)
     matrix.flat[:: len(matrix) + 1] += face.model.ridge[face.active]
     factor, failed = dpotrf(matrix, lower=True, clean=False)
-    return None if failed or not (factor.diagonal() ** 2 > PIVOT * matrix.diagonal()).all() else factor
+    return (
+        None if failed or not (factor.diagonal() ** 2 > PIVOT * matrix.diagonal()).all() else factor
+    )
 
 
 def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> Point | None:
@@ -133,8 +135,8 @@ def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> 
         gap = local.residual @ face.z - ridge * coef - level * face.sign
         change, fall, miss = _solve(factor, gap), 0.0, 0.0
         if entering:
-            miss = side * level - local.residual @ model.columns.z[:, j]
-            fall = (miss + cross @ change) / ((side - cross @ tangent) or np.nan)
+            miss = side * level - float(local.residual @ model.columns.z[:, j])
+            fall = (miss + float(cross @ change)) / ((side - float(cross @ tangent)) or np.nan)
             miss = abs(miss) / model.tolerance[j]
         elif bound is not None:
             fall = -(coef[place] + change[place]) / (tangent[place] or np.nan)
@@ -249,7 +251,10 @@ class Walk:
             kept = face.active != j
             waiting[list(self.spanned)] = True
             self.spanned.clear()
-            new, coef = Face(face.model, face.active[kept], face.sign[kept], waiting), point.coef[kept]
+            new, coef = (
+                Face(face.model, face.active[kept], face.sign[kept], waiting),
+                point.coef[kept],
+            )
         factor = _factor(new, point.local) if len(coef) <= face.model.rank else None
         if factor is not None:
             self.point = Point(new, point.level, coef, point.eta, point.local, factor)
@@ -311,7 +316,9 @@ def _reduced_predictor(walk: Walk, before: Point, level: float) -> Floats:
 def _without(point: Point, j: int) -> Point:
     """The same solution, with the zero coefficient j taken out of the active set."""
     kept = point.face.active != j
-    face = Face(point.face.model, point.face.active[kept], point.face.sign[kept], point.face.waiting)
+    face = Face(
+        point.face.model, point.face.active[kept], point.face.sign[kept], point.face.waiting
+    )
     factor = _factor(face, point.local)
     assert factor is not None, "part of a positive definite matrix is positive definite"
     return Point(face, point.level, point.coef[kept], point.eta, point.local, factor)
@@ -357,11 +364,14 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
         bound = walk.advance(stops.level)
     record(first)
     while bound is not None and len(actions) < stops.steps:
-        before, events = walk.point, []
+        before = walk.point
+        events: list[Event] = []
         try:
             while bound is not None and walk.point.level >= before.level * (1 - 1e-11):
                 if len(events) > 100 * len(tested):
-                    raise ConvergenceError("The path is cycling at a tie. Remove collinear columns.")
+                    raise ConvergenceError(
+                        "The path is cycling at a tie. Remove collinear columns."
+                    )
                 events += filter(None, [walk.cross(bound)])
                 knot = walk.point
                 bound = walk.advance(stops.level)
@@ -384,7 +394,9 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
             if stop is None:
                 try:
                     reduced = _reduced_predictor(walk, last_entry, walk.point.level)
-                    covariances[-1][-1] = last_entry.local.residual @ (walk.point.eta - reduced)
+                    covariances[-1][-1] = float(
+                        last_entry.local.residual @ (walk.point.eta - reduced)
+                    )
                 except ConvergenceError as error:
                     stop, bound = str(error), None
         coef = rows[-1][1][tested]

@@ -11,7 +11,7 @@ from pycovtest.paths import kernels
 from pycovtest.paths.gram import Gram, gram_of
 from pycovtest.paths.homotopy import Homotopy, empty_state
 from pycovtest.paths.kernels import BARRED, ENTER, Record
-from pycovtest.paths.knots import Knots, net_events
+from pycovtest.paths.knots import Event, Knots, net_events
 from pycovtest.paths.scaling import EPS, Columns, center_outcome
 
 RULES = {"lasso": kernels.LASSO, "lar": kernels.LAR, "forward.stagewise": kernels.STAGEWISE}
@@ -52,7 +52,7 @@ def least_squares(
 
 
 def weighted_least_squares(design: Design, columns: Columns, ridge: Floats) -> LeastSquares:
-    """The problem of a Gaussian ``glmpath``, whose last column is the ones, as an unweighted one."""
+    """The problem of a Gaussian ``glmpath``, whose last column is ones, with no weights."""
     p = design.p
     y = design.y if design.offset is None else design.y - design.offset
     weights = np.ones(design.n) if design.weights is None else design.weights
@@ -61,7 +61,9 @@ def weighted_least_squares(design: Design, columns: Columns, ridge: Floats) -> L
     z = np.asfortranarray(columns.z[kept, :p] - weights @ columns.z[:, :p] / weights.sum())
     z *= root[:, None]
     y, lengths = (y[kept] - mean) * root, np.linalg.norm(z, axis=0)
-    part = Columns(z, columns.center, columns.scale, lengths, columns.usable[:p], columns.unpenalized[1:])
+    part = Columns(
+        z, columns.center, columns.scale, lengths, columns.usable[:p], columns.unpenalized[1:]
+    )
     floor = (1e-13 * np.linalg.norm(y) + 8 * EPS * abs(mean) * root.max()) * lengths
     gram = gram_of(z, lengths, floor, len(y) - 1, ridge[:p])
     return LeastSquares(part, y, mean, gram, y @ z, ridge[:p], True)
@@ -102,7 +104,7 @@ def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
         record = empty_record(rows, min(count + rows, p), seen, count)
         while (needed := kernels.trace(fit.gram.quad, fit.state, spare, record, rule, tests)) >= 0:
             fit.gram.fetch([needed], fit.state)
-        rows, count = record.count
+        rows, count = record.tally
         records.append(record)
         moved = int((record.value[:rows, 1] < record.value[:rows, 0]).sum())
         passed, stalled = passed + moved, 0 if moved else stalled + rows
@@ -124,13 +126,13 @@ def follow_path(
     if rule == "stepwise":
         return _stepwise(fit, limit)
     records = _trace(fit, RULES[rule], limit, tests)
-    seen = records[-1].seen[: records[-1].count[1]].copy() if records else first
-    raw = sum(record.count[0] for record in records)
+    seen = records[-1].seen[: records[-1].tally[1]].copy() if records else first
+    raw = sum(record.tally[0] for record in records)
     events, values = np.zeros((raw, 2), dtype=np.int64), np.zeros((raw, 4))
     coef, row = np.zeros((raw + 1, len(seen))), 0
     coef[0] = start[seen]
     for record in records:
-        rows, width = record.count
+        rows, width = record.tally
         events[row : row + rows] = record.event[:rows]
         values[row : row + rows] = record.value[:rows]
         coef[row + 1 : row + rows + 1, :width] = record.coef[:rows, :width]
@@ -176,7 +178,8 @@ def _stepwise(fit: Homotopy, steps: int) -> GaussianPath:
     """Add the column most correlated with the residual, and refit by least squares."""
     waiting = fit.state.role == kernels.FREE
     fit.state.role[waiting] = BARRED
-    rows, lambdas, actions, lengths = [fit.coef[fit.active]], [], [], []
+    rows, lambdas, lengths = [fit.coef[fit.active]], [], []
+    actions: list[list[Event]] = []
     while True:
         size = np.where(waiting, np.abs(fit.state.corr), 0.0)
         size[size <= fit.gram.quad.floor] = 0.0
@@ -220,7 +223,7 @@ def residual_squares(problem: LeastSquares, path: Knots) -> Floats:
     else:
         direct = np.arange(len(squares))
     chosen = z[:, path.seen] if len(direct) and not gram.is_whole else z
-    for k in direct:
+    for k in direct.tolist():
         coef = path.coef[k] if chosen is not z else path.dense(z.shape[1], [k])[0]
         residual = problem.y - chosen @ coef
         squares[k] = residual @ residual

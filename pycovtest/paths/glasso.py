@@ -13,7 +13,14 @@ TOLERANCE = 1e-11
 
 @vector_kernel
 def _sweep(
-    s: Floats, level: float, first: int, second: int, w: Floats, beta: Floats, column: Floats, slack: float
+    s: Floats,
+    level: float,
+    first: int,
+    second: int,
+    w: Floats,
+    beta: Floats,
+    column: Floats,
+    slack: float,
 ) -> float:
     """Update each column of W once, with no edge (first, second). Returns the largest change.
 
@@ -75,7 +82,9 @@ class Glasso:
         w, beta, column = self.w.copy(), self.beta.copy(), np.empty(len(self.s))
         change = 1e-3
         for sweeps in range(1, 5000):
-            change = _sweep(self.s, self.level, int(first), int(second), w, beta, column, change / 30)
+            change = _sweep(
+                self.s, self.level, int(first), int(second), w, beta, column, change / 30
+            )
             if change <= TOLERANCE:
                 return Glasso(self.s, self.level, w, beta, sweeps)
             change = min(change, 1e-3)

@@ -69,7 +69,7 @@ class Gram:
         ahead = min(ahead, int((nearness >= 0).sum()), self.quad.rank)
         if ahead:
             wanted = np.concatenate([wanted, np.argpartition(-nearness, ahead - 1)[:ahead]])
-        places = self._room(len(wanted), np.concatenate([state.active[: state.count[0]], asked]))
+        places = self._room(len(wanted), np.concatenate([state.active[: state.tally[0]], asked]))
         self.quad.rows[places] = self._compute(wanted)
         slot[wanted] = places
 

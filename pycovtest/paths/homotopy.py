@@ -29,7 +29,7 @@ def empty_state(p: int, capacity: int) -> State:
         active=np.zeros(capacity + 1, dtype=np.int64),
         move=np.zeros(capacity + 1),
         factor=np.empty((capacity + 1) * (capacity + 2) // 2),
-        count=np.zeros(3, dtype=np.int64),
+        tally=np.zeros(3, dtype=np.int64),
         level=np.zeros(1),
     )
 
@@ -67,7 +67,7 @@ class Homotopy:
     @property
     def active(self) -> Ints:
         """The variables in the fit, in order of entry."""
-        return self.state.active[: self.state.count[0]].copy()
+        return self.state.active[: self.state.tally[0]].copy()
 
     def copy(self, gram: Gram | None = None) -> "Homotopy":
         """An independent solution. It shares the cache of rows unless given another."""
@@ -79,7 +79,7 @@ class Homotopy:
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
-        size, rank = int(self.state.count[0]), self.gram.quad.rank
+        size, rank = int(self.state.tally[0]), self.gram.quad.rank
         if len(self.state.active) - 1 < min(size + events + 1, rank):
             larger = empty_state(len(self.coef), min(2 * (size + events), rank))
             kernels.copy_state(self.state, larger)
@@ -120,7 +120,7 @@ class Homotopy:
     def leave_one_out(self, columns: Ints) -> tuple[Floats, Floats, Floats]:
         """`kernels.leave_one_out` for some active columns: its three outputs."""
         p, rank = len(self.coef), self.gram.quad.rank
-        capacity = min(rank, int(self.state.count[0]) + 2000)
+        capacity = min(rank, int(self.state.tally[0]) + 2000)
         budget = 2000 if capacity < rank else 200 * rank + 1000
         spare, done = empty_state(p, capacity), np.zeros(1, dtype=np.int64)
         out = np.zeros((len(columns), p)), np.zeros((len(columns), p)), np.zeros((len(columns), 3))
@@ -139,7 +139,7 @@ class Homotopy:
 
     def cholesky(self) -> Floats:
         """The lower Cholesky factor of the active block of H."""
-        size = self.state.count[0]
+        size = self.state.tally[0]
         factor = np.zeros((size, size))
         factor[np.tri(size, dtype=bool)] = self.state.factor[: size * (size + 1) // 2]
         return factor
@@ -151,8 +151,8 @@ class Homotopy:
         state = self.state
         if not kernels.border(self.gram.quad, state, int(j)):
             return False
-        state.active[state.count[0]] = j
-        state.count[0] += 1
+        state.active[state.tally[0]] = j
+        state.tally[0] += 1
         state.role[j], state.sign[j] = ACTIVE, sign
         return True
 
@@ -172,11 +172,11 @@ class Homotopy:
     def find_first_knot(self) -> bool:
         """Stop at the first entry, which is then due. False if nothing ever enters."""
         kernels.step(self.gram.quad, self.state, 0.0, kernels.LASSO)
-        return bool(self.state.count[1] == ENTER)
+        return bool(self.state.tally[1] == ENTER)
 
     def is_finished(self) -> bool:
         """Whether no event is due."""
-        return bool(self.state.count[1] == NONE)
+        return bool(self.state.tally[1] == NONE)
 
     @classmethod
     def near(

@@ -204,7 +204,9 @@ def _skip(r: Floats, u: Floats, own: Ints, now: float, stride: float, swaps: flo
     return now + low
 
 
-def next_knot(ranks: Ranks, r: Floats, u: Floats, signs: Floats, waiting: Ints) -> tuple[float, Ints]:
+def next_knot(
+    ranks: Ranks, r: Floats, u: Floats, signs: Floats, waiting: Ints
+) -> tuple[float, Ints]:
     """The first gamma at which a waiting |tau| with r - gamma u reaches the active variables' mean.
 
     Tau is a step function of gamma, so this is just past the first swap of two residuals after
@@ -216,7 +218,9 @@ def next_knot(ranks: Ranks, r: Floats, u: Floats, signs: Floats, waiting: Ints) 
     scores = _count(ranks.by_column, order, tied)
     while True:
         times = np.full(2 << (n - 1).bit_length(), np.inf)
-        last, following, over = _sweep(ranks.by_row, order, r, u, now, scores, signs, waiting, times, 16 * n)
+        last, following, over = _sweep(
+            ranks.by_row, order, r, u, now, scores, signs, waiting, times, 16 * n
+        )
         if over:
             room = following - last if following < math.inf else last or 1.0
             return last + min(room / 2, PAST * (last or room)), scores

@@ -54,7 +54,7 @@ class State(NamedTuple):
     active: Ints  # (capacity,) in the order of the factor
     move: Floats  # (capacity,) the change in their coefficients over the rest of the way
     factor: Floats  # lower Cholesky factor, packed by rows
-    count: Ints  # active variables; the event that is due; its variable
+    tally: Ints  # active variables; the event that is due; its variable
     level: Floats  # (1,) lambda
 
 
@@ -65,7 +65,7 @@ class Record(NamedTuple):
     value: Floats  # (rows, 4) lambda at the event and after it; covariance; squared length
     coef: Floats  # (rows, width) at the end of the segment, for the variables seen so far
     seen: Ints  # (p,) variables in order of first entry
-    count: Ints  # rows filled; variables seen
+    tally: Ints  # rows filled; variables seen
 
 
 @vector_kernel
@@ -99,7 +99,7 @@ def backward(factor: Floats, size: int, vector: Floats) -> None:
 @vector_kernel
 def aim(quad: Quadratic, state: State, change: float) -> float:
     """Set ``move`` and ``slope`` for a change in lambda. Returns move' H move."""
-    size, move, slope = state.count[0], state.move, state.slope
+    size, move, slope = state.tally[0], state.move, state.slope
     for i in range(size):
         j = state.active[i]
         move[i] = state.drift[j] - change * state.sign[j]
@@ -127,7 +127,7 @@ def aim(quad: Quadratic, state: State, change: float) -> float:
 @kernel
 def border(quad: Quadratic, state: State, j: int) -> bool:
     """Write the factor's next row for variable j. False if the active set spans j."""
-    size = state.count[0]
+    size = state.tally[0]
     if size >= quad.rank:
         return False
     row = state.factor[size * (size + 1) // 2 :]
@@ -143,7 +143,7 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
 @kernel
 def remove(state: State, j: int) -> None:
     """Take j out of the active set, and mend the factor by Givens rotations."""
-    size, factor = state.count[0], state.factor
+    size, factor = state.tally[0], state.factor
     gone = 0
     while state.active[gone] != j:
         gone += 1
@@ -162,7 +162,7 @@ def remove(state: State, j: int) -> None:
         cosine[i], sine[i] = carried / length, value / length
         factor[new + i] = length
         state.active[i] = state.active[i + 1]
-    state.count[0] = size - 1
+    state.tally[0] = size - 1
     state.role[j] = FREE
     for k in range(len(state.role)):
         if state.role[k] == SPANNED:
@@ -180,14 +180,14 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     cannot cycle when H is positive definite.
     """
     coef, corr, sign, role, slope = state.coef, state.corr, state.sign, state.role, state.slope
-    count, move, floor = state.count, state.move, quad.floor
-    if count[1] == ENTER:
-        state.active[count[0]] = count[2]
-        role[count[2]] = ACTIVE
-        count[0] += 1
-    elif count[1] == DROP:
-        remove(state, count[2])
-    size, level, p = count[0], state.level[0], len(coef)
+    tally, move, floor = state.tally, state.move, quad.floor
+    if tally[1] == ENTER:
+        state.active[tally[0]] = tally[2]
+        role[tally[2]] = ACTIVE
+        tally[0] += 1
+    elif tally[1] == DROP:
+        remove(state, tally[2])
+    size, level, p = tally[0], state.level[0], len(coef)
     length = aim(quad, state, target - level)
     own = (move[size - 1] * state.factor[size * (size + 1) // 2 - 1]) ** 2 if size else 0.0
 
@@ -234,7 +234,7 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
         corr[which] = level * sign[which]
     elif event == DROP and rule == LASSO:
         coef[which] = 0.0
-    state.level[0], count[1], count[2] = level, event, which
+    state.level[0], tally[1], tally[2] = level, event, which
     return gone, gone * gone * length, own
 
 
@@ -242,10 +242,10 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
 def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
     """Move to lambda = target with all the drift applied, in at most ``budget`` events."""
     for _ in range(budget):
-        if state.count[1] == ENTER and quad.slot[state.count[2]] < 0:
-            return state.count[2]
+        if state.tally[1] == ENTER and quad.slot[state.tally[2]] < 0:
+            return state.tally[2]
         step(quad, state, target, np.int64(LASSO))  # type: ignore[arg-type]
-        if state.count[1] == NONE:
+        if state.tally[1] == NONE:
             return DONE
     return PAUSED
 
@@ -256,15 +256,15 @@ def copy_state(source: State, copy: State) -> None:
     for j in range(len(source.coef)):
         copy.coef[j], copy.corr[j], copy.sign[j] = source.coef[j], source.corr[j], source.sign[j]
         copy.role[j], copy.drift[j] = source.role[j], source.drift[j]
-    size = source.count[0]
+    size = source.tally[0]
     for i in range(size):
         copy.active[i] = source.active[i]
-    if source.count[1] == ENTER:
+    if source.tally[1] == ENTER:
         size += 1
     for i in range(size * (size + 1) // 2):
         copy.factor[i] = source.factor[i]
     for i in range(3):
-        copy.count[i] = source.count[i]
+        copy.tally[i] = source.tally[i]
     copy.level[0] = source.level[0]
 
 
@@ -275,7 +275,7 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
     While no coefficient of the fit on A reaches zero, this is ``gone * own``: the knot formula.
     Otherwise the path on A is continued in ``spare``.
     """
-    size, factor = state.count[0] - 1, state.factor
+    size, factor = state.tally[0] - 1, state.factor
     level = state.level[0]
     # With u = H_AA^-1 H_Aj, the fit on A, signs kept, is b_A + u b_j.
     u = spare.move
@@ -294,7 +294,7 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
 
     # Start from b, and let the contribution of j drift back into c.
     copy_state(state, spare)
-    spare.count[0], spare.count[1] = size, NONE
+    spare.tally[0], spare.tally[1] = size, NONE
     own_row = quad.rows[quad.slot[last]]
     for j in range(len(spare.coef)):
         spare.drift[j] = own_row[j] * entered
@@ -317,18 +317,18 @@ def trace(
     quad: Quadratic, state: State, spare: State, record: Record, rule: int, tests: bool
 ) -> int:
     """Follow the path towards lambda = 0 until ``record`` is full. An event must be due."""
-    while record.count[0] < len(record.event):
-        event, j, row = state.count[1], state.count[2], record.count[0]
+    while record.tally[0] < len(record.event):
+        event, j, row = state.tally[1], state.tally[2], record.tally[0]
         if event == NONE:
             return DONE
         if event == ENTER:
             if quad.slot[j] < 0:
                 return j
             place = 0
-            while place < record.count[1] and record.seen[place] != j:
+            while place < record.tally[1] and record.seen[place] != j:
                 place += 1
             record.seen[place] = j
-            record.count[1] = max(record.count[1], place + 1)
+            record.tally[1] = max(record.tally[1], place + 1)
         record.event[row, 0], record.event[row, 1] = event, j
         record.value[row, 0] = state.level[0]
         gone, length, own = step(quad, state, 0.0, rule)
@@ -336,10 +336,10 @@ def trace(
         record.value[row, 2] = math.nan
         if tests and event == ENTER:
             record.value[row, 2] = covariance(quad, state, spare, gone, own)
-        for place in range(record.count[1]):
+        for place in range(record.tally[1]):
             record.coef[row, place] = state.coef[record.seen[place]]
-        record.count[0] = row + 1
-    return DONE if state.count[1] == NONE else PAUSED
+        record.tally[0] = row + 1
+    return DONE if state.tally[1] == NONE else PAUSED
 
 
 @kernel
@@ -371,7 +371,7 @@ def leave_one_out(
         outcome = follow(quad, state, base.level[0], budget)
         if outcome != DONE:
             return outcome
-        size, u = state.count[0], state.move
+        size, u = state.tally[0], state.move
         for i in range(size):
             u[i] = own_row[state.active[i]]
         values[k, 0], values[k, 2] = state.corr[j], size
@@ -419,14 +419,14 @@ def trace_many(
         for j in range(len(quad.floor)):
             quad.floor[j] = noise[outcome] * math.sqrt(quad.diagonal[j])
         restart(quad, state, base, linear[outcome])
-        record.count[0], record.count[1] = 0, 0
+        record.tally[0], record.tally[1] = 0, 0
         trace(quad, state, spare, record, np.int64(LASSO), np.bool_(True))  # type: ignore[arg-type]
-        for row in range(record.count[0]):
+        for row in range(record.tally[0]):
             for k in range(2):
                 event[outcome, row, k] = record.event[row, k]
             for k in range(3):
                 value[outcome, row, k] = record.value[row, k]
-            for place in range(record.count[1]):
+            for place in range(record.tally[1]):
                 b = record.coef[row, place]
                 value[outcome, row, 3] += b * linear[outcome, record.seen[place]]
                 value[outcome, row, 3] += abs(b) * record.value[row, 1]

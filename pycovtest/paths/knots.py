@@ -48,7 +48,7 @@ class Knots:
         return list(active)
 
     def signed_actions(self) -> list[list[int]]:
-        """R's form: columns from 1; at each knot the entries, then minus the drops, oldest first."""
+        """R's form: columns from 1; the entries, then minus the drops, oldest first."""
         entered: dict[int, int] = {}
         signed = []
         for k, events in enumerate(self.actions):

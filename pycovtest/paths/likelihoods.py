@@ -64,6 +64,7 @@ class GlmLocal:
 
     def __init__(self, family: "Glm", eta: Floats) -> None:
         self._family, self._eta = family, eta
+        self.residual: Floats
         self.residual, self.variance = family.moments(eta)
         if family.weights is not None:
             self.residual = self.residual * family.weights
@@ -235,7 +236,7 @@ class Poisson(Glm):
     def start(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
         top = 0.0 if offset is None else offset.max()
         exposure = 1.0 if offset is None else np.average(np.exp(offset - top), weights=weights)
-        return float(np.log(max(np.average(y, weights=weights), 1e-12) / exposure) - top)
+        return float(np.log(max(float(np.average(y, weights=weights)), 1e-12) / exposure) - top)
 
     def moments(self, eta: Floats) -> tuple[Floats, Floats]:
         mu = self.mean(eta)
@@ -250,7 +251,11 @@ class Poisson(Glm):
         return np.exp(np.minimum(eta, 300.0))
 
 
-GLM_FAMILIES: dict[str, type[Glm]] = {"gaussian": Gaussian, "binomial": Binomial, "poisson": Poisson}
+GLM_FAMILIES: dict[str, type[Glm]] = {
+    "gaussian": Gaussian,
+    "binomial": Binomial,
+    "poisson": Poisson,
+}
 
 
 def likelihood_of(design: Design) -> Likelihood:

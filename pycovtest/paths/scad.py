@@ -27,7 +27,9 @@ def _sweep(
         if abs(value) <= level * (1 + size[j]):
             new = max(abs(value) - level, 0.0) / size[j]
         elif abs(value) <= CONCAVITY * level * size[j]:
-            new = (abs(value) - CONCAVITY * level / (CONCAVITY - 1)) / (size[j] - 1 / (CONCAVITY - 1))
+            new = (abs(value) - CONCAVITY * level / (CONCAVITY - 1)) / (
+                size[j] - 1 / (CONCAVITY - 1)
+            )
         else:
             new = abs(value) / size[j]
         change = (new if value > 0 else -new) - coef[j]

@@ -67,7 +67,8 @@ def tau_steps(design: TauDesign, y: Floats) -> Iterator[tuple[int, float, Floats
 
 def tau_path(design: TauDesign, y: Floats, steps: int) -> Knots:
     """The path. Its ``lambdas`` hold each entering |tau|, which need not fall."""
-    seen, taus, coefs, last = [], [], [np.zeros(len(design.rows))], 0.0
+    seen, taus, last = [], [], 0.0
+    coefs: list[Floats] = [np.zeros(len(design.rows))]
     for j, tau, coef, following in tau_steps(design, y):
         seen.append(j)
         taus.append(tau)
@@ -77,4 +78,6 @@ def tau_path(design: TauDesign, y: Floats, steps: int) -> Knots:
             break
     actions = [[(ENTER, j)] for j in seen]
     columns = np.array(seen, dtype=np.int64)
-    return Knots(np.array([*taus, last]), actions, columns, np.array(coefs)[:, columns], not last, None)
+    return Knots(
+        np.array([*taus, last]), actions, columns, np.array(coefs)[:, columns], not last, None
+    )

@@ -63,7 +63,9 @@ class Validation:
     def cautious(self) -> float:
         """The largest lambda whose error is within one standard error of the least."""
         least = np.argmin(self.error)
-        return float(self.levels[np.argmax(self.error <= (self.error + self.standard_error)[least])])
+        return float(
+            self.levels[np.argmax(self.error <= (self.error + self.standard_error)[least])]
+        )
 
 
 class _Fold:
@@ -105,7 +107,9 @@ def cross_validate(
     """Cross-validate along ``levels``. ``grams`` keeps what the folds can share across outcomes."""
     members = [np.flatnonzero(folds == k) for k in range(folds.max() + 1)]
     if grams is not None and not grams:
-        grams.update({k: model.on_rows(folds != k).sharing().shared_gram for k in range(len(members))})
+        grams.update(
+            {k: model.on_rows(folds != k).sharing().shared_gram for k in range(len(members))}
+        )
     fits = [_Fold(model, rows, grams[k] if grams else None) for k, rows in enumerate(members)]
     sizes = np.array([len(rows) for rows in members])[:, None]
     losses, diverged = np.empty((len(fits), 0)), False

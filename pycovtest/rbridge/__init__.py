@@ -1,4 +1,4 @@
-"""R in both directions. Importing this starts no R: only `to_r`, `validate` and `doctor` need it."""
+"""R in both directions. Importing this starts no R: only `to_r` and `validate` do."""
 
 from pycovtest.rbridge.doctor import doctor
 from pycovtest.rbridge.export import to_r

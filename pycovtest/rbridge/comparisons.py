@@ -66,7 +66,9 @@ def _size(values: Any) -> float:
 
 def _renumbered(steps: Any, kept: Ints) -> list[list[int]]:
     """R's moves, in our numbering, when R was given the columns ``kept`` only."""
-    return [[int(np.sign(j)) * (int(kept[abs(j) - 1]) + 1) for j in step] for step in steps_of(steps)]
+    return [
+        [int(np.sign(j)) * (int(kept[abs(j) - 1]) + 1) for j in step] for step in steps_of(steps)
+    ]
 
 
 def lars_checks(fit: LarsFit, theirs: Theirs, kept: Ints) -> list[Check]:
@@ -104,7 +106,9 @@ def optimality(fit: CurvedFit) -> float:
             coef = np.append(coef, row[0] + slopes @ columns.center - model.likelihood.baseline)
         gradient = model.likelihood.at(columns.z @ coef).residual @ columns.z - model.ridge * coef
         bound = level * columns.tested
-        excess = np.where(coef != 0, np.abs(gradient - bound * np.sign(coef)), np.abs(gradient) - bound)
+        excess = np.where(
+            coef != 0, np.abs(gradient - bound * np.sign(coef)), np.abs(gradient) - bound
+        )
         worst = max(worst, float(excess.max()))
     return worst / max(fit.lambda_[0], 1.0)
 
@@ -119,14 +123,24 @@ def curved_checks(fit: CurvedFit, theirs: Theirs, kept: Ints) -> list[Check]:
         return {j: k for k, step in reversed([*enumerate(actions)]) for j in step if j > 0}
 
     ours, rows = first_entries(fit.actions), first_entries(_renumbered(theirs["actions"], kept))
-    order = sorted((j for j in rows if levels[rows[j]] > fit.lambda_[-1]), key=lambda j: (rows[j], j))
+    order = sorted(
+        (j for j in rows if levels[rows[j]] > fit.lambda_[-1]), key=lambda j: (rows[j], j)
+    )
     same = order == sorted(ours, key=lambda j: (ours[j], j))
     shared = [j for j in order if j in ours]
     mine, at = [ours[j] for j in shared], [rows[j] for j in shared]
     checks = [
         check("order of entry", float(not same), 0.0),
         check("lambda", gaps(fit.lambda_[mine], levels[at], _size(levels)), 2e-3),
-        check("b.corrector", gaps((fit.slopes * fit.sdx)[np.ix_(mine, kept)], coef[at] * fit.sdx[kept], _size(coef * fit.sdx[kept])), 1e-2),
+        check(
+            "b.corrector",
+            gaps(
+                (fit.slopes * fit.sdx)[mine][:, kept],
+                coef[at] * fit.sdx[kept],
+                _size(coef * fit.sdx[kept]),
+            ),
+            1e-2,
+        ),
     ]
     first = check("first knot", gaps(fit.lambda_[0], levels[0], 0.0), 1e-4)
     if exact.verdict == first.verdict == AGREES:
@@ -139,11 +153,18 @@ def covtest_checks(test: CovarianceTest, theirs: Theirs, kept: Ints) -> list[Che
     number, statistic, p_value = np.array(theirs["results"], dtype=float).reshape(-1, 3).T
     known = np.abs(number) <= len(kept)
     number[known] = np.sign(number[known]) * (kept[np.abs(number[known]).astype(int) - 1] + 1)
-    both = [(test.results["Drop_in_covariance"], test.results["P-value"]), (test.table["statistic"], test.table["p_value"])]
+    both = [
+        (test.results["Drop_in_covariance"], test.results["P-value"]),
+        (test.table["statistic"], test.table["p_value"]),
+    ]
     checks = [check("Predictor_Number", gaps(test.results["Predictor_Number"], number), 0.0)]
     if test.family == "gaussian":
         checks += [
-            check("Drop_in_covariance", max(gaps(ours, statistic).max(initial=0) for ours, _ in both), ROUNDED),
+            check(
+                "Drop_in_covariance",
+                max(gaps(ours, statistic).max(initial=0) for ours, _ in both),
+                ROUNDED,
+            ),
             check("P-value", max(gaps(ours, p_value).max(initial=0) for _, ours in both), ROUNDED),
             check("sigma", gaps(test.sigma, floats(theirs["sigma"])), ROUNDED),
         ]
@@ -157,7 +178,10 @@ def covtest_checks(test: CovarianceTest, theirs: Theirs, kept: Ints) -> list[Che
             check("Drop_in_covariance, 3 rows of 4", np.quantile(near, 0.75, method="lower"), 0.01),
             check("P-value, from the statistic", tails),
         ]
-    return [*checks, check("null.dist", float(test.null_dist != np.ravel(theirs["null.dist"])[0]), 0.0)]
+    return [
+        *checks,
+        check("null.dist", float(test.null_dist != np.ravel(theirs["null.dist"])[0]), 0.0),
+    ]
 
 
 def _p_gaps(ours: Any, theirs: Any) -> Floats:
@@ -184,10 +208,17 @@ def score_checks(test: ScoreTest, theirs: Theirs, kept: Ints) -> list[Check]:
             checks.append(check(name, gaps(test[name][columns], of(name), 0.0)))
             if kind == "sand.cons" and gaps(of(name), of("scorevar.model.cons")).max() < EXACT:
                 # What CRAN used for p.sand.cons follows from that p-value, which is checked below.
-                checks[-1] = checks[-1].excused("CRAN returns the model variance as scorevar.sand.cons.")
+                checks[-1] = checks[-1].excused(
+                    "CRAN returns the model variance as scorevar.sand.cons."
+                )
         checks.append(check(f"p.{kind}", _p_gaps(test[f"p.{kind}"][columns], of(f"p.{kind}"))))
-    kind = dict(zip(("model", "sandwich", "conservative", "conservative sandwich"), KINDS, strict=True))[test.variance]
-    return [*checks, check("table", _p_gaps(test.table["p_value"].to_numpy()[columns], of(f"p.{kind}")))]
+    kind = dict(
+        zip(("model", "sandwich", "conservative", "conservative sandwich"), KINDS, strict=True)
+    )[test.variance]
+    return [
+        *checks,
+        check("table", _p_gaps(test.table["p_value"].to_numpy()[columns], of(f"p.{kind}"))),
+    ]
 
 
 def edge_checks(test: EdgeTest, theirs: Theirs, kept: Ints) -> list[Check]:
@@ -195,10 +226,15 @@ def edge_checks(test: EdgeTest, theirs: Theirs, kept: Ints) -> list[Check]:
     ours, at = tuple(test.pairs.T), tuple(np.searchsorted(kept, test.pairs).T)
     checks = []
     for name in test.FIELDS:
-        if np.ndim(theirs.get(name)) == 2:
+        if np.ndim(theirs.get(name, 0)) == 2:
             values = np.array(theirs[name], dtype=float)[at]
             if name.startswith("p."):
                 checks.append(check(name, _p_gaps(test[name][ours], values)))
             else:
                 checks.append(check(name, gaps(test[name][ours], values, _size(values))))
-    return [*checks, check("table", _p_gaps(test.table["p_value"], np.array(theirs["p.model"], dtype=float)[at]))]
+    return [
+        *checks,
+        check(
+            "table", _p_gaps(test.table["p_value"], np.array(theirs["p.model"], dtype=float)[at])
+        ),
+    ]

@@ -29,7 +29,9 @@ CORRECTED = (
     "This result is corrected, so it differs from CRAN's on purpose. Its uncorrected form was "
     "computed too, and agrees with R."
 )
-NO_INTERCEPT = "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
+NO_INTERCEPT = (
+    "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
+)
 TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
 
 
@@ -50,7 +52,9 @@ class Findings:
         """Add a row that compares no numbers."""
         self.checks.append(Check(name, np.nan, np.nan, verdict, detail))
 
-    def usable(self, design: Design, ridge: float = 0.0, collinear: bool = False, center: bool = True) -> Ints:
+    def usable(
+        self, design: Design, ridge: float = 0.0, collinear: bool = False, center: bool = True
+    ) -> Ints:
         """The columns to give R."""
         quiet = Notes(quiet=True)
         columns = standardize(design, "length", quiet, center=center, keep_duplicates=ridge > 1e-5)
@@ -112,7 +116,9 @@ def curved(fit: CurvedFit, design: Design, found: Findings) -> None:
     found.checks += comparisons.curved_checks(fit, theirs, kept)
 
 
-def _covtest_again(test: CovarianceTest, design: Design, sigma: Any, corrected: bool) -> CovarianceTest:
+def _covtest_again(
+    test: CovarianceTest, design: Design, sigma: Any, corrected: bool
+) -> CovarianceTest:
     settings, x, y = test.settings, design.x, design.y
     fit: Any
     if design.family == "binomial":
@@ -129,9 +135,13 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
     settings, is_logistic = test.settings, design.family == "binomial"
     extras = len(design.fixed) or design.weights is not None or design.offset is not None
     if design.family in ("cox", "poisson") or (settings["fitter"] == "glmpath" and not is_logistic):
-        return found.remark("covTest", NO_COUNTERPART, f"CRAN's covTest cannot test this {design.family} fit.")
+        return found.remark(
+            "covTest", NO_COUNTERPART, f"CRAN's covTest cannot test this {design.family} fit."
+        )
     if extras or (is_logistic and settings["lambda2"] > 1e-5) or not len(test.table):
-        return found.remark("covTest", NO_COUNTERPART, "CRAN's covTest has no test with these options.")
+        return found.remark(
+            "covTest", NO_COUNTERPART, "CRAN's covTest has no test with these options."
+        )
     is_net = not is_logistic and (settings["lambda2"] or settings["fitter"] == "lars.en")
     kept = found.usable(design, settings["lambda2"], center=settings["intercept"])
     sigma = "full" if is_logistic or test.sigma.method == "least_squares" else float(test.sigma)
@@ -150,7 +160,9 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
     if all(row.verdict == AGREES for row in ours):
         return found.checks.extend(ours)
     again = _covtest_again(test, design, test.sigma if sigma != "full" else sigma, test.corrected)
-    again = replace(again, table=again.table.head(len(test.table)), steps=again.steps.first(len(test.table)))
+    again = replace(
+        again, table=again.table.head(len(test.table)), steps=again.steps.first(len(test.table))
+    )
     repeats = _same(test, again, "results", "sigma")
     as_cran = _covtest_again(test, design, sigma, False)
     theirs_agree = comparisons.covtest_checks(as_cran, theirs, kept)
@@ -161,7 +173,9 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
     return found.checks.extend(ours)
 
 
-def _excuse(test: CovarianceTest, design: Design, theirs: Any, kept: Ints, checks: list[Check]) -> str:
+def _excuse(
+    test: CovarianceTest, design: Design, theirs: Any, kept: Ints, checks: list[Check]
+) -> str:
     """The known defect that keeps R from giving even the uncorrected statistics, if any."""
     if all(row.verdict == AGREES for row in checks):
         return ""
@@ -184,25 +198,45 @@ def _excuse(test: CovarianceTest, design: Design, theirs: Any, kept: Ints, check
 def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
     """Against ``lassoscore``."""
     if design.family == "cox" or test.penalty != "lasso" or len(design.fixed) or "df" in test.table:
-        detail = "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
+        detail = (
+            "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
+        )
         return found.remark("lassoscore", NO_COUNTERPART, detail)
     kept = found.usable(design, collinear=True)
     if len(kept) < 3:
-        return found.remark("lassoscore", DEFECT, "CRAN's lassoscore stops with fewer than three columns.")
+        return found.remark(
+            "lassoscore", DEFECT, "CRAN's lassoscore stops with fewer than three columns."
+        )
     own_sigma = test.sigma.method == "residual" or design.family != "gaussian"
-    shared = {"family": design.family, "resvar": None if own_sigma and not test.corrected else test.resvar}
+    shared: dict[str, Any] = {
+        "family": design.family,
+        "resvar": None if own_sigma and not test.corrected else test.resvar,
+    }
     subset = np.flatnonzero(np.isin(kept, test.tested)) + 1
-    theirs = found.ask("cran_lassoscore", x=design.x[:, kept], y=design.y, subset=subset, **shared, **{"lambda": test.lambda_})
+    theirs = found.ask(
+        "cran_lassoscore",
+        x=design.x[:, kept],
+        y=design.y,
+        subset=subset,
+        **shared,
+        **{"lambda": test.lambda_},
+    )
     ours = comparisons.score_checks(test, theirs, kept)
     if not test.corrected:
         return found.checks.extend(ours)
     again, as_cran = (
-        ct.lassoscore(design.y, design.x, test.lambda_, subset=test.tested, corrected=flag, **shared)  # type: ignore[arg-type]
+        ct.lassoscore(
+            design.y, design.x, test.lambda_, subset=test.tested, corrected=flag, **shared
+        )
         for flag in (True, False)
     )
     mine = {"scores": again.scores, **{name: again[name] for name in again.FIELDS if "." in name}}
     repeats = comparisons.score_checks(test, {**mine, "beta": again.fit.beta}, np.arange(design.p))
-    return found.corrected(ours, comparisons.score_checks(as_cran, theirs, kept), all(r.verdict == AGREES for r in repeats))
+    return found.corrected(
+        ours,
+        comparisons.score_checks(as_cran, theirs, kept),
+        all(r.verdict == AGREES for r in repeats),
+    )
 
 
 def edges(test: EdgeTest, design: Design, found: Findings) -> None:
@@ -212,13 +246,18 @@ def edges(test: EdgeTest, design: Design, found: Findings) -> None:
     name = "glassoscore" if is_glasso else "mbscore"
     if not is_glasso and len(kept) < 4:
         return found.remark(name, DEFECT, "CRAN's mbscore stops with fewer than four columns.")
-    theirs = found.ask(f"cran_{name}", x=design.x[:, kept], **test.settings, **{"lambda": test.lambda_})
+    theirs = found.ask(
+        f"cran_{name}", x=design.x[:, kept], **test.settings, **{"lambda": test.lambda_}
+    )
     ours = comparisons.edge_checks(test, theirs, kept)
     if not test.corrected:
         return found.checks.extend(ours)
     subset = np.zeros((design.p, design.p), dtype=bool)
     subset[tuple(test.pairs.T)] = True
-    again, as_cran = (getattr(ct, name)(design, test.lambda_, subset, corrected=flag, **test.settings) for flag in (True, False))
+    again, as_cran = (
+        getattr(ct, name)(design, test.lambda_, subset, corrected=flag, **test.settings)
+        for flag in (True, False)
+    )
     repeats = _same(test, again, "scores", "p.model", "p.sand", "scorevar.model", "scorevar.sand")
     return found.corrected(ours, comparisons.edge_checks(as_cran, theirs, kept), repeats)
 

@@ -36,13 +36,19 @@ class Diagnosis(Result):
         rows = self.table.set_index("component").rename_axis(None)
         remedies = [f"{name}: {remedy}" for name, remedy in rows["remedy"].items() if remedy]
         closing = "Only the bridge to R needs these. Every test runs without them."
-        return Report(f"pycovtest {__version__} and R", rows[["version", "status"]], after=[*remedies, closing])
+        return Report(
+            f"pycovtest {__version__} and R",
+            rows[["version", "status"]],
+            after=[*remedies, closing],
+        )
 
 
 def _run(command: list[str]) -> str | None:
     """A separate process, so that a broken R or rpy2 cannot take this one down."""
     with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+        return subprocess.run(
+            command, capture_output=True, text=True, timeout=120, check=True
+        ).stdout
     return None
 
 
@@ -61,9 +67,14 @@ def doctor() -> Diagnosis:
     ]
     listed = _run([program, "-e", LIST_VERSIONS, *PACKAGES]) if program else None
     found = dict(line.split() for line in (listed or "").splitlines() if len(line.split()) == 2)
-    rows += [(p, found.get(p), "" if p in found else f"In R, run: {session.package_remedy(p)}") for p in PACKAGES]
+    rows += [
+        (p, found.get(p), "" if p in found else f"In R, run: {session.package_remedy(p)}")
+        for p in PACKAGES
+    ]
     table = [
         (name, version or "", "ok" if not remedy else "unusable" if version else "missing", remedy)
         for name, version, remedy in rows
     ]
-    return Diagnosis(table=pd.DataFrame(table, columns=["component", "version", "status", "remedy"]))
+    return Diagnosis(
+        table=pd.DataFrame(table, columns=["component", "version", "status", "remedy"])
+    )

@@ -22,7 +22,9 @@ OURS_ONLY = ("call", "table", "notes", "corrected")
 def _call(function: str, **settings: Any) -> RValue:
     """CRAN's covTest tells fits apart by the function in their call."""
     data = ("data",) if function == "coxpath" else ("x", "y")
-    parts = [RValue("symbol", name) for name in (function, *data)] + [*map(from_python, settings.values())]
+    parts = [RValue("symbol", name) for name in (function, *data)] + [
+        *map(from_python, settings.values())
+    ]
     return RValue("call", parts).having(names=["", *data, *settings])
 
 
@@ -41,7 +43,9 @@ def _lars(fit: LarsFit) -> RValue:
     fields = {"call": _call("lars", type=kind, normalize=fit.normalize, intercept=fit.intercept)}
     fields |= _fields(fit) | {name: named(fit[name], steps) for name in ("R2", "RSS", "Cp")}
     fields["actions"] = _actions(fit.actions, names)
-    fields["beta"] = matrix(fit.beta, steps, names).having(**{"scaled:scale": named(fit.normx, names)})
+    fields["beta"] = matrix(fit.beta, steps, names).having(
+        **{"scaled:scale": named(fit.normx, names)}
+    )
     fields |= {name: named(fit[name], names) for name in ("normx", "meanx")}
     return from_python(fields).having(class_="lars")
 
@@ -67,21 +71,35 @@ def as_r_list(result: Result) -> RValue:
         inner = _lars(result.larsobj)
         parts = dict(zip(inner.attribute("names"), inner.data, strict=True))
         shared = {"larsobj": inner, "beta": parts["beta"], "act": parts["actions"]}
-        return from_python(_fields(result) | shared | {"call": _call("lars.en", lambda2=result.lambda2)})
+        return from_python(
+            _fields(result) | shared | {"call": _call("lars.en", lambda2=result.lambda2)}
+        )
     if isinstance(result, LarsGlmFit):
         names = result.pathobj.coding.names
         fields = {"beta": matrix(result.beta, None, names), "act": _actions(result.act, names)}
-        fields |= {"pathobj": _curved(result.pathobj), "call": _call("lars.glm", family=result.family)}
+        fields |= {
+            "pathobj": _curved(result.pathobj),
+            "call": _call("lars.glm", family=result.family),
+        }
         return from_python(_fields(result) | fields)
     if isinstance(result, CovarianceTest):
-        table = matrix(result.results.to_numpy(dtype=float), result.results.index, result.results.columns)
-        return from_python({"results": table, "sigma": float(result.sigma), "null.dist": result.null_dist})
+        table = matrix(
+            result.results.to_numpy(dtype=float), result.results.index, result.results.columns
+        )
+        return from_python(
+            {"results": table, "sigma": float(result.sigma), "null.dist": result.null_dist}
+        )
     if isinstance(result, ScoreTest):
         ours = (*OURS_ONLY, "sigma", "family", "penalty", "variance")
         return from_python(_fields(result, ours)).having(class_="lassoscore")
     if isinstance(result, EdgeTest):
-        square = {k: matrix(v, result.nodes, result.nodes) if np.ndim(v) == 2 else v for k, v in _fields(result).items()}
-        return from_python(square).having(class_="glassoscore" if isinstance(result, GlassoScore) else "mbscore")
+        square = {
+            k: matrix(v, result.nodes, result.nodes) if np.ndim(v) == 2 else v
+            for k, v in _fields(result).items()
+        }
+        return from_python(square).having(
+            class_="glassoscore" if isinstance(result, GlassoScore) else "mbscore"
+        )
     fields = _fields(result, ("call",))
     if isinstance(result, Bootstrap):
         fields["samples"] = matrix(result.samples, None, result.names)
@@ -94,7 +112,9 @@ def to_r(result: Result) -> Any:
     Values are not rounded. A result that CRAN has no function for gives a list of its fields.
     """
     if not isinstance(result, Result):
-        raise InputError(f"to_r takes a fit or a test of pycovtest's, not a {type(result).__name__}.")
+        raise InputError(
+            f"to_r takes a fit or a test of pycovtest's, not a {type(result).__name__}."
+        )
     ri = session.interface()
     from rpy2.robjects import ListVector
 

@@ -39,7 +39,10 @@ def fields_of(value: Any) -> dict[str, Any]:
     if isinstance(value, Mapping):
         return {str(name): _plain(item) for name, item in value.items()}
     if library_of(value) == "rpy2" and hasattr(value, "names") and hasattr(value, "values"):
-        return {str(name): _plain(item) for name, item in zip(value.names(), value.values(), strict=True)}
+        return {
+            str(name): _plain(item)
+            for name, item in zip(value.names(), value.values(), strict=True)
+        }
     return {}
 
 
@@ -116,7 +119,7 @@ def _lars(fields: Mapping[str, Any], outer: Mapping[str, Any] | None = None) -> 
         entry=floats(fields["entry"]).astype(np.int64),
         Gamrat=gamrat,
         arc_length=floats(fields["arc.length"]),
-        Gram=_rows(fields["Gram"], len(normx)) if np.ndim(fields.get("Gram")) == 2 else None,
+        Gram=_rows(fields["Gram"], len(normx)) if np.ndim(fields.get("Gram", 0)) == 2 else None,
         beta=beta,
         mu=float(floats(fields["mu"])[0]),
         normx=normx,
@@ -181,7 +184,10 @@ def _convert(kind: str, fields: Mapping[str, Any]) -> Result:
         vectors: dict[str, Any] = {k: floats(fields[k]) for k in ("mu", "tau", "meanx", "normx")}
         p = len(vectors["normx"])
         return TauLarsFit(
-            beta=_rows(fields["beta"], p), actions=steps_of(fields["actions"]), coding=_coding(fields, None, p), **vectors
+            beta=_rows(fields["beta"], p),
+            actions=steps_of(fields["actions"]),
+            coding=_coding(fields, None, p),
+            **vectors,
         )
     return _curved(fields, fields)
 
@@ -201,7 +207,11 @@ def from_r(fit: Any) -> Any:
             return fields[inner[0]]
         if inner:
             raise InputError(f"This holds several fits: {listing(inner)}. Pick one by its name.")
-        if {"a0", "nulldev"} <= fields.keys() or "glmnet.fit" in fields or library_of(fit) == "sklearn":
+        if (
+            {"a0", "nulldev"} <= fields.keys()
+            or "glmnet.fit" in fields
+            or library_of(fit) == "sklearn"
+        ):
             raise InputError(
                 "This fit is on a grid of lambdas, and has no knots. Call covariance_test(x, y), "
                 "or pass the fit to score_test as lambda_."

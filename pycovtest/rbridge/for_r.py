@@ -19,7 +19,17 @@ from pycovtest.results.score_tests import Comparison, DebiasedTest, ScorePath
 
 def _path_drawing(coef: Any, names: Any, **more: Any) -> dict[str, Any]:
     used = np.flatnonzero(coef.any(axis=0))
-    return {"kind": "path", "coef": coef[:, used], "names": RValue("character", [names[j] for j in used]), **more}
+    return {
+        "kind": "path",
+        "coef": coef[:, used],
+        "names": RValue("character", [names[j] for j in used]),
+        **more,
+    }
+
+
+def _inner(fit: Any) -> Any:
+    """The path that a ``lars.glm`` or ``lars.en`` fit wraps, or else the fit itself."""
+    return getattr(fit, "pathobj", getattr(fit, "larsobj", fit))
 
 
 def _drawing(result: Any) -> dict[str, Any]:
@@ -27,10 +37,15 @@ def _drawing(result: Any) -> dict[str, Any]:
     if isinstance(result, CovarianceTest):
         coef, names = result.path_coefficients()
         entries = result.steps.kind == ENTER
-        return _path_drawing(coef, names, knots=result.steps.knot[entries] + 1, rows=np.flatnonzero(entries) + 1)
+        return _path_drawing(
+            coef, names, knots=result.steps.knot[entries] + 1, rows=np.flatnonzero(entries) + 1
+        )
     if isinstance(result, PATHS):
-        fit = getattr(result, "pathobj", getattr(result, "larsobj", result))
-        return _path_drawing(fit.beta * fit.normx if hasattr(fit, "normx") else fit.slopes * fit.sdx, fit.coding.names)
+        fit = _inner(result)
+        return _path_drawing(
+            fit.beta * fit.normx if hasattr(fit, "normx") else fit.slopes * fit.sdx,
+            fit.coding.names,
+        )
     kinds: list[tuple[Any, str]] = [
         (SelectiveTest | DebiasedTest | Bootstrap, "intervals"),
         (PathTest, "steps"),
@@ -43,7 +58,7 @@ def _drawing(result: Any) -> dict[str, Any]:
 
 def _fit_extras(result: Any) -> dict[str, Any]:
     """What R's own fields lack for `from_r` to rebuild the fit."""
-    fit = getattr(result, "pathobj", getattr(result, "larsobj", result))
+    fit = _inner(result)
     coding = fit.coding
     return {
         "names": RValue("character", list(coding.names)),

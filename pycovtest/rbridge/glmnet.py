@@ -28,4 +28,8 @@ def glmnet_parts(fit: Any) -> tuple[Floats, int, Floats, float]:
         k = int(np.argmin(np.abs(lambdas - floats(outer["lambda.min"])[0])))
     coef = np.asarray(beta.toarray() if hasattr(beta, "toarray") else beta)[:, k]  # type: ignore[union-attr]
     intercept = float(intercepts[k]) if len(intercepts) else 0.0
-    return (lambdas[[k]], 0, coef, intercept) if "lambda.min" in outer else (lambdas, k, coef, intercept)
+    return (
+        (lambdas[[k]], 0, coef, intercept)
+        if "lambda.min" in outer
+        else (lambdas, k, coef, intercept)
+    )

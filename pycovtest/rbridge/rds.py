@@ -75,7 +75,9 @@ def _by_rscript(path: Path, is_workspace: bool) -> Any:
     with tempfile.TemporaryDirectory() as folder, resources.as_file(code) as source:
         plain = Path(folder, "plain.rds")
         arguments = [source, path.resolve(), plain, str(is_workspace).upper()]
-        done = subprocess.run([program, "--vanilla", *map(str, arguments)], capture_output=True, text=True)
+        done = subprocess.run(
+            [program, "--vanilla", *map(str, arguments)], capture_output=True, text=True
+        )
         if done.returncode:
             raise InputError(" ".join(done.stderr.replace("Execution halted", "").split()))
         return _by_rdata(plain, False)
@@ -97,7 +99,9 @@ def _is_workspace(path: Path) -> bool:
         raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
     # A file packed with zstd is left for R to try.
     if not start.startswith((b"RD", b"X\n", b"A\n", b"A\r", b"B\n", b"\x28\xb5\x2f\xfd")):
-        raise InputError(f"{path} is not a file that R's saveRDS() or save() wrote. Check the path.")
+        raise InputError(
+            f"{path} is not a file that R's saveRDS() or save() wrote. Check the path."
+        )
     return start.startswith(b"RD")
 
 

@@ -61,7 +61,8 @@ def rpy2_remedy(r: tuple[int, ...] | None, rpy2: str | None) -> str:
     text = ".".join(map(str, r))
     if old_r and not rpy2.startswith(("3.4", "3.5")):
         return f'rpy2 {rpy2} needs R 4.5, and this is R {text}. Run: pip install "rpy2==3.5.17"'
-    return f"rpy2 {rpy2} cannot load R {text}. Rebuild it: pip install --force-reinstall --no-cache-dir rpy2=={rpy2}"
+    rebuild = f"pip install --force-reinstall --no-cache-dir rpy2=={rpy2}"
+    return f"rpy2 {rpy2} cannot load R {text}. Rebuild it: {rebuild}"
 
 
 def package_remedy(name: str) -> str:

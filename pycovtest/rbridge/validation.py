@@ -19,8 +19,13 @@ from pycovtest.results.base import Result
 from pycovtest.results.validation import DEFECT, MISMATCH, Validation
 
 RECORDED_WITH = {
-    **{"R": "4.2.2", "covTest": "1.02", "lassoscore": "0.6", "lars": "1.3"},
-    **{"glmpath": "0.98", "glmnet": "4.1-6", "glasso": "1.11"},
+    "R": "4.2.2",
+    "covTest": "1.02",
+    "lassoscore": "0.6",
+    "lars": "1.3",
+    "glmpath": "0.98",
+    "glmnet": "4.1-6",
+    "glasso": "1.11",
 }
 CHECKS: dict[str, Any] = {
     "lars": comparisons.lars_checks,
@@ -43,7 +48,9 @@ def _analyses() -> Iterator[tuple[str, dict[str, Any], Any]]:
     for file in sorted((f for f in folder.iterdir() if f.name.endswith(".json")), key=str):
         case = json.loads(file.read_text(encoding="utf-8"))
         source = folder.joinpath(case["data"])
-        source = source if source.is_file() else resources.files("pycovtest.datasets") / case["data"]
+        source = (
+            source if source.is_file() else resources.files("pycovtest.datasets") / case["data"]
+        )
         with source.open("rb") as table:
             frame = pd.read_csv(table)
         x, y = frame.drop(columns="y", errors="ignore"), frame.get("y")
@@ -51,7 +58,10 @@ def _analyses() -> Iterator[tuple[str, dict[str, Any], Any]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PycovtestWarning)
             if case["kind"] == "covTest":
-                data = (getattr(ct, python_name(case["fitter"]))(x, y, **(case["fit_args"] or {})), *data)
+                data = (
+                    getattr(ct, python_name(case["fitter"]))(x, y, **(case["fit_args"] or {})),
+                    *data,
+                )
             result = getattr(ct, case["kind"])(*data, **(case["args"] or {}))
         yield file.name.removesuffix(".json"), case, result
 
@@ -66,7 +76,9 @@ def _suite(recorded: bool) -> Findings:
             one = compare_with_cran(result, result.data)
             checks, found.versions = one.checks, found.versions | one.versions
         compared = [row for row in checks if row.verdict != DEFECT] or checks
-        worst = max(compared, key=lambda r: (r.verdict == MISMATCH, r.difference / (r.tolerance or 1)))
+        worst = max(
+            compared, key=lambda r: (r.verdict == MISMATCH, r.difference / (r.tolerance or 1))
+        )
         found.checks.append(replace(worst, field=f"{name}: {worst.field}"))
     return found
 
@@ -98,9 +110,11 @@ def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
     if recorded:
         raise InputError("Recorded results exist for the built-in analyses only. Pass no result.")
     if not isinstance(result, Result):
-        raise InputError(f"validate takes a fit or a test of pycovtest's, not a {type(result).__name__}.")
+        raise InputError(
+            f"validate takes a fit or a test of pycovtest's, not a {type(result).__name__}."
+        )
     result = getattr(result, "pathobj", result)
-    if isinstance(result, tuple(COUNTERPARTS)):
+    if any(isinstance(result, kind) for kind in COUNTERPARTS):
         if result.data is None:
             raise InputError("This fit came from R, and has no data. Validate its covTest instead.")
         if not result.data.is_unchanged():

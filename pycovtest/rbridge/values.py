@@ -70,7 +70,9 @@ def _vector(value: RValue) -> Any:
         return pd.to_datetime(value.data, unit="D" if "Date" in classes else "s")
     if value.kind == "logical":
         missing = np.isnan(value.data)
-        return pd.arrays.BooleanArray(value.data == 1, missing) if missing.any() else value.data == 1
+        return (
+            pd.arrays.BooleanArray(value.data == 1, missing) if missing.any() else value.data == 1
+        )
     return value.data
 
 
@@ -80,8 +82,14 @@ def _frame(value: RValue) -> pd.DataFrame:
         content = to_python(column)
         if np.ndim(content) == 2:
             # A matrix column, as scale() leaves it, has R's names: the column's and its own.
-            inner = content if isinstance(content, pd.DataFrame) else pd.DataFrame(content).rename(columns=lambda k: k + 1)
-            columns += [(f"{name}{key}" if inner.shape[1] > 1 else name, inner[key].array) for key in inner]
+            inner = (
+                content
+                if isinstance(content, pd.DataFrame)
+                else pd.DataFrame(content).rename(columns=lambda k: k + 1)
+            )
+            columns += [
+                (f"{name}{key}" if inner.shape[1] > 1 else name, inner[key].array) for key in inner
+            ]
         else:
             columns.append((name, content))
     names = _column_names([name for name, _ in columns])
@@ -141,7 +149,9 @@ def from_python(value: Any) -> RValue:
         kind = {"b": "logical", "f": "double"}.get(array.dtype.kind, "integer")
         found = RValue(kind, array.astype(float, copy=False).ravel(order="F"))
     else:
-        found = RValue("character", [None if pd.isna(v) else str(v) for v in array.ravel(order="F")])
+        found = RValue(
+            "character", [None if pd.isna(v) else str(v) for v in array.ravel(order="F")]
+        )
     return found.having(dim=array.shape) if array.ndim > 1 else found
 
 
@@ -152,5 +162,7 @@ def named(values: Any, names: Sequence[Any]) -> RValue:
 
 def matrix(values: Any, rows: Sequence[Any] | None, columns: Sequence[Any] | None) -> RValue:
     """A matrix with row and column names."""
-    names = [NULL if side is None else RValue("character", [*map(str, side)]) for side in (rows, columns)]
+    names = [
+        NULL if side is None else RValue("character", [*map(str, side)]) for side in (rows, columns)
+    ]
     return from_python(np.asarray(values)).having(dimnames=RValue("list", names))

@@ -14,6 +14,7 @@ import pandas as pd
 
 import pycovtest as ct
 from pycovtest.errors import InputError, Notes, PycovtestError, PycovtestWarning
+from pycovtest.inputs.arrays import deletion_note
 from pycovtest.inputs.factors import as_variable
 from pycovtest.inputs.predictors import Coded, Positions
 from pycovtest.inputs.r_names import python_name
@@ -23,13 +24,26 @@ from pycovtest.rbridge.values import NUMERIC, RValue, from_python, to_python
 # The R package and the Python package must agree on this.
 PROTOCOL = 1
 # Arguments that hold data stay vectors even at length one.
-DATA = ("x", "X", "y", "newx", "newy", "data", "weight", "offset", "index", "p_values", "statistics")
+DATA = (
+    "x",
+    "X",
+    "y",
+    "newx",
+    "newy",
+    "data",
+    "weight",
+    "offset",
+    "index",
+    "p_values",
+    "statistics",
+)
 COLUMNS = ("subset", "adjust", "nopenalty_subset")
 
 
 def decode(node: Mapping[str, Any]) -> RValue:
     """A node from R. Numbers are doubles, in one or more pieces."""
-    kind, data = node["kind"], node["data"] or []
+    kind = node["kind"]
+    data: Any = node["data"] or []
     if kind in NUMERIC:
         pieces = [np.frombuffer(piece, dtype="<f8") for piece in data]
         data = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
@@ -38,7 +52,9 @@ def decode(node: Mapping[str, Any]) -> RValue:
         data = [distinct[k] for k in np.frombuffer(data["codes"], dtype="<i4")]
     else:
         data = [*map(decode, data)]
-    return RValue(kind, data, {name: decode(item) for name, item in (node["attributes"] or {}).items()})
+    return RValue(
+        kind, data, {name: decode(item) for name, item in (node["attributes"] or {}).items()}
+    )
 
 
 def encode(value: RValue) -> dict[str, Any]:
@@ -69,8 +85,11 @@ def _model_matrix(parts: dict[str, Any]) -> Coded:
         # R has already coded it. This refuses identifiers and stray words, as for any frame.
         as_variable(name, pd.Series(column), notes)
     if count := int(parts["dropped"][0]):
-        notes.add(f"{count:,} observation{'s' * (count > 1)} deleted due to missingness.")
-    terms = {name: tuple((columns - 1).astype(int).tolist()) for name, columns in (parts["terms"] or {}).items()}
+        notes.add(deletion_note(count))
+    terms = {
+        name: tuple((columns - 1).astype(int).tolist())
+        for name, columns in (parts["terms"] or {}).items()
+    }
     return Coded(parts["model_matrix"], terms, tuple(notes))
 
 

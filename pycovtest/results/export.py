@@ -23,10 +23,15 @@ def plain(value: Any) -> Any:
     """Built-in types only. A frame becomes a list of rows."""
     if isinstance(value, pd.DataFrame):
         columns = [plain(value[name]) for name in value.columns]
-        return [dict(zip(map(str, value.columns), row, strict=True)) for row in zip(*columns, strict=True)]
+        return [
+            dict(zip(map(str, value.columns), row, strict=True))
+            for row in zip(*columns, strict=True)
+        ]
     if isinstance(value, np.ndarray | pd.Series | pd.Index | np.generic):
         items = value.tolist()
-        return items if isinstance(value.dtype, np.dtype) and value.dtype != object else plain(items)
+        return (
+            items if isinstance(value.dtype, np.dtype) and value.dtype != object else plain(items)
+        )
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

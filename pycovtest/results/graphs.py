@@ -98,7 +98,9 @@ class EdgeTest(Result):
         """A "qq" plot as on CRAN, the "matrix" of p-values, or the "graph" of p <= alpha."""
         type, log_p = options.choice("type", type, ("qq", "matrix", "graph")), self.table["log_p"]
         if type == "matrix":
-            return plots.p_value_matrix(self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax)
+            return plots.p_value_matrix(
+                self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax
+            )
         if type == "graph":
             column = "p_adjusted" if self.p_adjust else "p_value"
             kept = (self.table[column] <= options.fraction("alpha", alpha)).to_numpy()
@@ -106,7 +108,9 @@ class EdgeTest(Result):
             return plots.network(self.nodes, self.pairs[kept], log_p.to_numpy()[kept], title, ax)
         ax = plots.quantiles(log_p.to_numpy(), cone, log, ax, label="model")
         sandwich = self._log_p(self.scorevar_sand)[tuple(self.pairs.T)]
-        plots.quantiles(sandwich, False, log, ax, label="sandwich", marker="^").legend(frameon=False)
+        plots.quantiles(sandwich, False, log, ax, label="sandwich", marker="^").legend(
+            frameon=False
+        )
         return ax
 
 

@@ -25,7 +25,9 @@ TYPES = {
 }
 
 
-def move_table(actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any) -> pd.DataFrame:
+def move_table(
+    actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
+) -> pd.DataFrame:
     """A row for each entry or drop, with the values of its knot."""
     moves = [(k, move) for k, step in enumerate(actions) for move in step]
     knots, signed = np.array(moves, dtype=np.int64).reshape(-1, 2).T
@@ -123,7 +125,12 @@ class LarsFit(Result):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each entry or drop, with the fit at the end of its step."""
-        after = {"df": self.df[1:], "rss": self.RSS[1:], "r_squared": self.R2[1:], "cp": self.Cp[1:]}
+        after = {
+            "df": self.df[1:],
+            "rss": self.RSS[1:],
+            "r_squared": self.R2[1:],
+            "cp": self.Cp[1:],
+        }
         return move_table(self.actions, self.coding.names, lambda_=self.lambda_, **after)
 
     def _locate(self, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:

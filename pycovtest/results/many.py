@@ -38,7 +38,12 @@ class ManyOutcomes(Result):
         return f"{self.title} of {self.outcomes:,} outcomes", [correction] if self.p_adjust else []
 
     def _report(self) -> Report:
-        headings = {"step": "Step", "action": "Action", "variable": "Variable", "r_squared": "R-squared"}
+        headings = {
+            "step": "Step",
+            "action": "Action",
+            "variable": "Variable",
+            "r_squared": "R-squared",
+        }
         tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
         title, after = self._heading()
         return Report(
@@ -51,7 +56,10 @@ class ManyOutcomes(Result):
 
     def _summary(self) -> Report:
         families = self.table[self.family_by]
-        counts = {"Tests": self.table["p_value"].notna(), "P <= 0.05": self.table["p_value"] <= 0.05}
+        counts = {
+            "Tests": self.table["p_value"].notna(),
+            "P <= 0.05": self.table["p_value"] <= 0.05,
+        }
         if self.p_adjust:
             counts["Adjusted <= 0.05"] = self.table["p_adjusted"] <= 0.05
         rows = pd.DataFrame(counts).groupby(families, sort=False).sum()

@@ -42,7 +42,9 @@ def format_column(values: Sequence[float], digits: int = 4) -> list[str]:
 def format_statistics(values: Iterable[float]) -> list[str]:
     """Two decimals."""
     return [
-        format(round(v, 2) + 0.0, ".2f" if abs(v) < 1e7 else ".2e") if math.isfinite(v) else _missing(v)
+        format(round(v, 2) + 0.0, ".2f" if abs(v) < 1e7 else ".2e")
+        if math.isfinite(v)
+        else _missing(v)
         for v in values
     ]
 
@@ -52,7 +54,9 @@ def format_pval(values: Sequence[float], digits: int = 2) -> list[str]:
     texts = ["NA"] * len(values)
     for low, high in ((1e-4, math.inf), (EPS, 1e-4)):
         places = [k for k, value in enumerate(values) if low <= value < high]
-        for k, text in zip(places, format_numbers((values[k] for k in places), digits), strict=True):
+        for k, text in zip(
+            places, format_numbers((values[k] for k in places), digits), strict=True
+        ):
             texts[k] = text
     bound = "<2e-16" if max(map(len, texts), default=0) <= 6 else "< 2e-16"
     return [bound if value < EPS else text for value, text in zip(values, texts, strict=True)]

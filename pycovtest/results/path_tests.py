@@ -112,7 +112,9 @@ class PathTest(Result):
     def _rows(self, headings: Mapping[str, str]) -> pd.DataFrame:
         """The printed columns. Actions show only if there is a drop."""
         drops = (self.table["action"] == "drop").any()
-        return shown(self.table, "variable", {k: v for k, v in headings.items() if k != "action" or drops})
+        return shown(
+            self.table, "variable", {k: v for k, v in headings.items() if k != "action" or drops}
+        )
 
 
 @result
@@ -229,10 +231,11 @@ class SelectiveTest(PathTest):
 
     def _described(self, headings: dict[str, str], *more: str) -> Report:
         what = {"lar": "least angle regression", "stepwise": "forward stepwise"}
+        what["lasso"] = f"the lasso at lambda = {self.lambda_ or 0:.5g}"
         tests = {"p_naive": "Naive", "p_spacing": "Spacing", **headings, "p_value": "P-value"}
         ends = {"lower": f"{50 - 50 * self.level:g} %", "upper": f"{50 + 50 * self.level:g} %"}
         return Report(
-            f"Selective tests for {what.get(self.method, f'the lasso at lambda = {self.lambda_ or 0:.5g}')}",
+            f"Selective tests for {what[self.method]}",
             self._rows({"estimate": "Estimate", **ends, "statistic": "z", **tests}),
             after=[self.sigma.describe(), "P-values are one-sided, in the selected sign.", *more],
             kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
@@ -252,9 +255,9 @@ class SelectiveTest(PathTest):
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The estimates, with their selection intervals."""
         rows = self.table.head(40)
-        values = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))
+        estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
         title = f"{100 * self.level:g}% selection intervals"
-        return plots.intervals(rows["variable"].tolist(), *values, title, ax)  # type: ignore[call-arg,arg-type]
+        return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)
 
 
 @result
@@ -306,7 +309,10 @@ class GraphTest(PathTest):
         return Report(
             "Covariance test along the graphical lasso path",
             self._rows({**headings, "p_value_k": "P(Exp(1/k))", "p_value": "P-value"}),
-            after=["P-value is against Exp(1). Exp(1/k) holds only if no edge at all is real.", *more],
+            after=[
+                "P-value is against Exp(1). Exp(1/k) holds only if no edge at all is real.",
+                *more,
+            ],
             kinds={"Statistic": "statistic", "P-value": "p", "P(Exp(1/k))": "p"},
             starred="P-value",
         )

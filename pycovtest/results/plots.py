@@ -109,7 +109,9 @@ def quantiles(
     ranks = np.arange(1, count + 1)
     if count > 5000:
         # The bulk is a solid line anyway; keep every one of the smallest.
-        ranks = np.unique(np.concatenate([ranks[:2000], np.geomspace(2000, count, 3000).astype(int)]))
+        ranks = np.unique(
+            np.concatenate([ranks[:2000], np.geomspace(2000, count, 3000).astype(int)])
+        )
 
     def scale(p: Floats) -> Floats:
         return -np.log10(p) if log else p
@@ -136,7 +138,9 @@ def step_p_values(
         ax.plot(steps, -log_p / np.log(10), marker, markersize=5, alpha=0.8, label=label)
     ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8, label="p = 0.05")
     if len(names) <= 40:
-        ax.set_xticks(steps, [*map(literal, names)], rotation=60, ha="right", rotation_mode="anchor")
+        ax.set_xticks(
+            steps, [*map(literal, names)], rotation=60, ha="right", rotation_mode="anchor"
+        )
     else:
         ax.set_xlabel("Row")
     if ax.get_ylim()[1] > 12:
@@ -151,7 +155,12 @@ def step_p_values(
 
 
 def intervals(
-    names: Sequence[str], estimate: Floats, lower: Floats, upper: Floats, title: str, ax: Axes = None
+    names: Sequence[str],
+    estimate: Floats,
+    lower: Floats,
+    upper: Floats,
+    title: str,
+    ax: Axes = None,
 ) -> Axes:
     """A forest plot. An interval with no end runs off the side."""
     ax = axes(ax, (7.0, 1.5 + 0.28 * len(names)))
@@ -165,7 +174,9 @@ def intervals(
     ax.scatter(estimate, rows, c=list(colors), s=18, zorder=3)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(rows, [*map(literal, names)])
-    ax.set(xlim=ends, ylim=(len(names) - 0.5, -0.5), xlabel="Effect, on the scale of x", title=title)
+    ax.set(
+        xlim=ends, ylim=(len(names) - 0.5, -0.5), xlabel="Effect, on the scale of x", title=title
+    )
     return ax
 
 
@@ -183,7 +194,9 @@ def curve(
     return ax
 
 
-def network(names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes = None) -> Axes:
+def network(
+    names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes = None
+) -> Axes:
     """Nodes on a circle; the smaller its p-value, the thicker an edge."""
     ax = axes(ax, (5.5, 5.5))
     angle = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / max(len(names), 1)

@@ -104,7 +104,9 @@ class Report:
         under = [*self.after, *(f"Note: {note}" for note in self.notes)]
         lines += [""] * bool(under)
         for line in under:
-            lines += textwrap.wrap(_one_line(line), 88, subsequent_indent="  ", break_on_hyphens=False)
+            lines += textwrap.wrap(
+                _one_line(line), 88, subsequent_indent="  ", break_on_hyphens=False
+            )
         return "\n".join(lines)
 
     def to_html(self, most_rows: int | None = None) -> str:
@@ -128,7 +130,12 @@ class Report:
             return [f"<p>{'<br>'.join(map(escaped, lines))}</p>"] if lines else []
 
         parts = ['<div class="pycovtest">', f"<p><strong>{escaped(self.title)}</strong></p>"]
-        parts += [*paragraph(above), "<table>", f"<thead>{row_of(rows[0], 'th')}</thead>", "<tbody>"]
+        parts += [
+            *paragraph(above),
+            "<table>",
+            f"<thead>{row_of(rows[0], 'th')}</thead>",
+            "<tbody>",
+        ]
         parts += [*(row_of(row, "td") for row in rows[1:]), "</tbody>", "</table>"]
         return "\n".join([*parts, *paragraph(under), "</div>"])
 

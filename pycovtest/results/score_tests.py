@@ -26,7 +26,11 @@ def interval_headings(level: float | None) -> dict[str, str]:
     """R's headings for an estimate and the ends of its interval."""
     if level is None:
         return {}
-    return {"estimate": "Estimate", "lower": f"{50 - 50 * level:g} %", "upper": f"{50 + 50 * level:g} %"}
+    return {
+        "estimate": "Estimate",
+        "lower": f"{50 - 50 * level:g} %",
+        "upper": f"{50 + 50 * level:g} %",
+    }
 
 
 @result
@@ -170,7 +174,7 @@ class ScoreTest(ColumnTest):
 
 @result
 class ScorePath(Result):
-    """Score tests over a grid, from `score_path`. ``table`` has a row for each lambda and column."""
+    """Score tests over a grid, from `score_path`: a row for each lambda and column."""
 
     FIELDS = ("lambda", "sigma", "family", "variance")
 
@@ -235,7 +239,12 @@ class ScorePath(Result):
         ax.set_yscale("symlog", linthresh=1)
         if x[0] > 0:
             ax.set_xscale("log")
-        ax.set(ylim=(0, top), xlabel="Lambda", ylabel="-log10(p)", title=f"{variance.capitalize()} variance")
+        ax.set(
+            ylim=(0, top),
+            xlabel="Lambda",
+            ylabel="-log10(p)",
+            title=f"{variance.capitalize()} variance",
+        )
         ax.legend(frameon=False, fontsize=8, loc="upper left")
         plots.label_ends(ax, lines, named.tolist())
         return ax

@@ -28,7 +28,9 @@ class Validation(Result):
     def verdict(self) -> str:
         """The worst verdict. Known defects count only when nothing at all could be compared."""
         found = set(self.table["verdict"])
-        return next((v for v in (MISMATCH, R_STOPPED, NO_COUNTERPART, AGREES) if v in found), DEFECT)
+        return next(
+            (v for v in (MISMATCH, R_STOPPED, NO_COUNTERPART, AGREES) if v in found), DEFECT
+        )
 
     @property
     def ok(self) -> bool:
@@ -45,7 +47,13 @@ class Validation(Result):
         source = "recorded R results (R was not run)" if self.recorded else "R"
         versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
         details = [*dict.fromkeys(filter(None, self.table["detail"]))]
-        outcome = "passed" if self.ok else "FAILED" if self.verdict == MISMATCH else f"not validated: {self.verdict}"
+        outcome = (
+            "passed"
+            if self.ok
+            else "FAILED"
+            if self.verdict == MISMATCH
+            else f"not validated: {self.verdict}"
+        )
         return Report(
             f"Validation against {source}",
             rows.rename(columns=str.capitalize),
