@@ -4,9 +4,11 @@ Callers split their work in a way that does not depend on the number of workers,
 runs with one BLAS thread. So results are the same, bit for bit, at any ``n_jobs``.
 """
 
+import math
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -16,6 +18,7 @@ Task = TypeVar("Task")
 Done = TypeVar("Done")
 
 SECONDS_BEFORE_BAR = 2.0
+LARGE_CELLS = 4_000_000
 
 
 @cache
@@ -27,9 +30,37 @@ def _controller() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
+class _OneThread:
+    """The limit is process-wide, so the first to enter sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
     """Limit BLAS to one thread within a ``with`` block."""
-    return _controller().limit(limits=1)
+    return _ONE_THREAD
+
+
+def threads_for(arguments: Iterable[Any]) -> AbstractContextManager[None]:
+    """One BLAS thread unless an argument is large. On small matrices more threads only wait."""
+    sizes = (math.prod(getattr(value, "shape", ())) for value in arguments)
+    return nullcontext() if max(sizes, default=0) > LARGE_CELLS else _ONE_THREAD
 
 
 def check_jobs(n_jobs: Any) -> int:

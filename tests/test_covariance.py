@@ -19,7 +19,9 @@ def test_the_statistic_is_its_definition(seed, n, p, rho):
     for row, active, _, level in oracles.entries(found):
         full = z @ oracles.lasso(z, centred, level)
         reduced = z[:, active] @ oracles.lasso(z[:, active], centred, level)
-        assert found["statistic"][row] == pytest.approx(centred @ (full - reduced) / 4, rel=1e-6, abs=1e-9)
+        assert found["statistic"][row] == pytest.approx(
+            centred @ (full - reduced) / 4, rel=1e-6, abs=1e-9
+        )
 
 
 def test_the_knot_formula_alone_would_be_wrong_on_the_wide_table():
@@ -31,7 +33,9 @@ def test_the_knot_formula_alone_would_be_wrong_on_the_wide_table():
         j = fit.actions[row][0] - 1
         rest = z[:, j] - z[:, active] @ np.linalg.lstsq(z[:, active], z[:, j], rcond=None)[0]
         slope = fit.beta[row + 1, j] * fit.normx[j] / (at - after)
-        wrong += not np.isclose(slope**2 * (rest @ rest) * at * (at - after), found["statistic"][row])
+        wrong += not np.isclose(
+            slope**2 * (rest @ rest) * at * (at - after), found["statistic"][row]
+        )
     assert wrong == 3
 
 
@@ -99,7 +103,11 @@ def test_units_do_not_matter(diabetes, side, times, plus):
 
 @pytest.mark.parametrize(
     ("extra", "words"),
-    [(lambda x: 5.0, "Constant"), (lambda x: 0.1, "Constant"), (lambda x: 3 - 2 * x["bmi"], "Duplicated")],
+    [
+        (lambda x: 5.0, "Constant"),
+        (lambda x: 0.1, "Constant"),
+        (lambda x: 3 - 2 * x["bmi"], "Duplicated"),
+    ],
 )
 def test_a_useless_column_is_named_and_changes_nothing(diabetes, extra, words):
     x, y = diabetes
@@ -130,7 +138,9 @@ def test_one_column_gives_the_square_of_t():
     x, y = oracles.gaussian(0, p=1)
     fit = stats.linregress(x[:, 0], y)
     for outcome in (y, y[:, None], pd.DataFrame({"y": y}), y.tolist()):
-        assert ct.covariance_test(x[:, 0], outcome).table["statistic"].item() == pytest.approx((fit.slope / fit.stderr) ** 2)
+        assert ct.covariance_test(x[:, 0], outcome).table["statistic"].item() == pytest.approx(
+            (fit.slope / fit.stderr) ** 2
+        )
 
 
 def test_a_tie_is_the_limit_of_near_ties():
@@ -168,9 +178,13 @@ def test_tiny_p_values_keep_their_digits():
     first = ct.covariance_test(x, y, sigma=1).table.iloc[0]
     assert first["p_value"] == 0
     assert first["log_p"] == -first["statistic"] < -1e4
-    moderate = ct.covariance_test(x, y / 30 + oracles.gaussian(1, n=400, signals=0)[1]).table.iloc[0]
+    moderate = ct.covariance_test(x, y / 30 + oracles.gaussian(1, n=400, signals=0)[1]).table.iloc[
+        0
+    ]
     assert 0 < moderate["p_value"] < 1e-30
-    assert moderate["p_value"] == pytest.approx(stats.f.sf(moderate["statistic"], 2, 391), rel=1e-9, abs=0)
+    assert moderate["p_value"] == pytest.approx(
+        stats.f.sf(moderate["statistic"], 2, 391), rel=1e-9, abs=0
+    )
 
 
 FITTERS = {
@@ -205,7 +219,10 @@ def test_rows_may_be_reordered_together(diabetes):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda x, y: ct.covTest(ct.lars(x[:9], y[:9]), x[:9], y[:9]), "Pass a number as sigma_est"),
+        (
+            lambda x, y: ct.covTest(ct.lars(x[:9], y[:9]), x[:9], y[:9]),
+            "Pass a number as sigma_est",
+        ),
         (lambda x, y: ct.covTest(ct.lars(x, y, "lar"), x, y), 'type="lasso"'),
         (lambda x, y: ct.covTest(ct.lars(x, y), x, y, sigma_est=-1), "positive number"),
         (lambda x, y: ct.covTest(ct.lars(x, y), x, y, maxp=0), "maxp must be"),

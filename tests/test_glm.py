@@ -27,7 +27,9 @@ def assert_optimal(fit, x, data, weight=1.0, offset=0.0, free=()):
     penalized = ~np.isin(np.arange(x.shape[1]), free)
     for k, level in enumerate(fit.lambda_):
         b = fit.slopes[k] * fit.sdx
-        eta = z @ b + (0 if data["family"] == "cox" else fit.b_corrector[k, 0] + fit.meanx @ fit.slopes[k])
+        eta = z @ b + (
+            0 if data["family"] == "cox" else fit.b_corrector[k, 0] + fit.meanx @ fit.slopes[k]
+        )
         residual = weight * oracles.derivatives(eta + offset, **data)[0]
         gradient, bound = z.T @ residual - fit.lambda2 * b, level * penalized
         assert abs(residual.sum()) < 1e-8
@@ -88,7 +90,9 @@ def test_the_statistic_is_its_definition(family, seed):
         residual = oracles.derivatives(oracles.glm_lasso(z, at * penalized, **data)[0], **data)[0]
         full = oracles.glm_lasso(z, after * penalized, **data)[0]
         reduced = oracles.glm_lasso(z[:, on], after * penalized[on], **data)[0]
-        assert found["statistic"][row] == pytest.approx(residual @ (full - reduced), rel=1e-5, abs=1e-8)
+        assert found["statistic"][row] == pytest.approx(
+            residual @ (full - reduced), rel=1e-5, abs=1e-8
+        )
 
 
 def test_a_gaussian_glmpath_has_the_tests_of_lars(diabetes):
@@ -120,7 +124,9 @@ def test_stopping_arguments():
     whole = path(x, data)
     assert len(path(x, data, max_steps=2).lambda_) == 3
     assert path(x, data, max_vars=2).df[-1] == 3
-    assert path(x, data, min_lambda=whole.lambda_[2] * 0.99).lambda_[-1] == pytest.approx(whole.lambda_[2] * 0.99)
+    assert path(x, data, min_lambda=whole.lambda_[2] * 0.99).lambda_[-1] == pytest.approx(
+        whole.lambda_[2] * 0.99
+    )
     norms = np.abs(path(x, data, max_norm=0.5).slopes) @ whole.sdx
     assert norms[-2] < 0.5 <= norms[-1]
 
@@ -131,7 +137,9 @@ def test_predictions():
     fit = ct.glmpath(x, y, event="ill")
     link = fit.b_corrector[3, 0] + x @ fit.b_corrector[3, 1:]
     assert_allclose(fit.predict(x, s=4), link)
-    assert_allclose(fit.predict(x, s=fit.lambda_[3], mode="lambda", type="response"), 1 / (1 + np.exp(-link)))
+    assert_allclose(
+        fit.predict(x, s=fit.lambda_[3], mode="lambda", type="response"), 1 / (1 + np.exp(-link))
+    )
     assert_allclose(-2 * fit.predict(x, y, type="loglik").sum(axis=0), fit.deviance)
     assert_allclose(fit.coef([0, 1], "norm.fraction"), fit.b_corrector[[0, -1]])
     assert_allclose(fit.coef([1, 0], "lambda.fraction"), fit.b_corrector[[0, -1]])
@@ -150,7 +158,9 @@ def test_cross_validation_is_the_error_of_refits():
     for rows in cv.folds:
         out = np.isin(np.arange(80), rows - 1)
         fit = ct.glmpath(x[~out], data["y"][~out], family="poisson")
-        errors.append(-fit.predict(x[out], data["y"][out], [0.1, 0.8], "loglik", "norm.fraction").mean(axis=0))
+        errors.append(
+            -fit.predict(x[out], data["y"][out], [0.1, 0.8], "loglik", "norm.fraction").mean(axis=0)
+        )
     assert_allclose(cv["cv.error"], np.mean(errors, axis=0))
     cox = ct.cv_coxpath(ct.datasets.load_veteran())
     assert cox.cv_error.min() < cox.cv_error[0]
@@ -226,7 +236,9 @@ def test_separation_ends_the_path_and_says_why(kind):
         found = ct.covariance_test(x, **data).table
     assert len(found) > 1
     assert np.isnan(found["statistic"].iloc[-1])
-    assert found["statistic"].iloc[0] == pytest.approx(ct.covariance_test(x, steps=1, **data).table["statistic"][0])
+    assert found["statistic"].iloc[0] == pytest.approx(
+        ct.covariance_test(x, steps=1, **data).table["statistic"][0]
+    )
     with pytest.raises(ct.ConvergenceError, match="larger lambda"):
         ct.score_test(x, lambda_=0, **data)
 

@@ -17,7 +17,10 @@ def assert_optimal(fit, x, y):
     """At each knot, and half way to the next."""
     z, y = (x - fit.meanx) / fit.normx, y - fit.mu
     coefs, levels = fit.beta * fit.normx, np.append(fit.lambda_, fit.last_lambda)
-    coefs, levels = np.r_[coefs, (coefs[1:] + coefs[:-1]) / 2], np.r_[levels, (levels[1:] + levels[:-1]) / 2]
+    coefs, levels = (
+        np.r_[coefs, (coefs[1:] + coefs[:-1]) / 2],
+        np.r_[levels, (levels[1:] + levels[:-1]) / 2],
+    )
     slack = 1e-8 * max(levels[0], 1)
     for b, level in zip(coefs, levels, strict=True):
         corr = z.T @ (y - z @ b)
@@ -93,7 +96,9 @@ def test_the_four_modes_name_the_same_point(diabetes):
     points = {"step": 4.5, "norm": norm, "fraction": norm / (np.abs(fit.beta[-1]) @ fit.normx)}
     for mode, s in {**points, "lambda": fit.lambda_[3:5].mean()}.items():
         assert_allclose(fit.coef(s, mode), expected, err_msg=mode)
-        assert_allclose(ct.predict(fit, x, s, mode=mode)["fit"], (x - x.mean()) @ expected + y.mean())
+        assert_allclose(
+            ct.predict(fit, x, s, mode=mode)["fit"], (x - x.mean()) @ expected + y.mean()
+        )
     assert fit.predict(x).fit.shape == (442, 13)
     with pytest.raises(ct.InputError, match="between 0 and 1"):
         fit.coef(1.5, "fraction")
@@ -140,7 +145,9 @@ def test_lars_en_is_the_lasso_on_augmented_data(normalize):
     x, y = oracles.gaussian(1, n=20, p=25)
     x, y = 3 * x + 1, y + 4
     z, centred = (oracles.scaled(x, np.sqrt(19)), y - y.mean()) if normalize else (x, y)
-    direct = ct.lars(np.r_[z, np.sqrt(2) * np.eye(25)], np.r_[centred, np.zeros(25)], normalize=False)
+    direct = ct.lars(
+        np.r_[z, np.sqrt(2) * np.eye(25)], np.r_[centred, np.zeros(25)], normalize=False
+    )
     fit = ct.lars_en(x, y, 2, normalize)
     assert fit.act == direct.actions
     assert_allclose(fit.beta, direct.beta, atol=1e-9)

@@ -42,9 +42,13 @@ def test_the_test_is_its_definition(family, ridge):
         residual, weights, u, size = null_fit(z, [j], 0.04, data, ridge)
         assert test.table["score"][j] == pytest.approx(z[:, j] @ residual / np.sqrt(70), rel=1e-6)
         assert test.scorevar_model[j] == pytest.approx((u.T @ weights @ u).item() / 70, rel=1e-6)
-        assert test.scorevar_model_cons[j] == pytest.approx(z[:, j] @ weights @ z[:, j] / 70, rel=1e-6)
+        assert test.scorevar_model_cons[j] == pytest.approx(
+            z[:, j] @ weights @ z[:, j] / 70, rel=1e-6
+        )
         if family != "cox":
-            assert test.scorevar_sand[j] == pytest.approx(70 * np.var(residual * u[:, 0]) / (70 - size), rel=1e-6)
+            assert test.scorevar_sand[j] == pytest.approx(
+                70 * np.var(residual * u[:, 0]) / (70 - size), rel=1e-6
+            )
             assert test.scorevar_sand_cons[j] == pytest.approx(np.var(residual * z[:, j]), rel=1e-6)
     assert_allclose(test.scores, -test.table["score"])
     assert_allclose(test.table["p_value"], stats.chi2.sf(test.scores**2 / test.scorevar_model, 1))
@@ -67,15 +71,23 @@ def test_lambda_0_is_raos_score_test(family):
     test = ct.score_test(x, lambda_=0, **data)
     for j in range(6):
         null = sm.GLM(data["y"], sm.add_constant(np.delete(x, j, axis=1)), kind).fit(tol=1e-13)
-        assert test.table["statistic"][j] == pytest.approx(null.score_test(exog_extra=x[:, [j]])[0].item())
-    assert_allclose(test.table["estimate"], sm.GLM(data["y"], sm.add_constant(x), kind).fit(tol=1e-13).params[1:])
+        assert test.table["statistic"][j] == pytest.approx(
+            null.score_test(exog_extra=x[:, [j]])[0].item()
+        )
+    assert_allclose(
+        test.table["estimate"],
+        sm.GLM(data["y"], sm.add_constant(x), kind).fit(tol=1e-13).params[1:],
+    )
 
 
 def test_lambda_0_is_least_squares(diabetes):
     x, y = diabetes
     fit, table = sm.OLS(y, sm.add_constant(x)).fit(), ct.score_test(x, y, 0).table
     assert_allclose(table["statistic"], fit.tvalues[1:] ** 2)
-    assert_allclose(table[["lower", "upper"]], fit.get_robustcov_results("fixed scale", scale=fit.scale, use_t=False).conf_int()[1:])
+    assert_allclose(
+        table[["lower", "upper"]],
+        fit.get_robustcov_results("fixed scale", scale=fit.scale, use_t=False).conf_int()[1:],
+    )
     ridge = ct.score_test(x, y, 0, penalty="ridge").table
     assert_allclose(ridge["p_value"], fit.pvalues[1:])
     assert_allclose(ridge[["lower", "upper"]], fit.conf_int()[1:])
@@ -83,9 +95,14 @@ def test_lambda_0_is_least_squares(diabetes):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("variance", ["model", "sandwich", "conservative"])
-def test_the_estimate_is_the_unpenalized_coefficient_and_the_interval_matches_the_test(family, variance):
+def test_the_estimate_is_the_unpenalized_coefficient_and_the_interval_matches_the_test(
+    family, variance
+):
     x, data = sample(3, family, strength=0.4)
-    table, z = ct.score_test(x, lambda_=0.05, variance=variance, level=0.8, **data).table, oracles.scaled(x, np.sqrt(70))
+    table, z = (
+        ct.score_test(x, lambda_=0.05, variance=variance, level=0.8, **data).table,
+        oracles.scaled(x, np.sqrt(70)),
+    )
     for j in range(6):
         coef = oracles.glm_lasso(z, 3.5 * (np.arange(6) != j), **data)[1]
         assert table["estimate"][j] == pytest.approx(coef[j] / x[:, j].std(), rel=1e-6)
@@ -98,7 +115,9 @@ def test_the_interval_ends_where_the_shifted_test_just_rejects():
     table = ct.score_test(x, data["y"], 0.1, sigma=1, variance="conservative").table
     for j in range(6):
         for end in ("lower", "upper"):
-            shifted = ct.score_test(x, data["y"] - table[end][j] * x[:, j], 0.1, sigma=1, variance="conservative")
+            shifted = ct.score_test(
+                x, data["y"] - table[end][j] * x[:, j], 0.1, sigma=1, variance="conservative"
+            )
             assert shifted.table["p_value"][j] == pytest.approx(0.05)
 
 
@@ -113,7 +132,9 @@ def test_groups_are_their_definition(family):
         score = z[:, columns].T @ residual
         statistic = score @ np.linalg.solve(u.T @ weights @ u, score)
         assert table["statistic"][row] == pytest.approx(statistic, rel=1e-6)
-        assert table["p_value"][row] == pytest.approx(stats.chi2.sf(statistic, len(columns)), rel=1e-5)
+        assert table["p_value"][row] == pytest.approx(
+            stats.chi2.sf(statistic, len(columns)), rel=1e-5
+        )
     by_label = ct.score_test(x, lambda_=0.05, groups=list("abcacc"), **data, **known).table
     pd.testing.assert_frame_equal(by_label, table)
 
@@ -142,12 +163,18 @@ def test_ridge_is_its_definition(n, p):
     for j in range(p - 1):
         column, rest, score = ridge_parts(x, y, [j], 0.3, [p - 1])
         assert table["score"][j] == pytest.approx(score.item() / np.sqrt(n))
-        assert table["statistic"][j] == pytest.approx((score**2 / (column.T @ rest @ rest @ column)).item() / 2.25)
-        assert table["estimate"][j] == pytest.approx((score / (column.T @ rest @ column)).item() / x[:, j].std())
+        assert table["statistic"][j] == pytest.approx(
+            (score**2 / (column.T @ rest @ rest @ column)).item() / 2.25
+        )
+        assert table["estimate"][j] == pytest.approx(
+            (score / (column.T @ rest @ column)).item() / x[:, j].std()
+        )
     columns, rest, score = ridge_parts(x, y, [0, 2, 3], 0.3, [p - 1])
     for variance, middle in (("model", rest @ rest), ("mixed", rest)):
         group = ct.score_test(x, y, 0.3, groups=[[0, 2, 3]], variance=variance, **settings).table
-        assert group["statistic"][0] == pytest.approx(score @ np.linalg.solve(columns.T @ middle @ columns, score) / 2.25)
+        assert group["statistic"][0] == pytest.approx(
+            score @ np.linalg.solve(columns.T @ middle @ columns, score) / 2.25
+        )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -155,7 +182,10 @@ def test_proposition_2_the_ridge_score_is_the_mixed_models(seed):
     rng = np.random.default_rng(seed)
     n, p, level = 25, int(rng.integers(3, 60)), rng.uniform(0.05, 2)
     x, y = oracles.gaussian(seed, n=n, p=p)
-    z, table = oracles.scaled(x, np.sqrt(n)), ct.score_test(x, y, level, penalty="ridge", sigma=2, variance="mixed").table
+    z, table = (
+        oracles.scaled(x, np.sqrt(n)),
+        ct.score_test(x, y, level, penalty="ridge", sigma=2, variance="mixed").table,
+    )
     precision = np.linalg.inv(4 * (np.eye(n) + z[:, 1:] @ z[:, 1:].T / (n * level)))
     score = z[:, 0] @ precision @ (y - y.mean())
     assert table["score"][0] / 4 == pytest.approx(score / np.sqrt(n))
@@ -258,7 +288,9 @@ def test_one_and_two_columns_work():
     x, y = oracles.gaussian(0, p=2)
     for matrix in (x, x[:, :1]):
         fit = sm.OLS(y, sm.add_constant(matrix)).fit()
-        assert_allclose(ct.lassoscore(y, matrix, corrected=True).table["statistic"], fit.tvalues[1:] ** 2)
+        assert_allclose(
+            ct.lassoscore(y, matrix, corrected=True).table["statistic"], fit.tvalues[1:] ** 2
+        )
 
 
 def test_a_saturated_fit_warns_that_sigma_is_too_small():
@@ -284,7 +316,9 @@ def test_the_summary_says_that_the_null_depends_on_lambda(diabetes):
 def test_lambda_from_scikit_learn(diabetes):
     x, y = diabetes
     z = (x - x.mean()) / x.std(ddof=0)
-    steps = pipeline.make_pipeline(preprocessing.StandardScaler(), linear_model.Lasso(2.0)).fit(x, y)
+    steps = pipeline.make_pipeline(preprocessing.StandardScaler(), linear_model.Lasso(2.0)).fit(
+        x, y
+    )
     assert ct.score_test(x, y, steps).lambda_ == 2
     chosen = linear_model.LassoCV(max_iter=10**5, tol=1e-8).fit(z, y)
     assert ct.score_test(x, y, chosen).lambda_ == chosen.alpha_

@@ -1,4 +1,4 @@
-"""CRAN's ``covTest``. The path is traced again from x and y, with the settings of the fit."""
+"""CRAN's ``covTest``. The statistics come from our own path of x and y, whoever made the fit."""
 
 from dataclasses import replace
 from typing import Any
@@ -37,7 +37,8 @@ class _Run:
         check_shape(design, coding)
         if coding.named and not design.coding.named:
             design = replace(design, coding=coding)
-        self.design, self.notes, self.corrected = design, Notes(design.notes), corrected
+        self.design, self.corrected = design, corrected
+        self.notes = Notes(design.notes)
         self.maxp = None if maxp is None else options.whole("maxp", maxp)
         self.given: Sigma | None = None
         if isinstance(sigma_est, str):
@@ -75,11 +76,16 @@ def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
             f'covTest needs a lasso path, but this one is {fit.type}. Refit with type="lasso", '
             "or use selective_test for least angle regression and stepwise."
         )
-    problem = lars_problem(run.design, fit.normalize, fit.intercept, run.notes)
-    check_lars(fit, run.design, problem)
+    if fit.traced is not None and fit.data is not None and fit.data.is_same(run.design):
+        problem, path = fit.traced
+        for note in fit.notes:
+            run.notes.warn(note)
+    else:
+        problem, path = lars_problem(run.design, fit.normalize, fit.intercept, run.notes), None
+        check_lars(fit, run.design, problem)
     sigma = run.sigma(problem)
     count = run.rows(problem.columns.tested, len(fit.actions), fit.last_lambda > 0)
-    path = follow_path(problem, "lasso", count, tests=True)
+    path = path or follow_path(problem, "lasso", count, tests=True)
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes)
     settings = {"normalize": fit.normalize, "intercept": fit.intercept}
     return run.result(steps, count, sigma, fitter="lars", lambda2=0.0, **settings)

@@ -28,6 +28,9 @@ from pycovtest.paths.tuning import assign_folds
 from pycovtest.results.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.results.resampling import LarsValidation
 
+# A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
+KEPT_CELLS = 2_000_000
+
 
 def lars_problem(design: Design, normalize: bool, intercept: bool, notes: Notes) -> LeastSquares:
     """The problem that ``lars`` solves."""
@@ -49,7 +52,6 @@ def _fit_of(path: GaussianPath, squares: Floats, n: int, p: int, **fields: Any) 
     for k, _, j in reversed([*path.events()]):
         entry[j] = k + 1
     variance = squares[-1] / (n - df[-1]) if n > df[-1] and squares[-1] > 0 else np.nan
-    stepwise = fields["type"] == TYPES["stepwise"]
     return LarsFit(
         df=df,
         lambda_=lambdas[:-1],
@@ -58,7 +60,7 @@ def _fit_of(path: GaussianPath, squares: Floats, n: int, p: int, **fields: Any) 
         Cp=squares / variance - n + 2 * df,
         actions=actions,
         entry=entry,
-        Gamrat=np.ones(len(actions)) if stepwise else 1 - lambdas[1:] / lambdas[:-1],
+        Gamrat=path.shares,
         arc_length=path.lengths,
         n=n,
         last_lambda=float(lambdas[-1]),
@@ -70,7 +72,8 @@ def _lars(
     design: Design, type: str, normalize: bool, intercept: bool, steps: int | None, notes: Notes
 ) -> LarsFit:
     problem = lars_problem(design, normalize, intercept, notes)
-    path = follow_path(problem, type, steps)
+    is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
+    path = follow_path(problem, type, steps, tests=is_kept)
     columns = problem.columns
     warn_collinear(design, spanned_columns(problem, path), notes)
     if not path.actions:
@@ -92,6 +95,7 @@ def _lars(
         coding=design.coding,
         normalize=normalize,
         intercept=intercept,
+        traced=(problem, path) if is_kept else None,
         notes=tuple(notes),
         data=design,
     )

@@ -14,6 +14,7 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.parallel import blocks, run_tasks
 from pycovtest.paths.likelihoods import BLOCK_CELLS
 from pycovtest.paths.penalized import Fit
+from pycovtest.paths.refits import leave_one_out
 
 # Rows of a table of scores. Model variances are for an error variance of 1.
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
@@ -76,15 +77,14 @@ def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -
     n, table = len(z), np.full((5, len(columns)), np.nan)
     explicit = recipe.sandwich or model.ridge.any()
     residual: Floats
+    size: Floats | int
     if refit:
-        coef, regression, values = homotopy.leave_one_out(columns)
-        score, left, size = values.T
+        found = leave_one_out(fit, columns)
+        score, left, size = found.score, found.left, found.size
         if explicit:
-            active = np.flatnonzero(regression.any(axis=0) | coef.any(axis=0))
-            basis, regression = z[:, active], regression[:, active].T
-            residual = (model.likelihood.at(np.zeros(n)).residual - coef[:, active] @ basis.T).T
+            basis, regression = z[:, found.used], found.regression.T
+            residual = (model.likelihood.at(np.zeros(n)).residual - found.coef @ basis.T).T
     else:
-        homotopy.gram.fetch(active, homotopy.state, ahead=0)
         quad, factor = homotopy.gram.quad, homotopy.cholesky()
         half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
         score, size = homotopy.state.corr[columns], len(active)
@@ -121,17 +121,19 @@ def score_table(
     is_active = np.zeros(p + 1, dtype=bool)
     is_active[fit.homotopy.active] = True
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
-    per_task = max(1, min(REFITS_PER_TASK, BLOCK_CELLS // max(n, p)))
+    # Small coefficients disturb the fit least, so together they share a small working set.
+    active = active[np.argsort(-np.abs(fit.coef[active]), kind="stable")]
+    per_task = max(4, min(REFITS_PER_TASK, 4 * BLOCK_CELLS // max(n, p)))
     tasks = [(active[part], True) for part in blocks(len(active), per_task)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 8))]
     fit.homotopy.gram.fetch(fit.homotopy.active, fit.homotopy.state, ahead=0)
 
     def work(task: tuple[Ints, bool]) -> Floats:
         chosen, refit = task
-        own = fit.private() if refit and not fit.homotopy.gram.is_whole else fit
         if fit.model.likelihood.is_quadratic:
-            return _least_squares_table(own, chosen, refit, recipe)
+            return _least_squares_table(fit, chosen, refit, recipe)
         if refit:
+            own = fit.private()
             return np.hstack([_refitted(own, j, recipe) for j in chosen])
         return scores_at(fit, chosen, recipe)
 

@@ -52,6 +52,11 @@ class Design:
         return self.x.shape[1]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """(n, p)."""
+        return self.n, self.p
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The names of the columns."""
         return self.coding.names
@@ -73,6 +78,12 @@ class Design:
             status=cut(self.status),
             weights=cut(self.weights),
             offset=cut(self.offset),
+        )
+
+    def is_same(self, other: "Design") -> bool:
+        """Whether another design holds, to the last bit, what this one held when it was made."""
+        return np.array_equal(self.fingerprint, other.fingerprint) and np.array_equal(
+            self.y, other.y
         )
 
     def is_unchanged(self) -> bool:

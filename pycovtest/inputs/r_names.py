@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, TypeVar, cast
 
 from pycovtest.errors import InputError
+from pycovtest.parallel import threads_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,13 +46,14 @@ def call_text(function: str, arguments: Mapping[str, Any]) -> str:
 
 
 def public(function: Function) -> Function:
-    """Accept R's spelling of keywords, and write the call into the result's ``call``."""
+    """Accept R's spelling of keywords, suit BLAS to the data, and record the ``call``."""
     names = list(inspect.signature(function).parameters)
 
     @wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         kwargs = python_keywords(kwargs)
-        result = function(*args, **kwargs)
+        with threads_for([*args, *kwargs.values()]):
+            result = function(*args, **kwargs)
         if "call" in getattr(result, "__dataclass_fields__", ()) and "self" not in names:
             given = {**dict(zip(names, args, strict=False)), **kwargs}
             object.__setattr__(result, "call", call_text(function.__name__, given))

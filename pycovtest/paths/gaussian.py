@@ -7,6 +7,7 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
 from pycovtest.inputs.design import Design
+from pycovtest.parallel import blocks
 from pycovtest.paths import kernels
 from pycovtest.paths.gram import Gram, gram_of
 from pycovtest.paths.homotopy import Homotopy, empty_state
@@ -74,6 +75,7 @@ class GaussianPath(Knots):
     """Knots, with what the homotopy knows about each segment."""
 
     lengths: Floats  # (K,) of the change in the fitted values
+    shares: Floats  # (K,) of the way to least squares on the active columns
     covariances: list[list[float]]  # for each event, <y, eta - eta_A>; NaN for a drop
 
 
@@ -151,6 +153,7 @@ def follow_path(
         complete=fit.is_finished(),
         stop=None,
         lengths=np.sqrt(values[ends, 3]),
+        shares=1 - values[ends, 1] / values[ends, 0],
         covariances=[[value] for value in values[ends, 2].tolist()],
     )
     if tests and len(ends) < raw:
@@ -204,29 +207,29 @@ def _stepwise(fit: Homotopy, steps: int) -> GaussianPath:
         complete=complete,
         stop=None,
         lengths=np.array(lengths),
+        shares=np.ones(len(actions)),
         covariances=[[np.nan]] * len(actions),
     )
 
 
-def residual_squares(problem: LeastSquares, path: Knots) -> Floats:
+def residual_squares(problem: LeastSquares, path: GaussianPath) -> Floats:
     """The residual sum of squares at each of the K + 1 points of a path."""
-    total = float(problem.y @ problem.y)
-    z, gram = problem.columns.z, problem.gram
-    squares = np.full(len(path.coef), total)
-    if gram.is_whole:
-        block = gram.quad.rows[np.ix_(path.seen, path.seen)]
-        block.flat[:: len(block) + 1] -= problem.ridge[path.seen]
-        squares += ((path.coef @ block - 2 * problem.linear[path.seen]) * path.coef).sum(axis=1)
-        # The expansion cancels when the fit is close or its coefficients are large.
-        size = total + (np.abs(path.coef) @ problem.columns.lengths[path.seen]) ** 2
-        direct = np.flatnonzero(squares < 1e-5 * size)
-    else:
-        direct = np.arange(len(squares))
-    chosen = z[:, path.seen] if len(direct) and not gram.is_whole else z
-    for k in direct.tolist():
-        coef = path.coef[k] if chosen is not z else path.dense(z.shape[1], [k])[0]
-        residual = problem.y - chosen @ coef
-        squares[k] = residual @ residual
+    total, coef = float(problem.y @ problem.y), path.coef
+    # A segment that goes the share g of the way to least squares removes (2 / g - 1) length^2.
+    falls = path.lengths**2 * (2 / path.shares - 1)
+    squares = total - coef[0] @ problem.linear[path.seen] - np.cumsum(np.append(0.0, falls))
+    if problem.ridge.any():
+        squares -= coef**2 @ problem.ridge[path.seen]
+    # That cancels when the fit is close or its coefficients are large.
+    size = total + (np.abs(coef) @ problem.columns.lengths[path.seen]) ** 2
+    direct, z = np.flatnonzero(squares < 1e-5 * size), problem.columns.z
+    if len(direct):
+        chosen = z if problem.gram.is_whole else z[:, path.seen]
+        for part in blocks(len(direct), max(4_000_000 // len(z), 4)):
+            rows = direct[part].tolist()
+            fitted = (path.dense(z.shape[1], rows) if chosen is z else coef[rows]) @ chosen.T
+            fitted -= problem.y
+            squares[rows] = np.einsum("ij,ij->i", fitted, fitted)
     return squares
 
 

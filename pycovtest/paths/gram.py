@@ -62,9 +62,14 @@ class Gram:
         slot = self.quad.slot
         asked = np.asarray(needed, dtype=np.int64)
         wanted = asked[slot[asked] < 0]
-        if self._compute is None or (len(asked) and not len(wanted)):
+        if self._compute is None or not len(wanted):
             return
-        nearness = np.where((state.role == FREE) & (slot < 0), np.abs(state.corr), -1.0)
+        # The reciprocal of the time to reach a bound, were the last direction kept.
+        end = state.corr + state.slope
+        slack = np.abs(state.level[0] - np.sign(end) * state.corr)
+        pace = np.abs(state.slope) + 0.3 * np.abs(state.slope).mean()
+        nearness = np.abs(state.corr) if not pace.any() else pace / (slack + 1e-9 * pace.max())
+        nearness[(state.role != FREE) | (slot >= 0)] = -1.0
         nearness[wanted] = -1.0
         ahead = min(ahead, int((nearness >= 0).sum()), self.quad.rank)
         if ahead:

@@ -117,26 +117,6 @@ class Homotopy:
             state.role[j] = BARRED
         self.move_to(self.level)
 
-    def leave_one_out(self, columns: Ints) -> tuple[Floats, Floats, Floats]:
-        """`kernels.leave_one_out` for some active columns: its three outputs."""
-        p, rank = len(self.coef), self.gram.quad.rank
-        capacity = min(rank, int(self.state.tally[0]) + 2000)
-        budget = 2000 if capacity < rank else 200 * rank + 1000
-        spare, done = empty_state(p, capacity), np.zeros(1, dtype=np.int64)
-        out = np.zeros((len(columns), p)), np.zeros((len(columns), p)), np.zeros((len(columns), 3))
-        needed = self.active
-        self.gram.fetch(needed, self.state, ahead=0)
-        while True:
-            outcome = kernels.leave_one_out(
-                self.gram.quad, self.state, spare, columns, budget, *out, done
-            )
-            if outcome == DONE:
-                return out
-            if outcome < 0:
-                raise ConvergenceError(CYCLING)
-            needed = np.append(needed, outcome)
-            self.gram.fetch(needed, spare)
-
     def cholesky(self) -> Floats:
         """The lower Cholesky factor of the active block of H."""
         size = self.state.tally[0]

@@ -348,29 +348,26 @@ def leave_one_out(
     base: State,
     state: State,
     columns: Ints,
-    budget: int,
     coef: Floats,
     regression: Floats,
     values: Floats,
-    done: Ints,
-) -> int:
-    """Refit without each of the active ``columns``, starting at number ``done[0]``.
+) -> bool:
+    """Refit without each of the active ``columns``, with all of H at hand. False if one cycles.
 
     Row k of ``coef`` takes the fit, and of ``regression`` the coefficients of the column on that
     fit's active set. Row k of ``values`` takes the column's correlation, its part of H that the
     active set leaves, and the size of the active set.
     """
-    while done[0] < len(columns):
-        k, j = done[0], columns[done[0]]
+    for k in range(len(columns)):
+        j = columns[k]
         copy_state(base, state)
         remove(state, j)
         own_row = quad.rows[quad.slot[j]]
         for i in range(len(own_row)):
             state.drift[i] = own_row[i] * base.coef[j]
         state.coef[j], state.role[j] = 0.0, BARRED
-        outcome = follow(quad, state, base.level[0], budget)
-        if outcome != DONE:
-            return outcome
+        if follow(quad, state, base.level[0], 200 * quad.rank + 1000) != DONE:
+            return False
         size, u = state.tally[0], state.move
         for i in range(size):
             u[i] = own_row[state.active[i]]
@@ -380,8 +377,7 @@ def leave_one_out(
         for i in range(size):
             coef[k, state.active[i]] = state.coef[state.active[i]]
             regression[k, state.active[i]] = u[i]
-        done[0] = k + 1
-    return DONE
+    return True
 
 
 @kernel

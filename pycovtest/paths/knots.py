@@ -52,6 +52,10 @@ class Knots:
         entered: dict[int, int] = {}
         signed = []
         for k, events in enumerate(self.actions):
+            if len(events) == 1:
+                entered[events[0][1]] = k
+                signed.append([events[0][0] * (events[0][1] + 1)])
+                continue
             entries = [j for kind, j in events if kind == ENTER]
             drops = sorted((j for kind, j in events if kind != ENTER), key=entered.__getitem__)
             entered.update(dict.fromkeys(entries, k))

@@ -13,7 +13,7 @@ from pycovtest.paths.gram import Gram
 from pycovtest.paths.likelihoods import BLOCK_CELLS, Likelihood, Local, likelihood_of
 from pycovtest.paths.scaling import Columns, Unit, standardize
 
-# Up to this many columns, forming the whole information matrix is cheaper than fetching rows.
+# Up to this many columns, or on tall data, the whole information matrix is cheaper than its rows.
 FEW_COLUMNS = 256
 # glmpath's default ridge only steadies its algorithm. It does not make duplicates meaningful.
 TOKEN_RIDGE = 1e-5
@@ -56,7 +56,7 @@ class Model:
             return self.shared_gram.with_floor(self.tolerance)
         z, ridge = self.columns.z, self.ridge
         n, p = z.shape
-        if p <= min(n, FEW_COLUMNS):
+        if p <= min(n, max(FEW_COLUMNS, n // 20)):
             return Gram.whole(local.information(z) + np.diag(ridge), self.tolerance, self.rank)
 
         def compute(chosen: Ints) -> Floats:

@@ -129,7 +129,7 @@ class Fit:
             return self
         last_eta = self._predictor(start)
         best = self._objective(start, model.likelihood.at(last_eta))
-        tolerance = np.where(self.usable, 10 * model.tolerance, np.inf)
+        tolerance = np.where(self.usable, 300 * model.tolerance, np.inf)
         last_error = np.inf
         for _ in range(MAX_ITERATIONS):
             coef, halvings = self.coef.copy(), 0

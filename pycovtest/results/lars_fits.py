@@ -12,6 +12,7 @@ from pycovtest.errors import InputError
 from pycovtest.inputs import options
 from pycovtest.inputs.predictors import Coding, new_matrix
 from pycovtest.inputs.r_names import public
+from pycovtest.paths.gaussian import GaussianPath, LeastSquares
 from pycovtest.paths.knots import interpolate
 from pycovtest.results import plots
 from pycovtest.results.base import Fields, Result, result
@@ -121,6 +122,7 @@ class LarsFit(Result):
     last_lambda: float  # at the last row of beta: 0 unless the path was cut
     normalize: bool
     intercept: bool
+    traced: tuple[LeastSquares, GaussianPath] | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:

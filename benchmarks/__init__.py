@@ -1,0 +1,1 @@
+"""Measurements for the manual: ``python -m benchmarks.speed`` and ``benchmarks.calibration``."""
