@@ -24,7 +24,7 @@ from pycovtest.paths.tau import TauDesign
 from pycovtest.results import plots
 
 # Studies that take over about 20 ms a run get a quarter of the runs.
-SLOW = ("wide, sigma by", "wide, lambda by CV", "n=100, p=200", "tau, ", "lasso, ", "coefficient")
+SLOW = ("wide, sigma by", "wide, lambda by CV", "n=100, p=200", "tau, ", "lasso, ", ", coefficient")
 
 
 def _runs(study: Study, seed: int, part: slice) -> list[Found]:
@@ -62,7 +62,9 @@ def conjecture(rng: Rng, n: int, p: int, signals: int) -> Found:
 
 def _normality(runs: int, n_jobs: int) -> None:
     print("## The conjectured normal limit\n")
-    print("| Design | Step | Skewness | Excess kurtosis | Shapiro-Wilk p |\n|---|---|---:|---:|---:|")
+    print(
+        "| Design | Step | Skewness | Excess kurtosis | Shapiro-Wilk p |\n|---|---|---:|---:|---:|"
+    )
     for n, p, signals in ((1000, 200, 10), (100, 200, 0)):
         name = f"n={n:,}, p={p}, {signals} signals"
         found = simulate(name, partial(conjecture, n=n, p=p, signals=signals), runs, n_jobs)
@@ -99,13 +101,17 @@ def main() -> None:
         chosen = {name: s for name, s in studies.items() if arguments.only in f"{section}: {name}"}
         if not chosen:
             continue
-        print(f"## {section}\n\n| Study | Runs | Rates, with their simulation error |\n|---|---:|---|")
+        print(
+            f"## {section}\n\n| Study | Runs | Rates, with their simulation error |\n|---|---:|---|"
+        )
         nulls = {}
         for name, study in chosen.items():
             runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
             found = simulate(name, study, runs, arguments.n_jobs)
             rates = "; ".join("{} {:.3f} ({:.3f})".format(k, *rate(k, v)) for k, v in found.items())
-            print(f"| {name} | {min(map(len, found.values()), default=0):,} | {rates} |", flush=True)
+            print(
+                f"| {name} | {min(map(len, found.values()), default=0):,} | {rates} |", flush=True
+            )
             nulls |= {name + k[4:]: v for k, v in found.items() if k.startswith("null")}
         print()
         if arguments.plots:

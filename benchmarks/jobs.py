@@ -169,7 +169,8 @@ JOBS = {
         "R",
         InR(
             COVTEST,
-            'fit <- lars.glm(x, y, family = "binomial"); fit$standardize <- TRUE; covTest(fit, x, y)',
+            'fit <- lars.glm(x, y, family = "binomial"); fit$standardize <- TRUE\n'
+            "covTest(fit, x, y)",
         ),
         20,
     ),

@@ -26,7 +26,9 @@ from benchmarks.jobs import JOBS, LARGE, Call, Data, InR
 SECONDS_OF_REPEATS = 3.0
 R_TIMER = """
 arguments <- commandArgs(TRUE)
-for (name in arguments[-1]) if (!suppressMessages(require(name, character.only = TRUE))) quit(status = 3)
+for (name in arguments[-1]) {
+  if (!suppressMessages(require(name, character.only = TRUE))) quit(status = 3)
+}
 for (file in list.files(arguments[1], "bin$", full.names = TRUE)) {
   numbers <- readBin(file, "double", file.size(file) / 8)
   assign(sub(".bin", "", basename(file)), drop(matrix(numbers[-1], numbers[1])))

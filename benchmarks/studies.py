@@ -32,28 +32,57 @@ def _first_null(table: Any, places: list[int], column: str = "p_value") -> Found
 
 
 def covariance(
-    rng: Rng, shape: tuple[int, int, float], count: int, family: str = "gaussian", noise: str = "normal", **settings: Any
+    rng: Rng,
+    shape: tuple[int, int, float],
+    count: int,
+    family: str = "gaussian",
+    noise: str = "normal",
+    **settings: Any,
 ) -> Found:
     """The first null step after some strong signals; and with none, the power against one."""
     x = correlated(rng, *shape)
     eta, places = _signals(x, count, {"gaussian": 2.0, "binomial": 1.2}.get(family, 0.6))
-    found = _first_null(ct.covariance_test(x, steps=count + 1, **outcome(rng, eta, family, noise), **settings).table, places)
+    found = _first_null(
+        ct.covariance_test(
+            x, steps=count + 1, **outcome(rng, eta, family, noise), **settings
+        ).table,
+        places,
+    )
     if not count:
         size = (8 if family == "binomial" else 4) / np.sqrt(len(x))
-        first = ct.covariance_test(x, steps=1, **outcome(rng, size * x[:, 0], family, noise), **settings).table
+        first = ct.covariance_test(
+            x, steps=1, **outcome(rng, size * x[:, 0], family, noise), **settings
+        ).table
         found["power"] = first["p_value"][0] if first["variable"][0] == "V1" else 1.0
     return found
 
 
-def score(rng: Rng, shape: tuple[int, int, float], family: str = "gaussian", noise: str = "normal", **settings: Any) -> Found:
+def score(
+    rng: Rng,
+    shape: tuple[int, int, float],
+    family: str = "gaussian",
+    noise: str = "normal",
+    **settings: Any,
+) -> Found:
     """A column that is independent of everything, so null at every lambda; and a weak signal."""
     x = correlated(rng, *shape)
     x[:, -1] = rng.standard_normal(len(x))
-    eta = _signals(x[:, 1:-1], 2, 0.5)[0] + (6 if family == "binomial" else 3) / np.sqrt(len(x)) * x[:, 0]
+    eta = (
+        _signals(x[:, 1:-1], 2, 0.5)[0]
+        + (6 if family == "binomial" else 3) / np.sqrt(len(x)) * x[:, 0]
+    )
     subset = [0, shape[1] - 1]
     settings = {"lambda_": 0.05 if family == "binomial" else 0.15, "level": None, **settings}
     table = ct.score_test(x, subset=subset, **outcome(rng, eta, family, noise), **settings).table
     return {"null": table["p_value"].iloc[-1], "power": table["p_value"][0]}
+
+
+def neighbour(rng: Rng, penalty: str) -> Found:
+    """A coefficient of 0 beside a strong signal. The lasso's own null is false there."""
+    x = correlated(rng, 200, 20)
+    y = _signals(x, 2, 1.0)[0] + rng.standard_normal(200)
+    table = ct.score_test(x, y, 0.15, penalty=penalty, subset=[1], level=None).table
+    return {"null, of a zero coefficient": table["p_value"][1]}
 
 
 def paper_design(rng: Rng, lambda_: float) -> Found:
@@ -62,13 +91,15 @@ def paper_design(rng: Rng, lambda_: float) -> Found:
     x = draws[:, :100].copy()
     # A moving average whose neighbours correlate 0.5, and next neighbours 0.25.
     a, b, c = np.real(np.poly(sorted(np.roots([0.25, 0.5, 1, 0.5, 0.25]), key=abs)[:2]))
-    x[:, 8:] = (a * draws[:, 8:100] + b * draws[:, 9:101] + c * draws[:, 10:]) / np.sqrt(a * a + b * b + c * c)
+    x[:, 8:] = (a * draws[:, 8:100] + b * draws[:, 9:101] + c * draws[:, 10:]) / np.sqrt(
+        a * a + b * b + c * c
+    )
     y = 0.15 * x[:, :8].sum(axis=1) + rng.standard_normal(300)
     table = ct.score_test(x, y, lambda_, sigma="least_squares", subset=[0, 50], level=None).table
     return {"null": table["p_value"][50], "power": table["p_value"][0]}
 
 
-def threshold(rng: Rng, chance: float, rho: float = 0.75) -> Found:
+def threshold(rng: Rng, chance: float, rho: float = 0.9) -> Found:
     """Section 3.4: the other column is selected with this chance, and the tested effect is 0."""
     n, level = 500, 0.2
     z = np.linalg.qr(np.c_[np.ones(n), rng.standard_normal((n, 2))])[0][:, 1:] * np.sqrt(n)
@@ -77,7 +108,8 @@ def threshold(rng: Rng, chance: float, rho: float = 0.75) -> Found:
     alpha = -rho * (level if chance > 0.5 else reach) / (1 - rho**2)
     y = x @ [alpha, reach - rho * alpha] + rng.standard_normal(n)
     test = ct.score_test(x, y, level, sigma=1, subset=[0], level=None)
-    return {"null, model": test.p_model[0], "null, conservative": test.p_model_cons[0]}
+    found = {"null, model": test.p_model[0], "null, conservative": test.p_model_cons[0]}
+    return found | {"rate at 0.01, model": test.p_model[0] <= 0.01}
 
 
 def groups_and_intervals(rng: Rng, family: str = "gaussian", penalty: str = "lasso") -> Found:
@@ -95,7 +127,11 @@ def groups_and_intervals(rng: Rng, family: str = "gaussian", penalty: str = "las
 def mixed_model(rng: Rng) -> Found:
     """Every other column has a small random effect."""
     x = correlated(rng, 100, 300, 0.0)
-    y = x[:, 2:] @ rng.standard_normal(298) / np.sqrt(298) + 0.4 * x[:, 0] + rng.standard_normal(100)
+    y = (
+        x[:, 2:] @ rng.standard_normal(298) / np.sqrt(298)
+        + 0.4 * x[:, 0]
+        + rng.standard_normal(100)
+    )
     p_values = ct.score_test(x, y, "reml", penalty="ridge").table["p_value"]
     return {"null": p_values[1], "power": p_values[0]}
 
@@ -115,12 +151,16 @@ def selective(rng: Rng, method: str, shape: tuple[int, int, float] = (100, 10, 0
     settings: dict[str, Any] = {"lambda_": 1.0} if method == "lasso" else {"steps": 2}
     null = ct.selective_test(x, rng.standard_normal(len(x)), method, sigma=1, **settings).table
     mean = _signals(x, 2, 0.35)[0]
-    table = ct.selective_test(x, mean + rng.standard_normal(len(x)), method, sigma=1, **settings).table
+    table = ct.selective_test(
+        x, mean + rng.standard_normal(len(x)), method, sigma=1, **settings
+    ).table
     found = {"null": null["p_value"][0]} if len(null) else {}
     if len(table):
         chosen = x[:, [int(name[1:]) - 1 for name in table["variable"]]]
         target = np.linalg.lstsq(chosen - chosen.mean(axis=0), mean, rcond=None)[0][-1]
-        found["miss, 95% interval"] = not table["lower"].iloc[-1] <= target <= table["upper"].iloc[-1]
+        found["miss, 95% interval"] = (
+            not table["lower"].iloc[-1] <= target <= table["upper"].iloc[-1]
+        )
         found["power"] = table["p_value"][0]
     other = {"stepwise": ("naive", "p_naive"), "lar": ("spacing", "p_spacing")}.get(method)
     return found | ({f"null, {other[0]}": null[other[1]][0]} if other else {})
@@ -135,7 +175,9 @@ def stopping(rng: Rng) -> Found:
         chosen = test.select(rule, 0.1)
         false = sum(int(name[1:]) > 10 for name in chosen)
         error = "any false" if rule == "strong_stop" else "false share"
-        found[f"{error}, {rule}"] = float(false > 0 if rule == "strong_stop" else false / max(len(chosen), 1))
+        found[f"{error}, {rule}"] = float(
+            false > 0 if rule == "strong_stop" else false / max(len(chosen), 1)
+        )
         found[f"signals found, {rule}"] = (len(chosen) - false) / 10
     return found
 
@@ -146,7 +188,11 @@ def graph(rng: Rng) -> Found:
     table = ct.graph_test(x, steps=3).table
     x[:, 1] = 0.25 * x[:, 0] + np.sqrt(1 - 0.25**2) * x[:, 1]
     means = {f"mean statistic, step {k + 1}": table["statistic"][k] for k in range(3)}
-    return {"null": table["p_value"][0], "power": ct.graph_test(x, steps=1).table["p_value"][0], **means}
+    return {
+        "null": table["p_value"][0],
+        "power": ct.graph_test(x, steps=1).table["p_value"][0],
+        **means,
+    }
 
 
 def edges(rng: Rng) -> Found:
@@ -179,7 +225,10 @@ def kendall_power(rng: Rng, noise: str, size: float) -> Found:
     tests = {path: ct.kest(x, y, path, 1, 199, seed) for path in ("tau", "lasso")}
     tables = {f"kest, {path}": test.table for path, test in tests.items()}
     tables["covariance"] = ct.covariance_test(x, y, steps=1).table
-    return {f"power, {k}": t["p_value"][0] if t["variable"][0] == "V1" else 1.0 for k, t in tables.items()}
+    return {
+        f"power, {k}": t["p_value"][0] if t["variable"][0] == "V1" else 1.0
+        for k, t in tables.items()
+    }
 
 
 def _studies() -> dict[str, dict[str, Study]]:
@@ -188,37 +237,90 @@ def _studies() -> dict[str, dict[str, Study]]:
     noises, families = ("t(2)", "Cauchy", "contaminated"), ("binomial", "poisson", "cox")
     return {
         "Covariance test": {
-            **{f"{name}, {k} signals": partial(covariance, shape=shape, count=k) for name, shape in DESIGNS.items() for k in (0, 2, 4)},
+            **{
+                f"{name}, {k} signals": partial(covariance, shape=shape, count=k)
+                for name, shape in DESIGNS.items()
+                for k in (0, 2, 4)
+            },
             "independent, known sigma": partial(covariance, shape=narrow, count=0, sigma=1),
-            **{f"wide, sigma by {m}": partial(covariance, shape=DESIGNS["wide"], count=0, sigma=m) for m in ("cv", "refitted_cv")},
-            **{f"{noise} errors": partial(covariance, shape=narrow, count=0, noise=noise) for noise in noises},
-            **{f"elastic net, {k} signals": partial(covariance, shape=glm, count=k, lambda2=100) for k in (0, 2, 4)},
-            **{f"{family}, {k} signals": partial(covariance, shape=glm, count=k, family=family) for family in families for k in (0, 2, 4)},
+            **{
+                f"wide, sigma by {m}": partial(covariance, shape=DESIGNS["wide"], count=0, sigma=m)
+                for m in ("cv", "refitted_cv")
+            },
+            **{
+                f"{noise} errors": partial(covariance, shape=narrow, count=0, noise=noise)
+                for noise in noises
+            },
+            **{
+                f"elastic net, lambda2 {ridge}, {k} signals": partial(
+                    covariance, shape=glm, count=k, lambda2=ridge
+                )
+                for ridge in (5, 100)
+                for k in (0, 2, 4)
+            },
+            **{
+                f"{family}, {k} signals": partial(covariance, shape=glm, count=k, family=family)
+                for family in families
+                for k in (0, 2, 4)
+            },
         },
         "Score test": {
             **{name: partial(score, shape=shape) for name, shape in DESIGNS.items()},
-            **{f"{name}, lambda by CV": partial(score, shape=shape, lambda_="cv") for name, shape in DESIGNS.items()},
-            **{f"{noise} errors, sandwich": partial(score, shape=narrow, noise=noise, variance="sandwich") for noise in noises},
+            **{
+                f"{name}, lambda by CV": partial(score, shape=shape, lambda_="cv")
+                for name, shape in DESIGNS.items()
+            },
+            **{
+                f"{noise} errors, sandwich": partial(
+                    score, shape=narrow, noise=noise, variance="sandwich"
+                )
+                for noise in noises
+            },
             **{family: partial(score, shape=glm, family=family) for family in families},
             "cox, sandwich": partial(score, shape=glm, family="cox", variance="sandwich"),
-            **{f"{penalty}, {name}": partial(score, shape=DESIGNS[name], penalty=penalty) for penalty in ("elastic_net", "ridge") for name in ("correlated", "wide")},
+            **{
+                f"{penalty}, {name}": partial(score, shape=DESIGNS[name], penalty=penalty)
+                for penalty in ("elastic_net", "ridge", "scad")
+                for name in ("correlated", "wide")
+            },
             "ridge, mixed model": mixed_model,
-            **{f"paper's design, lambda {level}": partial(paper_design, lambda_=level) for level in (0.001, 0.02, 0.05, 0.1)},
-            **{f"threshold, chance {chance}": partial(threshold, chance=chance) for chance in (0.01, 0.1, 0.5, 0.9, 0.99)},
-            **{f"groups and intervals, {family}": partial(groups_and_intervals, family=family) for family in ("gaussian", *families)},
+            **{
+                f"beside a signal, {penalty}": partial(neighbour, penalty=penalty)
+                for penalty in ("lasso", "scad")
+            },
+            **{
+                f"paper's design, lambda {level}": partial(paper_design, lambda_=level)
+                for level in (0.001, 0.02, 0.05, 0.1)
+            },
+            **{
+                f"threshold, chance {chance}": partial(threshold, chance=chance)
+                for chance in (0.01, 0.1, 0.5, 0.9, 0.99)
+            },
+            **{
+                f"groups and intervals, {family}": partial(groups_and_intervals, family=family)
+                for family in ("gaussian", *families)
+            },
             "groups and intervals, ridge": partial(groups_and_intervals, penalty="ridge"),
         },
         "Other tests": {
             "debiased, correlated": partial(debiased, shape=DESIGNS["correlated"]),
             "debiased, n=100, p=200": partial(debiased, shape=(100, 200, 0.5)),
-            **{f"selective, {method}": partial(selective, method=method) for method in ("lar", "stepwise", "lasso")},
+            **{
+                f"selective, {method}": partial(selective, method=method)
+                for method in ("lar", "stepwise", "lasso")
+            },
             "selective, lar, wide": partial(selective, method="lar", shape=DESIGNS["wide"]),
             "stopping rules": stopping,
             "graph_test": graph,
             "edge tests": edges,
         },
         "Kendall's test": {
-            **{f"{path}, {noise}, {k} signals": partial(kendall, path=path, noise=noise, count=k) for path in ("tau", "lasso") for noise in ("normal", *noises) for k in (0, 1, 2)},
+            **{
+                f"{path}, {noise}, {k} signals": partial(kendall, path=path, noise=noise, count=k)
+                for path in ("tau", "lasso")
+                for noise in ("normal", *noises)
+                for k in (0, 1, 2)
+            },
             "Cauchy, coefficient 0.8": partial(kendall_power, noise="Cauchy", size=0.8),
             "normal, coefficient 0.35": partial(kendall_power, noise="normal", size=0.35),
         },

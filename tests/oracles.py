@@ -79,7 +79,7 @@ def derivatives(eta, y, family, status=None, ties="efron"):
 
 
 def glm_lasso(z, levels, ridge=0.0, **data):
-    """The linear predictor, by full Newton steps. An intercept is added where the family has one."""
+    """The linear predictor and coefficients, by Newton steps. A GLM gets an intercept."""
     levels, ridge = np.broadcast_to(levels, z.shape[1]), np.broadcast_to(ridge, z.shape[1])
     if data["family"] != "cox":
         z, levels, ridge = np.c_[z, np.ones(len(z))], np.append(levels, 0), np.append(ridge, 0)

@@ -42,7 +42,8 @@ def test_the_knot_formula_alone_would_be_wrong_on_the_wide_table():
 def test_the_elastic_net_with_adjustment_is_its_definition():
     x, y = oracles.gaussian(3)
     z, centred, free = oracles.scaled(x, np.sqrt(59)), y - y.mean(), np.arange(8) == 1
-    found = ct.covariance_test(x, y, sigma=1, lambda2=30, adjust=[1]).table
+    with pytest.warns(ct.PycovtestWarning, match="smaller lambda2"):
+        found = ct.covariance_test(x, y, sigma=1, lambda2=30, adjust=[1]).table
     assert "V2" not in set(found["variable"])
     for row, active, _, level in oracles.entries(found):
         on = [1, *active]
@@ -255,3 +256,13 @@ def test_callers_arrays_are_left_alone():
         ct.graph_test(matrix), ct.kest(matrix, y, steps=1, permutations=9)
         assert (matrix == before[0]).all() and (y == before[1]).all()
         assert matrix.flags.writeable
+
+
+def test_a_ridge_that_leaves_signal_behind_is_warned_of():
+    x, y = oracles.gaussian(0, n=200, strength=3)
+    with pytest.warns(ct.PycovtestWarning, match="smaller lambda2"):
+        ct.covariance_test(x, y, lambda2=100)
+    with pytest.warns(ct.PycovtestWarning, match="smaller lambda2"):
+        assert [*ct.covariance_test(x, np.c_[y, y[::-1]], lambda2=100).outcome_notes.values()] == [
+            ["Y1"]
+        ]

@@ -356,3 +356,29 @@ def test_lambda_from_scikit_learn(diabetes):
 def test_bad_arguments(diabetes, arguments, words):
     with pytest.raises(ct.InputError, match=words):
         ct.score_test(*diabetes, **arguments)
+
+
+def test_scad_beyond_its_penalty_is_least_squares():
+    x, y = oracles.gaussian(0, n=200, p=4, signals=3, strength=3)
+    table = ct.score_test(x, y, 0.2, penalty="scad", sigma=1).table
+    fit = sm.OLS(y, sm.add_constant(x)).fit()
+    assert table["statistic"][3] == pytest.approx(fit.tvalues[4] ** 2 * fit.scale)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda x: 1e12 * x, lambda x: x + 1e6, lambda x: x + 90, np.asfortranarray]
+)
+def test_wide_ridge_ignores_units_and_constant_columns(change):
+    x, y = oracles.gaussian(0, n=20, p=45)
+    expected = ct.score_test(x, y, 0.3, penalty="ridge").table["log_p"]
+    with pytest.warns(ct.PycovtestWarning, match="Constant.*'V46'"):
+        found = ct.score_test(change(np.c_[x, np.ones(20)]), y, 0.3, penalty="ridge").table
+    assert_allclose(found["log_p"], np.append(expected, np.nan), rtol=1e-6)
+
+
+def test_refits_on_a_working_set_are_the_whole_refits():
+    x, y = oracles.gaussian(0, n=80, p=900, rho=0.9, signals=1, strength=4)
+    test = ct.lassoscore(y, x, 0.15, resvar=1)
+    for j in np.flatnonzero(test.fit.beta):
+        rest = ct.lassoscore(y, np.delete(x, j, axis=1), 0.15, resvar=1, subset=[0]).fit
+        assert test.scores[j] == pytest.approx(oracles.scaled(x, 1)[:, j] @ rest.r)

@@ -138,7 +138,7 @@ def _table(
         columns["p_adjusted"] = adjusted
     labels = {"outcome": outcomes.names, "variable": plan.labels, "action": ("drop", "enter")}
     for name in labels.keys() & columns.keys():
-        columns[name] = np.array(labels[name], dtype=object)[columns[name]]
+        columns[name] = pd.Index(labels[name]).array.take(columns[name])
     return pd.DataFrame(columns, copy=False)
 
 

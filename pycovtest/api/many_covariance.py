@@ -9,7 +9,7 @@ from pycovtest.api.many import Answers, Plan
 from pycovtest.arraytypes import Ints
 from pycovtest.errors import Notes
 from pycovtest.inference import sigma as sigmas
-from pycovtest.inference.covariance import Steps, curved_steps, gaussian_steps
+from pycovtest.inference.covariance import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
 from pycovtest.inference.covariance_batch import Batch
 from pycovtest.inference.tails import log_covariance_tail
 from pycovtest.inputs.design import Design
@@ -102,4 +102,6 @@ class CovariancePlan(Plan):
                 "n": np.full(len(outcome), self.design.n),
             }
         )
+        for k in found.ridge_biased.tolist():
+            answers.note(k, [RIDGE_BIAS])
         return np.flatnonzero(found.kind[:, 0] == 0)

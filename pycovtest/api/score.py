@@ -106,6 +106,8 @@ def _score_options(design: Design, notes: Notes, given: dict[str, Any]) -> Score
     allowed = [name for name in ROWS if name != "mixed"]
     if penalty == "ridge":
         allowed = ["model", "mixed"] + ["conservative"] * (given["groups"] is None)
+    elif penalty == "scad":
+        allowed = ["model", "conservative"]
     variance = _variance_option(given["variance"], allowed)
     if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
@@ -176,6 +178,7 @@ def score_test(
         As in `covariance_test`. By default it comes from the residuals of the penalized fit.
     variance : "model", "sandwich", "conservative" or "conservative_sandwich"
         For the ridge: "model" (exact), "conservative", or "mixed", which "reml" implies.
+        For SCAD: "model" or "conservative".
     groups : optional
         Test groups in place of columns: a mapping from names to columns, a label for each
         column, the names of factors, or "factors" for every term.

@@ -10,7 +10,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import InputError, Notes, listing
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.multiplicity import adjust_p
-from pycovtest.inference.ridge import Ridge, Spectrum
+from pycovtest.inference.ridge import Ridge
 from pycovtest.inference.scad_score import Scad
 from pycovtest.inference.score import (
     MODEL,
@@ -32,6 +32,7 @@ from pycovtest.paths.likelihoods import likelihood_of
 from pycovtest.paths.model import Model
 from pycovtest.paths.penalized import Fit
 from pycovtest.paths.scaling import leave_out_collinear, standardize
+from pycovtest.paths.spectrum import Spectrum, Tall, wide_spectrum
 from pycovtest.paths.tuning import cross_validate, fit_with_df, folds_for, lambda_grid
 from pycovtest.results.score_tests import PenalizedFit, ScoreTest
 
@@ -44,9 +45,9 @@ ROWS = {
 }
 # Beyond this many columns, intervals are found only for those selected or significant.
 MOST_INTERVALS = 2000
-SCAD_REASON = (
-    "P-values under SCAD are NaN: the fit jumps as the data change, and no variance that we tried "
-    "holds its level. The scores and the selection stand. For p-values use the lasso."
+SCAD_NOTE = (
+    "Under SCAD the level of the test rests on simulation alone, and there are no intervals, "
+    "since the score jumps as the effect changes."
 )
 
 
@@ -98,9 +99,14 @@ class ScorePlan:
         self.options, self.design, self.many = options, design, many
         ridged = options.lambda2 > 0 or (options.penalty == "ridge" and options.lambda_ != 0)
         ones = design.family != "cox" and options.penalty in ("lasso", "elastic_net")
-        self.columns = columns = standardize(
-            design, "rms", notes, ones=ones, keep_duplicates=ridged
-        )
+        self.spectrum: Spectrum
+        is_wide_ridge = options.penalty == "ridge" and ridged and design.p > design.n
+        if is_wide_ridge:
+            self.spectrum = wide_spectrum(design, notes)
+            columns = self.spectrum.columns
+        else:
+            columns = standardize(design, "rms", notes, ones=ones, keep_duplicates=ridged)
+        self.columns = columns
         if not ridged:
             leave_out_collinear(design, columns, notes)
         if options.lambda_ == 0 and not ridged and columns.usable[: design.p].sum() >= design.n - 1:
@@ -116,7 +122,8 @@ class ScorePlan:
         if options.penalty == "ridge":
             if not columns.tested.any():
                 raise InputError("No column of x varies, so there is nothing to test.")
-            self.spectrum = Spectrum(columns)
+            if not is_wide_ridge:
+                self.spectrum = Tall(columns)
             if many:
                 self.spectrum.keep_squares()
 
@@ -250,7 +257,7 @@ class ScorePlan:
         for row, values in ((SCORE, scores.score), (MODEL, model)):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
-        residual = ridge.y - self.spectrum.z @ scores.coef
+        residual = ridge.residual(penalty)
         found = Outcome(
             penalty / n,
             scores.coef,
@@ -286,11 +293,12 @@ class ScorePlan:
             level = scad.cross_validated(grid, folds, n_jobs)
             chosen_by = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
         coef, table = scad.coef(level), np.full((5, design.p), np.nan)
-        table[SCORE] = scad.scores(coef, level, self.tested, n_jobs, verbose)
+        table[[SCORE, MODEL]] = scad.scores(coef, level, self.tested, n_jobs, verbose)
+        table[MODEL_CONSERVATIVE, self.tested] = 1.0
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
-        notes.add(SCAD_REASON)
+        notes.add(SCAD_NOTE)
         return Outcome(
             level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by
         )
@@ -299,9 +307,8 @@ class ScorePlan:
         """Fit and test one outcome."""
         if self.options.penalty == "ridge":
             return self._ridge(design, notes, n_jobs)
-        if self.options.penalty == "scad":
-            return self._scad(design, notes, n_jobs, verbose)
-        found = self._lasso(design, notes, n_jobs, verbose)
+        run = self._scad if self.options.penalty == "scad" else self._lasso
+        found = run(design, notes, n_jobs, verbose)
         undefined = self.tested[np.isnan(found.table[ROWS[self.options.variance], self.tested])]
         if len(undefined):
             notes.warn(

@@ -6,6 +6,7 @@ residual at the knot of entry.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ from pycovtest.paths.knots import Knots
 from pycovtest.paths.model import Model, own_information
 from pycovtest.paths.scaling import warn_collinear
 
+RIDGE_BIAS = (
+    "lambda2 shrinks strong signals so much that part of them stays in the residual, which makes "
+    "the p-values after the first step too small. Use a smaller lambda2."
+)
 NO_ENTRY = "No variable enters the path: no usable column is correlated with the outcome."
 
 
@@ -78,6 +83,14 @@ def ridge_factor(ridge: float, information: Floats) -> float:
     return 1 + ridge / float(information.mean()) if len(information) else 1.0
 
 
+def is_ridge_biased(ridge: float, information: Floats, squared_norm: Any, n: int) -> Any:
+    """Whether the signal that the ridge leaves in the residual adds a tenth to its variance.
+
+    ``squared_norm`` is |b|^2 / sigma^2.
+    """
+    return ridge**2 * squared_norm > 0.1 * n * information.mean() if len(information) else False
+
+
 def gaussian_steps(
     design: Design,
     problem: LeastSquares,
@@ -90,7 +103,11 @@ def gaussian_steps(
     columns = problem.columns
     warn_collinear(design, spanned_columns(problem, path), notes)
     if factor is None:
-        factor = ridge_factor(problem.ridge.max(), columns.lengths[columns.tested] ** 2)
+        ridge, information = problem.ridge.max(), columns.lengths[columns.tested] ** 2
+        factor = ridge_factor(ridge, information)
+        norm = (path.coef[-1] ** 2 @ columns.tested[path.seen]) / (sigma**2 or np.inf)
+        if is_ridge_biased(ridge, information, norm, design.n):
+            notes.warn(RIDGE_BIAS)
     r_squared = 1 - residual_squares(problem, path) / (problem.y @ problem.y)
     steps = steps_of(path, path.covariances, r_squared, design, notes)
     if sigma == 0:
@@ -109,5 +126,8 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     steps = steps_of(path, path.covariances, 1 - path.losses / total, design, notes)
     if not model.ridge.any():
         return steps
-    factor = ridge_factor(model.ridge.max(), own_information(z, null)[columns.tested])
-    return replace(steps, statistic=steps.statistic * factor)
+    ridge, information = model.ridge.max(), own_information(z, null)[columns.tested]
+    norm = path.coef[-1] ** 2 @ columns.tested[path.seen]
+    if is_ridge_biased(ridge, information, norm, design.n):
+        notes.warn(RIDGE_BIAS)
+    return replace(steps, statistic=steps.statistic * ridge_factor(ridge, information))

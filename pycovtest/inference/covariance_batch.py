@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.inference.covariance import ridge_factor
+from pycovtest.inference.covariance import is_ridge_biased, ridge_factor
 from pycovtest.inference.sigma import independent_columns
 from pycovtest.paths import kernels
 from pycovtest.paths.compiled import vector_kernel
@@ -47,6 +47,7 @@ class BatchSteps:
     statistic: Floats
     r_squared: Floats
     sigma: Floats  # (outcomes,)
+    ridge_biased: Ints  # the outcomes for which the ridge leaves too much signal
 
 
 @dataclass(frozen=True)
@@ -152,8 +153,18 @@ class Batch:
         if self.open_ended:
             ordinary &= after[:, -1] == 0
         kind[~ordinary] = 0
-        factor = ridge_factor(ridge, columns.lengths[columns.tested] ** 2)
+        information = columns.lengths[columns.tested] ** 2
+        factor = ridge_factor(ridge, information)
+        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, y.shape[1])
         # The explained sum of squares is 2 b'c - b'Gb, and on the path b'Hb = b'c - lambda |b|_1.
         explained = (along**2).sum(axis=1)[:, None] + fitted + ridge * size
         statistic = covariance * (factor / sigma / sigma)[:, None]
-        return BatchSteps(kind, event[..., 1], before, statistic, explained / total[:, None], sigma)
+        return BatchSteps(
+            kind,
+            event[..., 1],
+            before,
+            statistic,
+            explained / total[:, None],
+            sigma,
+            np.flatnonzero(ordinary & biased),
+        )

@@ -7,7 +7,6 @@ leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.optimize import brentq, minimize_scalar
 
 from pycovtest.arraytypes import Floats, Ints
@@ -15,58 +14,8 @@ from pycovtest.errors import InputError
 from pycovtest.inference.sigma import Sigma, without_rounding
 from pycovtest.parallel import blocks
 from pycovtest.paths.likelihoods import BLOCK_CELLS
-from pycovtest.paths.scaling import Columns, center_outcome
-
-
-class Spectrum:
-    """The penalized columns, with the unpenalized ones projected out, and their spectrum.
-
-    It takes over ``columns.z``, and depends on x alone.
-    """
-
-    def __init__(self, columns: Columns) -> None:
-        self.z = z = columns.z
-        self.n, p = z.shape
-        self.fixed = np.linalg.qr(z[:, columns.unpenalized])[0]
-        self.freedom = self.n - 1 - self.fixed.shape[1]
-        if self.fixed.size:
-            for part in blocks(p, BLOCK_CELLS // self.n):
-                z[:, part] -= self.fixed @ (self.fixed.T @ z[:, part])
-            z[:, columns.unpenalized] = 0.0
-        self.is_wide = p > self.n
-        values, vectors = eigh(z @ z.T if self.is_wide else z.T @ z, driver="evd", overwrite_a=True)
-        kept = values > 1e-12 * max(values[-1], self.n)
-        self.values, self.vectors = values[kept], np.asfortranarray(vectors[:, kept])
-        self.null_share = np.zeros(p) if self.is_wide else (vectors[:, ~kept] ** 2).sum(axis=1)
-        self._squares: Floats | None = None
-
-    def rotated(self, columns: slice | Ints) -> Floats:
-        """(columns, rank): their coordinates on the left singular vectors."""
-        if self.is_wide:
-            return self.z[:, columns].T @ self.vectors
-        return self.vectors[columns] * np.sqrt(self.values)
-
-    def left_vectors(self, rows: slice) -> Floats:
-        """Some rows of the left singular vectors."""
-        return (
-            self.vectors[rows]
-            if self.is_wide
-            else self.z[rows] @ self.vectors / np.sqrt(self.values)
-        )
-
-    def keep_squares(self) -> None:
-        """Hold what `quadratic_forms` computes from x, for use with many outcomes."""
-        self._squares = self.rotated(slice(None)) ** 2
-
-    def quadratic_forms(self, weights: Floats) -> Floats:
-        """For each column, its squared coordinates times ``weights`` (rank, k)."""
-        if self._squares is not None:
-            return self._squares @ weights
-        parts = []
-        for part in blocks(self.z.shape[1], BLOCK_CELLS // self.n):
-            rotated = self.rotated(part)
-            parts.append(np.square(rotated, out=rotated) @ weights)
-        return np.vstack(parts)
+from pycovtest.paths.scaling import center_outcome
+from pycovtest.paths.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -86,20 +35,16 @@ class Ridge:
         self.spectrum, self.values = spectrum, spectrum.values
         y, self.mean, _ = center_outcome(y)
         self.y = y - spectrum.fixed @ (spectrum.fixed.T @ y)
-        if spectrum.is_wide:
-            self.coordinates = self.y @ spectrum.vectors
-        else:
-            self.coordinates = self.y @ spectrum.z @ spectrum.vectors / np.sqrt(self.values)
-        self.outside = self.y - self._combine(self.coordinates)
+        self.coordinates = spectrum.coordinates(self.y)
+        self.outside = self.y - spectrum.combine(self.coordinates)
         self.spare = spectrum.freedom - len(self.values)
         squares = without_rounding(self.outside @ self.outside, y @ y, self.mean, len(y))
         self.rest = float(squares) if self.spare > 0 else 0.0
 
-    def _combine(self, coordinates: Floats) -> Floats:
-        spectrum = self.spectrum
-        if spectrum.is_wide:
-            return spectrum.vectors @ coordinates
-        return spectrum.z @ (spectrum.vectors @ (coordinates / np.sqrt(self.values)))
+    def residual(self, penalty: float) -> Floats:
+        """Of the fit on all columns."""
+        shrink = penalty / (self.values + penalty)
+        return self.outside + self.spectrum.combine(self.coordinates * shrink)
 
     def _log_range(self) -> Floats:
         return np.linspace(np.log(1e-6 * self.values.mean()), np.log(1e4 * self.values[-1]), 100)
@@ -162,16 +107,10 @@ class Ridge:
     def scores(self, penalty: float) -> RidgeScores:
         """The test of every column."""
         spectrum, inverse = self.spectrum, 1 / (self.values + penalty)
-        coef = self._combine(self.coordinates * inverse) @ spectrum.z
-        weights = np.column_stack([inverse, inverse**2, inverse / self.values])
-        leverage, second, third = spectrum.quadratic_forms(weights).T
+        coef = spectrum.coefficients(self.coordinates * inverse)
+        leverage, second = spectrum.quadratic_forms(np.column_stack([inverse, inverse**2])).T
         with np.errstate(divide="ignore", invalid="ignore"):
-            if spectrum.is_wide:
-                factor = penalty / (1 - leverage)
-            else:
-                # n lambda / (1 - h) in a form that does not cancel as lambda goes to 0.
-                outside = np.where(spectrum.null_share > 1e-20, spectrum.null_share / penalty, 0)
-                factor = 1 / (third + outside)
+            factor = spectrum.leave_out_factor(np.float64(penalty), leverage)
         factor[leverage <= 1e-20 * spectrum.n * inverse.min(initial=1.0)] = np.nan
         n = spectrum.n
         return RidgeScores(

@@ -3,8 +3,10 @@
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.parallel import run_tasks
-from pycovtest.paths.scad import descent_to, scad_path
+from pycovtest.inference.score import SPANNED
+from pycovtest.parallel import blocks, run_tasks
+from pycovtest.paths.likelihoods import BLOCK_CELLS
+from pycovtest.paths.scad import CONCAVITY, descent_to, scad_path
 from pycovtest.paths.scaling import Columns
 
 
@@ -41,17 +43,36 @@ class Scad:
         total = np.sum(run_tasks(errors, range(folds.max() + 1), n_jobs=n_jobs), axis=0)
         return float(levels[np.argmin(total)])
 
+    def _test(self, coef: Floats, level: float, columns: Ints) -> Floats:
+        """Scores and their variances, for a fit that is taken to be without these columns.
+
+        The variance is that of the score's linear part in y. Where the penalty is concave it acts
+        as a negative ridge on the coefficient.
+        """
+        z, n, size = self.columns.z, len(self.y), np.abs(coef)
+        active = np.union1d(np.flatnonzero(coef), self.columns.unpenalized)
+        concave = self.columns.tested & (size > level) & (size < CONCAVITY * level)
+        basis, x = z[:, active], z[:, columns]
+        curvature = basis.T @ basis - np.diag(n * concave[active] / (CONCAVITY - 1))
+        u = x - basis @ np.linalg.lstsq(curvature, basis.T @ x, rcond=None)[0]
+        variance = np.einsum("ij,ij->j", u, u) / n
+        score = (self.y - basis @ coef[active]) @ x / np.sqrt(n)
+        return np.array([score, np.where(variance > SPANNED, variance, np.nan)])
+
     def scores(
         self, coef: Floats, level: float, chosen: Ints, n_jobs: int, verbose: bool | None
     ) -> Floats:
-        """x'r / sqrt(n), with r from the fit without x. NaN outside ``chosen``."""
-        z, root_n = self.columns.z, np.sqrt(len(self.y))
-        scores = np.full(len(coef), np.nan)
-        scores[chosen] = ((self.y - z @ coef) @ z)[chosen] / root_n
+        """(2, p): x'r / sqrt(n) for the fit without x, and its variance. NaN outside ``chosen``."""
+        idle, active = chosen[coef[chosen] == 0], chosen[coef[chosen] != 0]
+        tasks = [active[part] for part in blocks(len(active), 1)]
+        tasks += [idle[part] for part in blocks(len(idle), BLOCK_CELLS // len(self.y))]
 
-        def refit(j: int) -> float:
-            return float((self.y - z @ self.coef(level, j)) @ z[:, j] / root_n)
+        def work(columns: Ints) -> Floats:
+            without = self.coef(level, columns[0]) if coef[columns[0]] else coef
+            return self._test(without, level, columns)
 
-        active = chosen[coef[chosen] != 0]
-        scores[active] = run_tasks(refit, active, n_jobs=n_jobs, label="Refits", verbose=verbose)
-        return scores
+        table = np.full((2, len(coef)), np.nan)
+        parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Refits", verbose=verbose)
+        for columns, part in zip(tasks, parts, strict=True):
+            table[:, columns] = part
+        return table

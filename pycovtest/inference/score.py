@@ -70,6 +70,15 @@ def scores_at(fit: Fit, columns: Ints, recipe: Recipe) -> Floats:
     return table
 
 
+def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
+    """Z[:, used] times weights, column-major, without a copy of a large part of Z."""
+    if len(z) * len(used) <= BLOCK_CELLS or 8 * len(used) < z.shape[1]:
+        return (weights.T @ z[:, used].T).T
+    padded = np.zeros((weights.shape[1], z.shape[1]))
+    padded[:, used] = weights.T
+    return (padded @ z.T).T
+
+
 def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
     """As `scores_at`, where W is the identity: the homotopy's own factor gives the variances."""
     model, homotopy = fit.model, fit.homotopy
@@ -82,20 +91,21 @@ def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -
         found = leave_one_out(fit, columns)
         score, left, size = found.score, found.left, found.size
         if explicit:
-            basis, regression = z[:, found.used], found.regression.T
-            residual = (model.likelihood.at(np.zeros(n)).residual - found.coef @ basis.T).T
+            active, regression = found.used, found.regression.T
+            residual = _combine(z, active, -found.coef.T)
+            residual += model.likelihood.at(np.zeros(n)).residual[:, None]
     else:
         quad, factor = homotopy.gram.quad, homotopy.cholesky()
         half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
         score, size = homotopy.state.corr[columns], len(active)
         left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
         if explicit:
-            basis, regression = z[:, active], dtrtrs(factor, half, lower=True, trans=1)[0]
+            regression = dtrtrs(factor, half, lower=True, trans=1)[0]
             residual = fit.local.residual[:, None]
     table[SCORE], table[MODEL] = score / np.sqrt(n), left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
     if explicit:
-        x, u = z[:, columns], (regression.T @ basis.T).T
+        x, u = z[:, columns], _combine(z, active, regression)
         np.subtract(x, u, out=u)
         table[MODEL] = np.einsum("ij,ij->j", u, u) / n
         u *= residual
@@ -123,9 +133,9 @@ def score_table(
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
     # Small coefficients disturb the fit least, so together they share a small working set.
     active = active[np.argsort(-np.abs(fit.coef[active]), kind="stable")]
-    per_task = max(4, min(REFITS_PER_TASK, 4 * BLOCK_CELLS // max(n, p)))
+    per_task = max(4, min(REFITS_PER_TASK, 2 * BLOCK_CELLS // max(n, p)))
     tasks = [(active[part], True) for part in blocks(len(active), per_task)]
-    tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 8))]
+    tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
     fit.homotopy.gram.fetch(fit.homotopy.active, fit.homotopy.state, ahead=0)
 
     def work(task: tuple[Ints, bool]) -> Floats:

@@ -137,14 +137,15 @@ def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
     return Sigma(np.sqrt(squares / df), "refitted_cv", df)
 
 
-def scaled_sigma(design: Design) -> Sigma:
+def scaled_sigma(problem: LeastSquares) -> Sigma:
     """Sun and Zhang's scaled lasso, then least squares on the columns that it selects.
 
-    Its fit has lambda = sigma sqrt(2 log p / n) and sigma^2 = RSS / n at once.
+    Its fit has lambda = sigma sqrt(2 log p / n) and sigma^2 = RSS / n at once. The columns must
+    be of equal length.
     """
-    problem = least_squares(standardize(design, "rms", Notes(quiet=True)), design.y)
-    fit, z, n = problem.homotopy(), problem.columns.z, design.n
-    rate = np.sqrt(2 * np.log(max(problem.columns.tested.sum(), 2)))
+    fit, z, n = problem.homotopy(), problem.columns.z, len(problem.y)
+    count, length = max(problem.columns.tested.sum(), 2), problem.columns.lengths.max()
+    rate = length * np.sqrt(2 * np.log(count) / n)
     smallest = 1e-9 * fit.level
     for _ in range(10_000):
         residual = problem.y - z[:, fit.active] @ fit.coef[fit.active]
@@ -173,7 +174,8 @@ def estimate(design: Design, method: str, seed: int = 0, n_jobs: int = 1) -> Sig
             raise no_residual(design, "sigma")
         method = WIDE_DEFAULT
     if method == "scaled_lasso":
-        return scaled_sigma(design)
+        columns = standardize(design, "length", Notes(quiet=True))
+        return scaled_sigma(least_squares(columns, design.y))
     if design.n < 10:
         raise InputError(f"Cross-validation needs 10 rows, and x has {design.n}. Give sigma.")
     return (cv_sigma if method == "cv" else refitted_sigma)(design, seed, n_jobs)
@@ -196,4 +198,7 @@ def resolve(
         return sigma if isinstance(sigma, Sigma) else Sigma(sigma)
     if sigma in ("auto", "least_squares") and (found := least_squares_sigma(problem)) is not None:
         return found
-    return estimate(design, WIDE_DEFAULT if sigma == "auto" else sigma, seed, n_jobs)
+    method = WIDE_DEFAULT if sigma == "auto" else sigma
+    if method == "scaled_lasso" and not problem.ridge.any():
+        return scaled_sigma(problem)
+    return estimate(design, method, seed, n_jobs)

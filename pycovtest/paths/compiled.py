@@ -1,17 +1,20 @@
 """The decorator for hot loops."""
 
+import os
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 from pycovtest.errors import PycovtestWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+numba: Any = None
 try:
-    import numba
+    if os.environ.get("NUMBA_DISABLE_JIT") != "1":
+        numba = import_module("numba")
 except ImportError:
-    numba = None  # type: ignore[assignment]
     warnings.warn(
         "numba cannot be imported, so pycovtest runs uncompiled: the same results, much more "
         "slowly. Install it with: pip install numba",
@@ -23,7 +26,8 @@ except ImportError:
 def _compile(function: Function, **options: Any) -> Function:
     if numba is None:
         return function
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    # No kernel allocates, so reference counting, which dominates the small ones, is turned off.
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -1,0 +1,32 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint vignettes benchmark calibration
+
+demo: .venv/with-base
+	$(BIN)/pycovtest demo
+
+test: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+vignettes: .venv/with-dev
+	$(BIN)/python vignettes/build.py $(VIGNETTE_OPTIONS)
+
+benchmark: .venv/with-test
+	$(BIN)/python -m benchmarks.speed
+
+calibration: .venv/with-base
+	$(BIN)/python -m benchmarks.calibration --plots docs/figures
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable "$(if $(filter base,$*),.,.[$*])"
+	touch $@

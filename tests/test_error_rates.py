@@ -1,0 +1,99 @@
+"""Seeded simulations. The same studies, with more runs, give the figures in docs/calibration.md."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.calibration import rate, simulate
+from benchmarks.studies import STUDIES
+
+BY_NAME = {name: study for section in STUDIES.values() for name, study in section.items()}
+
+
+def run(name, runs):
+    return simulate(name, BY_NAME[name], runs)
+
+
+def assert_near(label, values, level=0.05):
+    """Within three standard errors of the simulation."""
+    assert rate(label, values)[0] == pytest.approx(
+        level, abs=3 * np.sqrt(level * (1 - level) / len(values))
+    )
+
+
+@pytest.mark.parametrize("signals", [0, 2, 4])
+@pytest.mark.parametrize(
+    "model", ["correlated", "elastic net, lambda2 5", "binomial", "poisson", "cox"]
+)
+def test_the_first_null_step_of_the_covariance_test(model, signals):
+    null = run(f"{model}, {signals} signals", 2000)["null"]
+    assert len(null) > 1800
+    assert 0.02 <= rate("null", null)[0] <= 0.085
+
+
+def test_wide_data_with_an_estimated_sigma():
+    assert rate("null", run("wide, 0 signals", 1000)["null"])[0] <= 0.085
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"paper's design, lambda {level}" for level in (0.001, 0.02, 0.05, 0.1)),
+        *("binomial", "poisson", "cox", "elastic_net, correlated", "scad, correlated"),
+        *("ridge, correlated", "ridge, mixed model", "debiased, correlated"),
+    ],
+)
+def test_null_p_values_are_uniform(name):
+    found = run(name, 500)
+    assert_near("null", found["null"])
+    assert stats.kstest(found["null"], "uniform").pvalue > 0.002
+    assert rate("power", found["power"])[0] > 0.4
+
+
+@pytest.mark.parametrize("model", ["gaussian", "binomial", "poisson", "cox", "ridge"])
+def test_groups_and_intervals_hold_their_level(model):
+    for label, values in run(f"groups and intervals, {model}", 500).items():
+        assert_near(label, values)
+
+
+@pytest.mark.parametrize("method", ["lar", "stepwise", "lasso"])
+def test_selective_tests_are_exact_and_the_naive_one_is_not(method):
+    found = run(f"selective, {method}", 1000)
+    del found["power"]
+    for label, values in found.items():
+        assert_near(label, values, 0.39 if "naive" in label else 0.05)
+
+
+def test_stopping_rules_hold_their_error_rates():
+    for label, values in run("stopping rules", 400).items():
+        assert values.mean() > 0.8 if "found" in label else values.mean() <= 0.1
+
+
+def test_null_graph_statistics_average_one_over_k():
+    found = run("graph_test", 600)
+    for k in (1, 2, 3):
+        assert found[f"mean statistic, step {k}"].mean() == pytest.approx(
+            1 / k, rel=3 / np.sqrt(600)
+        )
+
+
+def test_edge_tests_hold_their_level():
+    for label, values in run("edge tests", 500).items():
+        if label.startswith("null"):
+            assert_near(label, values)
+
+
+@pytest.mark.parametrize("signals", [0, 1, 2])
+@pytest.mark.parametrize("path", ["tau", "lasso"])
+def test_kendalls_test_holds_its_level_over_four_kinds_of_error(path, signals):
+    kinds = ("normal", "t(2)", "Cauchy", "contaminated")
+    null = np.concatenate(
+        [run(f"{path}, {kind}, {signals} signals", 150)["null"] for kind in kinds]
+    )
+    assert rate("null", null)[0] <= 0.075
+
+
+def test_kendalls_test_keeps_its_power_under_cauchy_errors():
+    found = run("Cauchy, coefficient 0.8", 200)
+    assert rate("power", found["power, kest, tau"])[0] >= 0.7
+    assert rate("power", found["power, covariance"])[0] < 0.15
