@@ -34,7 +34,7 @@ def _runs(study: Study, seed: int, part: slice) -> list[Found]:
 
 
 def simulate(name: str, study: Study, runs: int, n_jobs: int = 1) -> dict[str, Floats]:
-    """The values of each label. The seed comes from the name, so studies do not affect each other."""
+    """The values of each label. The seed comes from the name, so studies are independent."""
     work = partial(_runs, study, zlib.crc32(name.encode()))
     values = defaultdict(list)
     for part in run_tasks(work, blocks(runs, 50), n_jobs=n_jobs, processes=True, verbose=False):
@@ -52,7 +52,7 @@ def rate(label: str, values: Floats) -> tuple[float, float]:
 
 
 def conjecture(rng: Rng, n: int, p: int, signals: int) -> Found:
-    """Kendall's statistic at the steps that the thesis plots. Its design has ten coefficients of 1."""
+    """Kendall's statistic at several steps. Yin's design has ten coefficients of 1."""
     x = rng.standard_normal((n, p))
     design = prepare(x, x[:, :signals].sum(axis=1) + rng.standard_normal(n))
     columns = standardize(design, "length", Notes())

@@ -55,7 +55,7 @@ def _fit_of(path: GaussianPath, squares: Floats, n: int, p: int, **fields: Any) 
     return LarsFit(
         df=df,
         lambda_=lambdas[:-1],
-        R2=1 - squares / squares[0],
+        R2=1 - squares / (squares[0] or np.nan),
         RSS=squares,
         Cp=squares / variance - n + 2 * df,
         actions=actions,

@@ -21,7 +21,7 @@ def wald_log_p(design: Design, z: Floats) -> Floats:
 
     n, p = z.shape
     undefined = np.full(p, np.nan)
-    if p >= n - 1:
+    if not 0 < p < n - 1:
         return undefined
     with_ones, df = np.column_stack([z, np.ones(n)]), None
     with warnings.catch_warnings(record=True) as caught:

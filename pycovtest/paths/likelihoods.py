@@ -113,7 +113,7 @@ class Glm(ABC):
         self.y, self.weights = y, weights
         self.baseline = self.start(y, weights, offset)
         self.shift = self.baseline if offset is None else self.baseline + offset
-        self.size = float(np.linalg.norm(y if weights is None else y * weights))
+        self.size = float(np.linalg.norm(y if weights is None else y * weights)) or 1.0
 
     def at(self, eta: Floats) -> GlmLocal:
         """Evaluate at a linear predictor."""
