@@ -93,7 +93,7 @@ def main() -> None:
     """Run every study, or those whose section or name contains a text."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", default="")
-    parser.add_argument("--runs", type=int, default=4000)
+    parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--plots", type=Path, help="a folder for the QQ plots")
     arguments = parser.parse_args()

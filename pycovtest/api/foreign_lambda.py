@@ -4,6 +4,7 @@ Both minimise -loglik / n + lambda |b|_1, but may or may not have scaled the col
 fit's stored call is never evaluated: its optimality condition shows which it did.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
         lambdas, k, coef, intercept = glmnet_parts(fit)
     if len(coef) != design.p:
         raise InputError(f"The fit has {len(coef)} columns, and x has {design.p}. Pass its data.")
-    likelihood, level = likelihood_of(design), lambdas[k]
+    likelihood, level = likelihood_of(replace(design, ties="breslow")), lambdas[k]
     centred = design.x - design.x.mean(axis=0)
     spread = np.sqrt((centred**2).mean(axis=0))
     varies = spread > 0

@@ -88,10 +88,10 @@ class _Columns:
             constants = {".": dot, "TRUE": "True", "FALSE": "False"}
             return constants[bare] if bare in constants else self.alias(bare)
 
-        return TOKEN.sub(swap, text).replace("^", "**")
+        return TOKEN.sub(swap, text).replace("^", "**").replace("%%", "%")
 
     def reveal(self, expression: str) -> str:
-        expression = re.sub(r"\s*\*\*\s*", "^", expression).replace(" / ", "/")
+        expression = re.sub(r"\s*\*\*\s*", "^", expression).replace(" / ", "/").replace(" % ", "%%")
         expression = expression.replace("as_factor", "as.factor")
         return ALIAS.sub(lambda match: self.names[int(match[1])], expression)
 

@@ -68,7 +68,12 @@ def _rows(value: Any, width: int) -> Floats:
 def steps_of(actions: Any) -> list[list[int]]:
     """The moves of each step. R also lists, as drops, columns that it refused to enter."""
     actions = _plain(actions)
-    steps = actions.values() if hasattr(actions, "values") else () if actions is None else actions
+    steps = () if actions is None else actions
+    if isinstance(actions, Mapping):
+        # rpy2's ordered mapping lists its unnamed elements in items() only.
+        steps = [step for _, step in actions.items()]
+    elif hasattr(actions, "values"):
+        steps = actions.values()
     active: set[int] = set()
     cleaned: list[list[int]] = []
     for step in steps:

@@ -32,6 +32,13 @@ def _inner(fit: Any) -> Any:
     return getattr(fit, "pathobj", getattr(fit, "larsobj", fit))
 
 
+def _knots(fit: Any) -> Any:
+    """Lambda at each row of a path's coefficients."""
+    if hasattr(fit, "last_lambda"):
+        return np.append(fit.lambda_, fit.last_lambda)
+    return getattr(fit, "lambda_", None)
+
+
 def _drawing(result: Any) -> dict[str, Any]:
     """What ``plot`` draws in R."""
     if isinstance(result, CovarianceTest):
@@ -45,6 +52,7 @@ def _drawing(result: Any) -> dict[str, Any]:
         return _path_drawing(
             fit.beta * fit.normx if hasattr(fit, "normx") else fit.slopes * fit.sdx,
             fit.coding.names,
+            **{"lambda": _knots(fit)},
         )
     kinds: list[tuple[Any, str]] = [
         (SelectiveTest | DebiasedTest | Bootstrap, "intervals"),

@@ -117,7 +117,8 @@ def to_python(value: RValue) -> Any:
         if "data.frame" in (value.attribute("class") or ()):
             return _frame(value)
         items, names = [*map(to_python, value.data)], value.attribute("names")
-        return dict(zip(names, items, strict=True)) if names and all(names) else items
+        is_mapping = names and all(names) and len(set(names)) == len(names)
+        return dict(zip(names, items, strict=True)) if is_mapping else items
     shape = value.attribute("dim")
     if shape is None or len(shape) == 1:
         return _vector(value)

@@ -51,15 +51,28 @@ label_lines <- function(ends, names, colors) {
 
 line_colors <- function(count) grDevices::hcl.colors(max(count, 2), "Dark 3")
 
-draw_path <- function(result, drawing, xvar = c("norm", "step"), breaks = TRUE, ...) {
+# The arguments after `breaks` are those of CRAN's plot methods.
+draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.length", "lambda"),
+                      breaks = TRUE, plottype = "coefficients", type = plottype, omit.zeros = TRUE,
+                      eps = 0, ...) {
   coef <- drawing$coef
   if (!length(coef)) stop("No variable enters this path.", call. = FALSE)
-  by_norm <- match.arg(xvar) == "norm"
-  position <- if (by_norm) rowSums(abs(coef)) else seq_len(nrow(coef)) - 1
+  xvar <- match.arg(xvar)
+  position <- switch(xvar,
+    norm = rowSums(abs(coef)), step = seq_len(nrow(coef)) - 1, df = result[["df"]],
+    arc.length = cumsum(c(0, result[["arc.length"]])), lambda = drawing$lambda)
+  type <- match.arg(type, c("coefficients", "Cp", "aic", "bic"))
+  if (length(position) != nrow(coef) || (type != "coefficients" && is.null(result[[type]]))) {
+    stop("This result cannot be drawn as ", type, " against ", xvar, ".", call. = FALSE)
+  }
+  label <- if (xvar == "norm") "L1 norm" else xvar
+  if (type != "coefficients") {
+    new_plot(position, result[[type]], list(xlab = label, ylab = type), ...)
+    return(graphics::lines(position, result[[type]], type = "b"))
+  }
   old <- graphics::par(mar = c(4.5, 4.5, if (is.null(drawing$rows)) 2.5 else 7, 5))
   on.exit(graphics::par(old))
-  new_plot(position, coef, list(xlab = if (by_norm) "L1 norm" else "Step",
-                                ylab = "Standardized coefficient"), ...)
+  new_plot(position, coef, list(xlab = label, ylab = "Standardized coefficient"), ...)
   if (breaks) graphics::abline(v = position, col = "grey88")
   graphics::abline(h = 0, col = "grey50")
   colors <- line_colors(ncol(coef))

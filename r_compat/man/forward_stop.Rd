@@ -1,0 +1,33 @@
+\name{forward_stop}
+\alias{select_variables}
+\alias{forward_stop}
+\alias{strong_stop}
+\alias{tail_stop}
+\title{Stopping Rules}
+\description{
+Choose a model from tests along a path. Drops are not tests, and are skipped.
+}
+\usage{
+select_variables(result, rule = "forward_stop", alpha = 0.1)
+forward_stop(p_values, alpha = 0.1)
+strong_stop(p_values, alpha = 0.1)
+tail_stop(statistics, alpha = 0.1)
+}
+\arguments{
+  \item{result}{A path test.}
+  \item{rule}{\code{"forward_stop"}, \code{"strong_stop"}, \code{"tail_stop"} or \code{"first_above"}.}
+  \item{alpha}{The level.}
+  \item{p_values}{P-values in the order of a path, or a path test.}
+  \item{statistics}{Covariance statistics in order, or a path test.}
+}
+\value{
+\code{select_variables} gives the names of the variables. The others give the number of
+leading rows to keep.
+}
+\examples{
+\dontrun{
+x <- as.matrix(mtcars[-1])
+y <- mtcars$mpg
+select_variables(covariance_test(x, y))
+}
+}

@@ -1,0 +1,36 @@
+\name{print.pycovtest}
+\alias{print.pycovtest}
+\alias{summary.pycovtest}
+\alias{plot.pycovtest}
+\alias{as.data.frame.pycovtest}
+\alias{coef.pycovtest}
+\title{Methods for Results}
+\description{
+Results are plain lists, which survive \code{saveRDS}. Only \code{predict} and \code{coef}
+need Python.
+}
+\usage{
+\method{print}{pycovtest}(x, ...)
+\method{summary}{pycovtest}(object, sigma2 = NULL, ...)
+\method{plot}{pycovtest}(x, ...)
+\method{as.data.frame}{pycovtest}(x, row.names = NULL, optional = FALSE, ...)
+\method{coef}{pycovtest}(object, ...)
+}
+\arguments{
+  \item{x}{A fit or a test.}
+  \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
+  \item{object}{A fit or a test.}
+  \item{sigma2}{The error variance in Cp.}
+  \item{row.names}{As for \code{as.data.frame}.}
+  \item{optional}{As for \code{as.data.frame}.}
+}
+\value{
+\code{summary} and \code{as.data.frame} give data frames, and \code{coef} coefficients.
+}
+\examples{
+\dontrun{
+x <- as.matrix(mtcars[-1])
+y <- mtcars$mpg
+as.data.frame(covariance_test(x, y))
+}
+}

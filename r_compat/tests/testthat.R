@@ -1,0 +1,4 @@
+library(testthat)
+library(pycovtest)
+
+test_check("pycovtest")

@@ -1,0 +1,74 @@
+d <- diabetes()
+x <- as.matrix(d[1:10])
+y <- d$y
+
+test_that("a script for CRAN gives CRAN's numbers", {
+  fit <- lars(x, y)
+  test <- covTest(fit, x, matrix(y))
+  expect_equal(colnames(test$results), c("Predictor_Number", "Drop_in_covariance", "P-value"))
+  expect_equal(unname(round(test$results[1:3, 1:2], 2)), cbind(c(3, 9, 4), c(19.51, 50.80, 5.57)))
+  expect_equal(test$null.dist, "F(2,432)")
+  scores <- lassoscore(y, x, 3.469, resvar = summary(lm(y ~ x))$sigma^2, subset = c(4, 7))
+  expect_equal(which(!is.na(scores$p.model)), c(4, 7))
+  expect_equal(log(signif(scores$p.model[c(4, 7)], 2)), log(c(4.2e-08, 3.8e-12)))
+  expect_equal(predict(fit, x, s = 1, mode = "fraction")$fit, unname(fitted(lm(y ~ x))))
+  expect_equal(summary(fit)$Df[1:3], 1:3)
+  expect_warning(covTest(lars.en(x, y, 1), x, y), "corrected", class = "pycovtest_warning")
+  expect_equal(covTest(lars.glm(x, y > 140), x, y > 140)$results[[1, 1]], 9)
+  expect_equal(dim(mbscore(scale(x), 0.1)$p.sand), c(10, 10))
+})
+
+test_that("every kind of NA is seen", {
+  for (column in list(c(NA, 2:442), c(NA, y[-1] > 99), c(NaN, y[-1]), factor(c(NA, d$sex[-1])))) {
+    expect_error(lars(data.frame(x, z = column), y), "missing value", class = "pycovtest_error")
+  }
+})
+
+test_that("factors, formulas and single columns cross whole", {
+  d$g <- factor(rep(c("b", "a", "c"), length.out = 442), c("b", "a", "c"))
+  expected <- summary(lm(y ~ ., d))$coefficients[-1, "t value"]^2
+  for (test in list(score_test(y ~ ., data = d, lambda = 0), score_test(d[-11], y, 0))) {
+    expect_equal(setNames(test$table$statistic, test$table$variable), expected)
+  }
+  d$age[2] <- NA
+  expect_output(print(covariance_test(y ~ ., d)), "1 observation deleted")
+  expect_length(covariance_test(y ~ . - age, d)$notes, 0)
+  expect_equal(covariance_test(x[, 3], as.integer(y))$results[[1, 2]], summary(lm(y ~ x[, 3]))$fstatistic[[1]])
+  expect_equal(covariance_test(Surv(y, sex == 1) ~ bmi + tc, d)$null.dist, "Exp(1)")
+  expect_equal(unique(covariance_test(cbind(y, glu) ~ bmi + tc, d)$table$outcome), c("y", "glu"))
+})
+
+test_that("every result prints, plots and survives saveRDS", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  results <- list(
+    lars(x, y), glmpath(x, y > 140, family = binomial), tau_lars(x, y), cv.lars(x, y),
+    coxpath(list(x = x, time = y, status = d$sex - 1)), bootstrap.path(x, y > 140, B = 2),
+    covariance_test(x, y), score_test(x, y), score_path(x, y), debiased_test(x, y), compare(x, y),
+    selective_test(x, y), graph_test(x), kest(x, y, steps = 2, permutations = 9),
+    glassoscore(x, 0.1, corrected = TRUE))
+  file <- tempfile()
+  for (result in results) {
+    saveRDS(result, file)
+    back <- readRDS(file)
+    expect_identical(back, result)
+    expect_output(print(back), "Call:")
+    expect_output(print(summary(back)), "Call:")
+    expect_gt(nrow(as.data.frame(back)), 0)
+    expect_silent(plot(back))
+  }
+  expect_silent(plot(results[[1]], xvar = "df", plottype = "Cp"))
+})
+
+test_that("stopping rules name the model, and rpy2 stays out", {
+  test <- covariance_test(x, y)
+  expect_equal(select_variables(test, alpha = 0.05), c("bmi", "ltg", "map", "hdl", "sex"))
+  expect_equal(forward_stop(test, 0.05), 5)
+  expect_false(reticulate::py_eval("'rpy2' in __import__('sys').modules"))
+})
+
+test_that("a cv.glmnet fit supplies lambda", {
+  skip_if_not_installed("glmnet")
+  fit <- glmnet::cv.glmnet(x, y)
+  expect_equal(score_test(x, y, fit)$lambda, fit$lambda.min)
+})

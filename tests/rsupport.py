@@ -1,0 +1,42 @@
+"""Real R for the tests. With PYCOVTEST_REQUIRE_R=1, lacking what Debian ships is a failure."""
+
+import os
+import subprocess
+from functools import cache
+
+import pytest
+
+from pycovtest.errors import DependencyError
+from pycovtest.rbridge import session
+
+CRAN_ONLY = {"lars", "glmpath", "covTest", "lassoscore"}
+
+
+def absent(reason):
+    (pytest.fail if os.environ.get("PYCOVTEST_REQUIRE_R") == "1" else pytest.skip)(reason)
+
+
+@cache
+def _installed():
+    code = "cat(rownames(installed.packages()))"
+    return subprocess.check_output([session.rscript(), "-e", code], text=True).split()
+
+
+def need_r(*packages):
+    if session.rscript() is None:
+        absent("R is not installed")
+    for package in packages:
+        if package not in _installed():
+            (pytest.skip if package in CRAN_ONLY else absent)(f"R lacks the package {package}")
+
+
+def embedded_r(*packages):
+    """rpy2's ``robjects``, with R running."""
+    need_r(*packages)
+    try:
+        session.interface()
+    except DependencyError as error:
+        absent(str(error))
+    from rpy2 import robjects
+
+    return robjects
