@@ -25,23 +25,45 @@ def run(diabetes, tmp_path, capsys, monkeypatch):
 VETERAN = {"x": "Surv(time, status) ~ .", "data": ct.datasets.load_veteran()}
 COMMANDS = {
     "covtest d.csv --y Y": lambda x, y: ct.covTest(ct.lars(x, y), x, y),
-    "covtest d.csv --y y --corrected --exclude age": lambda x, y: ct.covariance_test(x.iloc[:, 1:], y),
-    "covtest d.csv --formula y~BMI+map --sigma 50": lambda x, y: ct.covariance_test(x[["bmi", "map"]], y, sigma=50),
-    "covtest v.csv --y time --status status --corrected": lambda x, y: ct.covariance_test(**VETERAN),
-    "covtest v.csv --y time --status status": lambda x, y: ct.covariance_test(**VETERAN, ties="breslow", steps=8),
-    "covtest d.csv --y sex --family binomial --exclude y": lambda x, y: ct.covTest(ct.lars_glm(z := x.drop(columns="sex"), x["sex"]), z, x["sex"]),
-    "covariance-test d.csv --exclude y --outcomes many.npy": lambda x, y: ct.covariance_test(x, np.c_[y, y[::-1]]),
-    "score-test d.csv --y y age --lambda 1": lambda x, y: ct.score_test(x.iloc[:, 1:], np.c_[y, x["age"]], 1),
+    "covtest d.csv --y y --corrected --exclude age": lambda x, y: ct.covariance_test(
+        x.iloc[:, 1:], y
+    ),
+    "covtest d.csv --formula y~BMI+map --sigma 50": lambda x, y: ct.covariance_test(
+        x[["bmi", "map"]], y, sigma=50
+    ),
+    "covtest v.csv --y time --status status --corrected": lambda x, y: ct.covariance_test(
+        **VETERAN
+    ),
+    "covtest v.csv --y time --status status": lambda x, y: ct.covariance_test(
+        **VETERAN, ties="breslow", steps=8
+    ),
+    "covtest d.csv --y sex --family binomial --exclude y": lambda x, y: ct.covTest(
+        ct.lars_glm(z := x.drop(columns="sex"), x["sex"]), z, x["sex"]
+    ),
+    "covariance-test d.csv --exclude y --outcomes many.npy": lambda x, y: ct.covariance_test(
+        x, np.c_[y, y[::-1]]
+    ),
+    "score-test d.csv --y y age --lambda 1": lambda x, y: ct.score_test(
+        x.iloc[:, 1:], np.c_[y, x["age"]], 1
+    ),
     "lassoscore d.csv --y y --lambda 3": lambda x, y: ct.lassoscore(y, x, 3),
     "lassoscore d.csv --y y --lambda cv --corrected": ct.score_test,
-    "score-test d.csv --y y --penalty ridge --adjust age": lambda x, y: ct.score_test(x, y, penalty="ridge", adjust="age"),
+    "score-test d.csv --y y --penalty ridge --adjust age": lambda x, y: ct.score_test(
+        x, y, penalty="ridge", adjust="age"
+    ),
     "score-path d.csv --y y --lambdas 1 2": lambda x, y: ct.score_path(x, y, [1, 2]),
     "debiased-test d.csv --y y": ct.debiased_test,
     "compare d.csv --y y": ct.compare,
-    "selective-test d.csv --y y --method stepwise": lambda x, y: ct.selective_test(x, y, "stepwise"),
-    "kest d.csv --y y --steps 2 --permutations 9 --seed 1": lambda x, y: ct.kest(x, y, "lasso", 2, 9, 1),
+    "selective-test d.csv --y y --method stepwise": lambda x, y: ct.selective_test(
+        x, y, "stepwise"
+    ),
+    "kest d.csv --y y --steps 2 --permutations 9 --seed 1": lambda x, y: ct.kest(
+        x, y, "lasso", 2, 9, 1
+    ),
     "graph-test d.csv --exclude y": lambda x, y: ct.graph_test(x),
-    "glassoscore d.csv --exclude y --lambda 0.1 --corrected": lambda x, y: ct.glassoscore(x, 0.1, corrected=True),
+    "glassoscore d.csv --exclude y --lambda 0.1 --corrected": lambda x, y: ct.glassoscore(
+        x, 0.1, corrected=True
+    ),
     "mbscore d.csv --exclude y --lambda 0.1": lambda x, y: ct.mbscore(x, 0.1),
 }
 
@@ -69,12 +91,25 @@ def test_streams_and_files(run, tmp_path):
     assert "54.15" in run("estimate-sigma d.csv --y y")[1]
 
 
-@pytest.mark.parametrize("line", ["covtest none.csv --y y", "covtest d.csv --y nope", "covtest d.csv", "lassoscore d.csv --y y", "lassoscore d.csv --y y --lambda -1", "covtest d.csv --y y --family binomial", "covtest d.csv --y y --plot p.xyz"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "covtest none.csv --y y",
+        "covtest d.csv --y nope",
+        "covtest d.csv",
+        "lassoscore d.csv --y y",
+        "lassoscore d.csv --y y --lambda -1",
+        "covtest d.csv --y y --family binomial",
+        "covtest d.csv --y y --plot p.xyz",
+    ],
+)
 def test_an_error_is_one_line_and_leaves_the_output_alone(run, tmp_path, line):
     (tmp_path / "out.txt").write_text("earlier")
     status, out, err = run(f"{line} -o out.txt")
     assert (status, out) == (2, "")
-    assert [text[:17] for text in err.splitlines() if not text.startswith("Note")] == ["pycovtest: error:"]
+    assert [text[:17] for text in err.splitlines() if not text.startswith("Note")] == [
+        "pycovtest: error:"
+    ]
     assert (tmp_path / "out.txt").read_text() == "earlier"
 
 
@@ -84,7 +119,11 @@ def test_validation_without_a_counterpart_fails(run):
 
 
 def test_help_loads_no_numerical_library():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "pycovtest", "covtest", "--help"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pycovtest", "covtest", "--help"],
+        capture_output=True,
+        text=True,
+    )
     assert "--formula" in done.stdout and "numpy" not in done.stderr
 
 

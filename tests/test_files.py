@@ -48,7 +48,16 @@ def test_a_workbook_with_a_title_and_several_sheets(tmp_path):
         ct.read_table(tmp_path / "book.xlsx")
 
 
-@pytest.mark.parametrize("call", ["write.csv(d, f)", "write.csv2(d, f)", "write.table(d, f)", "saveRDS(d, f)", "save(d, file = f)"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        "write.csv(d, f)",
+        "write.csv2(d, f)",
+        "write.table(d, f)",
+        "saveRDS(d, f)",
+        "save(d, file = f)",
+    ],
+)
 def test_what_r_itself_writes(tmp_path, call):
     (tmp_path / "clean").write_text(TEXT)
     write = embedded_r().r(f"function(from, f) {{ d <- read.csv(from); {call} }}")

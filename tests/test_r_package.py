@@ -24,7 +24,9 @@ def test_r_cmd_check_is_clean_and_crans_fits_are_accepted(tmp_path):
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
 
     def run(*command):
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -36,7 +38,10 @@ def test_r_cmd_check_is_clean_and_crans_fits_are_accepted(tmp_path):
     environment["R_PROFILE_USER"] = str(tmp_path / "profile")
     log = run("R", "CMD", "check", "--no-manual", *tmp_path.glob("*.tar.gz"))
     assert "Status: OK" in log, log
-    assert "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "pycovtest.Rcheck/tests/testthat.Rout").read_text()
+    assert (
+        "FAIL 0 | WARN 0 | SKIP 0"
+        in (tmp_path / "pycovtest.Rcheck/tests/testthat.Rout").read_text()
+    )
     (tmp_path / "fits.R").write_text(SAVED_FITS)
     found = [float(word) for word in run("Rscript", "fits.R", REFERENCE).split()]
     assert found == pytest.approx([19.509, 7.128, 23.042], abs=0.02)

@@ -43,27 +43,41 @@ def test_every_form_of_a_saved_fit_gives_one_test(path):
     assert x.columns[abs(int(expected.iloc[0, 0])) - 1] in str(from_r(forms[0]))
     assert fit.plot().lines
     with pytest.raises(ct.InputError, match="not the data"):
-        ct.covTest(fit, x, y.to_numpy()[::-1], **{k: np.array(v) if k == "status" else v for k, v in more.items()})
+        ct.covTest(
+            fit,
+            x,
+            y.to_numpy()[::-1],
+            **{k: np.array(v) if k == "status" else v for k, v in more.items()},
+        )
 
 
 @cases("covTest", lambda case: case.get("rds") and case["fitter"] != "lars.glm")
 def test_saved_fits_give_rs_numbers_without_r(case):
-    test = ct.covTest(read_rds(case.root / "fits" / case["rds"]), case.x, case.y, **(case["args"] or {}))
+    test = ct.covTest(
+        read_rds(case.root / "fits" / case["rds"]), case.x, case.y, **(case["args"] or {})
+    )
     assert_allclose(test.results.iloc[:, :2], case.expected("results")[:, :2], rtol=1e-6)
 
 
 def test_a_fit_from_r_predicts_like_ours(diabetes):
     theirs, ours = read_rds(REFERENCE / "fits/lars-diabetes.rds"), ct.lars(*diabetes)
-    assert_allclose(theirs.predict(diabetes.x, 0.3, mode="fraction"), ours.predict(diabetes.x, 0.3, mode="fraction"))
+    assert_allclose(
+        theirs.predict(diabetes.x, 0.3, mode="fraction"),
+        ours.predict(diabetes.x, 0.3, mode="fraction"),
+    )
 
 
 def test_the_stored_call_is_never_evaluated_and_workspaces_open(diabetes, tmp_path):
     ro = embedded_r()
-    make = ro.r('function(from, to) { fit <- readRDS(from); fit$call <- quote(stop("run")); n <- 1; save(fit, n, file = to); fit }')
+    make = ro.r(
+        'function(from, to) { fit <- readRDS(from); fit$call <- quote(stop("run")); n <- 1; save(fit, n, file = to); fit }'
+    )
     fit = make(str(REFERENCE / "fits/lars-diabetes.rds"), str(tmp_path / "work.RData"))
     x = ro.r["matrix"](ro.FloatVector(diabetes.x.to_numpy().ravel("F")), 442)
     for form in (fit, read_rds(tmp_path / "work.RData")["fit"]):
-        assert round(ct.covTest(form, x, ro.FloatVector(diabetes.y)).table["statistic"][0], 2) == 19.51
+        assert (
+            round(ct.covTest(form, x, ro.FloatVector(diabetes.y)).table["statistic"][0], 2) == 19.51
+        )
 
 
 def test_a_file_that_nothing_can_parse(monkeypatch, tmp_path):
@@ -85,7 +99,9 @@ def test_lambda_from_glmnet(family):
     vectors = [ro.FloatVector(v) for v in (x.ravel("F"), data["y"], data.get("status", []))]
     for standardize, unit in ((True, 1), (False, 3)):
         fit = fit_in_r(*vectors, family, standardize)
-        assert ct.score_test(x, lambda_=fit, **data).lambda_ == pytest.approx(fit.rx2("lambda.min")[0] / unit)
+        assert ct.score_test(x, lambda_=fit, **data).lambda_ == pytest.approx(
+            fit.rx2("lambda.min")[0] / unit
+        )
     with pytest.raises(ct.InputError, match="score_path"):
         ct.score_test(x, lambda_=fit.rx2("glmnet.fit"), **data)
 
@@ -99,9 +115,15 @@ def test_lambda_0_is_the_score_test_of_coxph(ties):
         null <- survival::coxph(y ~ x[, -j], ties = ties, eps = 1e-11)
         at <- survival::coxph(y ~ x[, -j] + x[, j], ties = ties, init = c(coef(null), 0), iter.max = 0)
         shares <- residuals(at, "score") %*% at$var[, 8]
-        c(at$score, sum(shares)^2 / (sum((shares - mean(shares))^2) * 137 / 130)) }) }""")(str(REFERENCE / "data/veteran.csv"), ties)
+        c(at$score, sum(shares)^2 / (sum((shares - mean(shares))^2) * 137 / 130)) }) }""")(
+        str(REFERENCE / "data/veteran.csv"), ties
+    )
     test = ct.score_test("Surv(time, status) ~ .", data=frame, lambda_=0, ties=ties)
-    assert_allclose([test.scores**2 / test.scorevar_model, test.scores**2 / test.scorevar_sand], np.array(theirs), rtol=1e-5)
+    assert_allclose(
+        [test.scores**2 / test.scorevar_model, test.scores**2 / test.scorevar_sand],
+        np.array(theirs),
+        rtol=1e-5,
+    )
 
 
 @pytest.mark.parametrize(("name", "family"), [("binary", "binomial"), ("counts", "poisson")])
@@ -119,9 +141,16 @@ def test_to_r_survives_saverds(diabetes, tmp_path):
     assert list(found.names) == ["results", "sigma", "null.dist"]
     assert_allclose(np.array(found.rx2("results")), test.results)
     assert found.rx2("results").rownames[0] == 'q"); stop("'
-    for fit, outcome in ((ct.lars(x, y), y), (ct.lars_en(x, y, 1), y), (ct.lars_glm(x, y > 140), y > 140)):
+    for fit, outcome in (
+        (ct.lars(x, y), y),
+        (ct.lars_en(x, y, 1), y),
+        (ct.lars_glm(x, y > 140), y > 140),
+    ):
         ro.r["saveRDS"](to_r(fit), str(tmp_path / "fit.rds"))
-        assert_allclose(ct.covTest(read_rds(tmp_path / "fit.rds"), x, outcome).results, ct.covTest(fit, x, outcome).results)
+        assert_allclose(
+            ct.covTest(read_rds(tmp_path / "fit.rds"), x, outcome).results,
+            ct.covTest(fit, x, outcome).results,
+        )
 
 
 def test_recorded_validation_says_that_it_is_recorded(tmp_path):
@@ -137,12 +166,18 @@ def test_the_comparison_catches_a_small_change(case):
 
     test = ct.covTest(ct.lars(case.x, case.y), case.x, case.y)
     changed = replace(test, table=test.table.assign(statistic=test.table["statistic"] * 1.001))
-    verdicts = [{row.verdict for row in covtest_checks(t, case["expected"], np.arange(8))} for t in (test, changed)]
+    verdicts = [
+        {row.verdict for row in covtest_checks(t, case["expected"], np.arange(8))}
+        for t in (test, changed)
+    ]
     assert verdicts == [{"agrees"}, {"agrees", "MISMATCH"}]
 
 
 def test_no_counterpart_is_never_a_pass(diabetes):
-    for result in (ct.covariance_test("Surv(time, status) ~ .", data=table("veteran")), ct.graph_test(diabetes.x)):
+    for result in (
+        ct.covariance_test("Surv(time, status) ~ .", data=table("veteran")),
+        ct.graph_test(diabetes.x),
+    ):
         report = validate(result)
         assert not report.ok
         assert "R has no counterpart" in str(report)
@@ -171,7 +206,10 @@ def test_cran_agrees_and_a_perturbed_result_fails(diabetes, name):
 
 def test_doctor_and_its_remedies():
     need_r("glmnet")
-    assert ct.rbridge.doctor().table.set_index("component")["status"][["R", "glmnet"]].tolist() == ["ok", "ok"]
+    assert ct.rbridge.doctor().table.set_index("component")["status"][["R", "glmnet"]].tolist() == [
+        "ok",
+        "ok",
+    ]
     assert 'pip install "rpy2==3.5.17"' in session.rpy2_remedy((4, 2, 2), "3.6.9")
     assert "Install R" in session.rpy2_remedy(None, "3.6.9")
 

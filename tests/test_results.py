@@ -44,7 +44,16 @@ def test_names_stay_text_everywhere(diabetes, kind):
     assert "<b>x" not in result.to_html() + result._repr_html_() + result.to_markdown()
     assert "&lt;b&gt;x" in result.to_html()
     assert r"a\_b\%" in result.to_latex() and r"\frac" not in result.to_latex()
-    assert len({line.replace(r"\|", "").count("|") for line in result.to_markdown().splitlines() if line.startswith("|")}) == 1
+    assert (
+        len(
+            {
+                line.replace(r"\|", "").count("|")
+                for line in result.to_markdown().splitlines()
+                if line.startswith("|")
+            }
+        )
+        == 1
+    )
     table, back = result["table"], pd.read_csv(io.StringIO(result.to_csv()))
     assert not back["variable"].str.startswith("=").any()
     floats = table.select_dtypes(float).columns
@@ -67,11 +76,19 @@ def test_plots_show_the_results_own_numbers(diabetes):
     assert len(ax.collections) == 1
     path = ct.score_path(*diabetes)
     lines = {line.get_label(): line for line in path.plot("conservative").lines}
-    assert_allclose(lines["Decision boundary of the lasso"].get_ydata(), -np.log10(path.boundary[::-1]))
+    assert_allclose(
+        lines["Decision boundary of the lasso"].get_ydata(), -np.log10(path.boundary[::-1])
+    )
 
 
 def test_p_values_print_as_in_r():
-    assert format_pval([0.5, 0.0041, 7.7e-9, 1e-20, np.nan]) == ["0.5000", "0.0041", "7.7e-09", "< 2e-16", "NA"]
+    assert format_pval([0.5, 0.0041, 7.7e-9, 1e-20, np.nan]) == [
+        "0.5000",
+        "0.0041",
+        "7.7e-09",
+        "< 2e-16",
+        "NA",
+    ]
     ro, rng = embedded_r(), np.random.default_rng(0)
     for _ in range(200):
         values = 10 ** -rng.exponential(rng.choice([1, 6]), rng.integers(1, 5))

@@ -62,21 +62,38 @@ with_names <- function(values, fit) {
   values
 }
 
+# These methods share their names with CRAN's. When that package is loaded too, its own fits go to
+# its own method, so that a comparison of the two packages is a real one.
+is_crans <- function(object, package) is.null(object[["pycovtest"]]) && isNamespaceLoaded(package)
+
+by_cran <- function(package, name) {
+  arguments <- given(parent.frame(), sys.function(sys.parent()))
+  do.call(get(name, asNamespace(package)), arguments, quote = TRUE)
+}
+
 predict.lars <- function(object, newx, s, type = c("fit", "coefficients"),
                          mode = c("step", "fraction", "norm", "lambda"), ...) {
+  if (is_crans(object, "lars")) return(by_cran("lars", "predict.lars"))
   found <- forward("predict")
   if (!is.null(found$coefficients)) found$coefficients <- with_names(found$coefficients, object)
   found
 }
 
-predict.lars.en <- function(object, x, lambda, ...) forward("predict")
+predict.lars.en <- function(object, x, lambda, ...) {
+  if (is_crans(object, "covTest")) return(by_cran("covTest", "predict.lars.en"))
+  forward("predict")
+}
 
-predict.lars.glm <- function(object, x, lambda, time = NULL, status = NULL, ...) forward("predict")
+predict.lars.glm <- function(object, x, lambda, time = NULL, status = NULL, ...) {
+  if (is_crans(object, "covTest")) return(by_cran("covTest", "predict.lars.glm"))
+  forward("predict")
+}
 
 predict.glmpath <- function(object, newx, newy, s,
                             type = c("link", "response", "loglik", "coefficients"),
                             mode = c("step", "norm.fraction", "norm", "lambda.fraction", "lambda"),
                             weight = NULL, offset = NULL, ...) {
+  if (is_crans(object, "glmpath")) return(by_cran("glmpath", "predict.glmpath"))
   found <- forward("predict")
   if (!missing(newx) && match.arg(type) != "coefficients") return(as.matrix(found))
   with_names(rbind(found, deparse.level = 0), object)
@@ -85,6 +102,7 @@ predict.glmpath <- function(object, newx, newy, s,
 predict.coxpath <- function(object, data, s, type = c("coefficients", "loglik", "lp", "risk"),
                             mode = c("step", "norm.fraction", "norm", "lambda.fraction", "lambda"),
                             ...) {
+  if (is_crans(object, "glmpath")) return(by_cran("glmpath", "predict.coxpath"))
   found <- forward("predict")
   switch(match.arg(type),
     coefficients = with_names(rbind(found, deparse.level = 0), object),

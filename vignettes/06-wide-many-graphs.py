@@ -1,0 +1,57 @@
+# %% [markdown]
+# # Wide data, many outcomes and graphs
+#
+# ## More columns than rows
+#
+# Three of 1,000 columns carry a signal. Least squares cannot estimate sigma, so the scaled lasso
+# does, and the result says so.
+
+# %%
+import numpy as np
+
+import pycovtest as ct
+
+rng = np.random.default_rng(1)
+x = rng.standard_normal((100, 1000))
+y = x[:, :3] @ [2.0, -1.5, 1.0] + rng.standard_normal(100)
+ct.covariance_test(x, y, steps=6)
+
+# %% [markdown]
+# The score test gives each column a p-value. All but the signals should lie in the band.
+
+# %%
+ax = ct.score_test(x, y, level=None).plot()
+
+# %% [markdown]
+# ## Many outcomes
+#
+# One small design and 20,000 outcomes, of which the first 100 depend on the first column. A file
+# or a Dask array can stand in for the matrix, and `n_jobs` or `client` spreads the work.
+
+# %%
+x = rng.standard_normal((300, 10))
+outcomes = rng.standard_normal((300, 20_000))
+outcomes[:, :100] += 0.5 * x[:, [0]]
+many = ct.covariance_test(x, outcomes, steps=2)
+many.summary()
+
+# %% [markdown]
+# More than 5% of first steps reject, and not only because of the signals: with ten columns the
+# covariance test is [somewhat liberal](../docs/calibration.md).
+#
+# ## Graphs
+#
+# A chain of five variables, and five more that are independent.
+
+# %%
+x = rng.standard_normal((400, 10))
+for j in range(1, 5):
+    x[:, j] += (1.3 - 0.25 * j) * x[:, j - 1] / x[:, j - 1].std()
+ct.graph_test(x, steps=6)
+
+# %% [markdown]
+# The score test gives every pair a p-value. Shrinkage leaves part of a strong edge in the
+# residual, so pairs two apart can be significant too; a small lambda lessens that.
+
+# %%
+ax = ct.glassoscore(x, 0.02, corrected=True, p_adjust="BH").plot("graph")
