@@ -70,7 +70,8 @@ def test_a_fit_from_r_predicts_like_ours(diabetes):
 def test_the_stored_call_is_never_evaluated_and_workspaces_open(diabetes, tmp_path):
     ro = embedded_r()
     make = ro.r(
-        'function(from, to) { fit <- readRDS(from); fit$call <- quote(stop("run")); n <- 1; save(fit, n, file = to); fit }'
+        """function(from, to) { fit <- readRDS(from); fit$call <- quote(stop("run")); n <- 1
+             save(fit, n, file = to); fit }"""
     )
     fit = make(str(REFERENCE / "fits/lars-diabetes.rds"), str(tmp_path / "work.RData"))
     x = ro.r["matrix"](ro.FloatVector(diabetes.x.to_numpy().ravel("F")), 442)
@@ -113,7 +114,8 @@ def test_lambda_0_is_the_score_test_of_coxph(ties):
       d <- read.csv(file); x <- as.matrix(d[1:8]); y <- survival::Surv(d$time, d$status)
       sapply(1:8, function(j) {
         null <- survival::coxph(y ~ x[, -j], ties = ties, eps = 1e-11)
-        at <- survival::coxph(y ~ x[, -j] + x[, j], ties = ties, init = c(coef(null), 0), iter.max = 0)
+        at <- survival::coxph(y ~ x[, -j] + x[, j], ties = ties,
+                              init = c(coef(null), 0), iter.max = 0)
         shares <- residuals(at, "score") %*% at$var[, 8]
         c(at$score, sum(shares)^2 / (sum((shares - mean(shares))^2) * 137 / 130)) }) }""")(
         str(REFERENCE / "data/veteran.csv"), ties

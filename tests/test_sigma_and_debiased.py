@@ -34,7 +34,8 @@ def test_wide_tests_say_which_estimate_they_use():
     test = ct.covariance_test(x, y, steps=3)
     assert "scaled lasso" in str(test)
     assert test.sigma == pytest.approx(ct.estimate_sigma(x, y))
-    assert "residuals of the penalized fit" in str(ct.score_test(x, y))
+    assert "scaled lasso" in str(ct.score_test(x, y))
+    assert "residuals of the penalized fit" in str(ct.score_test(x, y, 0.3))
     assert ct.score_test(x, y, 0.3, sigma="cv").sigma == ct.estimate_sigma(x, y, "cv")
     with pytest.raises(ct.InputError, match="more rows"):
         ct.estimate_sigma(x, y, "least_squares")

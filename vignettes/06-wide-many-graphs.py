@@ -17,7 +17,7 @@ y = x[:, :3] @ [2.0, -1.5, 1.0] + rng.standard_normal(100)
 ct.covariance_test(x, y, steps=6)
 
 # %% [markdown]
-# The score test gives each column a p-value. All but the signals should lie in the band.
+# The score test gives each column a p-value. The three signals stand far above the rest.
 
 # %%
 ax = ct.score_test(x, y, level=None).plot()

@@ -47,8 +47,9 @@ for _ in range(100):
 counts
 
 # %%
-ax = counts.plot.bar(rot=0, ylabel="Data sets out of 100")
+ax = counts.plot.bar(rot=0, ylabel="Data sets out of 100", ylim=(0, 130))
 
 # %% [markdown]
-# LARS tends to take x1^3, whose coefficient is 0, before the true x1^2, which x1^4 masks.
-# Kendall's tau guards against outliers, and is no cure for such correlation.
+# LARS tends to take x1^3, whose coefficient is 0, before the true x1^2. The extreme values of
+# x1^4 dominate its correlations, and ranks are not swayed by them: tau-LARS starts with the three
+# true columns nearly every time.

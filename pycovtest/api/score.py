@@ -112,6 +112,10 @@ def _score_options(design: Design, notes: Notes, given: dict[str, Any]) -> Score
     if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
     sigma = given["sigma"]
+    is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
+    if sigma is None and is_tuned and design.family == "gaussian" and design.p >= design.n:
+        # On wide data cross-validation can choose a fit whose residuals understate sigma.
+        sigma = "auto"
     return ScoreOptions(
         lambda_=lambda_,
         df=df,
@@ -175,7 +179,8 @@ def score_test(
         The ridge's penalty is lambda |b|^2 / 2. The elastic net adds ``lambda2`` |b|^2 / 2, by
         default with 0.1.
     sigma : float or str, optional
-        As in `covariance_test`. By default it comes from the residuals of the penalized fit.
+        As in `covariance_test`. By default it comes from the residuals of the penalized fit;
+        on wide data with a cross-validated lambda, from the scaled lasso.
     variance : "model", "sandwich", "conservative" or "conservative_sandwich"
         For the ridge: "model" (exact), "conservative", or "mixed", which "reml" implies.
         For SCAD: "model" or "conservative".

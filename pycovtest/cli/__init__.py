@@ -20,6 +20,9 @@ def _fail(message: object, status: int = BAD_INPUT) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = parser().parse_args(argv)
+    if argv is None and arguments.function == "demo":
+        # Ten columns take less time uncompiled than numba takes to load, let alone to compile.
+        os.environ["NUMBA_DISABLE_JIT"] = "1"
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError, ValueError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

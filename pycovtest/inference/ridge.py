@@ -102,7 +102,7 @@ class Ridge:
             return Sigma(np.sqrt(squares / self.spectrum.freedom), "reml")
         if self.spare > 0:
             return Sigma(np.sqrt(self.rest / self.spare), "least_squares", self.spare)
-        return Sigma(np.average(self.coordinates**2, weights=shrink**2) ** 0.5, "residual")
+        return Sigma(float(np.average(self.coordinates**2, weights=shrink**2)) ** 0.5, "residual")
 
     def scores(self, penalty: float) -> RidgeScores:
         """The test of every column."""
