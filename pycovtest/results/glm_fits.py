@@ -164,9 +164,8 @@ class CurvedFit(Result):
         position, text = scales[xvar := options.choice("xvar", xvar, [*scales])]
         type = options.choice("type", type, ("coefficients", "aic", "bic"))
         if type != "coefficients":
-            return plots.curve(
-                position[self.new_A], self[type][self.new_A], None, text, type.upper(), ax
-            )
+            x, y = position[self.new_A], self[type][self.new_A]
+            return plots.curve(x, y, None, text, type.upper(), ax, xvar == "lambda")
         used = np.flatnonzero(self.slopes.any(axis=0))
         coef, names = (self.slopes * self.sdx)[:, used], [self.coding.names[j] for j in used]
         title = f"Lasso path ({MODELS[self.family]})"

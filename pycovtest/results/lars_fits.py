@@ -205,7 +205,12 @@ class LarsFit(Result):
         }
         position, label = scales[xvar := options.choice("xvar", xvar, [*scales])]
         if options.choice("plottype", plottype, ("coefficients", "Cp")) == "Cp":
-            return plots.curve(position, self.Cp, None, label, "Cp", ax)
+            if not np.isfinite(self.Cp).any():
+                raise InputError(
+                    "This fit has no Cp, since least squares leaves no residual variance. "
+                    "Plot cv_lars(x, y) instead."
+                )
+            return plots.curve(position, self.Cp, None, label, "Cp", ax, xvar == "lambda")
         used = np.flatnonzero(coef.any(axis=0))
         names = [self.coding.names[j] for j in used]
         return plots.coefficient_path(

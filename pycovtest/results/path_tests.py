@@ -185,7 +185,7 @@ class CovarianceTest(PathTest):
         position, label = {
             "norm": (np.abs(coef).sum(axis=1), "L1 norm of the standardized coefficients"),
             "lambda": (path.lambdas[:points], "Lambda"),
-            "step": (np.arange(1.0, points + 1), "Knot"),
+            "step": (np.arange(1.0, points + 1), "Step"),
         }[(xvar := choice("xvar", xvar, ("norm", "lambda", "step")))]
         ax = plots.axes(ax, (7.5, 5.5))
         plots.coefficient_path(position, coef, labels, label, "", ax, falling=xvar == "lambda")
@@ -256,7 +256,7 @@ class SelectiveTest(PathTest):
         """The estimates, with their selection intervals."""
         rows = self.table.head(40)
         estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
-        title = f"{100 * self.level:g}% selection intervals"
+        title = plots.part(f"{100 * self.level:g}% selection intervals", 40, len(self.table))
         return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)
 
 
@@ -325,4 +325,5 @@ class GraphTest(PathTest):
         rows = self.table.head(steps)
         log_p = rows["log_p"].to_numpy()
         series = {"Exp(1)": log_p, "Exp(1/k)": log_p * rows["step"].to_numpy()}
-        return plots.step_p_values(rows["variable"].tolist(), series, "Edges in order of entry", ax)
+        title = plots.part("Edges in order of entry", len(rows), len(self.table))
+        return plots.step_p_values(rows["variable"].tolist(), series, title, ax)

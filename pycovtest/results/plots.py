@@ -12,6 +12,11 @@ Axes = Any
 # At most this many lines or knots get a label.
 MAX_LABELS = 15
 GREY, ACCENT = "0.55", "C3"
+# A label finds its line by colour, so there are as many colours as labels.
+LINE_COLORS = (
+    *(f"tab:{name}" for name in ("blue", "orange", "green", "red", "purple", "brown", "pink")),
+    *("tab:olive", "tab:cyan", "navy", "darkgoldenrod", "magenta", "teal", "darkred", "indigo"),
+)
 
 
 def axes(ax: Axes = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes:
@@ -26,6 +31,37 @@ def axes(ax: Axes = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes:
 def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def part(title: str, shown: int, total: int, which: str = "first") -> str:
+    """A title that says so if rows are left out."""
+    return title if shown >= total else f"{title} ({which} {shown} of {total:,})"
+
+
+def _whole_ticks(ax: Axes, x: Floats) -> None:
+    """No tick between two steps."""
+    if len(x) and (np.abs(np.diff(x)) == 1).all():
+        ax.locator_params(axis="x", integer=True)
+
+
+def evidence_axis(ax: Axes, highest: float) -> None:
+    """A y axis for -log10(p), compressed above 2 where a tiny p-value would flatten the rest."""
+    top = 1.08 * max(highest, 2.0)
+    if highest > 12:
+        top = 1.3 * highest
+        ax.set_yscale("symlog", linthresh=2)
+        ticks = [0, 1, 2, *(m * 10**k for k in range(6) for m in (5, 10, 20))]
+        ticks = [tick for tick in ticks if tick <= top]
+        ax.set_yticks(ticks, map(str, ticks))
+    ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8, label="p = 0.05")
+    ax.set(ylim=(-0.1, top), ylabel="-log10(p)")
+
+
+def legend_above(ax: Axes, title: str) -> None:
+    """The legend in a row under the title, where it covers no data."""
+    style = {"frameon": False, "fontsize": 8, "borderaxespad": 0.1, "columnspacing": 1.2}
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, **style)
+    ax.set_title(title, pad=22)
 
 
 def _spread(places: Floats, gap: float) -> Floats:
@@ -73,9 +109,13 @@ def coefficient_path(
     named = np.sort(np.argsort(-np.abs(coef).max(axis=0, initial=0.0))[:MAX_LABELS])
     if len(named) < coef.shape[1]:
         ax.plot(position, np.delete(coef, named, axis=1), color="0.75", linewidth=0.6)
-    lines = ax.plot(position, coef[:, named], linewidth=1.4) if len(named) else []
+    lines = [
+        ax.plot(position, coef[:, j], color=color, linewidth=1.4)[0]
+        for j, color in zip(named, LINE_COLORS, strict=False)
+    ]
+    _whole_ticks(ax, position)
     if falling:
-        ax.invert_xaxis()
+        ax.xaxis.set_inverted(True)
     ax.set(xlabel=xlabel, ylabel="Standardized coefficient")
     ax.set_title(title)
     label_ends(ax, lines, [names[j] for j in named])
@@ -120,7 +160,10 @@ def quantiles(
     if cone and count:
         low, high = (scale(betaincinv(ranks, count + 1 - ranks, q)) for q in (0.025, 0.975))
         ax.fill_between(expected, low, high, color="0.88", linewidth=0, zorder=0)
-    ax.plot(expected, expected, color=GREY, linewidth=0.8)
+        if count == 1:
+            ax.vlines(expected, low, high, color="0.88", linewidth=8, zorder=0)
+    diagonal = [0.0, expected.max(initial=0.0) if log else 1.0]
+    ax.plot(diagonal, diagonal, color=GREY, linewidth=0.8)
     observed = -log_p[ranks - 1] / np.log(10) if log else np.exp(log_p[ranks - 1])
     ax.plot(expected, observed, **{"marker": "o", "markersize": 3.5, "linestyle": "", **style})
     what = "-log10(p)" if log else "p"
@@ -136,21 +179,16 @@ def step_p_values(
     steps = np.arange(1, len(names) + 1)
     for (label, log_p), marker in zip(series.items(), "osD^v", strict=False):
         ax.plot(steps, -log_p / np.log(10), marker, markersize=5, alpha=0.8, label=label)
-    ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8, label="p = 0.05")
     if len(names) <= 40:
         ax.set_xticks(
             steps, [*map(literal, names)], rotation=60, ha="right", rotation_mode="anchor"
         )
     else:
         ax.set_xlabel("Row")
-    if ax.get_ylim()[1] > 12:
-        ax.set_yscale("symlog", linthresh=2)
-        ticks = [0, 1, 2, *(m * 10**k for k in range(6) for m in (5, 10, 20))]
-        ticks = [tick for tick in ticks if tick <= ax.get_ylim()[1]]
-        ax.set_yticks(ticks, map(str, ticks))
-    ax.set_ylim(bottom=-0.1)
-    ax.set(ylabel="-log10(p)", title=title)
-    ax.legend(frameon=False, fontsize=8)
+    heights = -np.concatenate([*series.values()]) / np.log(10)
+    evidence_axis(ax, heights[np.isfinite(heights)].max(initial=0.0))
+    ax.set_xlim(0.5, max(len(names), 1) + 0.5)
+    legend_above(ax, title)
     return ax
 
 
@@ -181,7 +219,13 @@ def intervals(
 
 
 def curve(
-    x: Floats, y: Floats, error: Floats | None, xlabel: str, ylabel: str, ax: Axes = None
+    x: Floats,
+    y: Floats,
+    error: Floats | None,
+    xlabel: str,
+    ylabel: str,
+    ax: Axes = None,
+    falling: bool = False,
 ) -> Axes:
     """A criterion along a path, with its minimum marked."""
     ax = axes(ax)
@@ -190,6 +234,9 @@ def curve(
     ax.plot(x, y, marker="o", markersize=3)
     if np.isfinite(y).any():
         ax.axvline(x[np.nanargmin(y)], color=ACCENT, linestyle="--", linewidth=0.8)
+    if falling:
+        ax.xaxis.set_inverted(True)
+    _whole_ticks(ax, x)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
 
@@ -201,8 +248,11 @@ def network(
     ax = axes(ax, (5.5, 5.5))
     angle = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / max(len(names), 1)
     x, y = np.cos(angle), np.sin(angle)
-    for pair, width in zip(pairs.astype(int), np.clip(-log_p / 8, 0.5, 4), strict=True):
-        ax.plot(x[pair], y[pair], color="C0", linewidth=width, alpha=0.7)
+    # A pair that is tested in both directions is one edge, with the smaller p-value.
+    order = np.argsort(log_p)
+    edges, first = np.unique(np.sort(pairs[order].astype(int)), axis=0, return_index=True)
+    for edge, width in zip(edges, np.clip(-log_p[order][first] / 8, 0.5, 4), strict=True):
+        ax.plot(x[edge], y[edge], color="C0", linewidth=width, alpha=0.7)
     ax.scatter(x, y, s=25, color="0.25", zorder=3)
     for j, name in enumerate(names if len(names) <= 60 else ()):
         side = "left" if x[j] > 0.05 else "right" if x[j] < -0.05 else "center"
@@ -213,8 +263,9 @@ def network(
 
 
 def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes = None) -> Axes:
-    """-log10(p) of each pair, capped at 10."""
+    """-log10(p) of each pair, capped at 10, and grey where there is no test."""
     ax = axes(ax, (6.0, 5.0))
+    ax.set_facecolor("0.75")
     image = ax.imshow(-log_p / np.log(10), cmap="Blues", vmin=0, vmax=10)
     ax.figure.colorbar(image, ax=ax, label="-log10(p)", extend="max")
     if len(names) <= 40:

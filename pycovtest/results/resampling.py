@@ -42,7 +42,9 @@ class CrossValidation(Result):
     def plot(self, se: bool = True, ax: plots.Axes = None) -> plots.Axes:
         """The error curve, with one standard error either side."""
         s, error, spread = self.table.to_numpy().T
-        return plots.curve(s, error, spread if se else None, self.mode, self.measure, ax)
+        return plots.curve(
+            s, error, spread if se else None, self.mode.capitalize(), self.measure, ax
+        )
 
 
 @result
@@ -109,7 +111,21 @@ class Bootstrap(Result):
 
         frame = pd.DataFrame(self.samples, columns=[*map(plots.literal, self.names)]).dropna()
         if choice("type", type, ("histogram", "pairplot")) == "pairplot":
-            return pd.plotting.scatter_matrix(frame.iloc[:, :6], figsize=(8, 8))
+            count = min(len(self.names), 6)
+            size = (1.5 + 1.2 * count,) * 2
+            grid = plt.subplots(
+                count, count, figsize=size, sharex="col", squeeze=False, layout="constrained"
+            )[1]
+            for (i, j), ax in np.ndenumerate(grid):
+                if i == j:
+                    ax.hist(frame.iloc[:, j], bins=20, color="0.7")
+                    ax.set_yticks([])
+                else:
+                    ax.plot(frame.iloc[:, j], frame.iloc[:, i], ".", markersize=3)
+                ax.set(xlabel=frame.columns[j], ylabel=frame.columns[i])
+                ax.tick_params(labelsize=7)
+                ax.label_outer()
+            return grid
         count = min(len(self.names), 16)
         shape = (-(-count // 4), min(count, 4))
         size = (2.2 * shape[1], 1.9 * shape[0])

@@ -81,6 +81,7 @@ class ColumnTest(Result):
         rows = self.table.loc[self.table["log_p"].nsmallest(30).index.sort_values()]
         estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))
         title = f"{100 * (self.level or 0):g}% intervals"
+        title = plots.part(title, len(rows), len(self.table), "most significant")
         return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)
 
 
@@ -224,28 +225,29 @@ class ScorePath(Result):
         column = "log_p" if variance == self.variance else "log_p_conservative"
         heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
         selected = self.wide("selected").iloc[order]
-        named = heights.max().nlargest(plots.MAX_LABELS).index
+        # In column order, so that a variable keeps its colour whichever the variance.
+        strongest = heights.max().nlargest(plots.MAX_LABELS).index
+        named = heights.columns[heights.columns.isin(strongest)]
         if len(named) < heights.shape[1]:
             ax.plot(x, heights.drop(columns=named).to_numpy()[:, :2000], color="0.8", linewidth=0.5)
         lines: list[Any] = []
-        for name in named:
-            lines += ax.plot(x, heights[name], linestyle=":", linewidth=1.1)
-            ax.plot(x, heights[name].where(selected[name]), color=lines[-1].get_color(), lw=1.6)
-        ax.axhline(-np.log10(0.05), color=plots.GREY, linewidth=0.8, label="p = 0.05")
-        top = 1.3 * max(np.nan_to_num(heights.to_numpy()).max(), 2.0)
+        for name, color in zip(named, plots.LINE_COLORS, strict=False):
+            height = heights[name].to_numpy()
+            lines += ax.plot(x, height, color=color, linestyle=":", linewidth=1.1)
+            ax.plot(x, np.where(selected[name], height, np.nan), color=color, linewidth=1.6)
+        plots.evidence_axis(ax, np.nan_to_num(heights.to_numpy(), posinf=0.0).max())
         if variance == "conservative" and np.isfinite(self.log_boundary).all():
             boundary = -self.log_boundary[order] / np.log(10)
             ax.plot(x, boundary, "k--", linewidth=1.2, label="Decision boundary of the lasso")
-        ax.set_yscale("symlog", linthresh=1)
         if x[0] > 0:
             ax.set_xscale("log")
-        ax.set(
-            ylim=(0, top),
-            xlabel="Lambda",
-            ylabel="-log10(p)",
-            title=f"{variance.capitalize()} variance",
-        )
-        ax.legend(frameon=False, fontsize=8, loc="upper left")
+            ax.xaxis.set_major_formatter("{x:g}")
+            if x[-1] < 30 * x[0]:
+                ax.xaxis.set_minor_formatter(lambda v, _: f"{v:g}" * (f"{v:e}"[0] in "235"))
+        ax.set_xlabel("Lambda")
+        ax.plot([], [], color="0.3", linewidth=1.6, label="Selected")
+        ax.plot([], [], color="0.3", linestyle=":", linewidth=1.1, label="Not selected")
+        plots.legend_above(ax, f"{variance.capitalize()} variance")
         plots.label_ends(ax, lines, named.tolist())
         return ax
 
@@ -309,4 +311,5 @@ class Comparison(ColumnTest):
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The p-values of the first 30 variables."""
         series = {name.capitalize(): values[:30] for name, values in self.logs.items()}
-        return plots.step_p_values(self.table["variable"].tolist()[:30], series, "", ax)
+        title = plots.part("P-values by test", 30, len(self.table))
+        return plots.step_p_values(self.table["variable"].tolist()[:30], series, title, ax)
