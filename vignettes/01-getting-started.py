@@ -22,9 +22,13 @@ ax = test.plot()
 # %% [markdown]
 # Read it from the top. A p-value belongs to a step and not to a coefficient, so the small one for
 # tc, after a large one, is weak evidence. The NA row is hdl leaving the model. A stopping rule
-# turns the sequence into a model.
+# turns the sequence into a model. The null distribution is a limit for many columns: with ten, a
+# test at the 5% level [rejects a true null 6 to 7% of the time](../docs/calibration.md).
 
 # %%
+assert test.table["variable"].tolist()[6] == "tc"
+assert test.table["p_value"].iloc[6] < 0.05 < test.table["p_value"].iloc[5]
+assert test.table.query("action == 'drop'")["variable"].tolist() == ["hdl"]
 {rule: test.select(rule, alpha=0.05) for rule in ("first_above", "forward_stop", "strong_stop")}
 
 # %% [markdown]

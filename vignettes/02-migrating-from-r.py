@@ -18,9 +18,12 @@
 # | `qqpval(p, cone, log, add, col, pch)` | `ct.qqpval(p, cone, log, add, col, pch)` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
 #
-# Every field, as R spells it and as an attribute:
+# Every field, as R spells it and as an attribute. Some, such as `corrected`, are not on CRAN.
 
 # %%
+import json
+from pathlib import Path
+
 import numpy as np
 from sklearn.linear_model import LassoLars
 
@@ -88,5 +91,13 @@ for name, coef in others.items():
     print(name, "agrees")
 
 # %% [markdown]
-# CRAN's `lassoscore` passes its lambda to glmnet as it is, so `pycovtest validate` checks that
-# row. A `cv.glmnet` or scikit-learn fit can be given as `lambda_`, and is converted for you.
+# CRAN's `lassoscore` passes its lambda to glmnet as it is, so its scores, recorded in R, check
+# that row. A `cv.glmnet` or scikit-learn fit can be given as `lambda_`, and is converted for you.
+
+# %%
+case = json.loads(
+    Path("../tests/reference/cases/lassoscore-diabetes-3.469-table1.json").read_text()
+)
+scores = ct.lassoscore(y, x, case["args"]["lambda"]).scores
+assert np.allclose(scores, case["expected"]["scores"], rtol=1e-3)
+print("glmnet agrees")

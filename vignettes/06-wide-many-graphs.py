@@ -17,10 +17,14 @@ y = x[:, :3] @ [2.0, -1.5, 1.0] + rng.standard_normal(100)
 ct.covariance_test(x, y, steps=6)
 
 # %% [markdown]
-# The score test gives each column a p-value. The three signals stand far above the rest.
+# The score test gives each column a p-value. The three signals stand far above the rest, which lie
+# below the band: on these data the test is conservative.
 
 # %%
-ax = ct.score_test(x, y, level=None).plot()
+scores = ct.score_test(x, y, level=None)
+assert set(scores.table.nsmallest(3, "log_p")["variable"]) == {"V1", "V2", "V3"}
+assert (scores.table["p_value"].iloc[3:] <= 0.05).mean() < 0.025
+ax = scores.plot()
 
 # %% [markdown]
 # ## Many outcomes
@@ -33,11 +37,13 @@ x = rng.standard_normal((300, 10))
 outcomes = rng.standard_normal((300, 20_000))
 outcomes[:, :100] += 0.5 * x[:, [0]]
 many = ct.covariance_test(x, outcomes, steps=2)
+assert (many.table.query("step == 1")["p_value"].iloc[100:] <= 0.05).mean() > 0.055
 many.summary()
 
 # %% [markdown]
 # More than 5% of first steps reject, and not only because of the signals: with ten columns the
-# covariance test is [somewhat liberal](../docs/calibration.md).
+# covariance test is [somewhat liberal](../docs/calibration.md). The adjusted p-values inherit that,
+# so the false discovery rate can exceed its nominal level too.
 #
 # ## Graphs
 #

@@ -15,7 +15,7 @@ y = 0.8 * x[:, 0] + rng.standard_cauchy(100)
 ct.covariance_test(x, y, steps=3)
 
 # %% [markdown]
-# Kendall's tau uses only the order of y, so a few huge values cannot steer it.
+# Kendall's tau uses only the order of the residuals, so a few huge values cannot steer it.
 
 # %%
 ct.kest(x, y, path="tau", steps=3, seed=1)
@@ -44,10 +44,13 @@ for _ in range(100):
     chosen = ct.lars(x, y).coef(ct.cv_lars(x, y).best, mode="fraction")
     first = ct.lars(x, y, "lar").coef(4), ct.tau_lars(x, y).coef(4)
     counts += np.column_stack([chosen, *first]) != 0
+assert counts.loc["x1^3", "LARS, first 3"] > counts.loc["x1^2", "LARS, first 3"]
+assert counts.loc[["x1*x2", "x1^2", "x1^4"], "tau-LARS, first 3"].min() >= 90
 counts
 
 # %%
-ax = counts.plot.bar(rot=0, ylabel="Data sets out of 100", ylim=(0, 130))
+ax = counts.plot.bar(rot=0, ylabel="Data sets out of 100", ylim=(0, 115))
+legend = ax.legend(loc="upper center", ncols=3, frameon=False)
 
 # %% [markdown]
 # LARS tends to take x1^3, whose coefficient is 0, before the true x1^2. The extreme values of

@@ -8,9 +8,12 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import jupytext
 import nbformat
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
 
@@ -20,6 +23,7 @@ SETUP = """
 %matplotlib inline
 import warnings, matplotlib
 matplotlib.rcParams["figure.dpi"] = 80
+warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
 warnings.showwarning = lambda message, *_, **__: print("Warning:", message)
 get_ipython().display_formatter.active_types = ["text/plain", "image/png"]
 """
@@ -33,15 +37,25 @@ invisible(knitr::knit(files[2], quiet = TRUE))
 """
 
 
+class Kernel(AsyncKernelManager):
+    """A kernel in this Python, whichever kernels the user has installed."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+
+
 def render_python(source: Path, out: Path) -> None:
     """Execute a percent script."""
     notebook = jupytext.read(source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(SETUP))
     notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python"}
-    ExecutePreprocessor(timeout=600).preprocess(notebook, {"metadata": {"path": str(HERE)}})
+    runner = ExecutePreprocessor(timeout=600, kernel_manager_class=Kernel)
+    runner.preprocess(notebook, {"metadata": {"path": str(HERE)}})
     del notebook.cells[0]
     names = {"unique_key": source.stem[:2], "output_files_dir": "figures"}
     text, resources = MarkdownExporter().from_notebook_node(notebook, names)
+    for stale in out.glob(f"figures/{source.stem[:2]}_*.png"):
+        stale.unlink()
     for name, content in resources["outputs"].items():
         (out / name).write_bytes(content)
     text = re.sub(r"\n{3,}", "\n\n", re.sub(r" +\n", "\n", text))
@@ -70,11 +84,13 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--out", type=Path, default=HERE)
     arguments = parser.parse_args()
+    sources = sorted([*HERE.glob("[0-9]*.py"), *HERE.glob("[0-9]*.Rmd")])
+    for name in arguments.names:
+        if not any(source.name.startswith(name) for source in sources):
+            parser.error(f"no vignette starts with {name!r}: {', '.join(s.stem for s in sources)}")
     (arguments.out / "figures").mkdir(parents=True, exist_ok=True)
-    # The kernel is started as "python", which must be this one.
-    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for source in sorted(HERE.glob("[0-9]*")):
-        if source.suffix != ".md" and source.name.startswith(tuple(arguments.names)):
+    for source in sources:
+        if source.name.startswith(tuple(arguments.names)):
             print(source.name, flush=True)
             (render_python if source.suffix == ".py" else render_r)(source, arguments.out)
 
