@@ -141,3 +141,9 @@ sys.exit(main("kest d.csv --y y --steps 1 --permutations 5000000".split()))
         process.send_signal(signal.SIGINT)
         err = process.communicate(timeout=60)[1]
     assert process.returncode == 130 and b"Traceback" not in err
+
+
+def test_outcomes_with_other_row_names_are_refused(run, diabetes):
+    diabetes.frame[["y", "glu"]][::-1].to_csv("reversed.csv")
+    status, _, err = run("covtest d.csv --exclude y glu --outcomes reversed.csv")
+    assert status == 2 and "row names of reversed.csv" in err

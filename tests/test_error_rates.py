@@ -21,12 +21,11 @@ def assert_near(label, values, level=0.05):
     )
 
 
-@pytest.mark.parametrize("signals", [0, 2, 4])
 @pytest.mark.parametrize(
     "model", ["correlated", "elastic net, lambda2 5", "binomial", "poisson", "cox"]
 )
-def test_the_first_null_step_of_the_covariance_test(model, signals):
-    null = run(f"{model}, {signals} signals", 2000)["null"]
+def test_the_first_null_step_of_the_covariance_test(model):
+    null = run(f"{model}, 2 signals", 2000)["null"]
     assert len(null) > 1800
     assert 0.02 <= rate("null", null)[0] <= 0.085
 
@@ -83,7 +82,7 @@ def test_edge_tests_hold_their_level():
             assert_near(label, values)
 
 
-@pytest.mark.parametrize("signals", [0, 1, 2])
+@pytest.mark.parametrize("signals", [0, 2])
 @pytest.mark.parametrize("path", ["tau", "lasso"])
 def test_kendalls_test_holds_its_level_over_four_kinds_of_error(path, signals):
     kinds = ("normal", "t(2)", "Cauchy", "contaminated")

@@ -65,6 +65,10 @@ def test_what_r_itself_writes(tmp_path, call):
     pd.testing.assert_frame_equal(ct.read_table(tmp_path / "table"), CLEAN)
 
 
+def test_codes_with_leading_zeros_stay_text(tmp_path):
+    assert read(tmp_path, "a,b\n01,1\n1,2\n")["a"].tolist() == ["01", "1"]
+
+
 def test_missing_cells(tmp_path):
     frame = read(tmp_path, "a,b\n1,NA\n.,2\n3,\n4,5\n")
     assert frame.isna().to_numpy().tolist() == [[0, 1], [1, 0], [0, 1], [0, 0]]
@@ -74,6 +78,9 @@ def test_missing_cells(tmp_path):
     ("content", "words"),
     [
         ("", "empty"),
+        ('a,b,g\n1,2,u\n2,3,v\n3,4,u\n5,6,"v\n7,8,u\n9,1,v', "open quote"),
+        ("u,1,2\nv,3,4\nu,5,6\n", "looks like data"),
+        (",a,b\n1,2,3\n2,3,4\nTotal,5,7\n", "like a summary"),
         ("\n".join(ROWS), "not column names"),
         ("a,b,c\nkg,m,s\n1,2,3\n4,5,6\n", "both look like headers"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 fields"),

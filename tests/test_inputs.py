@@ -132,3 +132,11 @@ def test_names_stay_text_in_formulas(diabetes):
 def test_bad_formulas(diabetes, formula, words):
     with pytest.raises(ct.InputError, match=words):
         ct.covariance_test(formula, data=diabetes.frame)
+
+
+def test_arithmetic_in_formulas_is_rs():
+    frame = pd.DataFrame({"y": [1.0, 3, 2], "k": [29_000_001, 2, 8], "b": [3.0, 2, 2]})
+    found = prepare("y ~ I(k^3) + log(k, b)", data=frame).x
+    assert_allclose(found.T, [frame["k"] ** 3.0, np.log(frame["k"]) / np.log(frame["b"])])
+    with pytest.raises(ct.InputError, match="logical"):
+        prepare("y ~ I((k > 2) + (b > 2))", data=frame)

@@ -32,6 +32,7 @@ class Table:
             options.pop("decimal", None),
             options.pop("sheet", None),
         )
+        self.row_names = frame.attrs.pop("row_names", None)
         self.frame = frame.rename(columns=str)
         for option in COLUMN_OPTIONS:
             if option in options:
@@ -167,6 +168,12 @@ class Table:
             raise InputError(
                 f"{source} has {len(outcomes):,} rows, and the predictors {len(complete):,}. "
                 "They must pair up."
+            )
+        theirs = outcomes.attrs.pop("row_names", None)
+        if theirs and self.row_names and theirs != self.row_names:
+            raise InputError(
+                f"The row names of {source} are not those of the predictors, in their order. "
+                "Sort both files alike."
             )
         if outcomes.shape[1] < 2:
             raise InputError(

@@ -7,7 +7,6 @@ leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import InputError
@@ -52,6 +51,8 @@ class Ridge:
     def reml(self) -> tuple[float, bool]:
         """The penalty of greatest restricted likelihood, and whether it is at an edge."""
 
+        from scipy.optimize import minimize_scalar
+
         def deviance(log_penalty: float) -> float:
             inflation = 1 + self.values / np.exp(log_penalty)
             squares = (self.coordinates**2 / inflation).sum() + self.rest
@@ -88,6 +89,8 @@ class Ridge:
             raise InputError(
                 f"For the ridge, df must be between 0 and {len(self.values)}, the rank."
             )
+
+        from scipy.optimize import brentq
 
         def excess(log_penalty: float) -> float:
             return (self.values / (self.values + np.exp(log_penalty))).sum() - df

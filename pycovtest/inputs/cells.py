@@ -15,7 +15,7 @@ from pycovtest.inputs.predictors import check_unique
 # (the line it ends on, its cells)
 Row = tuple[int, list[str]]
 
-MISSING = frozenset(["", ".", "NA", "na", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "<NA>"])
+MISSING = frozenset(["", ".", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "<NA>"])
 LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False, "true": True, "false": False}
 NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 WITH_COMMA = re.compile(r"^[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
@@ -44,6 +44,9 @@ def _find_header(rows: list[Row]) -> int:
         raise InputError(
             f"Line {line} holds numbers, not column names. Add a header line to the file."
         )
+    like_data = cells[0] and _numbers_in(cells[1:]) == len(cells) - 1 > 0
+    if like_data and below and not _numbers_in(below[0][1][:1]):
+        raise InputError(f"Line {line} looks like data, not column names. Add a header line.")
     if len(below) > 1 and not _numbers_in(below[0][1]) and _numbers_in(below[1][1]) > 1:
         if all(cell in MISSING or cell in LOGICAL for cell in below[0][1][1:]):
             return start
@@ -77,7 +80,9 @@ def _decimal_mark(columns: Sequence[str], trust_commas: bool) -> str:
 
 def _typed(cells: Sequence[str], text: str, decimal: str) -> Any:
     """Numbers or booleans if every cell that is not missing is one, and otherwise text."""
-    if "_" not in text and not (decimal == "," and WITH_POINT.search(text)):
+    # A leading zero marks a code, and "01" must not merge with "1".
+    is_code = re.search(r"^0\d+$", text, re.MULTILINE)
+    if not is_code and "_" not in text and not (decimal == "," and WITH_POINT.search(text)):
         with suppress(ValueError):
             spelled = (
                 [cell.replace(decimal, ".").replace("\u2212", "-") for cell in cells]
@@ -134,7 +139,7 @@ def frame_of(
     columns = [
         (name, column) for name, column in zip(names, cells, strict=True) if name or any(column)
     ]
-    name, first = columns[0]
+    (name, first), row_names = columns[0], None
     counts = first[:2] in (("1", "2"), ("0", "1")) and all(cell.isdigit() for cell in first)
     if not name or (name in ROW_NAME_HEADINGS and counts and len(set(first)) == len(first)):
         if len(set(first)) < len(first):
@@ -143,7 +148,9 @@ def frame_of(
                 "Name it in the header, or remove it."
             )
         notes.add("The first column holds row names, and is not a variable.")
-        columns = columns[1:]
+        if first[-1].casefold() in ("total", "sum", "mean", "average"):
+            raise InputError(f"The last row is named {first[-1]!r}, like a summary. Remove it.")
+        columns, row_names = columns[1:], first
     if unnamed := [column[0] for name, column in columns if not name]:
         raise InputError(
             f"The column that starts with {unnamed[0]!r} has no name. Name or remove it."
@@ -157,4 +164,6 @@ def frame_of(
         name: _typed(column, text, mark)
         for (name, column), text in zip(columns, texts, strict=True)
     }
-    return pd.DataFrame(typed, index=pd.Index([line for line, _ in body], name="line"))
+    frame = pd.DataFrame(typed, index=pd.Index([line for line, _ in body], name="line"))
+    frame.attrs["row_names"] = row_names
+    return frame

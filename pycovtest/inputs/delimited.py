@@ -52,10 +52,12 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, escapechar=escape)
     try:
         for cells in reader:
+            if any("\n" in cell and cell.count(separator) >= len(cells) - 1 > 0 for cell in cells):
+                raise csv.Error("a quoted field holds what look like whole rows")
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise InputError(
-            f"Cannot read line {reader.line_num}: {error}. Look for an open quote."
+            f"Cannot read line {reader.line_num}: {error}. Look for an open quote above it."
         ) from error
 
 
@@ -64,7 +66,7 @@ def _regularity(text: str, separator: str) -> float:
     try:
         widths = [len(cells) for _, cells in islice(_rows(text, separator), 100) if any(cells)]
     except InputError:
-        return 0.0
+        widths = [line.count(separator) + 1 for line in text.splitlines()[:100] if line]
     width, count = Counter(widths).most_common(1)[0] if widths else (0, 0)
     return count / len(widths) if width > 1 else 0.0
 

@@ -134,5 +134,5 @@ def read_table(
     """
     notes = Notes()
     frame = load(path, notes, sep, decimal, sheet).reset_index(drop=True)
-    frame.attrs["notes"] = list(notes)
+    frame.attrs = {"notes": list(notes)}
     return frame

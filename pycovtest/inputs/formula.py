@@ -5,6 +5,7 @@ Before parsing, each column name is replaced by an alias, so no name is ever rea
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,12 @@ ALIAS = re.compile(r"_c(\d+)_")
 FACTOR = re.compile(r"(?:factor|as_factor|C)\((.*)\)")
 SURV = re.compile(r"Surv\(\s*(?:time\s*=\s*)?([^,]+),\s*(?:event\s*=\s*)?([^,]+)\)")
 FUNCTIONS = {
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
-    **{name: getattr(np, name) for name in ("abs", "sin", "cos", "floor")},
+    # One argument only: NumPy would take a second for the place to put its answer.
+    **{
+        name: partial(getattr(np, name), out=None)
+        for name in ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
+    },
+    "log": lambda values, base=np.e: np.log(values) / np.log(base),
     "scale": lambda values: (values - values.mean()) / values.std(ddof=1),
     "I": lambda values: values,
     "np": np,
@@ -102,6 +107,16 @@ class _Columns:
         from formulaic.transforms import TRANSFORMS
 
         used = {m[0]: self.frame.iloc[:, int(m[1])] for m in ALIAS.finditer(expression)}
+        # As in R, powers of integers must not overflow.
+        used = {k: v.astype(float) if v.dtype.kind in "iu" else v for k, v in used.items()}
+        flags = len(re.findall("[<>]|[=!]=", expression)) + sum(
+            v.dtype.kind == "b" for v in used.values()
+        )
+        if flags > 1 and re.search(r"[+-]", expression):
+            raise InputError(
+                f"{self.reveal(expression)} may add logical values, which Python would combine "
+                "with 'or'. Compute it as a column of the data."
+            )
         scope = {"poly": TRANSFORMS["poly"], **FUNCTIONS, **used, "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):

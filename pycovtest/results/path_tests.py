@@ -20,6 +20,10 @@ from pycovtest.results.base import Result, result
 from pycovtest.results.report import Report, shown
 
 MODELS = {"gaussian": "least squares", "binomial": "logistic", "poisson": "Poisson", "cox": "Cox"}
+ONE_SIDED = (
+    "P-values are one-sided, in the selected sign, and intervals are two-sided. So an interval on "
+    "the other side of 0 goes with a p-value near 1."
+)
 
 
 def step_table(steps: Steps, design: Design, log_p: Floats, **more: Any) -> pd.DataFrame:
@@ -237,7 +241,7 @@ class SelectiveTest(PathTest):
         return Report(
             f"Selective tests for {what[self.method]}",
             self._rows({"estimate": "Estimate", **ends, "statistic": "z", **tests}),
-            after=[self.sigma.describe(), "P-values are one-sided, in the selected sign.", *more],
+            after=[self.sigma.describe(), ONE_SIDED, *more],
             kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P-value",
         )
