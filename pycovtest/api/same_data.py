@@ -85,11 +85,30 @@ def check_lars(fit: LarsFit, design: Design, problem: LeastSquares) -> None:
         raise _refuse(OTHER_ROWS)
 
 
+def _keeps_left_out(fit: ElasticNetFit, design: Design, columns: Columns) -> bool:
+    """Whether the fit appended a row for a column that we leave out."""
+    means = (design.n * columns.center + np.sqrt(fit.lambda2)) / (design.n + design.p)
+    return not columns.usable.all() and np.allclose(fit.larsobj.meanx, means, TOLERANCE, 1e-12)
+
+
+def _check_appended_rows(fit: ElasticNetFit, design: Design) -> None:
+    """The sums of squares of an unnormalized ``lars.en``, with a row appended for every column."""
+    rows = _spaced(len(fit.beta))
+    beta, squares = fit.beta[rows], fit.larsobj.RSS[rows]
+    residuals = np.hstack([design.y - beta @ design.x.T, -np.sqrt(fit.lambda2) * beta])
+    found = residuals.var(axis=1) * residuals.shape[1]
+    if (np.abs(found - squares) > TOLERANCE * squares[0]).any():
+        raise _refuse(OTHER_ROWS)
+
+
 def check_net(fit: ElasticNetFit, design: Design, net: Augmented) -> None:
     """Refuse data that are not those of a ``lars.en`` fit."""
     columns, problem = net.plain.columns, net.problem()
     _check_columns(design, columns, fit.mx, fit.sdx if fit.normalize else None)
     total = net.total_squares()
+    # R keeps a constant column, which we leave out, so its path is of another problem.
+    if not fit.normalize and _keeps_left_out(fit, design, columns):
+        return _check_appended_rows(fit, design)
     if abs(total - fit.larsobj.RSS[0]) > TOLERANCE * total:
         raise _refuse("the spread of y differs")
     rows = _spaced(len(fit.beta))
