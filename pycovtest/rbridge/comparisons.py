@@ -9,6 +9,7 @@ import numpy as np
 from pycovtest.api.glmpath import path_model
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import Notes
+from pycovtest.inference.tails import log_chi2_tail
 from pycovtest.rbridge.fits import floats, steps_of
 from pycovtest.results.glm_fits import CurvedFit
 from pycovtest.results.graphs import EdgeTest
@@ -71,6 +72,15 @@ def _renumbered(steps: Any, kept: Ints) -> list[list[int]]:
     ]
 
 
+def column_checks(fit: Any, theirs: Theirs, kept: Ints, *names: str) -> list[Check]:
+    """For the fields with a value for each column. A recorded result may lack them."""
+    return [
+        check(name, gaps(fit[name][kept], floats(theirs[name]), max(_size(theirs[name]), 1e-6)))
+        for name in names
+        if name in theirs
+    ]
+
+
 def lars_checks(fit: LarsFit, theirs: Theirs, kept: Ints) -> list[Check]:
     """For ``lars``, and the path inside ``lars.en``."""
     actions, knots = _renumbered(theirs["actions"], kept), floats(theirs["lambda"])
@@ -92,30 +102,61 @@ def lars_checks(fit: LarsFit, theirs: Theirs, kept: Ints) -> list[Check]:
         values = floats(theirs.get(name))
         if len(values) == len(rows) and not (name == "Cp" and np.isnan(fit.Cp).all()):
             checks.append(check(name, gaps(fit[name], values[rows][: count + 1], _size(values))))
-    return checks
+    if "mu" in theirs:
+        checks.append(check("mu", gaps(fit.mu, floats(theirs["mu"]), 1e-6 * np.sqrt(fit.RSS[0]))))
+    return checks + column_checks(fit, theirs, kept, "meanx", "normx")
 
 
-def optimality(fit: CurvedFit) -> float:
-    """How far the fit's own rows are from the lasso's conditions, relative to the first knot."""
+def _actions_follow(fit: CurvedFit) -> bool:
+    """Whether the moves describe the coefficients: only what has entered is ever nonzero."""
+    active = np.zeros(len(fit.sdx), dtype=bool)
+    free: Any = [] if fit.nopenalty_subset is None else fit.nopenalty_subset - 1
+    for step, slopes in zip(fit.actions, fit.slopes, strict=True):
+        active[free] = True
+        active[[-j - 1 for j in step if j < 0]] = False
+        if slopes[~active].any():
+            return False
+        active[[j - 1 for j in step if j > 0]] = True
+    return True
+
+
+def own_checks(fit: CurvedFit) -> list[Check]:
+    """The fit's rows against their definitions, which R's approximations cannot excuse.
+
+    "optimality" is the distance from the lasso's conditions, relative to the first knot.
+    """
     assert fit.data is not None
     model = path_model(fit.data, fit.standardize, fit.lambda2, Notes(quiet=True))
-    columns, worst = model.columns, 0.0
+    columns, worst, p = model.columns, 0.0, len(fit.sdx)
+    losses, gradients = [], []
     for level, row, slopes in zip(fit.lambda_, fit.b_corrector, fit.slopes, strict=True):
         coef = slopes * columns.scale
         if model.likelihood.has_intercept:
             coef = np.append(coef, row[0] + slopes @ columns.center - model.likelihood.baseline)
-        gradient = model.likelihood.at(columns.z @ coef).residual @ columns.z - model.ridge * coef
+        point = model.likelihood.at(columns.z @ coef)
+        gradient = point.residual @ columns.z - model.ridge * coef
+        losses.append(point.loss)
+        gradients.append(gradient[:p])
         bound = level * columns.tested
         excess = np.where(
             coef != 0, np.abs(gradient - bound * np.sign(coef)), np.abs(gradient) - bound
         )
         worst = max(worst, float(excess.max()))
-    return worst / max(fit.lambda_[0], 1.0)
+    unit, misfit = max(fit.lambda_[0], 1.0), model.likelihood.minus_twice_loglik(np.array(losses))
+    df = (fit.slopes != 0).sum(axis=1) + model.likelihood.has_intercept
+    defined = {"df": df, "aic": misfit + 2 * df, "bic": misfit + np.log(fit.data.n) * df}
+    defined |= {"loglik": -misfit / 2} if "loglik" in fit else {"deviance": 2 * np.array(losses)}
+    differences = [gaps(fit[name], values, _size(values)) for name, values in defined.items()]
+    differences += [gaps(fit.corr[:, -p:], gradients, unit), np.array([not _actions_follow(fit)])]
+    return [
+        check("optimality", worst / unit, 1e-8),
+        check("other fields, from the coefficients", np.concatenate(differences)),
+    ]
 
 
 def curved_checks(fit: CurvedFit, theirs: Theirs, kept: Ints) -> list[Check]:
     """For ``glmpath`` and ``coxpath``, at the knots where R's path has each variable enter."""
-    exact = check("optimality", optimality(fit), 1e-8)
+    exact = own_checks(fit) + column_checks(fit, theirs, kept, "meanx", "sdx")
     levels = floats(theirs["lambda"])
     coef = np.array(theirs["b.corrector"], dtype=float).reshape(len(levels), -1)[:, -len(kept) :]
 
@@ -143,9 +184,9 @@ def curved_checks(fit: CurvedFit, theirs: Theirs, kept: Ints) -> list[Check]:
         ),
     ]
     first = check("first knot", gaps(fit.lambda_[0], levels[0], 0.0), 1e-4)
-    if exact.verdict == first.verdict == AGREES:
+    if all(row.verdict == AGREES for row in (first, *exact)):
         checks = [row.excused(APPROXIMATE) for row in checks]
-    return [first, *checks, exact]
+    return [first, *checks, *exact]
 
 
 def covtest_checks(test: CovarianceTest, theirs: Theirs, kept: Ints) -> list[Check]:
@@ -180,6 +221,7 @@ def covtest_checks(test: CovarianceTest, theirs: Theirs, kept: Ints) -> list[Che
         ]
     return [
         *checks,
+        check("log_p, from the p-value", _p_gaps(np.exp(test.table["log_p"]), both[1][1])),
         check("null.dist", float(test.null_dist != np.ravel(theirs["null.dist"])[0]), 0.0),
     ]
 
@@ -188,6 +230,10 @@ def _p_gaps(ours: Any, theirs: Any) -> Floats:
     """On the log scale, so that a small p-value is checked as closely as a large one."""
     logs = (np.log(np.array(values, dtype=float) + 1e-300) for values in (ours, theirs))
     return gaps(*logs)
+
+
+def _tail(statistic: Any) -> Floats:
+    return np.exp(log_chi2_tail(np.array(statistic, dtype=float)))
 
 
 def score_checks(test: ScoreTest, theirs: Theirs, kept: Ints) -> list[Check]:
@@ -207,18 +253,27 @@ def score_checks(test: ScoreTest, theirs: Theirs, kept: Ints) -> list[Check]:
         if (name := f"scorevar.{kind}") in theirs:
             checks.append(check(name, gaps(test[name][columns], of(name), 0.0)))
             if kind == "sand.cons" and gaps(of(name), of("scorevar.model.cons")).max() < EXACT:
-                # What CRAN used for p.sand.cons follows from that p-value, which is checked below.
-                checks[-1] = checks[-1].excused(
+                # CRAN's p.sand.cons is right, so our variance must lead to it.
+                implied = _tail(test.scores[columns] ** 2 / test[name][columns])
+                checks.append(check(f"{name}, from R's p", _p_gaps(implied, of(f"p.{kind}"))))
+                checks[-2] = checks[-2].excused(
                     "CRAN returns the model variance as scorevar.sand.cons."
                 )
         checks.append(check(f"p.{kind}", _p_gaps(test[f"p.{kind}"][columns], of(f"p.{kind}"))))
     kind = dict(
         zip(("model", "sandwich", "conservative", "conservative sandwich"), KINDS, strict=True)
     )[test.variance]
-    return [
-        *checks,
-        check("table", _p_gaps(test.table["p_value"].to_numpy()[columns], of(f"p.{kind}"))),
-    ]
+    rows = test.table.iloc[columns]
+    forms = (rows["p_value"], np.exp(rows["log_p"]), _tail(rows["statistic"]))
+    shown = [_p_gaps(p_values, of(f"p.{kind}")) for p_values in forms]
+    for other in KINDS:
+        if (name := f"p_{other.replace('.', '_')}") in rows:
+            shown.append(_p_gaps(rows[name], of(f"p.{other}")))
+    shown.append(gaps(rows["score"].abs(), np.abs(of("scores")), spread))
+    assert test.data is not None
+    standardized = rows["coefficient"] * test.data.x[:, columns].std(axis=0)
+    shown.append(gaps(standardized, of("beta"), _size(theirs["beta"])))
+    return [*checks, check("table", np.concatenate(shown))]
 
 
 def edge_checks(test: EdgeTest, theirs: Theirs, kept: Ints) -> list[Check]:

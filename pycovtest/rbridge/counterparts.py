@@ -53,11 +53,22 @@ class Findings:
         self.checks.append(Check(name, np.nan, np.nan, verdict, detail))
 
     def usable(
-        self, design: Design, ridge: float = 0.0, collinear: bool = False, center: bool = True
+        self,
+        design: Design,
+        ridge: float = 0.0,
+        collinear: bool = False,
+        center: bool = True,
+        scaled: bool = True,
     ) -> Ints:
-        """The columns to give R."""
+        """The columns to give R. Of two proportional ones, an unscaled fit keeps the longer."""
         quiet = Notes(quiet=True)
-        columns = standardize(design, "length", quiet, center=center, keep_duplicates=ridge > 1e-5)
+        columns = standardize(
+            design,
+            "length" if scaled else "raw",
+            quiet,
+            center=center,
+            keep_duplicates=ridge > 1e-5,
+        )
         if collinear:
             leave_out_collinear(design, columns, quiet)
         if not columns.usable.all():
@@ -80,7 +91,7 @@ def _same(first: Any, second: Any, *fields: str) -> bool:
 
 def lars(fit: LarsFit, design: Design, found: Findings) -> None:
     """Against ``lars``."""
-    kept = found.usable(design, center=fit.intercept)
+    kept = found.usable(design, center=fit.intercept, scaled=fit.normalize)
     steps = len(fit.actions) if fit.last_lambda > 0 else 2 * len(fit.actions) + 10
     kind = next(key for key, value in TYPES.items() if value == fit.type)
     settings = {"normalize": fit.normalize, "intercept": fit.intercept, "steps": steps}
@@ -90,15 +101,16 @@ def lars(fit: LarsFit, design: Design, found: Findings) -> None:
 
 def lars_en(fit: ElasticNetFit, design: Design, found: Findings) -> None:
     """Against ``lars.en``."""
-    kept = found.usable(design, fit.lambda2)
+    kept = found.usable(design, fit.lambda2, scaled=fit.normalize)
     settings = {"lambda2": fit.lambda2, "normalize": fit.normalize}
     theirs = found.ask("cran_lars_en", x=design.x[:, kept], y=design.y, **settings)
     found.checks += comparisons.lars_checks(fit.larsobj, theirs, kept)
+    found.checks += comparisons.column_checks(fit, theirs, kept, "mx", *["sdx"] * fit.normalize)
 
 
 def curved(fit: CurvedFit, design: Design, found: Findings) -> None:
     """Against ``glmpath`` or ``coxpath``."""
-    kept = found.usable(design, fit.lambda2)
+    kept = found.usable(design, fit.lambda2, scaled=fit.standardize)
     free = np.flatnonzero(np.isin(kept, design.fixed)) + 1
     theirs = found.ask(
         "cran_path",
@@ -143,7 +155,9 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
             "covTest", NO_COUNTERPART, "CRAN's covTest has no test with these options."
         )
     is_net = not is_logistic and (settings["lambda2"] or settings["fitter"] == "lars.en")
-    kept = found.usable(design, settings["lambda2"], center=settings["intercept"])
+    kept = found.usable(
+        design, settings["lambda2"], center=settings["intercept"], scaled=settings["normalize"]
+    )
     sigma = "full" if is_logistic or test.sigma.method == "least_squares" else float(test.sigma)
     theirs = found.ask(
         "cran_covtest",

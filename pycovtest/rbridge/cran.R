@@ -36,7 +36,8 @@ cran_lars <- function(x, y, type, normalize, intercept, steps) {
 cran_lars_en <- function(x, y, lambda2, normalize) {
   versions <- attach_packages(c("lars", "covTest"))
   fit <- covTest::lars.en(x, y, lambda2, normalize)
-  list(beta = fit$beta, lambda = fit$lambda, actions = fit$act, versions = versions)
+  list(beta = fit$beta, lambda = fit$lambda, actions = fit$act, mx = fit$mx, sdx = fit$sdx,
+       versions = versions)
 }
 
 cran_path <- function(x, y, status, family, method, free, weight, offset, lambda2, standardize) {
@@ -50,7 +51,7 @@ cran_path <- function(x, y, status, family, method, free, weight, offset, lambda
                      offset = offset, lambda2 = lambda2, standardize = standardize,
                      frac.arclength = 0.1, max.steps = 200 * ncol(x))
   }
-  c(unclass(fit)[c("lambda", "actions", "b.corrector")], list(versions = versions))
+  c(unclass(fit)[c("lambda", "actions", "b.corrector", "meanx", "sdx")], list(versions = versions))
 }
 
 cran_covtest <- function(x, y, fitter, lambda2, normalize, intercept, sigma, maxp) {
