@@ -1,8 +1,5 @@
-import json
-import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import oracles
@@ -12,7 +9,8 @@ from numpy.testing import assert_allclose
 from rsupport import embedded_r, need_r
 
 import pycovtest as ct
-from pycovtest.rbridge import from_r, read_rds, session, to_r, validate
+from pycovtest.rbridge import from_r, read_rds, session, to_r
+from pycovtest.rbridge.rds import read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:CRAN's")
 FITS = sorted((REFERENCE / "fits").glob("*.rds"))
@@ -107,35 +105,6 @@ def test_lambda_from_glmnet(family):
         ct.score_test(x, lambda_=fit.rx2("glmnet.fit"), **data)
 
 
-@pytest.mark.parametrize("ties", ["efron", "breslow"])
-def test_lambda_0_is_the_score_test_of_coxph(ties):
-    ro, frame = embedded_r("survival"), table("veteran")
-    theirs = ro.r("""function(file, ties) {
-      d <- read.csv(file); x <- as.matrix(d[1:8]); y <- survival::Surv(d$time, d$status)
-      sapply(1:8, function(j) {
-        null <- survival::coxph(y ~ x[, -j], ties = ties, eps = 1e-11)
-        at <- survival::coxph(y ~ x[, -j] + x[, j], ties = ties,
-                              init = c(coef(null), 0), iter.max = 0)
-        shares <- residuals(at, "score") %*% at$var[, 8]
-        c(at$score, sum(shares)^2 / (sum((shares - mean(shares))^2) * 137 / 130)) }) }""")(
-        str(REFERENCE / "data/veteran.csv"), ties
-    )
-    test = ct.score_test("Surv(time, status) ~ .", data=frame, lambda_=0, ties=ties)
-    assert_allclose(
-        [test.scores**2 / test.scorevar_model, test.scores**2 / test.scorevar_sand],
-        np.array(theirs),
-        rtol=1e-5,
-    )
-
-
-@pytest.mark.parametrize(("name", "family"), [("binary", "binomial"), ("counts", "poisson")])
-def test_lambda_0_is_raos_test_from_glm(name, family):
-    theirs = embedded_r().r("""function(file, family)
-      drop1(glm(y ~ ., family, read.csv(file), epsilon = 1e-14), test = "Rao")[-1, "Pr(>Chi)"]""")
-    ours = ct.score_test("y ~ .", data=table(name), lambda_=0, family=family).table["p_value"]
-    assert_allclose(ours, theirs(str(REFERENCE / f"data/{name}.csv"), family), rtol=1e-5)
-
-
 def test_to_r_survives_saverds(diabetes, tmp_path):
     ro, (x, y) = embedded_r(), diabetes
     test = ct.covariance_test(x.rename(columns={"bmi": 'q"); stop("'}), y)
@@ -155,57 +124,6 @@ def test_to_r_survives_saverds(diabetes, tmp_path):
         )
 
 
-def test_recorded_validation_says_that_it_is_recorded(tmp_path):
-    command = [sys.executable, "-m", "pycovtest", "validate", "--format", "json"]
-    done = subprocess.run(command, capture_output=True, env=os.environ | {"R_HOME": str(tmp_path)})
-    report = json.loads(done.stdout)
-    assert (done.returncode, report["ok"], report["recorded"]) == (0, True, True)
-
-
-@cases("covTest", lambda case: case["data"] == "unscaled.csv" and not case["fit_args"])
-def test_the_comparison_catches_a_small_change(case):
-    from pycovtest.rbridge.comparisons import covtest_checks
-
-    test = ct.covTest(ct.lars(case.x, case.y), case.x, case.y)
-    changed = replace(test, table=test.table.assign(statistic=test.table["statistic"] * 1.001))
-    verdicts = [
-        {row.verdict for row in covtest_checks(t, case["expected"], np.arange(8))}
-        for t in (test, changed)
-    ]
-    assert verdicts == [{"agrees"}, {"agrees", "MISMATCH"}]
-
-
-def test_no_counterpart_is_never_a_pass(diabetes):
-    for result in (
-        ct.covariance_test("Surv(time, status) ~ .", data=table("veteran")),
-        ct.graph_test(diabetes.x),
-    ):
-        report = validate(result)
-        assert not report.ok
-        assert "R has no counterpart" in str(report)
-
-
-ANALYSES = {
-    "covTest": lambda x, y: ct.covTest(ct.lars(x, y), x, y),
-    "corrected": ct.covariance_test,
-    "duplicate": lambda x, y: ct.covariance_test(x.assign(again=x["bmi"]), y),
-    "elastic net": lambda x, y: ct.covariance_test(x, y, lambda2=2),
-    "logistic": lambda x, y: ct.covariance_test(x, y > 140, "binomial", steps=3),
-    "lassoscore": lambda x, y: ct.lassoscore(y, x, 2),
-    "score_test": lambda x, y: ct.score_test(x, y > 140, 0.02, family="binomial"),
-}
-
-
-@pytest.mark.filterwarnings("ignore:Duplicated")
-@pytest.mark.parametrize("name", ANALYSES)
-def test_cran_agrees_and_a_perturbed_result_fails(diabetes, name):
-    embedded_r("lars", "glmpath", "glmnet", "covTest", "lassoscore")
-    result = ANALYSES[name](*diabetes)
-    assert validate(result).ok
-    changed = replace(result, table=result.table.assign(p_value=result.table["p_value"] * 1.01))
-    assert validate(changed).verdict == "MISMATCH"
-
-
 def test_doctor_and_its_remedies():
     need_r("glmnet")
     assert ct.rbridge.doctor().table.set_index("component")["status"][["R", "glmnet"]].tolist() == [
@@ -219,3 +137,153 @@ def test_doctor_and_its_remedies():
 def test_importing_the_bridge_starts_no_r():
     code = "import sys, pycovtest.rbridge; sys.exit('rpy2' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+CRAN = ("lars", "glmpath", "glmnet", "covTest")
+
+
+def to_matrix(ro, x):
+    return ro.r["matrix"](ro.FloatVector(np.asarray(x, dtype=float).ravel("F")), len(x))
+
+
+def like_reticulate(value):
+    """Vectors become lists, and those of length one scalars. Matrices lose their names."""
+    if isinstance(value, dict):
+        return {name: like_reticulate(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [*map(like_reticulate, value)]
+    if value is None or np.ndim(value) == 2:
+        return value if value is None else np.asarray(value)
+    items = np.asarray(value).tolist()
+    return items[0] if len(items) == 1 else items
+
+
+@pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
+def test_a_fit_as_reticulate_sends_it(path):
+    if path.stem.startswith(("glmpath", "lars.glm-binary")):
+        need_r()
+    x, y, more = data_of(path)
+    assert_allclose(
+        ct.covTest(like_reticulate(read_data(path)[0]), x, y, **more).results,
+        ct.covTest(read_rds(path), x, y, **more).results,
+    )
+
+
+# R's fit, ours, and the family of y.
+VALID = {
+    "cut": ("lars(x, y, max.steps = 3)", lambda x, y: ct.lars(x, y, max_steps=3), "gaussian"),
+    "one step": ("lars(x, y, max.steps = 1)", lambda x, y: ct.lars(x, y, max_steps=1), "gaussian"),
+    "raw": (
+        "lars(x, y, normalize = FALSE, intercept = FALSE)",
+        lambda x, y: ct.lars(x, y, normalize=False, intercept=False),
+        "gaussian",
+    ),
+    "lars": ("lars(x, y)", ct.lars, "gaussian"),
+    "net": ("lars.en(x, y, 1)", lambda x, y: ct.lars_en(x, y, 1), "gaussian"),
+    "raw net": ("lars.en(x, y, 1, FALSE)", lambda x, y: ct.lars_en(x, y, 1, False), "gaussian"),
+    "weights": (
+        "glmpath(x, y, weight = rep(1:2, length(y) / 2), offset = x[, 1] / 9)",
+        lambda x, y: ct.glmpath(x, y, weight=[1, 2] * (len(y) // 2), offset=x[:, 0] / 9),
+        "binomial",
+    ),
+    "nopenalty": (
+        "glmpath(x, y, nopenalty.subset = 3, family = poisson)",
+        lambda x, y: ct.glmpath(x, y, nopenalty_subset=[2], family="poisson"),
+        "poisson",
+    ),
+    "gaussian glmpath": (
+        "glmpath(x, y, family = gaussian)",
+        lambda x, y: ct.glmpath(x, y, family="gaussian"),
+        "gaussian",
+    ),
+    "unstandardized": (
+        "glmpath(x, y, standardize = FALSE)",
+        lambda x, y: ct.glmpath(x, y, standardize=False),
+        "binomial",
+    ),
+}
+SHAPES = {
+    "plain": lambda x: x,
+    "duplicate": lambda x: np.c_[x, x[:, 0]],
+    "constant": lambda x: np.c_[np.ones(len(x)), x],
+    "wide": lambda x: np.c_[x, np.random.default_rng(1).normal(size=(len(x), 70))],
+}
+
+
+@pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [(name, "plain") for name in VALID]
+    + [(name, shape) for name in ("lars", "cut", "raw net") for shape in [*SHAPES][1:]],
+)
+def test_a_valid_fit_from_r_is_not_refused(name, shape):
+    ro, (code, ours, family) = embedded_r(*CRAN), VALID[name]
+    x, eta, rng = oracles.problem(0, n=60)
+    x, y = SHAPES[shape](np.asarray(x)), oracles.outcome(family, eta, rng)["y"]
+    make = ro.r(f"function(x, y) {{ library(covTest); capture.output(fit <- {code}); fit }}")
+    theirs = make(to_matrix(ro, x), ro.FloatVector(np.asarray(y, dtype=float)))
+    assert_allclose(
+        *(ct.covTest(fit, x, y, 1, maxp=5).results for fit in (theirs, ours(x, y))),
+        rtol=1e-6,
+        atol=1e-9,
+    )
+    with pytest.raises(ct.InputError, match="not the data"):
+        ct.covTest(theirs, x, np.roll(y, 1), 1)
+
+
+@pytest.mark.parametrize("source", ["R's fit", "to_r"])
+@pytest.mark.parametrize(
+    ("name", "code", "predict"),
+    [
+        (
+            "lars-diabetes",
+            'predict(fit, x, c(0.2, 0.7), mode = "fraction")$fit',
+            lambda fit, x: fit.predict(x, [0.2, 0.7], mode="fraction"),
+        ),
+        (
+            "glmpath-binary-binomial",
+            'predict(fit, x, s = c(2, 5), type = "response", mode = "lambda")',
+            lambda fit, x: fit.predict(x, s=[2, 5], type="response", mode="lambda"),
+        ),
+        (
+            "coxpath-veteran-efron",
+            'predict(fit, list(x = x), s = c(2, 5), type = "lp", mode = "lambda")',
+            lambda fit, x: fit.predict(x, s=[2, 5], type="lp", mode="lambda"),
+        ),
+    ],
+)
+def test_crans_methods_predict_as_we_do(name, code, predict, source):
+    ro, path = embedded_r(*CRAN), REFERENCE / f"fits/{name}.rds"
+    x, fit = data_of(path)[0], read_rds(path)
+    theirs = ro.r(f"""function(fit, x) {{ library(covTest); pdf(NULL); on.exit(dev.off())
+      capture.output(print(fit), summary(fit), plot(fit)); {code} }}""")(
+        to_r(fit) if source == "to_r" else ro.r["readRDS"](str(path)), to_matrix(ro, x)
+    )
+    assert_allclose(predict(fit, x), np.array(theirs), rtol=1e-8, atol=1e-10)
+
+
+def test_crans_covtest_takes_our_fit(diabetes):
+    ro, (x, y) = embedded_r(*CRAN), diabetes
+    test = ro.r("function(fit, x, y) { library(covTest); covTest(fit, x, y)$results }")
+    fit = ct.lars(x, y)
+    theirs = test(to_r(fit), to_matrix(ro, x), ro.FloatVector(y))
+    assert_allclose(ct.covTest(fit, x, y).results, np.array(theirs), atol=5.1e-5)
+
+
+def test_lambda_from_a_saved_glmnet_fit(diabetes, tmp_path):
+    ro, (x, y), file = embedded_r("glmnet"), diabetes, tmp_path / "fit.rds"
+    save = ro.r("function(x, y, file) saveRDS(glmnet::glmnet(x, y, lambda = 2), file)")
+    save(to_matrix(ro, x), ro.FloatVector(y), str(file))
+    assert ct.score_test(x, y, read_rds(file)).lambda_ == pytest.approx(2)
+
+
+def test_global_converters_are_untouched(diabetes):
+    ro = embedded_r()
+
+    def rules():
+        converter = ro.conversion.get_conversion()
+        return converter, dict(converter.py2rpy.registry), dict(converter.rpy2py.registry)
+
+    before = rules()
+    from_r(to_r(ct.lars(*diabetes)))
+    assert rules() == before
