@@ -11,7 +11,8 @@ import numpy as np
 
 import pycovtest as ct
 from benchmarks.designs import Rng, correlated, outcome
-from pycovtest.results.validation import AGREES, DEFECT, MISMATCH, R_STOPPED
+from pycovtest.arraytypes import Floats
+from pycovtest.results.validation import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
 
 
 def _data(rng: Rng, family: str = "gaussian", wide: bool = False) -> dict[str, Any]:
@@ -28,7 +29,8 @@ def _coin(rng: Rng, chance: float = 0.7) -> bool:
 
 
 def _lars(rng: Rng) -> Any:
-    d, kind = _data(rng), str(rng.choice(["lasso", "lar", "forward.stagewise", "stepwise"]))
+    d = _data(rng, wide=_coin(rng, 0.25))
+    kind = str(rng.choice(["lasso", "lar", "forward.stagewise", "stepwise"]))
     steps = None if _coin(rng) else 3
     return ct.lars(d["x"], d["y"], kind, False, _coin(rng), _coin(rng), max_steps=steps)
 
@@ -36,7 +38,8 @@ def _lars(rng: Rng) -> Any:
 def _covtest(rng: Rng) -> Any:
     wide = _coin(rng, 0.25)
     d = _data(rng, wide=wide)
-    fit = ct.lars(d["x"], d["y"], normalize=_coin(rng))
+    steps = None if _coin(rng) else 3
+    fit = ct.lars(d["x"], d["y"], normalize=_coin(rng), intercept=_coin(rng, 0.85), max_steps=steps)
     return ct.covTest(fit, d["x"], d["y"], 1.0 if wide else "full", corrected=_coin(rng, 0.3))
 
 
@@ -53,8 +56,18 @@ def _logistic(rng: Rng) -> Any:
 
 def _score(rng: Rng) -> Any:
     d = _data(rng, str(rng.choice(["gaussian", "binomial", "poisson"])))
-    more = {"subset": None if _coin(rng) else [0, 2], "corrected": _coin(rng, 0.3)}
+    more: dict[str, Any] = {"subset": None if _coin(rng) else [0, 2], "corrected": _coin(rng, 0.3)}
+    if d["family"] == "gaussian" and _coin(rng, 0.5):
+        more["resvar"] = rng.uniform(0.5, 2)
     return ct.lassoscore(d["y"], d["x"], rng.uniform(0.01, 0.1), d["family"], **more)
+
+
+def _graph(rng: Rng) -> tuple[Floats, float, Any]:
+    """Data, lambda and a subset of pairs."""
+    x = _data(rng)["x"]
+    chosen = np.triu(rng.random((x.shape[1],) * 2) < 0.5, 1)
+    chosen[0, 2] = True
+    return x, rng.uniform(0.05, 0.3), None if _coin(rng) else chosen | chosen.T
 
 
 def _glmpath(rng: Rng) -> Any:
@@ -78,9 +91,9 @@ KINDS: dict[str, Callable[[Rng], Any]] = {
     "covTest, logistic": _logistic,
     "lassoscore": _score,
     "glassoscore": lambda rng: ct.glassoscore(
-        _data(rng)["x"], rng.uniform(0.05, 0.3), None, _coin(rng, 0.3), corrected=_coin(rng, 0.3)
+        *_graph(rng), penalize_diagonal=_coin(rng, 0.3), corrected=_coin(rng, 0.3)
     ),
-    "mbscore": lambda rng: ct.mbscore(_data(rng)["x"], rng.uniform(0.05, 0.3)),
+    "mbscore": lambda rng: ct.mbscore(*_graph(rng), corrected=_coin(rng, 0.3)),
     "glmpath": _glmpath,
     "coxpath": _coxpath,
 }
@@ -89,21 +102,24 @@ KINDS: dict[str, Callable[[Rng], Any]] = {
 def main() -> int:
     """The status is 1 if any problem is a mismatch."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--each", type=int, default=25, help="problems of each kind")
-    count, verdicts = parser.parse_args().each, Counter[tuple[str, str]]()
+    parser.add_argument("--problems", type=int, default=240, help="shared among the kinds")
+    parser.add_argument("--defects", action="store_true", help="also print the excused reports")
+    options, verdicts = parser.parse_args(), Counter[tuple[str, str]]()
     warnings.simplefilter("ignore", ct.PycovtestWarning)
-    for k, (kind, make) in enumerate(KINDS.items()):
-        for seed in range(count):
-            report = ct.rbridge.validate(make(np.random.default_rng([k, seed])))
-            excused = report.ok and (report.table["verdict"] == DEFECT).any()
-            verdicts[kind, DEFECT if excused else report.verdict] += 1
-            if not report.ok:
-                print(f"{kind}, seed {seed}\n{report}\n", file=sys.stderr)
-    print("| Kind | Agree | Agree but for a known defect | R stopped | Mismatch |")
+    for number in range(options.problems):
+        seed, k = divmod(number, len(KINDS))
+        kind = [*KINDS][k]
+        report = ct.rbridge.validate(KINDS[kind](np.random.default_rng([k, seed])))
+        excused = report.ok and (report.table["verdict"] == DEFECT).any()
+        verdicts[kind, DEFECT if excused else report.verdict] += 1
+        if not report.ok or (excused and options.defects):
+            print(f"{kind}, seed {seed}\n{report}\n", file=sys.stderr)
+    print("| Kind | Agree | Agree but for a known defect | Not validated | Mismatch |")
     print("|---|---:|---:|---:|---:|")
     for kind in KINDS:
-        cells = (str(verdicts[kind, v]) for v in (AGREES, DEFECT, R_STOPPED, MISMATCH))
-        print(f"| {kind} | {' | '.join(cells)} |")
+        neither = verdicts[kind, R_STOPPED] + verdicts[kind, NO_COUNTERPART]
+        cells = (verdicts[kind, AGREES], verdicts[kind, DEFECT], neither, verdicts[kind, MISMATCH])
+        print(f"| {kind} | {' | '.join(map(str, cells))} |")
     return int(any(verdict == MISMATCH for _, verdict in verdicts))
 
 
