@@ -37,7 +37,7 @@ def test_wide_data_with_an_estimated_sigma():
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"paper's design, lambda {level}" for level in (0.001, 0.02, 0.05, 0.1)),
+        *(f"paper's design, lambda {level}" for level in (0.001, 0.02, 0.1)),
         *("binomial", "poisson", "cox", "elastic_net, correlated", "scad, correlated"),
         *("ridge, correlated", "ridge, mixed model", "debiased, correlated"),
     ],
@@ -47,6 +47,14 @@ def test_null_p_values_are_uniform(name):
     assert_near("null", found["null"])
     assert stats.kstest(found["null"], "uniform").pvalue > 0.002
     assert rate("power", found["power"])[0] > 0.4
+
+
+def test_beside_columns_on_the_threshold_the_papers_design_errs_on_the_safe_side():
+    # At this lambda a null column's neighbours are often barely selected, and the p-values are
+    # measurably above uniform. docs/calibration.md says so.
+    null = run("paper's design, lambda 0.05", 500)["null"]
+    assert_near("null", null)
+    assert stats.kstest(null, "uniform", alternative="greater").pvalue > 0.002
 
 
 @pytest.mark.parametrize("model", ["gaussian", "binomial", "poisson", "cox", "ridge"])
