@@ -1,7 +1,7 @@
 """The entry point of the R package. It must never import rpy2.
 
-Values cross as nested lists of text and raw bytes, which every reticulate converts at copying
-speed whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``.
+Values cross as nested lists of text and raw bytes, which every reticulate converts in bulk,
+whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``.
 """
 
 import warnings

@@ -6,7 +6,10 @@ from_formula <- function(arguments) {
   if (is.character(formula) && length(formula) == 1) {
     formula <- stats::as.formula(formula, env = globalenv())
   }
-  if (!inherits(formula, "formula")) return(arguments)
+  if (!inherits(formula, "formula")) {
+    if (inherits(arguments[["y"]], "Surv") && is.null(arguments[["family"]])) arguments$family <- "cox"
+    return(arguments)
+  }
   data <- if (is.null(arguments[["data"]])) arguments[["y"]] else arguments[["data"]]
   if (length(formula) != 3 || !is.data.frame(data)) {
     stop("A formula needs an outcome, as in y ~ ., and a data frame as data.", call. = FALSE)
@@ -33,6 +36,9 @@ from_formula <- function(arguments) {
   if (!attr(terms, "intercept") || length(attr(terms, "offset"))) {
     stop("Every model has an intercept, and offset() is not supported.", call. = FALSE)
   }
+  if (any(grepl("^(survival::)?(strata|cluster|frailty|tt)\\(", rownames(attr(terms, "factors"))))) {
+    stop("strata(), cluster(), frailty() and tt() are not supported.", call. = FALSE)
+  }
   # Simplified, the formula no longer names removed columns, whose NA would drop rows.
   frame <- stats::model.frame(stats::formula(terms), data, na.action = stats::na.pass)
   whole <- frame[-1]
@@ -41,8 +47,18 @@ from_formula <- function(arguments) {
   if (inherits(y, "Surv") && !is_survival) stop("Only right censoring is supported.", call. = FALSE)
   # Of several outcomes, each uses its own complete rows.
   is_many <- NCOL(y) > 1 && !is_survival
+  if (is_many && NCOL(y) == 2 && "binomial" %in% arguments[["family"]][1]) {
+    stop("Counts of successes and failures are not supported. Give one row for each trial; ",
+         "for two binary outcomes, pass x and y.", call. = FALSE)
+  }
   complete <- stats::complete.cases(if (is_many) whole else frame)
   frame <- frame[complete, , drop = FALSE]
+  # As in lm(), a level that no row has gets no column.
+  for (k in seq_along(frame)[-1]) {
+    if (is.factor(frame[[k]]) && !all(levels(frame[[k]]) %in% frame[[k]])) {
+      frame[[k]] <- droplevels(frame[[k]])
+    }
+  }
   x <- stats::model.matrix(attr(frame, "terms"), frame)
   plain <- function(names) gsub("`", "", names, fixed = TRUE)
   labels <- plain(attr(attr(frame, "terms"), "term.labels"))

@@ -35,6 +35,9 @@ as_bytes <- function(values) {
 
 encode <- function(value) {
   if (inherits(value, "sparseMatrix") && !inherits(value, "dgCMatrix")) value <- as.matrix(value)
+  if (inherits(value, "Surv") && !identical(attr(value, "type"), "right")) {
+    stop("Only right censoring is supported.", call. = FALSE)
+  }
   if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   if (inherits(value, "integer64")) value <- as.double(value)
   kind <- typeof(value)
@@ -99,6 +102,11 @@ given <- function(frame, definition) {
   dots <- if ("..." %in% names(formals(definition))) eval(quote(list(...)), frame)
   arguments <- c(lapply(stats::setNames(nm = present), get, envir = frame), dots)
   if (is.function(arguments[["family"]])) arguments$family <- arguments$family()
+  # As in match.arg(), the whole vector of choices means the default.
+  for (name in intersect(present, c("type", "family", "method", "mode", "path"))) {
+    choices <- eval(formals(definition)[[name]], baseenv())
+    if (length(choices) > 1 && identical(arguments[[name]], choices)) arguments[[name]] <- choices[1]
+  }
   arguments
 }
 

@@ -72,3 +72,27 @@ test_that("a cv.glmnet fit supplies lambda", {
   fit <- glmnet::cv.glmnet(x, y)
   expect_equal(score_test(x, y, fit)$lambda, fit$lambda.min)
 })
+
+test_that("the whole vector of choices means the first", {
+  expect_equal(lars(x, y, type = eval(formals(lars)$type))$beta, lars(x, y)$beta)
+  expect_equal(lassoscore(y, x, 1, family = c("gaussian", "binomial", "poisson"))$p.model,
+               lassoscore(y, x, 1)$p.model)
+  expect_equal(lars.glm(x, y > 140, family = c("binomial", "cox"))$beta, lars.glm(x, y > 140)$beta)
+})
+
+test_that("a level that no row has gets no column", {
+  d$g <- factor(rep(c("a", "b"), 221), c("z", "a", "b"))
+  table <- score_test(y ~ bmi + g, data = d, lambda = 0)$table
+  expect_equal(setNames(table$statistic, table$variable),
+               summary(lm(y ~ bmi + g, d))$coefficients[-1, "t value"]^2)
+})
+
+test_that("a Surv outcome means Cox, and other survival models are refused", {
+  skip_if_not_installed("survival")
+  event <- d$sex == 1
+  expect_equal(covariance_test(x[, 3:4], survival::Surv(y, event))$table,
+               covariance_test(x[, 3:4], y, family = "cox", status = event)$table)
+  expect_error(covariance_test(x, survival::Surv(y, event, type = "left"), family = "cox"),
+               "right censoring")
+  expect_error(covariance_test(Surv(y, event) ~ bmi + survival::strata(age > 50), d), "strata")
+})
