@@ -287,3 +287,15 @@ def test_global_converters_are_untouched(diabetes):
     before = rules()
     from_r(to_r(ct.lars(*diabetes)))
     assert rules() == before
+
+
+def test_starting_r_leaves_the_library_path_of_child_processes_alone():
+    embedded_r()
+    code = """
+import os, subprocess
+from pycovtest.rbridge import session
+before = os.environ.get("LD_LIBRARY_PATH", "")
+session.interface()
+assert subprocess.getoutput("printenv LD_LIBRARY_PATH") == before
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -82,6 +82,7 @@ def interface() -> Any:
         )
     if "rpy2.rinterface" not in sys.modules and (rscript() is None or rpy2_version() is None):
         raise DependencyError(rpy2_remedy(r_version(), rpy2_version()))
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -89,6 +90,11 @@ def interface() -> Any:
     except Exception as error:
         # rpy2 fails with whatever the dynamic loader raised, which names a symbol and no remedy.
         raise DependencyError(rpy2_remedy(r_version(), rpy2_version())) from error
+    finally:
+        # rpy2 adds R's library folders, from which a worker process would load another Python.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if libraries is not None:
+            os.environ["LD_LIBRARY_PATH"] = libraries
     return rinterface
 
 
