@@ -49,10 +49,13 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
     spread[~varies] = 1.0
 
     def misfit(eta: Floats, scale: Floats | float) -> float:
-        """How far the largest gradient is from lambda, as a share of lambda."""
-        residual = likelihood.at(eta - likelihood.baseline).residual
-        ratio = np.abs(residual @ centred / scale).max() / design.n / level
-        return abs(ratio - 1) if coef.any() else max(ratio - 1, 0.0)
+        """How far the largest gradient is from lambda. Their error does not shrink with lambda."""
+        fitted, null = (
+            np.abs(likelihood.at(at).residual @ centred / scale).max() / design.n
+            for at in (eta - likelihood.baseline, np.zeros(design.n))
+        )
+        excess = (fitted - level) / (level + 0.02 * null)
+        return abs(excess) if coef.any() else max(excess, 0.0)
 
     if level == 0:
         return lambdas

@@ -69,8 +69,13 @@ test_that("stopping rules name the model, and rpy2 stays out", {
 
 test_that("a cv.glmnet fit supplies lambda", {
   skip_if_not_installed("glmnet")
+  set.seed(1)
   fit <- glmnet::cv.glmnet(x, y)
-  expect_equal(score_test(x, y, fit)$lambda, fit$lambda.min)
+  # glmnet is furthest from convergence at its smallest lambdas.
+  for (lambda in c(fit$lambda.min, utils::tail(fit$lambda, 25))) {
+    fit$lambda.min <- lambda
+    expect_equal(score_test(x, y, fit, level = NULL)$lambda, lambda)
+  }
 })
 
 test_that("the whole vector of choices means the first", {
