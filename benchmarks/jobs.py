@@ -102,6 +102,17 @@ def _grown(
     return Job(name, data, lambda d: call(d["large"]), peer, lambda d: call(d["small"]), 1 / most)
 
 
+def _ridge(rule: str, title: str) -> Job:
+    return Job(
+        f"Ridge test, {title}, n=1,000, p=50,000",
+        sized(1000, 50_000),
+        lambda d: ct.score_test(d["x"], d["y"], rule, penalty="ridge"),
+        "XX' and eigh",
+        lambda d: np.linalg.eigh(d["x"] @ d["x"].T),
+        1 / 3,
+    )
+
+
 def _fifty_steps(d: Data) -> object:
     return ct.covariance_test(d["x"], d["y"], sigma=1, steps=50)
 
@@ -222,14 +233,8 @@ JOBS = {
         InR(COVTEST, R_LOOP, 0.001),
         200,
     ),
-    "ridge": Job(
-        "Ridge test, n=1,000, p=50,000",
-        sized(1000, 50_000),
-        lambda d: ct.score_test(d["x"], d["y"], "reml", penalty="ridge"),
-        "XX' and eigh",
-        lambda d: np.linalg.eigh(d["x"] @ d["x"].T),
-        1 / 3,
-    ),
+    "ridge": _ridge("cv", "lambda by CV"),
+    "ridge-reml": _ridge("reml", "mixed model"),
     "score-path": Job(
         "score_path, 50 lambdas, n=500, p=200",
         sized(500, 200),

@@ -1,107 +1,69 @@
 """Time and peak memory beside the peers', in one run. Prints Markdown tables.
 
-Every measurement has a process of its own. A time is the least of up to 30 calls, after one that
-loads the compiled code. Peers in R are found on R's library path, and reported if absent.
+Each side has a process of its own, and the two take turns, so that a machine whose speed drifts
+slows both. A time is the least of its calls, after one that loads the compiled code. Peers in R
+are found on R's library path, and reported if absent.
 """
 
 import argparse
 import json
 import os
-import resource
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import pycovtest as ct
 from benchmarks.designs import benchmark_data
-from benchmarks.jobs import JOBS, LARGE, Call, Data, InR
+from benchmarks.jobs import JOBS, LARGE, InR
+from benchmarks.sides import Timer, peak_megabytes, started, timed
 
-SECONDS_OF_REPEATS = 3.0
-R_TIMER = """
-arguments <- commandArgs(TRUE)
-for (name in arguments[-1]) {
-  if (!suppressMessages(require(name, character.only = TRUE))) quit(status = 3)
-}
-for (file in list.files(arguments[1], "bin$", full.names = TRUE)) {
-  numbers <- readBin(file, "double", file.size(file) / 8)
-  assign(sub(".bin", "", basename(file)), drop(matrix(numbers[-1], numbers[1])))
-}
-job <- parse(file.path(arguments[1], "job.R"))
-times <- c()
-while (length(times) < 5 && sum(times) < 6) {
-  times <- c(times, system.time(capture.output(eval(job)))[["elapsed"]])
-}
-status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status") else "VmHWM: 0"
-cat(min(times), as.numeric(gsub("[^0-9]", "", grep("VmHWM", status, value = TRUE))) / 1024)
-"""
+# A turn is as many calls as fit in this time, and at least one.
+SECONDS_PER_TURN = 0.6
+# There are up to this many turns each; no new round starts after so many seconds.
+ROUNDS, SECONDS_OF_ROUNDS = 5, 25.0
+# BLAS threads spin for a moment after a call, and would take a core from the other side.
+SECONDS_OF_REST = 0.2
 
 
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 1024
-    )
+def _turn(timer: Timer) -> list[tuple[float, float]]:
+    time.sleep(SECONDS_OF_REST)
+    start, calls = time.perf_counter(), [timer()]
+    while time.perf_counter() - start < SECONDS_PER_TURN:
+        calls.append(timer())
+    return calls
 
 
-def _timed(call: Call, data: Data) -> float:
-    start = time.perf_counter()
-    call(data)
-    return time.perf_counter() - start
+def in_turns(name: str) -> list[tuple[float, float]]:
+    """The least time and the peak memory of our side, and of the peer's unless it is absent."""
+    with started("ours", name) as ours, started("peer", name) as peer:
+        calls: dict[Timer, list[tuple[float, float]]] = {t: [] for t in (ours, peer) if t}
+        start = time.perf_counter()
+        for _ in range(ROUNDS):
+            for timer, made in calls.items():
+                made += _turn(timer)
+            if time.perf_counter() - start > SECONDS_OF_ROUNDS:
+                break
+    return [(min(made)[0], made[-1][1]) for made in calls.values()]
 
 
-def _in_r(peer: InR, data: Data) -> list[float] | None:
-    if not shutil.which("Rscript"):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        for name in {"x", "y", "status"} & data.keys():
-            values = data[name][:, :500] if name == "y" and data[name].ndim == 2 else data[name]
-            np.append(len(values), values.ravel(order="F")).tofile(Path(folder, f"{name}.bin"))
-        Path(folder, "job.R").write_text(peer.code)
-        Path(folder, "timer.R").write_text(R_TIMER)
-        done = subprocess.run(
-            ["Rscript", str(Path(folder, "timer.R")), folder, *peer.packages],
-            capture_output=True,
-            text=True,
-        )
-    if done.returncode == 3:
-        return None
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    seconds, megabytes = map(float, done.stdout.split()[-2:])
-    return [seconds / peer.share, megabytes]
-
-
-def measure(name: str, side: str) -> Any:
-    """One measurement, in this process."""
+def measure(name: str, kind: str) -> Any:
+    """A first call or a large job, in this process."""
     warnings.simplefilter("ignore")
-    if side == "first":
+    if kind == "first":
         data = benchmark_data(200, 20)
         call = {"covariance": ct.covariance_test, "score": ct.score_test}[name]
-        return _timed(lambda d: call(**d), data)
-    if side == "large":
-        _, make, run = LARGE[name]
-        run(benchmark_data(100, 120))
-        before, data = _peak_megabytes(), make()
-        return [_timed(run, data), (_peak_megabytes() - before) * 2**20 / data["x"].nbytes]
-    job = JOBS[name]
-    chosen, data = job.ours if side == "ours" else job.peer, job.data()
-    if isinstance(chosen, InR):
-        return _in_r(chosen, data)
-    chosen(data)
-    times = [_timed(chosen, data) for _ in range(2)]
-    while len(times) < 30 and sum(times) < SECONDS_OF_REPEATS:
-        times.append(_timed(chosen, data))
-    return [min(times), _peak_megabytes()]
+        return timed(lambda d: call(**d), data)
+    _, make, run = LARGE[name]
+    run(benchmark_data(100, 120))
+    before, data = peak_megabytes(), make()
+    return [timed(run, data), (peak_megabytes() - before) * 2**20 / data["x"].nbytes]
 
 
-def _apart(name: str, side: str, **environment: str) -> Any:
-    command = [sys.executable, "-m", "benchmarks.speed", "--measure", side, name]
+def _apart(name: str, kind: str, **environment: str) -> Any:
+    command = [sys.executable, "-m", "benchmarks.speed", "--measure", kind, name]
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=os.environ | environment)
     return json.loads(done.stdout)
 
@@ -112,7 +74,8 @@ def _seconds(value: float) -> str:
 
 def _ratio(value: float) -> str:
     factor = max(value, 1 / value)
-    return f"{factor:,.{0 if factor > 20 else 1}f}x" + (" slower" if value < 1 else "")
+    digits = 0 if factor > 20 else 1 if factor >= 3 else 2
+    return f"{factor:,.{digits}f}x" + (" slower" if value < 1 else "")
 
 
 def _comparisons(names: list[str]) -> None:
@@ -120,12 +83,13 @@ def _comparisons(names: list[str]) -> None:
     print("|---|---:|---|---:|---:|---:|---:|---:|")
     absent = set()
     for name in names:
-        job, (seconds, megabytes), peer = JOBS[name], _apart(name, "ours"), _apart(name, "peer")
+        job, ((seconds, megabytes), *peers) = JOBS[name], in_turns(name)
         cells = ["absent", "", _ratio(job.target), f"{megabytes:,.0f}", ""]
-        if peer:
-            ratio = peer[0] / seconds
-            cells[:2] = _seconds(peer[0]), _ratio(ratio) + " (short)" * (ratio < job.target)
-            cells[4] = f"{peer[1]:,.0f}"
+        if peers:
+            its_seconds, its_megabytes = peers[0]
+            ratio = its_seconds / seconds
+            cells[:2] = _seconds(its_seconds), _ratio(ratio) + " (short)" * (ratio < job.target)
+            cells[4] = f"{its_megabytes:,.0f}"
         elif isinstance(job.peer, InR):
             absent.add(job.peer.packages[-1])
         print(
