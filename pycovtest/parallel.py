@@ -57,6 +57,11 @@ def one_blas_thread() -> AbstractContextManager[None]:
     return _ONE_THREAD
 
 
+def blas_threads() -> int:
+    """How many threads BLAS would use now."""
+    return min((pool.num_threads for pool in _controller().lib_controllers), default=1)
+
+
 def threads_for(arguments: Iterable[Any]) -> AbstractContextManager[None]:
     """One BLAS thread unless an argument is large. On small matrices more threads only wait."""
     sizes = (math.prod(getattr(value, "shape", ())) for value in arguments)

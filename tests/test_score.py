@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn import linear_model, pipeline, preprocessing
+from threadpoolctl import threadpool_limits
 
 import pycovtest as ct
 
@@ -175,6 +176,30 @@ def test_ridge_is_its_definition(n, p):
         assert group["statistic"][0] == pytest.approx(
             score @ np.linalg.solve(columns.T @ middle @ columns, score) / 2.25
         )
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("variance", ["model", "mixed"])
+def test_ridge_on_a_design_that_is_read_in_blocks(variance, order, threads):
+    rng = np.random.default_rng(0)
+    n, p = 450, 9001
+    x = np.asarray(rng.binomial(2, rng.uniform(0.1, 0.9, p), (n, p)), dtype=float, order=order)
+    x[1] = x[0]
+    y = x[:, 0] + rng.standard_normal(n)
+    with threadpool_limits(threads):
+        table = ct.score_test(
+            x, y, 0.3, penalty="ridge", sigma=1, variance=variance, adjust=[p - 1]
+        ).table
+    z = oracles.scaled(x, np.sqrt(n))
+    basis = np.linalg.svd(np.c_[np.ones(n), z[:, -1]])[0][:, 2:]
+    z, y = basis.T @ z[:, :-1], basis.T @ y
+    kernel = np.eye(n - 2) + z @ z.T / (n * 0.3)
+    for j in (0, 1499, 1500, 2047, 2048, p - 2):
+        u = np.linalg.solve(kernel - np.outer(z[:, j], z[:, j]) / (n * 0.3), z[:, j])
+        expected = (u @ y) ** 2 / (u @ (u if variance == "model" else z[:, j]))
+        assert table["statistic"][j] == pytest.approx(expected, rel=1e-9)
+    assert table["p_value"].notna().all()
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -252,9 +252,8 @@ class ScorePlan:
                 notes.warn(sigmas.EXACT_FIT)
         else:
             sigma = self.sigma(design, 0.0, 0, notes, n_jobs)
-        scores, table = ridge.scores(penalty), np.full((5, design.p), np.nan)
-        model = scores.mixed if mixed else scores.exact
-        for row, values in ((SCORE, scores.score), (MODEL, model)):
+        scores, table = ridge.scores(penalty, mixed), np.full((5, design.p), np.nan)
+        for row, values in ((SCORE, scores.score), (MODEL, scores.variance)):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
         residual = ridge.residual(penalty)
@@ -280,7 +279,7 @@ class ScorePlan:
             width = critical_value(options.level, found.residual_df) * (sigma or np.nan)
             reach = width * np.sqrt(table[ROWS[options.variance]]) * np.array([[0], [-1], [1]])
             found.intervals = (table[SCORE] + reach) / (
-                np.sqrt(n) * scores.mixed * self.columns.scale
+                np.sqrt(n) * scores.slope * self.columns.scale
             )
         return found
 

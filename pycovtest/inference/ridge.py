@@ -23,8 +23,8 @@ class RidgeScores:
 
     coef: Floats  # in the ridge fit
     score: Floats
-    exact: Floats  # x'(I - H)^2 x / n: the other coefficients are fixed
-    mixed: Floats  # x'(I - H) x / n: they are random. Also the slope of the score in the effect
+    slope: Floats  # x'(I - H) x / n: how the score falls with the effect
+    variance: Floats  # x'(I - H)^2 x / n; the slope, if the other coefficients are random
 
 
 class Ridge:
@@ -107,18 +107,18 @@ class Ridge:
             return Sigma(np.sqrt(self.rest / self.spare), "least_squares", self.spare)
         return Sigma(float(np.average(self.coordinates**2, weights=shrink**2)) ** 0.5, "residual")
 
-    def scores(self, penalty: float) -> RidgeScores:
+    def scores(self, penalty: float, mixed: bool) -> RidgeScores:
         """The test of every column."""
         spectrum, inverse = self.spectrum, 1 / (self.values + penalty)
         coef = spectrum.coefficients(self.coordinates * inverse)
-        leverage, second = spectrum.quadratic_forms(np.column_stack([inverse, inverse**2])).T
+        forms = spectrum.quadratic_forms(inverse[:, None] ** ([1] if mixed else [1, 2]))
+        n, leverage = spectrum.n, forms[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = spectrum.leave_out_factor(np.float64(penalty), leverage)
-        factor[leverage <= 1e-20 * spectrum.n * inverse.min(initial=1.0)] = np.nan
-        n = spectrum.n
-        return RidgeScores(
-            coef, factor * coef / n**0.5, factor**2 * second / n, factor * leverage / n
-        )
+        factor[leverage <= 1e-20 * n * inverse.min(initial=1.0)] = np.nan
+        slope = factor * leverage / n
+        variance = slope if mixed else factor**2 * forms[:, 1] / n
+        return RidgeScores(coef, factor * coef / n**0.5, slope, variance)
 
     def group(self, columns: Ints, penalty: float, mixed: bool) -> tuple[float, int]:
         """A group's quadratic form, for an error variance of 1, and its rank."""

@@ -35,11 +35,18 @@ class Design:
     offset: Floats | None = None
     event: Any = None  # the label that the caller named as the event
     notes: tuple[str, ...] = ()
-    fingerprint: Floats = field(init=False)
+    # x and its fingerprint. `replace` passes them on, which saves a pass while x is the same.
+    _probed: tuple[Any, ...] = (None, None)
 
     def __post_init__(self) -> None:
-        with np.errstate(all="ignore"):
-            object.__setattr__(self, "fingerprint", probe(self.n) @ self.x)
+        if self._probed[0] is not self.x:
+            with np.errstate(all="ignore"):
+                object.__setattr__(self, "_probed", (self.x, probe(self.n) @ self.x))
+
+    @property
+    def fingerprint(self) -> Floats:
+        """The projection of x on a fixed direction, when x was checked."""
+        return self._probed[1]
 
     @property
     def n(self) -> int:

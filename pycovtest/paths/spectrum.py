@@ -16,6 +16,7 @@ from pycovtest.inputs.predictors import Coding
 from pycovtest.parallel import blocks
 from pycovtest.paths.likelihoods import BLOCK_CELLS
 from pycovtest.paths.scaling import Columns, standardize
+from pycovtest.paths.streamed import Streamed
 
 
 class Spectrum(ABC):
@@ -36,9 +37,6 @@ class Spectrum(ABC):
         kept = values > 1e-12 * max(values[-1], self.n)
         self.values, self.vectors = values[kept], np.asfortranarray(vectors[:, kept])
         return vectors[:, ~kept]
-
-    def _parts(self) -> list[slice]:
-        return blocks(len(self.columns.scale), max(BLOCK_CELLS // len(self.vectors), 256))
 
     @abstractmethod
     def rotated(self, columns: slice | Ints) -> Floats:
@@ -70,11 +68,8 @@ class Spectrum(ABC):
 
     def quadratic_forms(self, weights: Floats) -> Floats:
         """For each column, its squared coordinates times ``weights`` (rank, k)."""
-        if self._squares is not None:
-            return self._squares @ weights
-        return np.vstack(
-            [np.square(r := self.rotated(part), out=r) @ weights for part in self._parts()]
-        )
+        squares = self.rotated(slice(None)) ** 2 if self._squares is None else self._squares
+        return squares @ weights
 
 
 class Tall(Spectrum):
@@ -117,12 +112,8 @@ class Wide(Spectrum):
         free = columns.unpenalized
         super().__init__(columns, (x[:, free] - center[free]) / scale[free])
         self.x, self.weights = x, columns.tested / scale
-        gram, width = np.zeros((self.n, self.n)), max(BLOCK_CELLS // self.n, 256)
-        buffer = np.empty_like(x[:, :width], subok=False)
-        for part in blocks(x.shape[1], width):
-            block = np.subtract(x[:, part], center[part], out=buffer[:, : part.stop - part.start])
-            block *= self.weights[part]
-            gram += block @ block.T
+        self.streamed = Streamed(x, center, self.weights)
+        gram = self.streamed.gram()
         for _ in range(2):
             gram = (gram - self.fixed @ (self.fixed.T @ gram)).T
         self._decompose(gram)
@@ -134,13 +125,8 @@ class Wide(Spectrum):
 
     def quadratic_forms(self, weights: Floats) -> Floats:
         if self._squares is not None:
-            return self._squares @ weights
-        parts, forms = self._parts(), np.empty((self.x.shape[1], weights.shape[1]))
-        buffer = np.empty((parts[0].stop, len(self.values)))
-        for part in parts:
-            block = np.matmul(self.x[:, part].T, self.vectors, out=buffer[: part.stop - part.start])
-            forms[part] = np.square(block, out=block) @ weights
-        return forms * self.weights[:, None] ** 2
+            return super().quadratic_forms(weights)
+        return self.streamed.quadratic_forms(self.vectors, weights)
 
     def left_vectors(self, rows: slice) -> Floats:
         return self.vectors[rows]
