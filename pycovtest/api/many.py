@@ -11,16 +11,18 @@ import pandas as pd
 
 from pycovtest.arraytypes import Ints
 from pycovtest.errors import InputError, Notes, PycovtestError, listing
-from pycovtest.inference.multiplicity import adjust_p, adjustment
+from pycovtest.inference.multiplicity import adjust_within, adjustment
 from pycovtest.inputs.arrays import check_same_rows, library_of
 from pycovtest.inputs.design import Design, predictors_only, with_outcome
 from pycovtest.inputs.many import Block, Outcomes, is_path, open_outcomes
 from pycovtest.inputs.outcomes import family_name
-from pycovtest.parallel import blocks, run_tasks
+from pycovtest.parallel import blocks, run_tasks, threads_for
 from pycovtest.results.many import ManyOutcomes
 
 # An outcome needs this many complete rows beyond the columns that are adjusted for.
 LEAST_ROWS = 3
+# A shorter table is joined sooner than workers start.
+SHARED_ROWS = 200_000
 
 
 @dataclass
@@ -88,16 +90,16 @@ class Plan(ABC):
                 answers.note(k, [note for note in notes if note not in self.known])
             else:
                 answers.failed[k] = notes[-1]
-        if answers.parts:
-            joined = _join(answers.parts)
+        if len(answers.parts) > 1:
+            joined = {name: _joined(answers.parts, name) for name in list(answers.parts[0])}
             order = np.argsort(joined["outcome"], kind="stable")
             answers.parts = [{name: column[order] for name, column in joined.items()}]
         return answers
 
 
-def _join(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    """Join the parts, and empty them, so that the table is never held twice."""
-    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+def _joined(parts: list[dict[str, Any]], name: str) -> Any:
+    """Take a column out of the parts and join it, so that the table is never held twice."""
+    return np.concatenate([part.pop(name) for part in parts])
 
 
 def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
@@ -127,18 +129,20 @@ def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
 
 
 def _table(
-    plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None
+    plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None, n_jobs: int
 ) -> pd.DataFrame:
-    columns = _join(parts)
-    if method:
-        families, adjusted = columns[plan.family_by], np.empty(len(columns["p_value"]))
-        order = np.argsort(families, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(families[order])) + 1):
-            adjusted[rows] = adjust_p(columns["p_value"][rows], method)
-        columns["p_adjusted"] = adjusted
+    """Join the blocks. With millions of rows this is a third of the work, so it too is shared."""
     labels = {"outcome": outcomes.names, "variable": plan.labels, "action": ("drop", "enter")}
-    for name in labels.keys() & columns.keys():
-        columns[name] = pd.Index(labels[name]).array.take(columns[name])
+    names, families = list(parts[0]), _joined(parts, plan.family_by)
+    n_jobs = n_jobs if len(families) > SHARED_ROWS else 1
+
+    def column(name: str) -> Any:
+        values = families if name == plan.family_by else _joined(parts, name)
+        return pd.Index(labels[name]).array.take(values) if name in labels else values
+
+    columns = dict(zip(names, run_tasks(column, names, n_jobs=n_jobs, verbose=False), strict=True))
+    if method:
+        columns["p_adjusted"] = adjust_within(columns["p_value"], families, method, n_jobs)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -164,7 +168,8 @@ def run_many(
             "if each is a row, transpose y."
         )
     notes = Notes(design.notes)
-    plan = make_plan(design, notes)
+    with threads_for([design]):
+        plan = make_plan(design, notes)
     spans = blocks(len(outcomes.names), plan.block_size)
     if client is not None or outcomes.dask_array is not None:
         from pycovtest.api.cluster import run_on_dask
@@ -203,7 +208,8 @@ def run_many(
             f"{len(noted):,} outcomes have notes, in .outcome_notes: {listing(noted)}. "
             f"For {remarks[first][0]!r}: {first}"
         )
-    table = _table(plan, outcomes, [part for answers in done for part in answers.parts], method)
+    parts = [part for answers in done for part in answers.parts]
+    table = _table(plan, outcomes, parts, method, n_jobs)
     if (table["n"] < design.n).any():
         notes.add("An outcome with missing values uses its complete rows, counted in the column n.")
     return ManyOutcomes(

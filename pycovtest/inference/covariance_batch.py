@@ -5,6 +5,7 @@ no error is handed back, for the code that tests one outcome and can say what is
 """
 
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -12,6 +13,7 @@ from scipy.linalg import solve_triangular
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.inference.covariance import is_ridge_biased, ridge_factor
 from pycovtest.inference.sigma import independent_columns
+from pycovtest.parallel import blocks
 from pycovtest.paths import kernels
 from pycovtest.paths.compiled import vector_kernel
 from pycovtest.paths.gaussian import LeastSquares, empty_record
@@ -20,7 +22,12 @@ from pycovtest.paths.homotopy import empty_state
 from pycovtest.paths.scaling import EPS
 
 # Outcomes are read this many cells at a time.
-BLOCK_CELLS = 1_000_000
+BLOCK_CELLS = 2_000_000
+# They are centred and multiplied this many at a time, which a core's own cache holds.
+CACHED_CELLS = 100_000
+PADDING = 128
+
+Space = TypeVar("Space", kernels.Quadratic, kernels.State, kernels.Record)
 
 
 @vector_kernel
@@ -35,6 +42,19 @@ def _center(values: Floats, means: Floats, squares: Floats) -> None:
             row[i] -= mean
             total += row[i] * row[i]
         means[k], squares[k] = mean, total
+
+
+def _apart(space: Space) -> Space:
+    """A copy whose small arrays share no cache line with those of another thread."""
+
+    def padded(part: Any) -> Any:
+        if not isinstance(part, np.ndarray) or part.size > 4 * PADDING:
+            return part
+        copy = np.empty(part.size + 2 * PADDING, part.dtype)[PADDING:-PADDING].reshape(part.shape)
+        copy[...] = part
+        return copy
+
+    return type(space)(*map(padded, space))
 
 
 @dataclass(frozen=True)
@@ -122,19 +142,30 @@ class Batch:
         record = empty_record(self.steps, p, np.zeros(p, dtype=np.int64))
         event = np.zeros((len(linear), self.steps, 2), dtype=np.int64)
         value = np.zeros((len(linear), self.steps, 5))
+        quad, state, spare, record = _apart(quad), _apart(state), _apart(spare), _apart(record)
         kernels.trace_many(quad, base, state, spare, record, linear, noise, event, value)
         return event, value
+
+    def _moments(self, outcomes: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each outcome's mean, its sum of squares about that, and its product with Z."""
+        (n, count), z = outcomes.shape, self.problem.columns.z
+        means, total, linear = np.empty(count), np.empty(count), np.empty((count, z.shape[1]))
+        scratch = np.empty((min(max(CACHED_CELLS // n, z.shape[1]), count), n))
+        for part in blocks(count, len(scratch)):
+            y = scratch[: part.stop - part.start]
+            y[:] = outcomes[:, part].T
+            _center(y, means[part], total[part])
+            np.matmul(y, z, out=linear[part])
+        return means, total, linear
 
     def run(self, outcomes: Floats) -> BatchSteps:
         """Test the columns of an (n, k) block."""
         columns, ridge = self.problem.columns, float(self.problem.ridge.max())
-        y = np.array(outcomes.T, order="C")
-        means, total = np.empty(len(y)), np.empty(len(y))
+        n, count = outcomes.shape
         with np.errstate(all="ignore"):
-            _center(y, means, total)
-            ordinary = (total > 1e-270) & (total < 1e270) & (total > 1e-18 * y.shape[1] * means**2)
-            y[~ordinary], total[~ordinary], means[~ordinary] = 0.0, 1.0, 0.0
-        linear = y @ columns.z
+            means, total, linear = self._moments(outcomes)
+            ordinary = (total > 1e-270) & (total < 1e270) & (total > 1e-18 * n * means**2)
+        linear[~ordinary], total[~ordinary], means[~ordinary] = 0.0, 1.0, 0.0
         if self.sigma is None:
             squares = total - ((linear @ self.whiten) ** 2).sum(axis=1)
             # The difference loses digits when y is fitted closely, or x is badly conditioned.
@@ -143,7 +174,7 @@ class Batch:
             )
             sigma = np.sqrt(np.where(ordinary, squares, 1.0) / (self.df or 1))
         else:
-            sigma = np.full(len(y), float(self.sigma))
+            sigma = np.full(count, float(self.sigma))
         along = linear @ self.fixed
         event, value = self._trace(
             linear - along @ self.cross, 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means)
@@ -155,7 +186,7 @@ class Batch:
         kind[~ordinary] = 0
         information = columns.lengths[columns.tested] ** 2
         factor = ridge_factor(ridge, information)
-        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, y.shape[1])
+        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, n)
         # The explained sum of squares is 2 b'c - b'Gb, and on the path b'Hb = b'c - lambda |b|_1.
         explained = (along**2).sum(axis=1)[:, None] + fitted + ridge * size
         statistic = covariance * (factor / sigma / sigma)[:, None]
