@@ -7,9 +7,11 @@ runs with one BLAS thread. So results are the same, bit for bit, at any ``n_jobs
 import math
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 from typing import Any, TypeVar
 
 from pycovtest.errors import InputError
@@ -18,6 +20,8 @@ Task = TypeVar("Task")
 Done = TypeVar("Done")
 
 SECONDS_BEFORE_BAR = 2.0
+# Work that is over sooner than this gains nothing from workers.
+LONG_SECONDS = 0.1
 LARGE_CELLS = 4_000_000
 
 
@@ -97,6 +101,25 @@ def call_with_one_thread(work: Callable[..., Done], *arguments: Any) -> Done:
         return work(*arguments)
 
 
+def _answers(
+    work: Callable[[Task], Done], tasks: Iterator[Task], n_jobs: int, processes: bool, wait: float
+) -> Iterator[Done]:
+    start = time.perf_counter()
+    for task in tasks:
+        if n_jobs != 1 and time.perf_counter() - start >= wait:
+            break
+        yield work(task)
+    else:
+        return
+    from joblib import Parallel, delayed
+
+    # Large arrays reach processes as shared maps. Copy-on-write ones need no kernels of their own.
+    backend = "loky" if processes else "threading"
+    pool = Parallel(n_jobs, backend=backend, return_as="generator", mmap_mode="c")
+    call = partial(call_with_one_thread, work) if processes else work
+    yield from pool(map(delayed(call), chain([task], tasks)))
+
+
 def run_tasks(
     work: Callable[[Task], Done],
     tasks: Iterable[Task],
@@ -105,29 +128,22 @@ def run_tasks(
     label: str = "",
     verbose: bool | None = None,
     processes: bool = False,
+    only_if_long: bool = False,
     total: int | None = None,
 ) -> list[Done]:
     """Apply ``work`` to each task, and return the answers in order.
 
-    Threads suit tasks that spend their time in BLAS or compiled kernels. Set ``processes`` for
-    tasks that run mostly Python. With ``total`` given, ``tasks`` is consumed as work proceeds.
+    Threads suit tasks that spend their time in a few long calls to NumPy or to kernels. Tasks that
+    make many short calls run slower on two threads than on one: set ``processes`` for them.
+    With ``only_if_long``, tasks run here until they have proved worth the start of workers.
+    With ``total`` given, ``tasks`` is consumed as work proceeds.
     """
     if total is None:
         tasks = list(tasks)
         total = len(tasks)
-    answers: Iterator[Done]
+    wait = LONG_SECONDS if only_if_long else 0.0
     with one_blas_thread():
-        if n_jobs == 1 or total < 2:
-            answers = map(work, tasks)
-        else:
-            from joblib import Parallel, delayed
-
-            backend = "loky" if processes else "threading"
-            pool = Parallel(n_jobs, backend=backend, return_as="generator")
-            if processes:
-                answers = pool(delayed(call_with_one_thread)(work, task) for task in tasks)
-            else:
-                answers = pool(delayed(work)(task) for task in tasks)
+        answers = _answers(work, iter(tasks), n_jobs if total > 1 else 1, processes, wait)
         return list(with_progress(answers, total, label, verbose))
 
 

@@ -217,7 +217,15 @@ def mbscore(
 
     nodes = np.flatnonzero(columns.usable[:d]).tolist()
     found = np.full((4, d, d), np.nan)
-    done = run_tasks(node, nodes, n_jobs=check_jobs(n_jobs), label="Nodes", verbose=verbose)
+    done = run_tasks(
+        node,
+        nodes,
+        n_jobs=check_jobs(n_jobs),
+        label="Nodes",
+        verbose=verbose,
+        processes=True,
+        only_if_long=True,
+    )
     for i, values in zip(nodes, done, strict=True):
         found[:, :, i] = values
         found[:, i, i] = np.nan

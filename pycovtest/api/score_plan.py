@@ -216,7 +216,13 @@ class ScorePlan:
 
             groups = options.groups.values()
             found.groups = run_tasks(
-                test_group, groups, n_jobs=n_jobs, label="Groups", verbose=verbose
+                test_group,
+                groups,
+                n_jobs=n_jobs,
+                label="Groups",
+                verbose=verbose,
+                processes=True,
+                only_if_long=True,
             )
         elif options.level is not None:
             width = critical_value(options.level) * (

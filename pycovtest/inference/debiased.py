@@ -75,24 +75,42 @@ def tune(columns: Columns, seed: int, n_jobs: int) -> float:
             total += ((held_out[:, j] - coef @ held_out.T) ** 2).sum(axis=1)
         return total
 
-    done = run_tasks(errors, range(folds.max() + 1), n_jobs=n_jobs, label="Folds")
+    done = run_tasks(
+        errors,
+        range(folds.max() + 1),
+        n_jobs=n_jobs,
+        label="Folds",
+        processes=z.shape[1] > WHOLE_GRAM,
+    )
     return float(levels[np.argmin(np.sum(done, axis=0))])
 
 
 def nodewise_residuals(columns: Columns, level: float, n_jobs: int, verbose: bool | None) -> Floats:
     """Each tested column, less its lasso fit on the others."""
     z, tested = columns.z, np.flatnonzero(columns.tested)
-    shared, residuals = _gram(z), np.zeros_like(z)
+    shared, residuals = _gram(z), np.zeros(z.shape, order="F")
 
-    def work(part: slice) -> None:
-        gram = shared.with_floor(shared.quad.floor)
-        for j in tested[part]:
+    def work(chosen: Ints) -> Floats:
+        gram, found = shared.with_floor(shared.quad.floor), z[:, chosen]
+        for k, j in enumerate(chosen):
             fit = _start(columns, z, gram, j)
             if len(z) * level < fit.level:
                 fit.move_to(len(z) * level)
-            residuals[:, j] = z[:, j] - z[:, fit.active] @ fit.coef[fit.active]
+            found[:, k] -= z[:, fit.active] @ fit.coef[fit.active]
+        return found
 
-    run_tasks(work, blocks(len(tested), 32), n_jobs=n_jobs, label="Nodewise fits", verbose=verbose)
+    tasks = [tested[part] for part in blocks(len(tested), 32)]
+    parts = run_tasks(
+        work,
+        tasks,
+        n_jobs=n_jobs,
+        label="Nodewise fits",
+        verbose=verbose,
+        processes=not shared.is_whole,
+        only_if_long=True,
+    )
+    for chosen in reversed(tasks):
+        residuals[:, chosen] = parts.pop()
     return residuals
 
 

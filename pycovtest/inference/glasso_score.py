@@ -92,7 +92,15 @@ def glasso_scores(
         return np.hstack([_Null(fit.without(*pairs[k]), z).test(pairs[[k]]) for k in chosen])
 
     table = np.empty((3, len(pairs)))
-    parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Edges", verbose=verbose)
+    parts = run_tasks(
+        work,
+        tasks,
+        n_jobs=n_jobs,
+        label="Edges",
+        verbose=verbose,
+        processes=True,
+        only_if_long=True,
+    )
     for chosen, part in zip(tasks, parts, strict=True):
         table[:, chosen] = part
     return table

@@ -18,8 +18,10 @@ from pycovtest.paths.refits import leave_one_out
 
 # Rows of a table of scores. Model variances are for an error variance of 1.
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
-# Refits go to workers this many at a time.
-REFITS_PER_TASK = 32
+# Refits go to workers at most this many at a time.
+REFITS_PER_TASK, NEWTON_REFITS_PER_TASK = 32, 8
+# Where refits are many, no task holds more than one such share of the coefficients' total size.
+SHARES = 8
 # A column keeps less than this share of its variance only when the fit spans it.
 SPANNED = 1e-10
 
@@ -56,7 +58,9 @@ def scores_at(fit: Fit, columns: Ints, recipe: Recipe) -> Floats:
     """The table for columns that ``fit`` is taken to be the fit without."""
     scaled, local = fit.model.columns, fit.local
     x, n = scaled.z[:, columns], len(scaled.z)
-    others = np.setdiff1d(fit.support, columns)
+    is_other = np.zeros(scaled.z.shape[1], dtype=bool)
+    is_other[fit.support], is_other[columns] = True, False
+    others = np.flatnonzero(is_other)
     if not recipe.corrected:
         others = others[others < len(scaled.center)]
     u = adjusted(fit, x, others)
@@ -122,6 +126,24 @@ def _refitted(fit: Fit, j: int, recipe: Recipe) -> Floats:
         return np.full((5, 1), np.nan)
 
 
+def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
+    """Groups of active columns, the slowest first. The larger a coefficient, the longer its refit.
+
+    Small coefficients disturb the fit least, so together they share a small working set.
+    """
+    if not fit.model.likelihood.is_quadratic:
+        return [active[part] for part in blocks(len(active), NEWTON_REFITS_PER_TASK)]
+    active = active[np.argsort(-np.abs(fit.coef[active]), kind="stable")]
+    most = max(4, min(REFITS_PER_TASK, 2 * BLOCK_CELLS // max(fit.model.columns.z.shape)))
+    sizes, tasks = np.abs(fit.coef[active]), []
+    share = sizes.sum() / SHARES if len(active) > SHARES * REFITS_PER_TASK else np.inf
+    while len(active):
+        count = max(int(np.searchsorted(sizes[:most].cumsum(), share)), 1)
+        tasks.append(active[:count])
+        active, sizes = active[count:], sizes[count:]
+    return tasks
+
+
 def score_table(
     fit: Fit, columns: Ints, recipe: Recipe, n_jobs: int = 1, verbose: bool | None = None
 ) -> Floats:
@@ -131,16 +153,14 @@ def score_table(
     is_active = np.zeros(p + 1, dtype=bool)
     is_active[fit.homotopy.active] = True
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
-    # Small coefficients disturb the fit least, so together they share a small working set.
-    active = active[np.argsort(-np.abs(fit.coef[active]), kind="stable")]
-    per_task = max(4, min(REFITS_PER_TASK, 2 * BLOCK_CELLS // max(n, p)))
-    tasks = [(active[part], True) for part in blocks(len(active), per_task)]
+    is_quadratic = fit.model.likelihood.is_quadratic
+    tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
     fit.homotopy.gram.fetch(fit.homotopy.active, fit.homotopy.state, ahead=0)
 
     def work(task: tuple[Ints, bool]) -> Floats:
         chosen, refit = task
-        if fit.model.likelihood.is_quadratic:
+        if is_quadratic:
             return _least_squares_table(fit, chosen, refit, recipe)
         if refit:
             own = fit.private()
@@ -148,7 +168,15 @@ def score_table(
         return scores_at(fit, chosen, recipe)
 
     table = np.full((5, p), np.nan)
-    parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Score tests", verbose=verbose)
+    parts = run_tasks(
+        work,
+        tasks,
+        n_jobs=n_jobs,
+        label="Score tests",
+        verbose=verbose,
+        processes=not is_quadratic,
+        only_if_long=not is_quadratic,
+    )
     for (chosen, _), part in zip(tasks, parts, strict=True):
         table[:, chosen] = part
     table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan

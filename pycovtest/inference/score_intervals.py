@@ -22,7 +22,7 @@ from pycovtest.inference.score import (
 from pycovtest.parallel import blocks, run_tasks
 from pycovtest.paths.penalized import Fit
 
-COLUMNS_PER_TASK = 64
+COLUMNS_PER_TASK = 32
 
 
 def _interval(fit: Fit, j: int, row: int, null: Floats, width: float) -> Floats:
@@ -66,7 +66,15 @@ def score_intervals(
         return [_interval(own, j, row, table[:, j], width) for j in chosen]
 
     tasks = [columns[part] for part in blocks(len(columns), COLUMNS_PER_TASK)]
-    parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Intervals", verbose=verbose)
+    parts = run_tasks(
+        work,
+        tasks,
+        n_jobs=n_jobs,
+        label="Intervals",
+        verbose=verbose,
+        processes=True,
+        only_if_long=True,
+    )
     found = np.full((3, table.shape[1]), np.nan)
     for chosen, part in zip(tasks, parts, strict=True):
         found[:, chosen] = np.array(part).T

@@ -59,10 +59,12 @@ class Gram:
 
     def fetch(self, needed: Ints | list[int], state: State, ahead: int = BATCH) -> None:
         """Have these rows at hand, and those of ``ahead`` variables likely to enter next."""
+        if self._compute is None:
+            return
         slot = self.quad.slot
         asked = np.asarray(needed, dtype=np.int64)
         wanted = asked[slot[asked] < 0]
-        if self._compute is None or not len(wanted):
+        if not len(wanted):
             return
         # The reciprocal of the time to reach a bound, were the last direction kept.
         end = state.corr + state.slope

@@ -10,6 +10,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
+from pycovtest.paths.compiled import vector_kernel
 from pycovtest.paths.homotopy import Homotopy
 from pycovtest.paths.kernels import FREE
 from pycovtest.paths.likelihoods import Local
@@ -23,6 +24,15 @@ NO_FIT = (
     "The fit does not converge: the predictors separate the outcome, or nearly so, and "
     "coefficients grow without bound. Use a larger lambda, or remove the separating columns."
 )
+
+
+@vector_kernel
+def _add_columns(columns: Floats, coef: Floats, total: Floats) -> None:
+    """Add ``coef @ columns``, reading only those whose coefficient is not zero."""
+    for j in range(len(coef)):
+        column, weight = columns[j], coef[j]
+        for i in range(len(total) if weight else 0):
+            total[i] += weight * column[i]
 
 
 class Fit:
@@ -50,6 +60,15 @@ class Fit:
         homotopy = fit.homotopy
         homotopy.state.role[columns.tested] = FREE
         homotopy.state.level[0] = np.abs(homotopy.state.corr[columns.tested]).max(initial=0.0)
+        return cls(model, homotopy, columns.usable, free)
+
+    @classmethod
+    def resumed(cls, model: Model, coef: Floats, level: float) -> "Fit":
+        """The fit that has these coefficients at this lambda."""
+        columns = model.columns
+        local, free = model.likelihood.at(columns.z @ coef), columns.unpenalized
+        gradient = local.residual @ columns.z - model.ridge * coef
+        homotopy = Homotopy.near(model.gram_at(local), coef, gradient, level, columns.usable, free)
         return cls(model, homotopy, columns.usable, free)
 
     @property
@@ -115,8 +134,12 @@ class Fit:
         return fit._converge(self.coef)
 
     def _predictor(self, coef: Floats) -> Floats:
-        z, nonzero = self.model.columns.z, np.flatnonzero(coef)
-        return z @ coef if 4 * len(nonzero) > len(coef) else z[:, nonzero] @ coef[nonzero]
+        z = self.model.columns.z
+        if 2 * np.count_nonzero(coef) > len(coef):
+            return z @ coef
+        eta = np.zeros(len(z))
+        _add_columns(z.T, coef, eta)
+        return eta
 
     def _objective(self, coef: Floats, local: Local) -> float:
         size = np.abs(coef).sum() - np.abs(coef[self.free]).sum()
@@ -130,13 +153,14 @@ class Fit:
         last_eta = self._predictor(start)
         best = self._objective(start, model.likelihood.at(last_eta))
         tolerance = np.where(self.usable, 300 * model.tolerance, np.inf)
-        last_error = np.inf
+        last_error, is_closing_in = np.inf, False
         for _ in range(MAX_ITERATIONS):
             coef, halvings = self.coef.copy(), 0
             while True:
                 eta = self._predictor(coef)
                 local = model.likelihood.at(eta)
-                value = self._objective(coef, local)
+                # Once the error falls fast, the steps are too short to overshoot.
+                value = best if is_closing_in else self._objective(coef, local)
                 if value <= best + 1e-9 * (1 + abs(best)):
                     break
                 coef, halvings = (coef + start) / 2, halvings + 1
@@ -151,7 +175,8 @@ class Fit:
                     break
                 self.local = local
                 return self
-            if halvings or error > SLOW * last_error:
+            if halvings or not error <= SLOW * last_error:
+                value = self._objective(coef, local)
                 gram = model.gram_at(local)
                 self.homotopy = Homotopy.near(
                     gram, coef, gradient, self.level, self.usable, self.free
@@ -159,6 +184,7 @@ class Fit:
                 error = np.inf
             else:
                 self.homotopy.shift(gap)
+            is_closing_in = error < last_error < np.inf
             start, best, last_eta, last_error = coef, value, eta, error
         raise ConvergenceError(NO_FIT)
 

@@ -1,13 +1,15 @@
 """Choosing lambda: by cross-validation, or by the number of nonzero coefficients."""
 
+import time
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.inputs.design import Design
-from pycovtest.parallel import blocks, run_tasks
+from pycovtest.parallel import LONG_SECONDS, blocks, run_tasks
 from pycovtest.paths.gram import Gram
 from pycovtest.paths.model import Model
 from pycovtest.paths.penalized import Fit
@@ -15,6 +17,10 @@ from pycovtest.paths.penalized import Fit
 GRID_SIZE = 100
 # The grid is tried this many values at a time, and left once the error has clearly turned up.
 STRETCH = 10
+
+# Where a fold has got to. Least squares keeps its fit, for the rows of the Gram matrix. Other
+# families renew those anyway, and keep the coefficients and lambda, which travel between processes.
+Place: TypeAlias = Fit | tuple[Floats, float] | None
 
 
 def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) -> Ints:
@@ -68,33 +74,36 @@ class Validation:
         )
 
 
+@dataclass(frozen=True)
 class _Fold:
     """One training fit, moving down the grid."""
 
-    def __init__(self, model: Model, held_out: Ints, gram: Gram | None) -> None:
-        training = np.ones(len(model.columns.z), dtype=bool)
-        training[held_out] = False
-        self.model, self.held_out, self.share = model, held_out, float(training.mean())
-        self.training = replace(model.on_rows(training), shared_gram=gram)
-        self.fit: Fit | None = None
+    model: Model
+    held_out: Ints
+    gram: Gram | None
 
-    def losses(self, levels: Floats) -> Floats:
-        """The held-out deviance at each lambda; NaN from where the fit stops existing."""
-        coefs, losses = [], np.full(len(levels), np.nan)
+    def losses(self, levels: Floats, place: Place) -> tuple[Floats, Place]:
+        """The held-out deviance at each lambda (NaN once no fit exists), and the new place."""
+        rows = np.ones(len(self.model.columns.z), dtype=bool)
+        rows[self.held_out] = False
+        coefs, losses, fit = [], np.full(len(levels), np.nan), place
         try:
-            self.fit = self.fit or Fit.null(self.training)
-            for level in levels * self.share:
-                if level < self.fit.level:
-                    self.fit = self.fit.at(level)
-                coefs.append(self.fit.coef)
+            if not isinstance(fit, Fit):
+                training = replace(self.model.on_rows(rows), shared_gram=self.gram)
+                fit = Fit.null(training) if fit is None else Fit.resumed(training, *fit)
+            for level in levels * rows.mean():
+                if level < fit.level:
+                    fit = fit.at(level)
+                coefs.append(fit.coef)
         except ConvergenceError:
             if not coefs:
-                return losses
+                return losses, None
         stacked, z = np.array(coefs), self.model.columns.z
         used = np.flatnonzero(stacked.any(axis=0))
         etas = stacked @ z.T if 4 * len(used) > z.shape[1] else stacked[:, used] @ z[:, used].T
         losses[: len(coefs)] = 2 * self.model.likelihood.held_out_losses(etas, self.held_out)
-        return losses
+        assert isinstance(fit, Fit)
+        return losses, fit if self.model.likelihood.is_quadratic else (fit.coef, fit.level)
 
 
 def cross_validate(
@@ -113,8 +122,20 @@ def cross_validate(
     fits = [_Fold(model, rows, grams[k] if grams else None) for k, rows in enumerate(members)]
     sizes = np.array([len(rows) for rows in members])[:, None]
     losses, diverged = np.empty((len(fits), 0)), False
+    places: list[Place] = [None] * len(fits)
+    seconds = 0.0
     for part in blocks(len(levels), STRETCH):
-        new = np.array(run_tasks(lambda f, s=part: f.losses(levels[s]), fits, n_jobs=n_jobs))  # type: ignore[misc]
+        start = time.perf_counter()
+        done = run_tasks(
+            lambda task: _Fold.losses(*task),
+            [(fold, levels[part], place) for fold, place in zip(fits, places, strict=True)],
+            n_jobs=n_jobs,
+            label="Folds",
+            processes=not model.likelihood.is_quadratic,
+            only_if_long=seconds < LONG_SECONDS,
+        )
+        seconds = time.perf_counter() - start
+        new, places = np.array([each for each, _ in done]), [place for _, place in done]
         exists = ~np.isnan(new).any(axis=0)
         losses, diverged = np.hstack([losses, new[:, exists]]), not exists.all()
         if not losses.shape[1]:
