@@ -102,11 +102,15 @@ def call_with_one_thread(work: Callable[..., Done], *arguments: Any) -> Done:
 
 
 def _answers(
-    work: Callable[[Task], Done], tasks: Iterator[Task], n_jobs: int, processes: bool, wait: float
+    work: Callable[[Task], Done],
+    tasks: Iterator[Task],
+    n_jobs: int,
+    processes: bool,
+    only_if_long: bool,
 ) -> Iterator[Done]:
     start = time.perf_counter()
     for task in tasks:
-        if n_jobs != 1 and time.perf_counter() - start >= wait:
+        if n_jobs != 1 and (not only_if_long or time.perf_counter() - start >= LONG_SECONDS):
             break
         yield work(task)
     else:
@@ -141,9 +145,8 @@ def run_tasks(
     if total is None:
         tasks = list(tasks)
         total = len(tasks)
-    wait = LONG_SECONDS if only_if_long else 0.0
     with one_blas_thread():
-        answers = _answers(work, iter(tasks), n_jobs if total > 1 else 1, processes, wait)
+        answers = _answers(work, iter(tasks), n_jobs if total > 1 else 1, processes, only_if_long)
         return list(with_progress(answers, total, label, verbose))
 
 

@@ -12,6 +12,12 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.fixture(autouse=True)
+def workers_for_short_work(monkeypatch):
+    """Test data are so small that ``n_jobs`` would otherwise start no worker."""
+    monkeypatch.setattr("pycovtest.parallel.LONG_SECONDS", 0.0)
+
+
 @pytest.fixture
 def diabetes():
     from pycovtest.datasets import load_diabetes

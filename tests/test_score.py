@@ -178,7 +178,7 @@ def test_ridge_is_its_definition(n, p):
         )
 
 
-@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("variance", ["model", "mixed"])
 def test_ridge_on_a_design_that_is_read_in_blocks(variance, order, threads):

@@ -19,13 +19,13 @@ def _identity(plan: Plan) -> Plan:
     return plan
 
 
-def _run_reader(plan: Plan, read: Any) -> Answers:
+def _run_reader(read: Any, plan: Plan) -> Answers:
     with one_blas_thread():
         return plan.run(read)
 
 
 def _run_values(plan: Plan, values: Any) -> Answers:
-    return _run_reader(plan, partial(as_block, values))
+    return _run_reader(partial(as_block, values), plan)
 
 
 def run_on_dask(
@@ -44,7 +44,7 @@ def run_on_dask(
         array = outcomes.dask_array.rechunk((-1, tuple(s.stop - s.start for s in spans)))
         tasks = [dask.delayed(_run_values)(shared, part) for part in array.to_delayed().ravel()]
     else:
-        tasks = [dask.delayed(partial(_swapped, outcomes.part(span)))(shared) for span in spans]
+        tasks = [dask.delayed(partial(_run_reader, outcomes.part(span)))(shared) for span in spans]
     if client is None:
         with one_blas_thread():
             return list(dask.compute(*tasks))
@@ -54,7 +54,3 @@ def run_on_dask(
         return list(with_progress(answers, len(tasks), "Blocks of outcomes", verbose))
     finally:
         client.cancel(futures)
-
-
-def _swapped(read: Any, plan: Plan) -> Answers:
-    return _run_reader(plan, read)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.api.score import lambda_option
-from pycovtest.api.score_plan import ScoreOptions, ScorePlan
+from pycovtest.api.penalties import LassoPlan
+from pycovtest.api.score_options import ScoreOptions, lambda_option
 from pycovtest.api.sigma import sigma_option
 from pycovtest.errors import InputError, Notes
 from pycovtest.inference.debiased import Nodewise, debias, nodewise_residuals, tune
@@ -83,7 +83,7 @@ def debiased_test(
     check_memory(4 * design.n * p, "The nodewise fits")
     asked = "residual" if sigma is None else sigma_option(sigma, "gaussian")
     chosen = ScoreOptions(lambda_option(lambda_, design, notes), sigma=asked, seed=seed)
-    plan = ScorePlan(design, notes, chosen)
+    plan = LassoPlan(design, notes, chosen)
     full = plan.columns
     columns = replace(
         full,
@@ -94,14 +94,14 @@ def debiased_test(
     )
     if nodewise is None:
         common = (
-            tune(columns, seed, n_jobs)
+            tune(columns, seed, n_jobs, verbose)
             if nodewise_lambda is None
             else options.number("nodewise_lambda", nodewise_lambda)
         )
         residuals = nodewise_residuals(columns, common, n_jobs, verbose)
         nodewise = Nodewise(residuals, common, design.fingerprint, design.fixed)
     nodewise = _reused(nodewise, design)
-    fit = plan.fit(design, notes, n_jobs)[0]
+    fit = plan.fit(design, notes, n_jobs, verbose)[0]
     used = plan.sigma(design, 2 * fit.local.loss, np.count_nonzero(fit.coef[:p]), notes, n_jobs)
     estimate, error = (
         debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale

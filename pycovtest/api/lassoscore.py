@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.api.score import lambda_option, subset_option
-from pycovtest.api.score_plan import ScoreOptions, ScorePlan
+from pycovtest.api.penalties import LassoPlan
+from pycovtest.api.score_options import ScoreOptions, lambda_option, subset_option
 from pycovtest.errors import InputError, Notes
 from pycovtest.inputs import options
 from pycovtest.inputs.design import prepare
@@ -82,4 +82,4 @@ def lassoscore(
         r_table=True,
     )
     show = options.flag("verbose", verbose)
-    return ScorePlan(design, notes, chosen).run(design, notes, check_jobs(n_jobs), show)
+    return LassoPlan(design, notes, chosen).run(design, notes, check_jobs(n_jobs), show)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pycovtest.api.many import Plan
-from pycovtest.api.score_plan import ScoreOptions, ScorePlan
+from pycovtest.api.penalties import plan_for
+from pycovtest.api.score_options import ScoreOptions
 from pycovtest.errors import Notes
 from pycovtest.inputs.design import Design
 from pycovtest.paths.likelihoods import likelihood_of
@@ -20,7 +21,7 @@ class ManyScorePlan(Plan):
 
     def __init__(self, design: Design, notes: Notes, options: ScoreOptions) -> None:
         super().__init__(design, notes)
-        self.shared = ScorePlan(design, notes, options, many=True)
+        self.shared = plan_for(design, notes, options, many=True)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -29,7 +30,7 @@ class ManyScorePlan(Plan):
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options
-        plan = self.shared if design.n == self.design.n else ScorePlan(design, notes, options)
+        plan = self.shared if design.n == self.design.n else plan_for(design, notes, options)
         found = plan.analyse(design, notes, 1, False)
         columns = plan.tidy(found)
         count = len(columns["variable"])

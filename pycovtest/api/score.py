@@ -1,135 +1,25 @@
 """The penalized score test in one call, at one lambda or along a grid."""
 
-from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.api.many import is_many, run_many
-from pycovtest.api.score_plan import ROWS, ScoreOptions, ScorePlan
+from pycovtest.api.penalties import LassoPlan, plan_for
+from pycovtest.api.score_options import ROWS, ScoreOptions, is_fit, score_options, variance_option
 from pycovtest.api.sigma import sigma_option
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats
 from pycovtest.errors import ConvergenceError, InputError, Notes
-from pycovtest.inference.multiplicity import adjustment
 from pycovtest.inference.score import MODEL_CONSERVATIVE, SCORE, Recipe, score_table
 from pycovtest.inference.tails import log_chi2_tail
 from pycovtest.inputs import options
 from pycovtest.inputs.design import Design, prepare
-from pycovtest.inputs.groups import check_groups
 from pycovtest.inputs.limits import check_memory
-from pycovtest.inputs.predictors import select_columns
 from pycovtest.inputs.r_names import public
 from pycovtest.parallel import check_jobs, with_progress
 from pycovtest.paths.penalized import Fit
-from pycovtest.results.score_tests import PENALTIES, ScorePath
-
-# CRAN's names for the variances.
-VARIANCE_NAMES = {
-    "sand": "sandwich",
-    "robust": "sandwich",
-    "model.cons": "conservative",
-    "model_cons": "conservative",
-    "sand.cons": "conservative_sandwich",
-    "sand_cons": "conservative_sandwich",
-}
-
-
-def _is_fit(value: Any) -> bool:
-    plain = isinstance(value, str | Number | np.ndarray | list | tuple | pd.Series)
-    return not plain and value is not None
-
-
-def lambda_option(
-    value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")
-) -> Any:
-    """A number, the name of a rule, or the lambda of a glmnet or scikit-learn fit."""
-    if isinstance(value, str):
-        if value.lower() == "reml" and "reml" not in rules:
-            raise InputError('lambda_="reml" belongs to the mixed model. Pass penalty="ridge".')
-        if value.lower() not in rules:
-            raise InputError(
-                f"lambda must be a number or {' or '.join(map(repr, rules))}, not {value!r}."
-            )
-        return value.lower()
-    if _is_fit(value):
-        from pycovtest.api.foreign_lambda import lambdas_of
-
-        value = lambdas_of(value, design, notes)
-    if np.size(value) > 1:
-        raise InputError(
-            f"lambda has {np.size(value)} values, and one is needed. Pick one, cross-validate "
-            '(lambda_="cv", or a cv.glmnet fit), or give the whole grid to score_path.'
-        )
-    return options.number("lambda", value)
-
-
-def subset_option(subset: Any, design: Design) -> Ints | None:
-    """The columns to test."""
-    if subset is None:
-        return None
-    chosen = select_columns(subset, design.coding, "subset")
-    if not len(chosen):
-        raise InputError("subset is empty. Name a column, or leave subset out to test them all.")
-    if len(both := np.intersect1d(chosen, design.fixed)):
-        raise InputError(f"subset holds {design.quote(both)}, which is adjusted for. Drop one.")
-    return chosen
-
-
-def _variance_option(variance: Any, allowed: list[str]) -> str:
-    name = VARIANCE_NAMES.get(variance, variance) if isinstance(variance, str) else variance
-    return options.choice("variance", name, allowed)
-
-
-def _score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreOptions:
-    penalty = given["penalty"]
-    penalty = options.choice(
-        "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
-    )
-    if penalty in ("ridge", "scad") and design.family != "gaussian":
-        raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
-    if _is_fit(given["lambda_"]) and penalty != "lasso":
-        raise InputError("A fitted model can supply lambda for the lasso only. Pass a number.")
-    rules = {"ridge": ("cv", "reml"), "scad": ("cv",)}.get(penalty, ("cv", "cv1se"))
-    lambda_, df = lambda_option(given["lambda_"], design, notes, rules), given["df"]
-    if df is not None:
-        if lambda_ != "cv":
-            raise InputError("df chooses lambda, so the two cannot both be given. Drop one.")
-        if penalty == "scad":
-            raise InputError("df does not determine a SCAD fit, whose path jumps. Give lambda.")
-        df = options.number("df", df) if penalty == "ridge" else options.whole("df", df, 0)
-    lambda2 = 0.0
-    if penalty == "elastic_net":
-        lambda2 = options.number("lambda2", 0.1 if given["lambda2"] is None else given["lambda2"])
-    elif given["lambda2"]:
-        raise InputError('lambda2 belongs to the elastic net. Pass penalty="elastic_net".')
-    allowed = [name for name in ROWS if name != "mixed"]
-    if penalty == "ridge":
-        allowed = ["model", "mixed"] + ["conservative"] * (given["groups"] is None)
-    elif penalty == "scad":
-        allowed = ["model", "conservative"]
-    variance = _variance_option(given["variance"], allowed)
-    if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
-        raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
-    sigma = given["sigma"]
-    is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
-    if sigma is None and is_tuned and design.family == "gaussian" and design.p >= design.n:
-        # On wide data cross-validation can choose a fit whose residuals understate sigma.
-        sigma = "auto"
-    return ScoreOptions(
-        lambda_=lambda_,
-        df=df,
-        penalty=penalty,
-        lambda2=lambda2,
-        sigma="residual" if sigma is None else sigma_option(sigma, design.family),
-        variance="mixed" if (lambda_, variance) == ("reml", "model") else variance,
-        groups=None if given["groups"] is None else check_groups(given["groups"], design),
-        subset=subset_option(given["subset"], design),
-        level=None if given["level"] is None else options.fraction("level", given["level"]),
-        p_adjust=adjustment(given["p_adjust"]),
-        seed=options.seed_of(given["seed"]),
-        folds=options.whole("folds", given["folds"], 2),
-    )
+from pycovtest.results.score_tests import ScorePath
 
 
 @public
@@ -214,11 +104,11 @@ def score_test(
     if is_many(x, y, family, status, client):
         from pycovtest.api.many_score import ManyScorePlan
 
-        if _is_fit(lambda_):
+        if is_fit(lambda_):
             raise InputError('A fitted model belongs to one outcome. Pass a number, or "cv".')
 
         def plan(design: Design, notes: Notes) -> ManyScorePlan:
-            return ManyScorePlan(design, notes, _score_options(design, notes, given))
+            return ManyScorePlan(design, notes, score_options(design, notes, given))
 
         return run_many(
             plan, x, y, family, adjust, event, p_adjust or "BH", n_jobs, client, verbose
@@ -227,7 +117,7 @@ def score_test(
         x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
     )
     notes = Notes(design.notes)
-    return ScorePlan(design, notes, _score_options(design, notes, given)).run(
+    return plan_for(design, notes, score_options(design, notes, given)).run(
         design, notes, n_jobs, verbose
     )
 
@@ -237,7 +127,7 @@ def _grid(lambdas: Any, design: Design, notes: Notes, top: float) -> Floats:
         if top <= 0:
             raise InputError("No column of x is correlated with y, so there is no path.")
         return top * np.geomspace(1, 1e-3 if design.n > design.p else 0.1, 50)
-    if _is_fit(lambdas):
+    if is_fit(lambdas):
         from pycovtest.api.foreign_lambda import lambdas_of
 
         lambdas = lambdas_of(lambdas, design, notes)
@@ -279,9 +169,9 @@ def score_path(
         x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
     )
     notes, n, n_jobs = Notes(design.notes), design.n, check_jobs(n_jobs)
-    variance = _variance_option(variance, [name for name in ROWS if name != "mixed"])
+    variance = variance_option(variance, [name for name in ROWS if name != "mixed"])
     chosen = ScoreOptions(sigma=sigma_option(sigma, design.family), seed=options.seed_of(seed))
-    plan = ScorePlan(design, notes, chosen)
+    plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
     grid, rows = _grid(lambdas, design, notes, fit.level / n), plan.shown
     if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:

@@ -50,7 +50,7 @@ def _start(columns: Columns, z: Floats, gram: Gram, j: int) -> Homotopy:
     )
 
 
-def tune(columns: Columns, seed: int, n_jobs: int) -> float:
+def tune(columns: Columns, seed: int, n_jobs: int, verbose: bool | None) -> float:
     """The lambda with the least 10-fold cross-validated error, summed over columns."""
     z, tested = columns.z, np.flatnonzero(columns.tested)
     nodes = np.random.default_rng(seed).permutation(tested)[:TUNING_NODES]
@@ -80,6 +80,7 @@ def tune(columns: Columns, seed: int, n_jobs: int) -> float:
         range(folds.max() + 1),
         n_jobs=n_jobs,
         label="Folds",
+        verbose=verbose,
         processes=z.shape[1] > WHOLE_GRAM,
     )
     return float(levels[np.argmin(np.sum(done, axis=0))])

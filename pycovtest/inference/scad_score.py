@@ -27,7 +27,9 @@ class Scad:
         levels = descent_to(self.top, level)
         return scad_path(self.columns.z, self.y, usable, self.columns.tested, levels)[-1]
 
-    def cross_validated(self, levels: Floats, folds: Ints, n_jobs: int) -> float:
+    def cross_validated(
+        self, levels: Floats, folds: Ints, n_jobs: int, verbose: bool | None
+    ) -> float:
         """The lambda with the least held-out squared error."""
         columns = self.columns
 
@@ -40,8 +42,10 @@ class Scad:
             fitted = (path / scale) @ (columns.z[folds == k] - center).T + y.mean()
             return ((self.y[folds == k] - fitted) ** 2).sum(axis=1)
 
-        total = np.sum(run_tasks(errors, range(folds.max() + 1), n_jobs=n_jobs), axis=0)
-        return float(levels[np.argmin(total)])
+        each = run_tasks(
+            errors, range(folds.max() + 1), n_jobs=n_jobs, label="Folds", verbose=verbose
+        )
+        return float(levels[np.argmin(np.sum(each, axis=0))])
 
     def _test(self, coef: Floats, level: float, columns: Ints) -> Floats:
         """Scores and their variances, for a fit that is taken to be without these columns.

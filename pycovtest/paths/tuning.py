@@ -9,7 +9,7 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.inputs.design import Design
-from pycovtest.parallel import LONG_SECONDS, blocks, run_tasks
+from pycovtest.parallel import LONG_SECONDS, blocks, run_tasks, with_progress
 from pycovtest.paths.gram import Gram
 from pycovtest.paths.model import Model
 from pycovtest.paths.penalized import Fit
@@ -112,6 +112,7 @@ def cross_validate(
     folds: Ints,
     n_jobs: int = 1,
     grams: dict[int, Gram | None] | None = None,
+    verbose: bool | None = None,
 ) -> Validation:
     """Cross-validate along ``levels``. ``grams`` keeps what the folds can share across outcomes."""
     members = [np.flatnonzero(folds == k) for k in range(folds.max() + 1)]
@@ -123,14 +124,14 @@ def cross_validate(
     sizes = np.array([len(rows) for rows in members])[:, None]
     losses, diverged = np.empty((len(fits), 0)), False
     places: list[Place] = [None] * len(fits)
-    seconds = 0.0
-    for part in blocks(len(levels), STRETCH):
+    seconds, stretches = 0.0, blocks(len(levels), STRETCH)
+    for part in with_progress(stretches, len(stretches), "Cross-validation", verbose):
         start = time.perf_counter()
         done = run_tasks(
             lambda task: _Fold.losses(*task),
             [(fold, levels[part], place) for fold, place in zip(fits, places, strict=True)],
             n_jobs=n_jobs,
-            label="Folds",
+            verbose=False,
             processes=not model.likelihood.is_quadratic,
             only_if_long=seconds < LONG_SECONDS,
         )
