@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import textwrap
 import warnings
 import zlib
 from collections import defaultdict
@@ -45,9 +46,13 @@ def simulate(name: str, study: Study, runs: int, n_jobs: int = 1) -> dict[str, F
 
 
 def rate(label: str, values: Floats) -> tuple[float, float]:
-    """The share of p-values at or below 0.05, or else the mean; and its simulation error."""
-    values = values[~np.isnan(values)]
-    hits = values <= 0.05 if label.startswith(("null", "power")) else values
+    """The share of p-values at or below 0.05, or else the mean; and its simulation error.
+
+    Where a run gives a row of values, they are correlated, so the error is that of the rows' means.
+    """
+    rows = values.reshape(len(values), -1)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    hits = (rows <= 0.05 if label.startswith(("null", "power")) else rows).mean(axis=1)
     return float(hits.mean()), float(hits.std() / np.sqrt(len(hits)))
 
 
@@ -79,9 +84,9 @@ def _draw(nulls: dict[str, Floats], path: Path) -> None:
     rows = -(-len(nulls) // 6)
     figure, grid = plt.subplots(rows, 6, figsize=(13, 2.1 * rows), layout="constrained")
     for ax, (name, values) in zip(grid.flat, nulls.items(), strict=False):
-        plots.quantiles(np.log(np.maximum(values, 1e-8)), ax=ax, markersize=2)
+        plots.quantiles(np.log(np.maximum(values.ravel(), 1e-8)), ax=ax, markersize=2)
         ax.set(xlabel="", ylabel="")
-        ax.set_title(name, fontsize=7.5)
+        ax.set_title(textwrap.fill(name, 30), fontsize=7.5)
     for ax in grid.flat[len(nulls) :]:
         ax.set_visible(False)
     figure.supxlabel("Expected -log10(p)")

@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.linalg import toeplitz
+from scipy.special import betainc, ndtri
 
 import pycovtest as ct
 from benchmarks.designs import Rng, correlated, errors, outcome
@@ -85,18 +86,32 @@ def neighbour(rng: Rng, penalty: str) -> Found:
     return {"null, of a zero coefficient": table["p_value"][1]}
 
 
+def _inside_band(p_values: np.ndarray) -> float:
+    """The share of a QQ plot's points that lie in the pointwise 95% band of uniform ones."""
+    ranks = np.arange(1, len(p_values) + 1)
+    chances = betainc(ranks, len(p_values) + 1 - ranks, np.sort(p_values))
+    return float(np.mean(np.abs(chances - 0.5) < 0.475))
+
+
 def paper_design(rng: Rng, lambda_: float) -> Found:
-    """Section 3.2 of Voorman and others: n = 300, and 92 null columns beside 8 signals."""
-    draws = rng.standard_normal((300, 102))
-    x = draws[:, :100].copy()
-    # A moving average whose neighbours correlate 0.5, and next neighbours 0.25.
-    a, b, c = np.real(np.poly(sorted(np.roots([0.25, 0.5, 1, 0.5, 0.25]), key=abs)[:2]))
-    x[:, 8:] = (a * draws[:, 8:100] + b * draws[:, 9:101] + c * draws[:, 10:]) / np.sqrt(
-        a * a + b * b + c * c
-    )
+    """Section 3.2 of Voorman and others: n = 300, and 92 null columns beside 8 signals.
+
+    As there, sigma comes from the residuals of the lasso. Multiple regression's exact p-values show
+    how far the correlation among 92 uniform ones takes them out of the band.
+    """
+    correlation = np.eye(100)
+    correlation[8:, 8:] = toeplitz(np.r_[1, 0.5, 0.25, np.zeros(89)])
+    x = rng.standard_normal((300, 100)) @ np.linalg.cholesky(correlation).T
     y = 0.15 * x[:, :8].sum(axis=1) + rng.standard_normal(300)
-    table = ct.score_test(x, y, lambda_, sigma="least_squares", subset=[0, 50], level=None).table
-    return {"null": table["p_value"][50], "power": table["p_value"][0]}
+    p_values = ct.score_test(x, y, lambda_, level=None).p_model
+    nulls, exact = p_values[8:], ct.score_test(x, y, 0, penalty="ridge").p_model[8:]
+    return {
+        "null": nulls,
+        "power": p_values[0],
+        "share at or below 0.25": np.mean(nulls <= 0.25),
+        "in the band": _inside_band(nulls),
+        "exact ones in the band": _inside_band(exact),
+    }
 
 
 def threshold(rng: Rng, chance: float, rho: float = 0.9) -> Found:

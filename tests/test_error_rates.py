@@ -37,7 +37,6 @@ def test_wide_data_with_an_estimated_sigma():
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"paper's design, lambda {level}" for level in (0.001, 0.02, 0.1)),
         *("binomial", "poisson", "cox", "elastic_net, correlated", "scad, correlated"),
         *("ridge, correlated", "ridge, mixed model", "debiased, correlated"),
     ],
@@ -49,12 +48,17 @@ def test_null_p_values_are_uniform(name):
     assert rate("power", found["power"])[0] > 0.4
 
 
-def test_beside_columns_on_the_threshold_the_papers_design_errs_on_the_safe_side():
-    # At this lambda a null column's neighbours are often barely selected, and the p-values are
-    # measurably above uniform. docs/calibration.md says so.
-    null = run("paper's design, lambda 0.05", 500)["null"]
-    assert_near("null", null)
-    assert stats.kstest(null, "uniform", alternative="greater").pvalue > 0.002
+@pytest.mark.parametrize("level", [0.001, 0.02, 0.05, 0.1])
+def test_the_papers_simulation_gives_nearly_uniform_null_p_values(level):
+    found = run(f"paper's design, lambda {level}", 500)
+    # The paper's own criterion is the band of a QQ plot. They keep to it as well as exact ones do.
+    gain, error = rate("", found["in the band"] - found["exact ones in the band"])
+    assert gain > -3 * error
+    rejected, error = rate("null", found["null"])
+    assert 0.04 < rejected < 0.05 + 3 * error
+    # The test is asymptotic: docs/calibration.md gives the gap that 46,000 p-values can show.
+    assert stats.kstest(found["null"].ravel(), "uniform").statistic < 0.035
+    assert rate("power", found["power"])[0] > 0.4
 
 
 @pytest.mark.parametrize("model", ["gaussian", "binomial", "poisson", "cox", "ridge"])
