@@ -7,7 +7,10 @@ from rsupport import embedded_r
 from scipy import sparse
 
 import pycovtest as ct
+from pycovtest.inputs.arrays import to_floats
 from pycovtest.inputs.design import prepare
+from pycovtest.inputs.expressions import evaluate
+from pycovtest.inputs.r_syntax import parse
 
 TESTS = [
     ct.covariance_test,
@@ -90,6 +93,8 @@ def test_factors_and_na_as_in_r():
         "poly(v.2, 2) + ok * h",
         "factor(id %% 3)",
         "g / u",
+        "I(v.2 > 0 & ok):h + poly(v.2, 2, raw = TRUE)",
+        "ifelse(ok, g, h) + scale(id):factor(id > 9)",
     ],
 )
 def test_the_design_is_rs_model_matrix(right, tmp_path):
@@ -127,6 +132,19 @@ def test_names_stay_text_in_formulas(diabetes):
         ("y ~ y + bmi", "among the predictors"),
         ("y ~ bmi +", "Cannot read"),
         ("y ~ nope(bmi)", "Cannot compute"),
+        ("y ~ I(BMI)", "Did you mean 'bmi'"),
+        ("y ~ I(1 < bmi < 2)", "'<' is not expected"),
+        ("y ~ I(bmi > 1 && tc > 2)", "'&&' is not expected"),
+        ("y ~ I(bmi", "ends too soon"),
+        ("y ~ bmi %in% sex", "nested term"),
+        ("y ~ bmi | sex", "not expected"),
+        ("y ~ 2:bmi", "holds a number"),
+        ("y ~ I(bmi + c(1, 2))", "only follow %in%"),
+        ("y ~ sqrt(bmi, tc)", "takes 1 argument"),
+        ("y ~ poly(bmi, tc)", "one value is needed"),
+        ('y ~ I(bmi > "a")', "only be compared"),
+        ("y ~ factor(sex, levels = c(2, 1))", "one argument"),
+        ("Surv(age, y, sex) ~ bmi", "right censoring"),
     ],
 )
 def test_bad_formulas(diabetes, formula, words):
@@ -138,5 +156,70 @@ def test_arithmetic_in_formulas_is_rs():
     frame = pd.DataFrame({"y": [1.0, 3, 2], "k": [29_000_001, 2, 8], "b": [3.0, 2, 2]})
     found = prepare("y ~ I(k^3) + log(k, b)", data=frame).x
     assert_allclose(found.T, [frame["k"] ** 3.0, np.log(frame["k"]) / np.log(frame["b"])])
-    with pytest.raises(ct.InputError, match="logical"):
-        prepare("y ~ I((k > 2) + (b > 2))", data=frame)
+
+
+# Each with its values for a = (1, -2, 5, NA), f = (TRUE, TRUE, FALSE, FALSE), g = (u, v, NA, 1).
+EXPRESSIONS = {
+    "I(a > 0 & f)": [1, 0, 0, 0],
+    "I(a > 2 | !f)": [0, 0, 1, 1],
+    "I(!a > 0)": [0, 1, 0, None],
+    "I(2 * a%%3)": [2, 2, 4, None],
+    "I(6/a%/%2)": [np.inf, -6, 3, None],
+    "I(-a^2)": [-1, -4, -25, None],
+    "I(2^-a^2 * 2)": [1, 1 / 8, 2**-24, None],
+    "I((a > 0) + f)": [2, 1, 1, None],
+    "I(-f)": [-1, -1, 0, 0],
+    'I(g == "u")': [1, 0, None, 0],
+    "I(g == 1)": [0, 0, None, 1],
+    'I(g %in% c("u", "v"))': [1, 1, 0, 0],
+    "I(a %in% -2:1)": [1, 1, 0, 0],
+    "ifelse(a > 0, a, 0)": [1, 0, 5, None],
+    "pmax(a, f)": [1, 1, 5, None],
+    "log(8 * f + 2 * !f, base = 2)": [3, 3, 1, 1],
+}
+IN_R = 'a <- c(1, -2, 5, NA); f <- c(TRUE, TRUE, FALSE, FALSE); g <- c("u", "v", NA, "1")'
+
+
+def value_of(text):
+    frame = pd.DataFrame(
+        {"a": [1, -2, 5, None], "f": [True, True, False, False], "g": ["u", "v", None, "1"]}
+    )
+    return to_floats(evaluate(parse(text), frame.__getitem__, frame.index))
+
+
+@pytest.mark.parametrize("text", EXPRESSIONS)
+def test_expressions_follow_rs_precedence_and_its_rules_for_na(text):
+    assert_allclose(value_of(text), np.array(EXPRESSIONS[text], dtype=float))
+    assert str(parse(text.replace(" ", ""))) == text
+
+
+def test_random_expressions_have_rs_values_and_names():
+    ro, rng = embedded_r(), np.random.default_rng(0)
+    in_r = ro.r(f"function(text) {{ {IN_R}; as.double(eval(str2lang(text))) + 0 * (1:4) }}")
+    name_in_r = ro.r("function(text) deparse1(str2lang(text))")
+
+    def random(depth):
+        if not depth:
+            return rng.choice(["a", "f", "2", "3"])
+        left, right = (random(rng.integers(depth)) for _ in range(2))
+        text = f"{rng.choice(['', '', '', '-', '!'])}{left} {rng.choice([*'+-*&|'])} {right}"
+        text += rng.choice(["", "", " %% 3", " %/% 2", "^2", " / 4"])
+        return rng.choice([text, text, f"({text})", f"({text} > {left})"])
+
+    for text in [*EXPRESSIONS, *(str(random(4)) for _ in range(300))]:
+        assert_allclose(value_of(text), in_r(text), err_msg=text)
+        assert str(parse(text)).replace(" ", "") == name_in_r(text)[0].replace(" ", "")
+
+
+def test_a_survival_outcome_can_be_an_expression():
+    frame = mixed_frame()
+    for left in ("Surv(id + 1, ok & v.2 > 0)", "Surv(event = ok & v.2 > 0, time = id + 1)"):
+        design = prepare(f"{left} ~ . - u - g", data=frame)
+        assert design.names == ("y", "hon")
+        assert_allclose(design.status, frame["ok"] & (frame["v.2"] > 0))
+
+
+def test_numpys_functions_take_constants_and_keep_na():
+    assert_allclose(value_of("np.round(a / 3, 1)"), [0.3, -0.7, 1.7, np.nan])
+    assert_allclose(value_of("np.where(a > 0, 1, -1)"), [1, -1, 1, np.nan])
+    assert_allclose(value_of("I(a - np.nanmax(a))"), [-4, -7, 0, np.nan])

@@ -11,9 +11,9 @@ from pycovtest.errors import InputError, Notes, listing
 from pycovtest.inputs.arrays import deletion_note
 from pycovtest.inputs.design import Design, predictors_only, prepare
 from pycovtest.inputs.files import load
-from pycovtest.inputs.formula import TOKEN, backticked
 from pycovtest.inputs.many import is_path
 from pycovtest.inputs.predictors import suggestion
+from pycovtest.inputs.r_syntax import TOKEN, backticked, column_name
 
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
 
@@ -95,7 +95,7 @@ class Table:
             return f"{backticked(options.pop('y')[0])} ~ ."
 
         def spelled(match: re.Match[str]) -> str:
-            typed = match[2] or (match[4] if not match[5] else None)
+            typed = column_name(match)
             name = typed and self._name(typed, "--formula", strict=False)
             return backticked(name) if name and name != typed else match[0]
 

@@ -1,11 +1,10 @@
-"""R's formulas. formulaic parses them; the columns are coded and named as ``model.matrix`` does.
+"""R's formulas. formulaic expands the terms; they are coded and named as ``model.matrix`` does.
 
-Before parsing, each column name is replaced by an alias, so no name is ever read as code.
+formulaic sees an alias in place of each column and each call, so no name is ever read as code.
 """
 
 import re
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,29 +19,14 @@ from pycovtest.inputs.arrays import (
     check_same_rows,
     deletion_note,
 )
+from pycovtest.inputs.expressions import evaluate
 from pycovtest.inputs.factors import Variable, as_factor, as_variable
 from pycovtest.inputs.limits import check_memory
 from pycovtest.inputs.predictors import Coding, check_finite, check_unique, join_terms, suggestion
+from pycovtest.inputs.r_syntax import TOKEN, Node, Reader, parse
 
-# A quoted string, a backticked name, a number, or a bare name with R's dots.
-TOKEN = re.compile(
-    r"""("[^"]*"|'[^']*')|`((?:[^`\\]|\\.)+)`|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"""
-    r"""|((?:[^\W\d]|\.)[\w.]*)(\s*(?:\(|=(?!=)))?"""
-)
-ALIAS = re.compile(r"_c(\d+)_")
-FACTOR = re.compile(r"(?:factor|as_factor|C)\((.*)\)")
-SURV = re.compile(r"Surv\(\s*(?:time\s*=\s*)?([^,]+),\s*(?:event\s*=\s*)?([^,]+)\)")
-FUNCTIONS = {
-    # One argument only: NumPy would take a second for the place to put its answer.
-    **{
-        name: partial(getattr(np, name), out=None)
-        for name in ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
-    },
-    "log": lambda values, base=np.e: np.log(values) / np.log(base),
-    "scale": lambda values: (values - values.mean()) / values.std(ddof=1),
-    "I": lambda values: values,
-    "np": np,
-}
+ALIAS = re.compile(r"_v(\d+)_")
+FACTOR = ("factor", "as.factor", "C")
 
 Term = tuple[str, ...]
 
@@ -58,106 +42,98 @@ class Model:
     is_survival: bool
 
 
-def backticked(name: str) -> str:
-    """A column name as it is written in a formula, whatever it contains."""
-    return "`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`"
+def _in_factor(node: Node) -> Node | None:
+    """x, if the node is ``factor(x)``."""
+    if node.kind != "call" or node.value not in FACTOR:
+        return None
+    if len(node.parts) != 1:
+        raise InputError(
+            f"In {node}, {node.value} takes one argument. To order or name the levels, make the "
+            "column a pandas category."
+        )
+    return node.parts[0]
 
 
 class _Columns:
-    """The columns of a frame under their aliases."""
+    """The columns of a frame, and the calls on them, under their aliases."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
         self.names = [str(name) for name in frame.columns]
         check_unique(self.names)
         self.place = {name: j for j, name in enumerate(self.names)}
+        self.calls: list[Node] = []
 
-    def alias(self, name: str) -> str:
+    def position(self, name: str) -> int:
         if name not in self.place:
             raise InputError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
-        return f"_c{self.place[name]}_"
+        return self.place[name]
 
-    def hide(self, text: str, dot: str = ".") -> str:
-        def swap(match: re.Match[str]) -> str:
-            string, quoted, number, bare, call = match.groups()
-            if string or number:
-                return match[0]
-            if quoted:
-                return self.alias(re.sub(r"\\(.)", r"\1", quoted))
-            if call:
-                if bare == "offset":
-                    raise InputError(
-                        "offset() is not supported in a formula. Use glmpath(offset=)."
-                    )
-                return bare.replace("as.factor", "as_factor") + call
-            constants = {".": dot, "TRUE": "True", "FALSE": "False"}
-            return constants[bare] if bare in constants else self.alias(bare)
+    def alias(self, name: str) -> str:
+        return f"_v{self.position(name)}_"
 
-        return TOKEN.sub(swap, text).replace("^", "**").replace("%%", "%")
-
-    def reveal(self, expression: str) -> str:
-        expression = re.sub(r"\s*\*\*\s*", "^", expression).replace(" / ", "/").replace(" % ", "%%")
-        expression = expression.replace("as_factor", "as.factor")
-        return ALIAS.sub(lambda match: self.names[int(match[1])], expression)
-
-    def evaluate(self, expression: str) -> Any:
-        """A column, or an expression of columns: a series, or a matrix."""
-        if match := ALIAS.fullmatch(expression.strip()):
-            return self.frame.iloc[:, int(match[1])]
-        from formulaic.transforms import TRANSFORMS
-
-        used = {m[0]: self.frame.iloc[:, int(m[1])] for m in ALIAS.finditer(expression)}
-        # As in R, powers of integers must not overflow.
-        used = {k: v.astype(float) if v.dtype.kind in "iu" else v for k, v in used.items()}
-        flags = len(re.findall("[<>]|[=!]=", expression)) + sum(
-            v.dtype.kind == "b" for v in used.values()
+    def node(self, alias: str) -> Node:
+        j = int(alias[2:-1])
+        return (
+            Node("column", self.names[j])
+            if j < len(self.names)
+            else self.calls[j - len(self.names)]
         )
-        if flags > 1 and re.search(r"[+-]", expression):
-            raise InputError(
-                f"{self.reveal(expression)} may add logical values, which Python would combine "
-                "with 'or'. Compute it as a column of the data."
-            )
-        scope = {"poly": TRANSFORMS["poly"], **FUNCTIONS, **used, "__builtins__": {}}
-        try:
-            with np.errstate(all="ignore"):
-                # A formula is the caller's own code, here as in R. The data are never part of it.
-                value = eval(expression.strip(), scope)
-            value = getattr(value, "__wrapped__", value)
-            if np.ndim(value) == 2:
-                return np.asarray(value, dtype=float)
-            series = pd.Series(value, index=self.frame.index)
-        except Exception as error:
-            raise InputError(
-                f"Cannot compute {self.reveal(expression)} in the formula: "
-                f"{self.reveal(str(error))}. Known functions: factor, poly, "
-                f"{', '.join(name for name in FUNCTIONS if name != 'np')}."
-            ) from error
-        if series.dtype == bool and used:
-            # In R a comparison with NA is NA, where pandas gives False.
-            series = series.astype("boolean").mask(pd.DataFrame(used).isna().any(axis=1))
-        return series
 
-    def variable(self, expression: str, notes: Notes) -> Variable:
-        name = self.reveal(expression)
-        if match := FACTOR.fullmatch(expression):
-            column = self.evaluate(match[1])
-            return as_factor(name, column.astype(object) if column.dtype == bool else column)
-        value = self.evaluate(expression)
+    def hide(self, text: str) -> str:
+        """The right side with aliases, and "_dot_" for its dot."""
+        reader, words = Reader(text), []
+        while token := reader.next:
+            if token["symbol"] and token[0] not in ("**", *"+-*/:^()"):
+                hint = " Write a nested term as a/b or a:b." if token[0] == "%in%" else ""
+                raise InputError(f"{reader.unexpected()}{hint}")
+            if token["symbol"] or token["number"] or token[0] == ".":
+                word = reader.take()[0]
+                words.append({".": "_dot_", "^": "**"}.get(word, word))
+                continue
+            node = reader.operand()
+            if node.kind == "column":
+                words.append(self.alias(node.value))
+                continue
+            if node.value == "offset":
+                raise InputError("offset() is not supported in a formula. Use glmpath(offset=).")
+            if node not in self.calls:
+                self.calls.append(node)
+            words.append(f"_v{len(self.names) + self.calls.index(node)}_")
+        return " ".join(words)
+
+    def reveal(self, text: str) -> str:
+        return ALIAS.sub(lambda match: str(self.node(match[0])), text)
+
+    def evaluate(self, node: Node) -> Any:
+        """A column, or an expression of columns: a series, or a matrix."""
+        return evaluate(
+            node, lambda name: self.frame.iloc[:, self.position(name)], self.frame.index
+        )
+
+    def variable(self, alias: str, notes: Notes) -> Variable:
+        node = self.node(alias)
+        inside = _in_factor(node)
+        value = self.evaluate(inside or node)
         if isinstance(value, np.ndarray):
-            return Variable(name, value)
-        return as_variable(name, value, notes)
+            if inside:
+                raise InputError(f"{node} makes a factor of several columns. Give it one.")
+            return Variable(str(node), value)
+        if inside:
+            return as_factor(str(node), value.astype(object) if value.dtype == bool else value)
+        return as_variable(str(node), value, notes)
 
 
 def _parse(right: str, dot: list[str], columns: _Columns) -> list[Term]:
-    """The terms of the right side in R's order, each a tuple of expressions."""
+    """The terms of the right side in R's order, each a tuple of aliases."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
-    hidden = columns.hide(right, "_dot_")
+    hidden = columns.hide(right)
     # formulaic takes quadratic time in the number of terms, so the usual wide case goes around it.
-    if re.fullmatch(r"\s*_dot_(\s*[-+]\s*_c\d+_)*\s*", hidden):
+    if re.fullmatch(r"\s*_dot_(\s*[-+]\s*_v\d+_)*\s*", hidden):
         chosen = dict.fromkeys(dot)
-        for sign, alias in re.findall(r"([-+])\s*(_c\d+_)", hidden):
+        for sign, alias in re.findall(r"([-+])\s*(_v\d+_)", hidden):
             if sign == "+":
                 chosen[alias] = None
             else:
@@ -175,14 +151,10 @@ def _parse(right: str, dot: list[str], columns: _Columns) -> list[Term]:
             "Every model has an intercept. Remove the '- 1' or '+ 0' from the formula."
         )
     terms.remove(("1",))
+    if not all(ALIAS.fullmatch(part) for term in terms for part in term):
+        raise InputError(f"A term of {right.strip()!r} holds a number. Put arithmetic in I().")
     # Within an interaction, R orders the variables by where they first appear.
-    squeezed = hidden.replace(" ", "")
-
-    def appearance(expression: str) -> int:
-        pattern = rf"(?<!\w\(){re.escape(expression.replace(' ', ''))}"
-        return found.start() if (found := re.search(pattern, squeezed)) else len(squeezed)
-
-    return [tuple(sorted(term, key=appearance)) for term in terms]
+    return [tuple(sorted(term, key=hidden.find)) for term in terms]
 
 
 def _term_columns(
@@ -205,20 +177,28 @@ def _term_columns(
 
 
 def _left_side(left: str, columns: _Columns) -> tuple[list[Any], set[str]]:
-    hidden = columns.hide(left).strip()
-    survival = SURV.fullmatch(hidden)
-    if hidden.startswith("Surv(") and not survival:
-        raise InputError("Surv() takes a time and a status. Only right censoring is supported.")
-    parts = survival.groups() if survival else [hidden]
-    factor = FACTOR.fullmatch(hidden)
-    values = [columns.evaluate(factor[1] if factor else part) for part in parts]
+    """The outcome, or the time and the status; and the aliases of the columns that they use."""
+    node = parse(left)
+    parts: tuple[Node, ...] = (_in_factor(node) or node,)
+    if (node.kind, node.value) == ("call", "Surv"):
+        keywords = tuple(part.keyword for part in node.parts)
+        parts = node.parts[::-1] if keywords == ("event", "time") else node.parts
+        if (
+            len(parts) != 2
+            or parts[0].keyword not in ("", "time")
+            or parts[1].keyword not in ("", "event")
+        ):
+            raise InputError("Surv() takes a time and a status. Only right censoring is supported.")
+    values = [columns.evaluate(part) for part in parts]
     if not all(isinstance(value, pd.Series) for value in values):
         raise InputError("The formula's left side must be one outcome, or Surv(time, status).")
-    return values, {match[0] for match in ALIAS.finditer(hidden)}
+    return values, {*map(columns.alias, node.columns())}
 
 
 def _sides(formula: str) -> tuple[str, str]:
-    masked = TOKEN.sub(lambda match: " " * len(match[0]) if match[2] else match[0], formula)
+    masked = TOKEN.sub(
+        lambda match: " " * len(match[0]) if match["quoted"] or match["text"] else match[0], formula
+    )
     if masked.count("~") != 1 or not all(side.strip() for side in formula.split("~", 1)):
         raise InputError(f'{formula!r} is not a formula. Write it as "y ~ a + b" or "y ~ .".')
     return formula[: masked.index("~")], formula[masked.index("~") + 1 :]
@@ -237,7 +217,7 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
         raise InputError("Surv() names the status, so status must not be given as well.")
     if isinstance(status, str):
         taken.add(columns.alias(status))
-        outcome.append(columns.evaluate(columns.alias(status)))
+        outcome.append(columns.evaluate(Node("column", status)))
     elif status is not None:
         check_same_rows(data=frame, status=status)
         outcome.append(as_series(status, "status"))
@@ -268,8 +248,8 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
             variables[expression] = Variable(
                 variable.name, variable.values[~missing], variable.levels
             )
-            if variable.levels and ALIAS.fullmatch(expression):
-                column = complete.evaluate(expression)
+            if variable.levels and (node := columns.node(expression)).kind == "column":
+                column = complete.evaluate(node)
                 if variable.levels != ("FALSE", "TRUE"):
                     variables[expression] = as_factor(variable.name, column)
 
