@@ -74,6 +74,25 @@ def test_missing_cells(tmp_path):
     assert frame.isna().to_numpy().tolist() == [[0, 1], [1, 0], [0, 1], [0, 0]]
 
 
+def test_a_first_row_whose_numbers_are_all_missing_is_data(tmp_path):
+    assert read(tmp_path, "a,g,b\nNA,u,NA\n1,v,2\n3,u,4\n")["g"].tolist() == ["u", "v", "u"]
+
+
+def test_points_between_semicolons_are_decimal_when_shown_or_said_to_be(tmp_path):
+    assert read(tmp_path, "a;b\n1.234;0.5\n987;3\n")["a"].tolist() == [1.234, 987]
+    (tmp_path / "table").write_text("a;b\n1.234;2\n987;3\n")
+    assert ct.read_table(tmp_path / "table", decimal=".")["a"].tolist() == [1.234, 987]
+
+
+@pytest.mark.parametrize(
+    ("way", "option"), [("tsv", {"sheet": "data"}), ("parquet", {"decimal": ","})]
+)
+def test_an_option_of_another_format_is_refused(tmp_path, way, option):
+    (tmp_path / "table").write_bytes(SAVED[way])
+    with pytest.raises(ct.InputError, match="does not apply"):
+        ct.read_table(tmp_path / "table", **option)
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [
@@ -85,6 +104,7 @@ def test_missing_cells(tmp_path):
         ("a,b,c\nkg,m,s\n1,2,3\n4,5,6\n", "both look like headers"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 fields"),
         ("a\tb\n1,234\t2\n5,678\t3\n", "thousands separator"),
+        ("a;b\n1.234;2\n987;3\n", "thousands separator"),
         ("a;b\n1,5;2.5\n2,5;3\n", "decimal mark is unclear"),
         ("a,a\n1,2\n3,4\n", "must differ"),
         (",a,b\n1,2,3\n1,3,4\n", "not row names"),

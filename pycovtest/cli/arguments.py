@@ -176,6 +176,8 @@ SIGMA_METHODS = "auto (default), least_squares, cv, refitted_cv or scaled_lasso"
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += " (before --y and other options that take several values)"
         self.exit(2, f"pycovtest: error: {message}. See: {self.prog} --help\n")
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False, "true": T
 NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 WITH_COMMA = re.compile(r"^[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
 WITH_POINT = re.compile(r"^[-+\u2212]?\d*\.\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
-GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[,.]\d{3}")
 # What R, readr and pandas call a column of row names when they read it as data.
 ROW_NAME_HEADINGS = ("X", "...1", "Unnamed: 0")
 
@@ -48,7 +49,13 @@ def _find_header(rows: list[Row]) -> int:
     if like_data and below and not _numbers_in(below[0][1][:1]):
         raise InputError(f"Line {line} looks like data, not column names. Add a header line.")
     if len(below) > 1 and not _numbers_in(below[0][1]) and _numbers_in(below[1][1]) > 1:
-        if all(cell in MISSING or cell in LOGICAL for cell in below[0][1][1:]):
+        above_numbers = [
+            a for a, b in zip(below[0][1], below[1][1], strict=False) if NUMBER.fullmatch(b)
+        ]
+        if (
+            all(cell in MISSING or cell in LOGICAL for cell in below[0][1][1:])
+            or set(above_numbers) <= MISSING
+        ):
             return start
         if _filled(cells) == _filled(below[0][1]):
             raise InputError(
@@ -59,18 +66,31 @@ def _find_header(rows: list[Row]) -> int:
     return start
 
 
-def _decimal_mark(columns: Sequence[str], trust_commas: bool) -> str:
-    """From the columns, each as one text with a cell on each line."""
+def _decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
+    """From the columns, each as one text with a cell on each line.
+
+    A file with semicolons ``is_continental``: its commas are decimal, its points perhaps not.
+    """
     commas = [cell for column in columns if "," in column for cell in WITH_COMMA.findall(column)]
+    points = (found for column in columns for found in WITH_POINT.finditer(column))
+    point = next(points, None)
     if not commas:
+        if (
+            point
+            and is_continental
+            and all(GROUPED.fullmatch(p[0]) for p in chain([point], points))
+        ):
+            raise InputError(
+                f"The point in {point[0]} could be a decimal mark or a thousands separator. "
+                "Pass --decimal . or remove the separators."
+            )
         return "."
-    point = next(filter(None, (WITH_POINT.search(column) for column in columns)), None)
     if point:
         raise InputError(
             f"Numbers are written both as {commas[0]} and as {point[0]}, so the decimal mark is "
             "unclear. Use one mark and no thousands separator, or name the mark with --decimal."
         )
-    if not trust_commas and all(map(GROUPED.fullmatch, commas)):
+    if not is_continental and all(map(GROUPED.fullmatch, commas)):
         raise InputError(
             f"The comma in {commas[0]} could be a decimal mark or a thousands separator. "
             "Pass --decimal ',' or remove the separators."
@@ -119,7 +139,7 @@ def _aligned(header: Row, body: list[Row]) -> tuple[list[str], int]:
 
 
 def frame_of(
-    rows: list[Row], notes: Notes, decimal: str | None, trust_commas: bool
+    rows: list[Row], notes: Notes, decimal: str | None, is_continental: bool
 ) -> pd.DataFrame:
     """Find the header, set row names aside, and give each column its type. Rows keep their line."""
     last = max((line for line, cells in rows if any(cells)), default=0)
@@ -157,7 +177,7 @@ def frame_of(
         )
     check_unique([name for name, _ in columns])
     texts = ["\n".join(column) for _, column in columns]
-    mark = decimal or _decimal_mark(texts, trust_commas)
+    mark = decimal or _decimal_mark(texts, is_continental)
     if mark == "," and decimal is None:
         notes.add("Commas are read as decimal marks.")
     typed = {

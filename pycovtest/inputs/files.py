@@ -57,7 +57,7 @@ def _workbook(content: bytes, sheet: str | None, notes: Notes, decimal: str | No
     )
     width = max(map(len, rows), default=0)
     padded = [(k + 1, row + [""] * (width - len(row))) for k, row in enumerate(rows)]
-    return frame_of(padded, notes, decimal, trust_commas=False)
+    return frame_of(padded, notes, decimal, is_continental=False)
 
 
 def _r_table(path: Path, sheet: str | None) -> pd.DataFrame:
@@ -98,14 +98,23 @@ def load(
         raise InputError("The decimal mark must be '.' or ',', and the separator one character.")
     file = Path(path).expanduser()
     content = _content(file)
+
+    def refuse(kind: str, **options: str | None) -> None:
+        for name, value in options.items():
+            if value is not None:
+                raise InputError(f"{file} is {kind}, so --{name} does not apply. Leave it out.")
+
     if content.startswith(R_STARTS):
+        refuse("a file of R's", sep=sep, decimal=decimal)
         return _r_table(file, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     try:
         if content.startswith(b"PK\x03\x04"):
+            refuse("a workbook", sep=sep)
             return _workbook(content, sheet, notes, decimal)
         if content.startswith(b"PAR1") and b"\0" in content:
+            refuse("Parquet", sep=sep, decimal=decimal, sheet=sheet)
             require("pyarrow", "files", "Reading Parquet")
             return pd.read_parquet(io.BytesIO(content))
     except PycovtestError:
@@ -114,9 +123,10 @@ def load(
         # The readers raise many kinds of error on a damaged file.
         kind = "an xlsx workbook" if content.startswith(b"PK") else "Parquet"
         raise InputError(f"Cannot read {file} as {kind}: {error}. Save it again.") from error
+    refuse("delimited text", sheet=sheet)
     check_memory(2 * len(content), f"Reading {file} as text", "Convert it to Parquet.")
     rows, separator = delimited.split(delimited.decode(content, notes), sep)
-    return frame_of(rows, notes, decimal, trust_commas=separator == ";")
+    return frame_of(rows, notes, decimal, is_continental=separator == ";")
 
 
 def read_table(

@@ -14,7 +14,7 @@ import pandas as pd
 
 import pycovtest as ct
 from pycovtest.errors import InputError, Notes, PycovtestError, PycovtestWarning
-from pycovtest.inputs.arrays import deletion_note
+from pycovtest.inputs.arrays import as_array, deletion_note
 from pycovtest.inputs.factors import as_variable
 from pycovtest.inputs.predictors import Coded, Positions
 from pycovtest.inputs.r_names import python_name
@@ -97,6 +97,13 @@ def _argument(function: str, name: str, node: RValue) -> Any:
     value = to_python(node)
     if name == "x" and isinstance(value, dict) and "model_matrix" in value:
         return _model_matrix(value)
+    if node.kind == "S4" and value is not None and (labels := node.attribute("Dimnames")):
+        columns = to_python(labels[1])
+        return (
+            value
+            if columns is None
+            else pd.DataFrame(as_array(value, name), columns=columns, copy=False)
+        )
     if name in COLUMNS and np.ndim(value) == 1:
         return _positions(value)
     if name == "groups" and isinstance(value, dict):

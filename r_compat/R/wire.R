@@ -2,7 +2,8 @@
 # whichever NumPy is installed, and each kind of NA is settled here, before it can be misread.
 
 PROTOCOL <- 1L
-ATTRIBUTES <- c("names", "dim", "dimnames", "class", "levels", "method", "df", "i", "p", "x", "Dim")
+ATTRIBUTES <- c("names", "dim", "dimnames", "class", "levels", "method", "df", "i", "p", "x", "Dim",
+                "Dimnames")
 # writeBin takes less than 2^31 bytes at a time.
 PIECE <- 2^27
 

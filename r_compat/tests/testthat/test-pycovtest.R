@@ -101,3 +101,43 @@ test_that("a Surv outcome means Cox, and other survival models are refused", {
                "right censoring")
   expect_error(covariance_test(Surv(y, event) ~ bmi + survival::strata(age > 50), d), "strata")
 })
+
+test_that("a sparse matrix keeps its column names", {
+  skip_if_not_installed("Matrix")
+  sparse <- Matrix::Matrix(x, sparse = TRUE)
+  expect_equal(covariance_test(sparse, y)$table, covariance_test(x, y)$table)
+  colnames(sparse) <- NULL
+  expect_equal(covariance_test(sparse, y)$table$variable[1], "V3")
+})
+
+test_that("predictions at the end of a path are the unpenalized fit's", {
+  z <- x[, c(3, 4, 9)]
+  high <- as.numeric(y > 140)
+  expected <- unname(predict(glm(high ~ z, family = binomial)))
+  fit <- glmpath(z, high, family = binomial, lambda2 = 0, min.lambda = 0)
+  expect_equal(c(predict(fit, z, s = 0, mode = "lambda")), expected, tolerance = 1e-6)
+  skip_if_not_installed("survival")
+  data <- list(x = z, time = y, status = d$sex - 1)
+  cox <- survival::coxph(survival::Surv(y, data$status) ~ z, ties = "breslow")
+  fit <- coxpath(data, lambda2 = 0, min.lambda = 0, method = "breslow")
+  expect_equal(c(predict(fit, s = 0, mode = "lambda")), unname(coef(cox)), tolerance = 1e-6)
+})
+
+test_that("sigma, the other stopping rules, cross-validation and qqpval cross", {
+  expect_equal(c(estimate_sigma(x, y)), summary(lm(y ~ x))$sigma)
+  expect_equal(strong_stop(c(1e-9, 1e-8, 0.6, 0.9), 0.05), 2)
+  expect_equal(tail_stop(c(40, 30, 0.2, 0.1), 0.05), 2)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  grid <- c(0, 0.5, 1)
+  logistic <- cv.glmpath(x, y > 140, family = binomial, nfold = 3, fraction = grid)
+  expect_lt(logistic$cv.error[2], logistic$cv.error[1])
+  cox <- cv.coxpath(list(x = x, time = y, status = d$sex - 1), nfold = 3, fraction = grid)
+  expect_length(cox$cv.error, 3)
+  expect_silent(qqpval(lassoscore(y, x, 1)$p.model))
+})
+
+test_that("workers give the same table", {
+  outcomes <- sapply(1:40, function(k) y + 20 * sin(k * seq_along(y)))
+  expect_identical(score_test(x, outcomes, 3, n_jobs = 2)$table, score_test(x, outcomes, 3)$table)
+})
