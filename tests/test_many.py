@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import tracemalloc
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -48,6 +49,34 @@ def test_covariance_tests(settings):
     y[:4, 3] = np.nan
     y[:, 5] = 1e6 + 1e-3 * y[:, 5]
     assert_each_is_the_single_test(ct.covariance_test, x, y, **settings)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_outcomes_with_gaps_are_the_single_tests_notes_included(seed):
+    rng = np.random.default_rng(seed)
+    x, y = data(10, n=int(rng.integers(12, 60)), p=int(rng.integers(4, 9)))
+    # Gaps can leave the first column constant, or the second equal to the third.
+    x[:, 0], x[2:, 1] = np.arange(len(x)) < 2, x[2:, 2]
+    x, y = x * 10.0 ** rng.integers(-3, 4, x.shape[1]) + 5, y + rng.choice([0, 1e4])
+    y[2:][rng.random(y[2:].shape) < rng.uniform(0.02, 0.4)] = np.nan
+    y[0, 1], y[:2, 2] = np.nan, np.nan
+    settings = {
+        "sigma": [None, 1.5, ct.estimate_sigma(x, rng.random(len(x)))][seed % 3],
+        "adjust": [None, [2]][seed % 2],
+        "steps": [None, 2][seed % 5 == 0],
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ct.PycovtestWarning)
+        assert_each_is_the_single_test(ct.covariance_test, x, y, **settings)
+        notes = ct.covariance_test(x, y, **settings).outcome_notes
+    assert any("Constant" in note and "Y3" in names for note, names in notes.items())
+
+
+def test_outcomes_with_a_few_gaps_stay_in_the_compiled_loop(monkeypatch):
+    x, y = data(30)
+    y[np.arange(30), np.arange(30)] = np.nan
+    monkeypatch.setattr("pycovtest.api.many_covariance.CovariancePlan.one", None)
+    assert (ct.covariance_test(x, y, adjust=[0]).table["n"] == 49).all()
 
 
 def test_wide_data_and_other_families():
@@ -104,6 +133,7 @@ def test_bad_outcomes_are_named_and_the_others_finish():
 
 def test_files_maps_and_workers_give_one_table(tmp_path):
     x, y = data(4500, n=500)
+    y[:3, ::7] = np.nan
     expected = ct.covariance_test(x, y, steps=2).table
     np.save(tmp_path / "rows.npy", np.ascontiguousarray(y))
     np.save(tmp_path / "columns.npy", np.asfortranarray(y))

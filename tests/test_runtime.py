@@ -14,8 +14,10 @@ EVERY_KERNEL = """
 import numpy as np, pycovtest as ct
 x, y = ct.datasets.load_diabetes()
 x, y = x[:60], y[:60]
+gaps = y.mask(y > 300)
 results = [
-    ct.covariance_test(x, y), ct.covariance_test(x, np.c_[y, -y], steps=2), ct.lassoscore(y, x, 3),
+    ct.covariance_test(x, y), ct.covariance_test(x, np.c_[y, gaps], steps=2),
+    ct.lassoscore(y, x, 3),
     ct.covariance_test(x, y, "cox", y > 70, steps=2), ct.score_test(x, y, 9, penalty="scad"),
     *(ct.score_test(f(x.T), y[:10], 1, penalty="ridge") for f in (np.array, np.ascontiguousarray)),
     ct.glassoscore(x.iloc[:, :4], 0.2, corrected=True), ct.kest(x, y, "tau", 2, 3, seed=0),

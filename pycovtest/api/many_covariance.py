@@ -10,9 +10,10 @@ from pycovtest.arraytypes import Ints
 from pycovtest.errors import Notes
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.covariance import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
-from pycovtest.inference.covariance_batch import Batch
+from pycovtest.inference.covariance_batch import Batch, BatchSteps
 from pycovtest.inference.tails import log_covariance_tail
 from pycovtest.inputs.design import Design
+from pycovtest.parallel import blocks
 from pycovtest.paths.curved import Stops, follow_curve
 from pycovtest.paths.gaussian import follow_path, least_squares
 from pycovtest.paths.kernels import ENTER
@@ -20,9 +21,12 @@ from pycovtest.paths.likelihoods import likelihood_of
 from pycovtest.paths.model import TOKEN_RIDGE, Model
 from pycovtest.paths.scaling import Unit, standardize
 
+# Outcomes with gaps each need a Gram matrix and a copy. This many cells of those are held at once.
+GAP_CELLS = 500_000
+
 
 class CovariancePlan(Plan):
-    """Least-squares outcomes with no missing value go through one compiled loop."""
+    """Ordinary least-squares outcomes go through one compiled loop."""
 
     title = "Covariance test"
     family_by = "step"
@@ -84,24 +88,37 @@ class CovariancePlan(Plan):
     def together(self, values: Any, answers: Answers) -> Ints:
         if self.batch is None:
             return np.arange(values.shape[1])
-        found = self.batch.run(values)
+        left = self._record(self.batch.run(values), np.arange(values.shape[1]), answers)
+        if not len(left) or not self.batch.takes_gaps:
+            return left
+        parts = blocks(len(left), GAP_CELLS // (self.design.p**2 + self.design.n))
+        return np.concatenate(
+            [
+                self._record(self.batch.run_with_gaps(values[:, left[s]]), left[s], answers)
+                for s in parts
+            ]
+        )
+
+    def _record(self, found: BatchSteps, places: Ints, answers: Answers) -> Ints:
+        """Add the rows of the outcomes at these places, and return those that were handed back."""
         outcome, step = np.nonzero(found.kind)
-        log_p = log_covariance_tail(found.statistic[outcome, step], self.batch.df)
+        statistic = found.statistic[outcome, step]
+        log_p = log_covariance_tail(statistic, None if found.df is None else found.df[outcome])
         answers.parts.append(
             {
-                "outcome": outcome,
+                "outcome": places[outcome],
                 "step": step + 1,
                 "action": (found.kind[outcome, step] == ENTER).astype(np.int8),
                 "variable": found.column[outcome, step],
                 "lambda": found.lambdas[outcome, step],
-                "statistic": found.statistic[outcome, step],
+                "statistic": statistic,
                 "p_value": np.exp(log_p),
                 "log_p": log_p,
                 "r_squared": found.r_squared[outcome, step],
                 "sigma": found.sigma[outcome],
-                "n": np.full(len(outcome), self.design.n),
+                "n": found.rows[outcome],
             }
         )
-        for k in found.ridge_biased.tolist():
+        for k in places[found.ridge_biased].tolist():
             answers.note(k, [RIDGE_BIAS])
-        return np.flatnonzero(found.kind[:, 0] == 0)
+        return places[found.kind[:, 0] == 0]

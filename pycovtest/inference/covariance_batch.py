@@ -1,7 +1,8 @@
 """The least-squares covariance test for a block of outcomes, in one compiled loop.
 
-Only the ordinary case is handled. An outcome that has a missing value, a tie, no entry or next to
-no error is handed back, for the code that tests one outcome and can say what is wrong.
+Only the ordinary case is handled. An outcome that has a tie, no entry, next to no error, or gaps
+that leave columns nearly collinear is handed back, for the code that tests one outcome and can say
+what is wrong.
 """
 
 from dataclasses import dataclass
@@ -10,12 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.inference.covariance import is_ridge_biased, ridge_factor
 from pycovtest.inference.sigma import independent_columns
 from pycovtest.parallel import blocks
 from pycovtest.paths import kernels
 from pycovtest.paths.compiled import vector_kernel
+from pycovtest.paths.complete_rows import complete_rows
 from pycovtest.paths.gaussian import LeastSquares, empty_record
 from pycovtest.paths.gram import Gram
 from pycovtest.paths.homotopy import empty_state
@@ -26,6 +28,8 @@ BLOCK_CELLS = 2_000_000
 # They are centred and multiplied this many at a time, which a core's own cache holds.
 CACHED_CELLS = 100_000
 PADDING = 128
+# On an outcome's complete rows, each column must keep this share of its squared length.
+LEAST_PIVOT = 1e-4
 
 Space = TypeVar("Space", kernels.Quadratic, kernels.State, kernels.Record)
 
@@ -57,6 +61,27 @@ def _apart(space: Space) -> Space:
     return type(space)(*map(padded, space))
 
 
+def _varies(total: Floats, means: Floats, rows: Floats | int) -> Mask:
+    """Whether sums of squares are finite, and well above the rounding of the means."""
+    return (total > 1e-270) & (total < 1e270) & (total > 1e-18 * rows * means**2)
+
+
+def _noise(total: Floats, means: Floats) -> Floats:
+    """The rounding error of each outcome's product with a column of length 1."""
+    return 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Of squares, for each outcome."""
+
+    rows: Ints
+    total: Floats
+    adjustment: Floats  # explained by the unpenalized columns
+    residual: Floats  # of least squares on all columns
+    inflation: Floats | float  # how much the columns' correlation magnifies its rounding error
+
+
 @dataclass(frozen=True)
 class BatchSteps:
     """(outcomes, steps) each. ``kind`` is 0 after a path's end, and for an outcome handed back."""
@@ -66,7 +91,9 @@ class BatchSteps:
     lambdas: Floats
     statistic: Floats
     r_squared: Floats
-    sigma: Floats  # (outcomes,)
+    sigma: Floats  # (outcomes,), as are the next two
+    df: Floats | None
+    rows: Ints
     ridge_biased: Ints  # the outcomes for which the ridge leaves too much signal
 
 
@@ -131,19 +158,17 @@ class Batch:
             1, min(BLOCK_CELLS // max(n, 6 * self.steps), 200_000_000 // (self.steps * p * p))
         )
 
-    def _trace(self, linear: Floats, noise: Floats) -> tuple[Ints, Floats]:
-        columns, p = self.problem.columns, len(self.gram)
-        rank = self.problem.gram.quad.rank - len(columns.unpenalized)
-        quad = Gram.whole(self.gram, np.zeros(p), rank).quad
-        # Collinearity is judged against a column's length before the projection.
-        quad.diagonal[self.gram.diagonal() <= kernels.PIVOT * columns.lengths**2] = 0.0
+    def _trace(
+        self, quad: kernels.Quadratic, barred: Mask, grams: Floats, linear: Floats, noise: Floats
+    ) -> tuple[Ints, Floats]:
+        p = len(barred)
         base, state, spare = (empty_state(p, min(p, self.steps + 1)) for _ in range(3))
-        base.role[~columns.tested | (quad.diagonal == 0)] = kernels.BARRED
+        base.role[barred] = kernels.BARRED
         record = empty_record(self.steps, p, np.zeros(p, dtype=np.int64))
         event = np.zeros((len(linear), self.steps, 2), dtype=np.int64)
         value = np.zeros((len(linear), self.steps, 5))
         quad, state, spare, record = _apart(quad), _apart(state), _apart(spare), _apart(record)
-        kernels.trace_many(quad, base, state, spare, record, linear, noise, event, value)
+        kernels.trace_many(quad, base, state, spare, record, grams, linear, noise, event, value)
         return event, value
 
     def _moments(self, outcomes: Floats) -> tuple[Floats, Floats, Floats]:
@@ -159,26 +184,66 @@ class Batch:
         return means, total, linear
 
     def run(self, outcomes: Floats) -> BatchSteps:
-        """Test the columns of an (n, k) block."""
-        columns, ridge = self.problem.columns, float(self.problem.ridge.max())
-        n, count = outcomes.shape
+        """Test the columns of an (n, k) block. Those with a missing value are handed back."""
+        columns, (n, count), p = self.problem.columns, outcomes.shape, len(self.gram)
         with np.errstate(all="ignore"):
             means, total, linear = self._moments(outcomes)
-            ordinary = (total > 1e-270) & (total < 1e270) & (total > 1e-18 * n * means**2)
+            ordinary = _varies(total, means, n)
         linear[~ordinary], total[~ordinary], means[~ordinary] = 0.0, 1.0, 0.0
-        if self.sigma is None:
-            squares = total - ((linear @ self.whiten) ** 2).sum(axis=1)
-            # The difference loses digits when y is fitted closely, or x is badly conditioned.
-            ordinary &= squares > 1e-9 * total * max(
-                1e4, (self.whiten.T**2 @ columns.lengths**2).max(initial=0)
-            )
-            sigma = np.sqrt(np.where(ordinary, squares, 1.0) / (self.df or 1))
-        else:
-            sigma = np.full(count, float(self.sigma))
         along = linear @ self.fixed
-        event, value = self._trace(
-            linear - along @ self.cross, 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means)
+        sums = _Sums(
+            np.full(count, n),
+            total,
+            (along**2).sum(axis=1),
+            total - ((linear @ self.whiten) ** 2).sum(axis=1),
+            (self.whiten.T**2 @ columns.lengths**2).max(initial=0),
         )
+        rank = self.problem.gram.quad.rank - len(columns.unpenalized)
+        quad = Gram.whole(self.gram, np.zeros(p), rank).quad
+        # Collinearity is judged against a column's length before the projection.
+        quad.diagonal[self.gram.diagonal() <= kernels.PIVOT * columns.lengths**2] = 0.0
+        barred, linear = ~columns.tested | (quad.diagonal == 0), linear - along @ self.cross
+        event, value = self._trace(quad, barred, np.empty((0, p, p)), linear, _noise(total, means))
+        return self._steps(event, value, sums, ordinary)
+
+    @property
+    def takes_gaps(self) -> bool:
+        """Whether `run_with_gaps` applies. A ridge would need a scale for each outcome."""
+        return bool(self.problem.columns.tested.any()) and not self.problem.ridge.any()
+
+    def run_with_gaps(self, outcomes: Floats) -> BatchSteps:
+        """Test each column on its own complete rows."""
+        columns = self.problem.columns
+        tested = np.flatnonzero(columns.tested)
+        order, p = np.concatenate([columns.unpenalized, tested]), len(tested)
+        gram = self.problem.gram.quad.rows[np.ix_(order, order)]
+        own = complete_rows(
+            np.ascontiguousarray(columns.z[:, order]), gram, len(order) - p, outcomes
+        )
+        with np.errstate(all="ignore"):
+            ordinary = _varies(own.total, own.mean, own.count) & (own.least > LEAST_PIVOT)
+            ordinary &= own.count > len(order) + 1
+            total, inflation = np.where(ordinary, own.total, 1.0), len(order) / own.least
+            sums = _Sums(
+                own.count.astype(np.int64), total, total - own.adjusted, own.residual, inflation
+            )
+        own.gram[~ordinary], own.linear[~ordinary], own.mean[~ordinary] = np.eye(p), 0.0, 0.0
+        quad, barred = Gram.whole(np.eye(p), np.zeros(p), p).quad, np.zeros(p, dtype=bool)
+        event, value = self._trace(quad, barred, own.gram, own.linear, _noise(total, own.mean))
+        event[..., 1] = tested[event[..., 1]]
+        return self._steps(event, value, sums, ordinary)
+
+    def _steps(self, event: Ints, value: Floats, sums: _Sums, ordinary: Mask) -> BatchSteps:
+        columns, ridge = self.problem.columns, float(self.problem.ridge.max())
+        df = None if self.df is None else np.full(len(event), float(self.df))
+        if self.sigma is None:
+            assert df is not None
+            df -= len(columns.z) - sums.rows
+            # The residual loses digits when y is fitted closely, or x is badly conditioned.
+            ordinary &= sums.residual > 1e-9 * sums.total * np.maximum(1e4, sums.inflation)
+            sigma = np.sqrt(np.divide(sums.residual, df, out=np.ones(len(df)), where=ordinary))
+        else:
+            sigma = np.full(len(event), float(self.sigma))
         kind, (before, after, covariance, fitted, size) = event[..., 0], np.moveaxis(value, 2, 0)
         ordinary &= ~((kind != 0) & (after == before)).any(axis=1)
         if self.open_ended:
@@ -186,16 +251,17 @@ class Batch:
         kind[~ordinary] = 0
         information = columns.lengths[columns.tested] ** 2
         factor = ridge_factor(ridge, information)
-        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, n)
+        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, len(columns.z))
         # The explained sum of squares is 2 b'c - b'Gb, and on the path b'Hb = b'c - lambda |b|_1.
-        explained = (along**2).sum(axis=1)[:, None] + fitted + ridge * size
-        statistic = covariance * (factor / sigma / sigma)[:, None]
+        explained = sums.adjustment[:, None] + fitted + ridge * size
         return BatchSteps(
-            kind,
-            event[..., 1],
-            before,
-            statistic,
-            explained / total[:, None],
-            sigma,
-            np.flatnonzero(ordinary & biased),
+            kind=kind,
+            column=event[..., 1],
+            lambdas=before,
+            statistic=covariance * (factor / sigma / sigma)[:, None],
+            r_squared=explained / sums.total[:, None],
+            sigma=sigma,
+            df=df,
+            rows=sums.rows,
+            ridge_biased=np.flatnonzero(ordinary & biased),
         )

@@ -400,6 +400,7 @@ def trace_many(
     state: State,
     spare: State,
     record: Record,
+    grams: Floats,
     linear: Floats,
     noise: Floats,
     event: Ints,
@@ -409,10 +410,15 @@ def trace_many(
 
     ``event`` and ``value`` are (outcomes, steps, ...) and come in as zeros. ``value`` takes the
     two lambdas and the covariance of a `Record`, then b'c + lambda |b|_1 and b'b. ``noise`` is
-    each outcome's rounding error for a column of length 1.
+    each outcome's rounding error for a column of length 1. ``grams`` is empty, or holds an H for
+    each outcome, which overwrites that of ``quad``.
     """
     for outcome in range(len(linear)):
         for j in range(len(quad.floor)):
+            if len(grams):
+                quad.diagonal[j] = grams[outcome, j, j]
+                for k in range(len(quad.floor)):
+                    quad.rows[j, k] = grams[outcome, j, k]
             quad.floor[j] = noise[outcome] * math.sqrt(quad.diagonal[j])
         restart(quad, state, base, linear[outcome])
         record.tally[0], record.tally[1] = 0, 0
