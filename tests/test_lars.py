@@ -154,3 +154,31 @@ def test_lars_en_is_the_lasso_on_augmented_data(normalize):
     assert_allclose(fit.larsobj.RSS, direct.RSS, atol=1e-8)
     expected = direct.predict(z, 3, mode="lambda").fit + normalize * y.mean()
     assert_allclose(fit.predict(x, **{"lambda": 3}), expected)
+
+
+@pytest.mark.parametrize("lambda2", [0, 0.5])
+@pytest.mark.parametrize("normalize", [True, False])
+@pytest.mark.parametrize(("n", "p"), [(8, 20), (30, 5)])
+def test_the_elastic_net_is_the_lasso_on_the_appended_rows_if_any(n, p, normalize, lambda2):
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((n, p)) + 1, rng.standard_normal(n) + 1
+    fit = ct.lars_en(x, y, lambda2, normalize)
+    data = (oracles.scaled(x, np.sqrt(n - 1)), y - y.mean()) if normalize else (x, y)
+    if lambda2:
+        data = np.vstack([data[0], np.sqrt(lambda2) * np.eye(p)]), np.r_[data[1], np.zeros(p)]
+    expected = ct.lars(*data, normalize=False)
+    assert fit.act == expected.actions
+    for name in ("beta", "RSS", "Cp", "meanx"):
+        assert_allclose(fit.larsobj[name], expected[name], atol=1e-9)
+    if not lambda2:
+        plain = ct.covTest(expected, *data, 1).table["statistic"]
+        assert_allclose(ct.covTest(fit, x, y, 1).table["statistic"], plain)
+
+
+def test_an_unnormalized_elastic_net_with_no_ridge_is_crans():
+    rng = np.random.default_rng(0)
+    fit = ct.lars_en(rng.standard_normal((8, 20)) + 1, rng.standard_normal(8) + 1, 0, False)
+    # Recorded from covTest 1.02.
+    assert fit.act == [[16], [7], [5], [12], [9], [3], [13]]
+    recorded = [3.7975, 3.5504, 3.5018, 3.1622, 1.8177, 0.2159, 0.0712]
+    assert_allclose(fit.lambda_, recorded, atol=5e-5)

@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import cases, table
 from rsupport import embedded_r
@@ -132,3 +133,11 @@ def test_an_unscaled_fit_is_compared_on_the_column_that_it_keeps(diabetes):
     fit = ct.lars(x, y, normalize=False)
     assert validate(fit).ok
     assert validate(ct.covTest(fit, x, y)).ok
+
+
+def test_a_pass_says_what_r_does_not_confirm():
+    from pycovtest.results.validation import AGREES, DEFECT, Validation
+
+    rows = {"field": ["sigma", "P-value"], "difference": 0.0, "tolerance": 1.0, "detail": ""}
+    report = Validation(table=pd.DataFrame({**rows, "verdict": [AGREES, DEFECT]}), versions={})
+    assert str(report).endswith("Result: passed, but R does not confirm 'P-value'")

@@ -152,8 +152,8 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
     """The elastic net path, as covTest's ``lars.en``.
 
     Columns get standard deviation 1, and sqrt(lambda2) I is appended to x. The lasso is run on
-    that with an intercept, so the appended rows are centred too. For the textbook elastic net,
-    use `covariance_test` with ``lambda2``.
+    that with an intercept, so the appended rows are centred too; at 0 none are appended. For the
+    textbook elastic net, use `covariance_test` with ``lambda2``.
 
     Examples
     --------
@@ -172,7 +172,6 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
     if not path.actions:
         notes.warn(NO_ENTRY)
     beta = path.dense(design.p)
-    rows = n + int(columns.usable.sum())
     meanx, mu = net.means()
     total = net.total_squares()
     # On the path b'Hb = b'c - lambda |b|_1, which gives the augmented data's residuals.
@@ -180,7 +179,7 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
     inner = _fit_of(
         path,
         np.maximum(squares, 0.0),
-        rows,
+        net.rows(),
         design.p,
         type=TYPES["lasso"],
         Gram=None,

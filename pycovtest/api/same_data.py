@@ -88,7 +88,8 @@ def check_lars(fit: LarsFit, design: Design, problem: LeastSquares) -> None:
 def _keeps_left_out(fit: ElasticNetFit, design: Design, columns: Columns) -> bool:
     """Whether the fit appended a row for a column that we leave out."""
     means = (design.n * columns.center + np.sqrt(fit.lambda2)) / (design.n + design.p)
-    return not columns.usable.all() and np.allclose(fit.larsobj.meanx, means, TOLERANCE, 1e-12)
+    is_appended = fit.lambda2 > 0 and not columns.usable.all()
+    return is_appended and np.allclose(fit.larsobj.meanx, means, TOLERANCE, 1e-12)
 
 
 def _check_appended_rows(fit: ElasticNetFit, design: Design) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pycovtest.errors import listing
 from pycovtest.results.base import Result, result
 from pycovtest.results.report import Report
 
@@ -47,8 +48,10 @@ class Validation(Result):
         source = "recorded R results (R was not run)" if self.recorded else "R"
         versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
         details = [*dict.fromkeys(filter(None, self.table["detail"]))]
+        excused = self.table["field"][self.table["verdict"] == DEFECT]
+        unconfirmed = f", but R does not confirm {listing(excused)}" if len(excused) else ""
         outcome = (
-            "passed"
+            f"passed{unconfirmed}"
             if self.ok
             else "FAILED"
             if self.verdict == MISMATCH
