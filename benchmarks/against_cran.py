@@ -44,9 +44,10 @@ def _covtest(rng: Rng) -> Any:
 
 
 def _net(rng: Rng) -> Any:
-    d = _data(rng)
-    fit = ct.lars_en(d["x"], d["y"], rng.uniform(0.1, 3), _coin(rng))
-    return ct.covTest(fit, d["x"], d["y"], corrected=_coin(rng, 0.3))
+    wide = _coin(rng, 0.25)
+    d = _data(rng, wide=wide)
+    fit = ct.lars_en(d["x"], d["y"], rng.uniform(0.1, 3) * _coin(rng), _coin(rng, 0.5))
+    return ct.covTest(fit, d["x"], d["y"], 1.0 if wide else "full", corrected=_coin(rng, 0.3))
 
 
 def _logistic(rng: Rng) -> Any:

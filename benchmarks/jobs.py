@@ -72,9 +72,11 @@ def _kendall_loop(d: Data) -> object:
     return [kendalltau(column, d["y"]) for column in d["x"].T]
 
 
-def _outcomes(count: int) -> Data:
+def _outcomes(count: int, gaps: int = 0) -> Data:
     rng = np.random.default_rng(0)
-    return {"x": correlated(rng, 700, 10), "y": rng.standard_normal((count, 700)).T}
+    x, y = correlated(rng, 700, 10), rng.standard_normal((count, 700))
+    np.put_along_axis(y, rng.integers(700, size=(count, gaps)), np.nan, axis=1)
+    return {"x": x, "y": y.T}
 
 
 def _separate_tests(d: Data) -> object:
@@ -121,6 +123,12 @@ COVTEST, SCORE = ("lars", "glmnet", "glmpath", "covTest"), ("glmnet", "glasso", 
 R_LOOP = """
 if (is.matrix(y)) outcomes <- y
 for (k in 1:500) { y <- outcomes[, k]; covTest(lars(x, y), x, y, maxp = 3) }
+"""
+R_LOOP_WITH_GAPS = """
+for (k in 1:500) {
+  complete <- !is.na(y[, k]); u <- x[complete, ]; v <- y[complete, k]
+  covTest(lars(u, v), u, v, maxp = 3)
+}
 """
 sized = partial(partial, benchmark_data)
 
@@ -233,6 +241,14 @@ JOBS = {
         InR(COVTEST, R_LOOP, 0.001),
         200,
     ),
+    "outcomes-gaps": Job(
+        "500,000 outcomes, 1% of each missing",
+        partial(_outcomes, 500_000, 7),
+        lambda d: ct.covariance_test(**d, steps=3),
+        "R, from 500",
+        InR(COVTEST, R_LOOP_WITH_GAPS, 0.001),
+        200,
+    ),
     "ridge": _ridge("cv", "lambda by CV"),
     "ridge-reml": _ridge("reml", "mixed model"),
     "score-path": Job(
@@ -264,13 +280,28 @@ JOBS = {
     ),
     "cores-outcomes": _on_cores(
         lambda d, jobs: ct.covariance_test(**d, steps=10, n_jobs=jobs),
-        "200,000 outcomes, 10 steps",
-        partial(_outcomes, 200_000),
+        "500,000 outcomes, 10 steps",
+        partial(_outcomes, 500_000),
+    ),
+    "cores-score-outcomes": _on_cores(
+        lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
+        "Score tests of 1,500 outcomes",
+        partial(_outcomes, 1500),
     ),
     "cores-refits": _on_cores(
         lambda d, jobs: ct.lassoscore(d["y"], d["x"], 0.025, n_jobs=jobs),
         "lassoscore, n=2,000, p=4,000",
         sized(2000, 4000),
+    ),
+    "cores-logistic-refits": _on_cores(
+        lambda d, jobs: ct.lassoscore(d["y"], d["x"], 0.008, "binomial", n_jobs=jobs),
+        "Logistic lassoscore, n=2,000, p=1,000",
+        sized(2000, 1000, "binomial"),
+    ),
+    "cores-logistic-folds": _on_cores(
+        lambda d, jobs: ct.score_test(**d, subset=[0], level=None, n_jobs=jobs),
+        "Logistic folds, n=1,500, p=1,000",
+        sized(1500, 1000, "binomial"),
     ),
     "cores-folds": _on_cores(
         lambda d, jobs: ct.estimate_sigma(d["x"], d["y"], "cv", n_jobs=jobs),
@@ -283,8 +314,8 @@ JOBS = {
         sized(300, 1500),
     ),
     "cores-permutations": _on_cores(
-        lambda d, jobs: ct.kest(d["x"], d["y"], "tau", 3, seed=0, n_jobs=jobs),
-        "kest, n=200, p=20",
+        lambda d, jobs: ct.kest(d["x"], d["y"], "tau", 6, seed=0, n_jobs=jobs),
+        "kest, n=200, p=20, 6 steps",
         sized(200, 20),
     ),
 }

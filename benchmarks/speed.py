@@ -23,7 +23,7 @@ from benchmarks.sides import Timer, peak_megabytes, started, timed
 # A turn is as many calls as fit in this time, and at least one.
 SECONDS_PER_TURN = 0.6
 # There are up to this many turns each; no new round starts after so many seconds.
-ROUNDS, SECONDS_OF_ROUNDS = 5, 25.0
+ROUNDS, SECONDS_OF_ROUNDS = 5, 20.0
 # BLAS threads spin for a moment after a call, and would take a core from the other side.
 SECONDS_OF_REST = 0.2
 
