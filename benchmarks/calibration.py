@@ -119,7 +119,7 @@ def main() -> None:
             )
             nulls |= {name + k[4:]: v for k, v in found.items() if k.startswith("null")}
         print()
-        if arguments.plots:
+        if arguments.plots and nulls:
             word = re.split("[^a-z]", section.lower())[0]
             _draw(nulls, arguments.plots / f"calibration-{word}.png")
     if arguments.only in "conjecture":

@@ -108,3 +108,12 @@ def test_kendalls_test_keeps_its_power_under_cauchy_errors():
     found = run("Cauchy, coefficient 0.8", 200)
     assert rate("power", found["power, kest, tau"])[0] >= 0.7
     assert rate("power", found["power, covariance"])[0] < 0.15
+
+
+@pytest.mark.parametrize("signals", [0, 2])
+def test_calibrated_p_values_hold_their_level_in_the_far_tail(signals):
+    found = run(f"covariance, {signals} signals", 500)
+    for level in (0.01, 0.001, 0.0001):
+        ratio, error = rate("", found[f"p_calibrated at {level}"])
+        assert ratio == pytest.approx(1, abs=3 * error)
+    assert rate("", found["p_value at 0.0001"])[0] > 5

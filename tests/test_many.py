@@ -111,7 +111,44 @@ def test_r_squared_and_the_correction_across_outcomes():
     table = ct.covariance_test(x, y, steps=2).table
     assert_allclose(table["r_squared"][:2], ct.lars(x, y[:, 0]).R2[1:3])
     for _, rows in table.groupby("step"):
-        assert_allclose(rows["p_adjusted"], stats.false_discovery_control(rows["p_value"]))
+        for raw, adjusted in (("p_value", "p_adjusted"), ("p_calibrated", "p_calibrated_adjusted")):
+            assert_allclose(rows[adjusted], stats.false_discovery_control(rows[raw]))
+
+
+def test_calibrated_p_values_are_the_spacing_test_when_sigma_is_known():
+    x, y = data(5)
+    table = ct.covariance_test(x, y, sigma=1.3, steps=1).table
+    spacing = [ct.selective_test(x, v, "lar", 1.3, steps=1).table["p_spacing"][0] for v in y.T]
+    assert_allclose(table["p_calibrated"], spacing)
+
+
+def test_calibrated_p_values_are_their_definition_when_sigma_is_estimated():
+    x, y = data(5, n=12)
+    table, z = ct.covariance_test(x, y, steps=1).table, oracles.scaled(x, 1)
+    for found, v in zip(table["p_calibrated"], (y - y.mean(axis=0)).T, strict=True):
+        first, second = ct.lars(x, v).lambda_[:2]
+        total = first**2 + np.linalg.lstsq(z, v, rcond=None)[1].item()
+        # The first knot's share of that total has a beta law, truncated at the second's.
+        law = stats.beta(1 / 2, (12 - 6 - 1) / 2)
+        assert found == pytest.approx(law.sf(first**2 / total) / law.sf(second**2 / total))
+
+
+def test_calibrated_p_values_are_the_same_one_outcome_at_a_time(monkeypatch):
+    x, y = data(6)
+    y[:3, 2] = np.nan
+    together = ct.covariance_test(x, y).table
+    monkeypatch.setattr("pycovtest.api.many_covariance.Batch.of", lambda *_: None)
+    pd.testing.assert_frame_equal(ct.covariance_test(x, y).table, together, rtol=1e-7)
+    assert (together["p_calibrated"].isna() == (together["action"] == "drop")).all()
+
+
+def test_discoveries_in_pure_noise_are_warned_of():
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((200, 3)), rng.standard_normal((200, 50_000))
+    with pytest.warns(ct.PycovtestWarning, match="Go by p_calibrated_adjusted"):
+        table = ct.covariance_test(x, y, steps=1).table
+    assert (table["p_adjusted"] <= 0.05).sum() > 5
+    assert table["p_calibrated_adjusted"].min() > 0.05
 
 
 def test_bad_outcomes_are_named_and_the_others_finish():

@@ -37,13 +37,14 @@ x = rng.standard_normal((300, 10))
 outcomes = rng.standard_normal((300, 20_000))
 outcomes[:, :100] += 0.5 * x[:, [0]]
 many = ct.covariance_test(x, outcomes, steps=2)
-assert (many.table.query("step == 1")["p_value"].iloc[100:] <= 0.05).mean() > 0.055
+noise = many.table.query("step == 1").iloc[100:]
+assert (noise["p_adjusted"] <= 0.05).sum() > 3 * (noise["p_calibrated_adjusted"] <= 0.05).sum()
 many.summary()
 
 # %% [markdown]
-# More than 5% of first steps reject, and not only because of the signals: with ten columns the
-# covariance test is [somewhat liberal](../docs/calibration.md). The adjusted p-values inherit that,
-# so the false discovery rate can exceed its nominal level too.
+# Only 100 outcomes carry a signal, but `p_adjusted` finds many more, because small covariance
+# p-values are [too small](../docs/calibration.md#the-far-tail). Take discoveries from
+# `p_calibrated_adjusted`, which holds the false discovery rate here.
 #
 # ## Graphs
 #

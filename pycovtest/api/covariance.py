@@ -72,6 +72,7 @@ def covariance_test(
     x, y
         A matrix or frame and an outcome, or a formula such as ``"y ~ ."`` with ``data``.
         A matrix, frame, memory map, Dask array or file of outcomes tests each of its columns.
+        Take discoveries across outcomes from ``p_calibrated_adjusted``; see `ManyOutcomes`.
     family : "gaussian", "binomial", "poisson" or "cox"
     status, ties
         For Cox, where y holds the times: the events, and "efron" or "breslow".

@@ -44,6 +44,8 @@ class Plan(ABC):
 
     title: str
     family_by: str  # the column whose values each form a family for the correction
+    # Each column of p-values, with the name of its corrected form.
+    corrections: tuple[tuple[str, str], ...] = (("p_value", "p_adjusted"),)
     block_size = 16
     is_compiled = False  # then threads serve as well as processes
 
@@ -62,6 +64,13 @@ class Plan(ABC):
     def together(self, values: Any, answers: Answers) -> Ints:
         """Answer for as many outcomes as can be done at once, and return the others."""
         return np.arange(values.shape[1])
+
+    def review(self, table: pd.DataFrame, notes: Notes) -> None:
+        """Say what a reader of the finished table must know."""
+        if (table["n"] < self.design.n).any():
+            notes.add(
+                "An outcome with missing values uses its complete rows, counted in the column n."
+            )
 
     def run(self, read: Callable[[], Block]) -> Answers:
         """Answer for a block. An outcome that fails is recorded, and the others go on."""
@@ -141,8 +150,9 @@ def _table(
         return pd.Index(labels[name]).array.take(values) if name in labels else values
 
     columns = dict(zip(names, run_tasks(column, names, n_jobs=n_jobs, verbose=False), strict=True))
-    if method:
-        columns["p_adjusted"] = adjust_within(columns["p_value"], families, method, n_jobs)
+    for raw, adjusted in plan.corrections:
+        if method:
+            columns[adjusted] = adjust_within(columns[raw], families, method, n_jobs)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -210,8 +220,7 @@ def run_many(
         )
     parts = [part for answers in done for part in answers.parts]
     table = _table(plan, outcomes, parts, method, n_jobs)
-    if (table["n"] < design.n).any():
-        notes.add("An outcome with missing values uses its complete rows, counted in the column n.")
+    plan.review(table, notes)
     return ManyOutcomes(
         table=table,
         title=plan.title,

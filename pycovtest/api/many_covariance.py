@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pycovtest.api.covariance import covariance_steps
 from pycovtest.api.many import Answers, Plan
@@ -11,7 +12,7 @@ from pycovtest.errors import Notes
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.covariance import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
 from pycovtest.inference.covariance_batch import Batch, BatchSteps
-from pycovtest.inference.tails import log_covariance_tail
+from pycovtest.inference.tails import log_calibrated_tail, log_covariance_tail
 from pycovtest.inputs.design import Design
 from pycovtest.parallel import blocks
 from pycovtest.paths.curved import Stops, follow_curve
@@ -23,6 +24,11 @@ from pycovtest.paths.scaling import Unit, standardize
 
 # Outcomes with gaps each need a Gram matrix and a copy. This many cells of those are held at once.
 GAP_CELLS = 500_000
+FAR_TAIL = (
+    "Small covariance p-values are too small, the more so the smaller they are, and a correction "
+    "across outcomes inherits that. Use p_calibrated. It is exact at the first step of least "
+    "squares with more rows than columns, and closer elsewhere."
+)
 
 
 class CovariancePlan(Plan):
@@ -30,6 +36,7 @@ class CovariancePlan(Plan):
 
     title = "Covariance test"
     family_by = "step"
+    corrections = (("p_value", "p_adjusted"), ("p_calibrated", "p_calibrated_adjusted"))
 
     def __init__(
         self,
@@ -58,6 +65,20 @@ class CovariancePlan(Plan):
                     "Each outcome's path leaves out those that it does not need."
                 )
 
+    def review(self, table: pd.DataFrame, notes: Notes) -> None:
+        super().review(table, notes)
+        notes.add(FAR_TAIL)
+        if "p_adjusted" not in table:
+            return
+        found = table[table["p_adjusted"] <= 0.05]
+        # Above 0.001 the two p-values differ little, and a disagreement is a borderline case.
+        doubtful = ((found["p_calibrated_adjusted"] > 0.05) & (found["p_value"] < 1e-3)).sum()
+        if doubtful > max(0.05 * len(found), 1):
+            notes.warn(
+                f"Of the {len(found):,} tests with p_adjusted at most 0.05, {doubtful:,} may owe "
+                "that to the far tail, as pure noise can. Go by p_calibrated_adjusted."
+            )
+
     def _steps(self, design: Design, notes: Notes) -> tuple[Steps, sigmas.Sigma]:
         if design.n < self.design.n:
             return covariance_steps(design, self.sigma, self.lambda2, self.steps, notes, self.seed)
@@ -72,15 +93,17 @@ class CovariancePlan(Plan):
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         steps, sigma = self._steps(design, notes)
-        count, log_p = len(steps.knot), steps.log_p
+        count, log_p, knots = len(steps.knot), steps.log_p, steps.path.lambdas
+        ratio = knots[steps.knot + 1] / knots[steps.knot]
         return {
             "step": np.arange(1, count + 1),
             "action": (steps.kind == ENTER).astype(np.int8),
             "variable": steps.column,
-            "lambda": steps.path.lambdas[steps.knot],
+            "lambda": knots[steps.knot],
             "statistic": steps.statistic,
             "p_value": np.exp(log_p),
             "log_p": log_p,
+            "p_calibrated": np.exp(log_calibrated_tail(steps.statistic, ratio, steps.df)),
             "r_squared": steps.r_squared,
             "sigma": np.full(count, float(sigma)),
         }
@@ -103,17 +126,19 @@ class CovariancePlan(Plan):
         """Add the rows of the outcomes at these places, and return those that were handed back."""
         outcome, step = np.nonzero(found.kind)
         statistic = found.statistic[outcome, step]
-        log_p = log_covariance_tail(statistic, None if found.df is None else found.df[outcome])
+        df, knot = None if found.df is None else found.df[outcome], found.lambdas[outcome, step]
+        log_p, ratio = log_covariance_tail(statistic, df), found.next_lambdas[outcome, step] / knot
         answers.parts.append(
             {
                 "outcome": places[outcome],
                 "step": step + 1,
                 "action": (found.kind[outcome, step] == ENTER).astype(np.int8),
                 "variable": found.column[outcome, step],
-                "lambda": found.lambdas[outcome, step],
+                "lambda": knot,
                 "statistic": statistic,
                 "p_value": np.exp(log_p),
                 "log_p": log_p,
+                "p_calibrated": np.exp(log_calibrated_tail(statistic, ratio, df)),
                 "r_squared": found.r_squared[outcome, step],
                 "sigma": found.sigma[outcome],
                 "n": found.rows[outcome],

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pycovtest.api.many import Plan
 from pycovtest.api.penalties import plan_for
@@ -10,6 +11,11 @@ from pycovtest.api.score_options import ScoreOptions
 from pycovtest.errors import Notes
 from pycovtest.inputs.design import Design
 from pycovtest.paths.likelihoods import likelihood_of
+
+FAR_TAIL = (
+    "Where columns are correlated, the smallest p-values are too small, and a correction across "
+    'outcomes inherits that. variance="conservative" avoids it.'
+)
 
 
 class ManyScorePlan(Plan):
@@ -27,6 +33,16 @@ class ManyScorePlan(Plan):
     def labels(self) -> tuple[str, ...]:
         groups = self.shared.options.groups
         return self.design.names if groups is None else tuple(groups)
+
+    def review(self, table: pd.DataFrame, notes: Notes) -> None:
+        super().review(table, notes)
+        options = self.shared.options
+        if (
+            options.penalty != "ridge"
+            and options.lambda_ != 0
+            and "conservative" not in options.variance
+        ):
+            notes.add(FAR_TAIL)
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options

@@ -89,6 +89,7 @@ class BatchSteps:
     kind: Ints
     column: Ints
     lambdas: Floats
+    next_lambdas: Floats
     statistic: Floats
     r_squared: Floats
     sigma: Floats  # (outcomes,), as are the next two
@@ -258,6 +259,7 @@ class Batch:
             kind=kind,
             column=event[..., 1],
             lambdas=before,
+            next_lambdas=after,
             statistic=covariance * (factor / sigma / sigma)[:, None],
             r_squared=explained / sums.total[:, None],
             sigma=sigma,

@@ -32,19 +32,19 @@ def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
     return logs
 
 
-def log_f_tail(chi2: Floats, df: Floats | int, residual_df: float | None) -> Floats:
+def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | None) -> Floats:
     """F(df, residual_df) at ``chi2 / df``; the chi-square tail when ``residual_df`` is None."""
     from scipy.special import betainc, betaln
 
     if residual_df is None:
         return log_chi2_tail(chi2, df)
-    b, x = np.broadcast_arrays(np.divide(df, 2), residual_df / (residual_df + np.maximum(chi2, 0)))
-    a = residual_df / 2
+    x = residual_df / (residual_df + np.maximum(chi2, 0))
+    a, b, x = np.broadcast_arrays(np.divide(residual_df, 2), np.divide(df, 2), x)
     tail = betainc(a, b, x)
     far = (tail < 1e-290) & (x > 0)
     with np.errstate(divide="ignore"):
         logs = np.log(tail)
-    b, x = b[far], x[far]
+    a, b, x = a[far], b[far], x[far]
     # The continued fraction for the incomplete beta function, from its far end.
     rest = np.zeros(len(x))
     for m in range(300 if len(x) else -1, -1, -1):
@@ -53,6 +53,21 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: float | None) -> Flo
             rest = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m)) / (1 + rest)
     logs[far] = a * np.log(x) + b * np.log1p(-x) - np.log(a) - betaln(a, b) - np.log1p(rest)
     return logs
+
+
+def log_calibrated_tail(statistic: Floats, ratio: Floats, df: Floats | float | None) -> Floats:
+    """The covariance statistic's tail given the next knot, which is ``ratio`` times its own.
+
+    The statistic is z^2 (1 - ratio), for z the entering column's z value, which had to pass
+    z * ratio for the column to enter. So z is a truncated Gaussian. With sigma estimated on ``df``
+    degrees of freedom, it is a truncated t given z^2 + df, which is free of the null's sigma.
+    """
+    positive = np.maximum(statistic, 0.0)
+    squared = positive / np.where(ratio < 1, 1 - ratio, np.inf)
+    bound = squared * ratio**2
+    if df is not None:
+        bound *= df / (df + positive * (1 + ratio))
+    return np.minimum(log_f_tail(squared, 1, df) - log_f_tail(bound, 1, df), 0.0)
 
 
 def critical_value(level: float, residual_df: float | None = None) -> float:

@@ -12,8 +12,10 @@ class ManyOutcomes(Result):
     """One long ``table``, with the columns of the single test and ``outcome``.
 
     ``p_adjusted`` corrects across outcomes, within each step of the covariance test or each
-    variable of the score test. ``failed`` gives the reason for each outcome that has no rows, and
-    ``outcome_notes`` the outcomes that each note applies to.
+    variable of the score test. The covariance test's p-values are too small in the far tail, so it
+    adds ``p_calibrated`` and ``p_calibrated_adjusted``: take discoveries from those. ``failed``
+    gives the reason for each outcome that has no rows, and ``outcome_notes`` the outcomes that
+    each note applies to.
     """
 
     FIELDS = ("outcomes", "failed", "outcome_notes", "p_adjust")
@@ -45,13 +47,19 @@ class ManyOutcomes(Result):
             "r_squared": "R-squared",
         }
         tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
+        if "p_calibrated" in self.table:
+            tests = {
+                "p_value": "P-value",
+                "p_calibrated": "Calibrated",
+                "p_calibrated_adjusted": "Calibrated(adj)",
+            }
         title, after = self._heading()
         return Report(
             title,
             shown(self.table, "outcome", {**headings, "statistic": "Statistic", **tests}),
             after=after,
             kinds={"Statistic": "statistic", **dict.fromkeys(tests.values(), "p")},
-            starred="P(adjusted)" if self.p_adjust else "P-value",
+            starred=[heading for name, heading in tests.items() if name in self.table][-1],
         )
 
     def _summary(self) -> Report:
@@ -62,6 +70,8 @@ class ManyOutcomes(Result):
         }
         if self.p_adjust:
             counts["Adjusted <= 0.05"] = self.table["p_adjusted"] <= 0.05
+        if "p_calibrated_adjusted" in self.table:
+            counts["Calibrated(adj) <= 0.05"] = self.table["p_calibrated_adjusted"] <= 0.05
         rows = pd.DataFrame(counts).groupby(families, sort=False).sum()
         rows["Least P"] = self.table["p_value"].groupby(families, sort=False).min()
         rows.index = [f"Step {k}" if self.family_by == "step" else k for k in rows.index]

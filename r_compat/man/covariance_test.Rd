@@ -65,6 +65,10 @@ estimate_sigma(x, y = NULL, method = "auto", data = NULL, ...)
 A list of class \code{pycovtest}. It has a tidy \code{table}, \code{notes} on anything left
 out or undefined, and where CRAN has the function, CRAN's fields. \code{estimate_sigma} gives
 a number, with its method and degrees of freedom as attributes.
+
+With several columns of \code{y}, the table has an \code{outcome} column, and
+\code{p_adjusted} corrects across outcomes. The covariance test's smallest p-values are too
+small, so take its discoveries from \code{p_calibrated_adjusted}.
 }
 \examples{
 \dontrun{
