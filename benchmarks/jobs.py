@@ -283,6 +283,11 @@ JOBS = {
         "500,000 outcomes, 10 steps",
         partial(_outcomes, 500_000),
     ),
+    "cores-three-steps": _on_cores(
+        lambda d, jobs: ct.covariance_test(**d, steps=3, n_jobs=jobs),
+        "500,000 outcomes, 3 steps",
+        partial(_outcomes, 500_000),
+    ),
     "cores-score-outcomes": _on_cores(
         lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
         "Score tests of 1,500 outcomes",

@@ -168,7 +168,9 @@ def test_bad_outcomes_are_named_and_the_others_finish():
         ct.covariance_test(x, y.T)
 
 
-def test_files_maps_and_workers_give_one_table(tmp_path):
+@pytest.mark.parametrize("large", [0, np.inf], ids=["processes", "threads"])
+def test_files_maps_and_workers_give_one_table(tmp_path, monkeypatch, large):
+    monkeypatch.setattr("pycovtest.api.many.LARGE_FILE_CELLS", large)
     x, y = data(4500, n=500)
     y[:3, ::7] = np.nan
     expected = ct.covariance_test(x, y, steps=2).table
@@ -203,8 +205,12 @@ def test_outcomes_stream_from_a_file(tmp_path):
     assert peak < mapped.nbytes / 5
 
 
-def test_processes_give_the_same_table():
+def test_processes_give_the_same_table(monkeypatch):
+    monkeypatch.setattr("pycovtest.inference.covariance_batch.BLOCK_CELLS", 1000)
     x, y = data(70)
+    y[0, ::3] = np.nan
+    one, two = (ct.covariance_test(x, y, lambda2=1, n_jobs=jobs).table for jobs in (1, 2))
+    assert one.equals(two)
     one, two = (ct.score_test(x, y, 0.1, n_jobs=jobs).table for jobs in (1, 2))
     assert one.equals(two)
 

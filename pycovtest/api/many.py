@@ -23,6 +23,8 @@ from pycovtest.results.many import ManyOutcomes
 LEAST_ROWS = 3
 # A shorter table is joined sooner than workers start.
 SHARED_ROWS = 200_000
+# A file with more cells repays the start of processes.
+LARGE_FILE_CELLS = 500_000_000
 
 
 @dataclass
@@ -47,7 +49,6 @@ class Plan(ABC):
     # Each column of p-values, with the name of its corrected form.
     corrections: tuple[tuple[str, str], ...] = (("p_value", "p_adjusted"),)
     block_size = 16
-    is_compiled = False  # then threads serve as well as processes
 
     def __init__(self, design: Design, notes: Notes) -> None:
         self.design, self.known = design, notes
@@ -64,6 +65,10 @@ class Plan(ABC):
     def together(self, values: Any, answers: Answers) -> Ints:
         """Answer for as many outcomes as can be done at once, and return the others."""
         return np.arange(values.shape[1])
+
+    def suits_threads(self, first: Callable[[], Block]) -> bool:
+        """Whether blocks like the first spend their time in compiled code."""
+        return False
 
     def review(self, table: pd.DataFrame, notes: Notes) -> None:
         """Say what a reader of the finished table must know."""
@@ -156,6 +161,12 @@ def _table(
     return pd.DataFrame(columns, copy=False)
 
 
+def _needs_processes(plan: Plan, outcomes: Outcomes, first: slice) -> bool:
+    """Processes never wait for each other, but blocks in memory would have to be copied to them."""
+    is_large_file = outcomes.is_mapped and outcomes.rows * len(outcomes.names) > LARGE_FILE_CELLS
+    return is_large_file or not plan.suits_threads(outcomes.part(first))
+
+
 def run_many(
     make_plan: Callable[[Design, Notes], Plan],
     x: Any,
@@ -193,7 +204,7 @@ def run_many(
             n_jobs=n_jobs,
             label="Blocks of outcomes",
             verbose=verbose,
-            processes=not plan.is_compiled,
+            processes=n_jobs != 1 and _needs_processes(plan, outcomes, spans[0]),
         )
     names, failed = outcomes.names, {}
     remarks: dict[str, list[str]] = {}

@@ -1,5 +1,6 @@
 """The covariance test of many outcomes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pycovtest.inference.covariance import RIDGE_BIAS, Steps, curved_steps, gaus
 from pycovtest.inference.covariance_batch import Batch, BatchSteps
 from pycovtest.inference.tails import log_calibrated_tail, log_covariance_tail
 from pycovtest.inputs.design import Design
+from pycovtest.inputs.many import Block
 from pycovtest.parallel import blocks
 from pycovtest.paths.curved import Stops, follow_curve
 from pycovtest.paths.gaussian import follow_path, least_squares
@@ -58,12 +60,17 @@ class CovariancePlan(Plan):
             self.problem = least_squares(self.columns, np.zeros(design.n), lambda2)
             self.batch = Batch.of(self.problem, sigma, steps)
         if self.batch is not None:
-            self.block_size, self.is_compiled = self.batch.block_size, True
+            self.block_size = self.batch.block_size
             if len(self.batch.collinear):
                 notes.warn(
                     f"Columns are collinear with others: {design.quote(self.batch.collinear)}. "
                     "Each outcome's path leaves out those that it does not need."
                 )
+
+    def suits_threads(self, first: Callable[[], Block]) -> bool:
+        if self.batch is None:
+            return False
+        return self.batch.takes_gaps or not np.asarray(pd.isna(first())).any()
 
     def review(self, table: pd.DataFrame, notes: Notes) -> None:
         super().review(table, notes)
@@ -117,7 +124,7 @@ class CovariancePlan(Plan):
         parts = blocks(len(left), GAP_CELLS // (self.design.p**2 + self.design.n))
         return np.concatenate(
             [
-                self._record(self.batch.run_with_gaps(values[:, left[s]]), left[s], answers)
+                self._record(self.batch.run_with_gaps(values, left[s]), left[s], answers)
                 for s in parts
             ]
         )

@@ -212,15 +212,14 @@ class Batch:
         """Whether `run_with_gaps` applies. A ridge would need a scale for each outcome."""
         return bool(self.problem.columns.tested.any()) and not self.problem.ridge.any()
 
-    def run_with_gaps(self, outcomes: Floats) -> BatchSteps:
-        """Test each column on its own complete rows."""
+    def run_with_gaps(self, outcomes: Floats, chosen: Ints) -> BatchSteps:
+        """Test some columns of a block, each on its own complete rows."""
         columns = self.problem.columns
         tested = np.flatnonzero(columns.tested)
         order, p = np.concatenate([columns.unpenalized, tested]), len(tested)
         gram = self.problem.gram.quad.rows[np.ix_(order, order)]
-        own = complete_rows(
-            np.ascontiguousarray(columns.z[:, order]), gram, len(order) - p, outcomes
-        )
+        z, y = np.ascontiguousarray(columns.z[:, order]), np.ascontiguousarray(outcomes.T[chosen])
+        own = complete_rows(z, gram, len(order) - p, y)
         with np.errstate(all="ignore"):
             ordinary = _varies(own.total, own.mean, own.count) & (own.least > LEAST_PIVOT)
             ordinary &= own.count > len(order) + 1

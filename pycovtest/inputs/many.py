@@ -32,6 +32,7 @@ class Outcomes:
     names: pd.Index
     part: Callable[[slice], Callable[[], Block]]
     dask_array: Any = None
+    is_mapped: bool = False  # whether it is such a file
 
 
 def numbered(count: int) -> pd.Index:
@@ -88,7 +89,10 @@ def _mapped(array: "np.memmap[Any, Any]") -> Outcomes | None:
     layout = {"filename": os.fspath(array.filename or ""), "offset": array.offset, "order": order}
     layout |= {"dtype": array.dtype, "shape": array.shape}
     return Outcomes(
-        len(array), numbered(array.shape[1]), lambda s: partial(_read_mapped, layout, s)
+        len(array),
+        numbered(array.shape[1]),
+        lambda s: partial(_read_mapped, layout, s),
+        is_mapped=True,
     )
 
 

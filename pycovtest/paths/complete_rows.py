@@ -83,12 +83,13 @@ class CompleteRows:
     least: Floats  # no column keeps less of its squared length, on these rows and after the others
 
 
-def complete_rows(z: Floats, gram: Floats, fixed: int, outcomes: Floats) -> CompleteRows:
+def complete_rows(z: Floats, gram: Floats, fixed: int, y: Floats) -> CompleteRows:
     """``z`` is row-major, with centred columns of length 1, of which the first are ``fixed``.
 
+    ``y`` is row-major too, with a row for each outcome, and is overwritten.
     Where ``least`` is small or NaN, the other values have lost their digits.
     """
-    y, q = np.array(outcomes.T, order="C"), len(gram)
+    q = len(gram)
     work, facts = np.zeros((len(y), q + 1, q + 1)), np.empty((len(y), 2))
     column, least = np.empty(q + 1), np.ones(len(y))
     with np.errstate(all="ignore"):
