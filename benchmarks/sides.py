@@ -36,7 +36,7 @@ job <- parse(file.path(arguments[1], "job.R"))
 requests <- file("stdin", "r")
 cat("ready\\n")
 while (length(readLines(requests, 1))) {
-  seconds <- system.time(capture.output(eval(job)))[["elapsed"]]
+  seconds <- system.time(capture.output(suppressMessages(eval(job))))[["elapsed"]]
   memory <- if (file.exists("/proc/self/status")) readLines("/proc/self/status") else "VmHWM: 0"
   cat(seconds, as.numeric(gsub("[^0-9]", "", grep("VmHWM", memory, value = TRUE))) / 1024, "\\n")
 }

@@ -195,7 +195,7 @@ def test_ridge_on_a_design_that_is_read_in_blocks(variance, order, threads):
     basis = np.linalg.svd(np.c_[np.ones(n), z[:, -1]])[0][:, 2:]
     z, y = basis.T @ z[:, :-1], basis.T @ y
     kernel = np.eye(n - 2) + z @ z.T / (n * 0.3)
-    for j in (0, 1499, 1500, 2047, 2048, p - 2):
+    for j in (0, 1499, 1500, 3199, 3200, p - 2):
         u = np.linalg.solve(kernel - np.outer(z[:, j], z[:, j]) / (n * 0.3), z[:, j])
         expected = (u @ y) ** 2 / (u @ (u if variance == "model" else z[:, j]))
         assert table["statistic"][j] == pytest.approx(expected, rel=1e-9)

@@ -1,6 +1,7 @@
 """One test for each of many outcomes: blocks of columns go to workers, and one table comes back."""
 
 from abc import ABC, abstractmethod
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -150,14 +151,18 @@ def _table(
     names, families = list(parts[0]), _joined(parts, plan.family_by)
     n_jobs = n_jobs if len(families) > SHARED_ROWS else 1
 
-    def column(name: str) -> Any:
-        values = families if name == plan.family_by else _joined(parts, name)
-        return pd.Index(labels[name]).array.take(values) if name in labels else values
+    corrections = dict(plan.corrections) if method else {}
 
-    columns = dict(zip(names, run_tasks(column, names, n_jobs=n_jobs, verbose=False), strict=True))
-    for raw, adjusted in plan.corrections:
-        if method:
-            columns[adjusted] = adjust_within(columns[raw], families, method, n_jobs)
+    def column(name: str) -> dict[str, Any]:
+        values = families if name == plan.family_by else _joined(parts, name)
+        found = {name: pd.Index(labels[name]).array.take(values) if name in labels else values}
+        if method and name in corrections:
+            found[corrections[name]] = adjust_within(values, families, method)
+        return found
+
+    slowest_first = sorted(names, key=lambda name: name not in corrections)
+    done = ChainMap(*run_tasks(column, slowest_first, n_jobs=n_jobs, verbose=False))
+    columns = {name: done[name] for name in (*names, *corrections.values())}
     return pd.DataFrame(columns, copy=False)
 
 

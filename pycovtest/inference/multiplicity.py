@@ -6,7 +6,6 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.inputs.options import choice
-from pycovtest.parallel import run_tasks
 
 # R's p.adjust names, then statsmodels' own.
 METHODS = {
@@ -36,15 +35,11 @@ def adjust_p(p_values: Floats, method: str) -> Floats:
     return adjusted
 
 
-def adjust_within(p_values: Floats, families: Ints, method: str, n_jobs: int = 1) -> Floats:
+def adjust_within(p_values: Floats, families: Ints, method: str) -> Floats:
     """Adjust each family apart. Families are numbered from 0."""
     # NumPy sorts narrow integers in linear time.
     order = np.argsort(families.astype(np.min_scalar_type(families.max())), kind="stable")
-    members = np.split(order, np.bincount(families).cumsum()[:-1])
-    found = run_tasks(
-        lambda rows: adjust_p(p_values[rows], method), members, n_jobs=n_jobs, verbose=False
-    )
-    # Families interleave, so workers that wrote their own rows would fight over cache lines.
     adjusted = np.empty(len(p_values))
-    adjusted[order] = np.concatenate(found)
+    for rows in np.split(order, np.bincount(families).cumsum()[:-1]):
+        adjusted[rows] = adjust_p(p_values[rows], method)
     return adjusted

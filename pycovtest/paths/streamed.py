@@ -14,7 +14,7 @@ from pycovtest.paths.compiled import vector_kernel
 Done = TypeVar("Done")
 
 # Columns at a time: enough for BLAS to run at full speed.
-WIDTH = 2048
+WIDTH = 3200
 # A triangular matrix is multiplied in this many strips, each without its zeros.
 STRIPS = 4
 
