@@ -51,6 +51,10 @@ def test_covariance_tests(settings):
     assert_each_is_the_single_test(ct.covariance_test, x, y, **settings)
 
 
+def test_a_design_large_enough_for_blas():
+    assert_each_is_the_single_test(ct.covariance_test, *data(70, n=3000, p=8), steps=2)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_outcomes_with_gaps_are_the_single_tests_notes_included(seed):
     rng = np.random.default_rng(seed)

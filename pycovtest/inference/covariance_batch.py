@@ -25,8 +25,10 @@ from pycovtest.paths.scaling import EPS
 
 # Outcomes are read this many cells at a time.
 BLOCK_CELLS = 2_000_000
-# They are centred and multiplied this many at a time, which a core's own cache holds.
+# BLAS multiplies them this many at a time, which a core's own cache holds.
 CACHED_CELLS = 100_000
+# With a design of no more cells, a plain loop multiplies as fast as BLAS.
+SMALL_DESIGN_CELLS = 20_000
 PADDING = 128
 # On an outcome's complete rows, each column must keep this share of its squared length.
 LEAST_PIVOT = 1e-4
@@ -35,17 +37,27 @@ Space = TypeVar("Space", kernels.Quadratic, kernels.State, kernels.Record)
 
 
 @vector_kernel
-def _center(values: Floats, means: Floats, squares: Floats) -> None:
-    """Centre each row in place."""
+def _center(
+    values: Floats, columns: Floats, out: Floats, means: Floats, squares: Floats, linear: Floats
+) -> None:
+    """Centre each row of ``values``, and multiply it by each row of ``columns``.
+
+    The centred rows go to those of ``out``, in turn.
+    """
     for k in range(len(values)):
-        row, mean, total = values[k], 0.0, 0.0
+        row, centred, mean, total = values[k], out[k % len(out)], 0.0, 0.0
         for i in range(len(row)):
             mean += row[i]
         mean /= len(row)
         for i in range(len(row)):
-            row[i] -= mean
-            total += row[i] * row[i]
+            centred[i] = row[i] - mean
+            total += centred[i] * centred[i]
         means[k], squares[k] = mean, total
+        for j in range(len(columns)):
+            column, total = columns[j], 0.0
+            for i in range(len(row)):
+                total += centred[i] * column[i]
+            linear[k, j] = total
 
 
 def _apart(space: Space) -> Space:
@@ -176,12 +188,16 @@ class Batch:
         """Each outcome's mean, its sum of squares about that, and its product with Z."""
         (n, count), z = outcomes.shape, self.problem.columns.z
         means, total, linear = np.empty(count), np.empty(count), np.empty((count, z.shape[1]))
+        rows = np.ascontiguousarray(outcomes.T).view()
+        rows.flags.writeable = False
+        if z.size <= SMALL_DESIGN_CELLS:
+            # One long call, which also spares two threads most of their waiting for each other.
+            _center(rows, z.T, np.empty((1, n)), means, total, linear)
+            return means, total, linear
         scratch = np.empty((min(max(CACHED_CELLS // n, z.shape[1]), count), n))
         for part in blocks(count, len(scratch)):
-            y = scratch[: part.stop - part.start]
-            y[:] = outcomes[:, part].T
-            _center(y, means[part], total[part])
-            np.matmul(y, z, out=linear[part])
+            _center(rows[part], z.T[:0], scratch, means[part], total[part], linear[part])
+            np.matmul(scratch[: part.stop - part.start], z, out=linear[part])
         return means, total, linear
 
     def run(self, outcomes: Floats) -> BatchSteps:
