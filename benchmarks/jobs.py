@@ -293,9 +293,19 @@ JOBS = {
         "Score tests of 1,500 outcomes",
         partial(_outcomes, 1500),
     ),
+    "cores-score-outcomes-long": _on_cores(
+        lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
+        "Score tests of 6,000 outcomes",
+        partial(_outcomes, 6000),
+    ),
     "cores-refits": _on_cores(
         lambda d, jobs: ct.lassoscore(d["y"], d["x"], 0.025, n_jobs=jobs),
         "lassoscore, n=2,000, p=4,000",
+        sized(2000, 4000),
+    ),
+    "cores-refits-long": _on_cores(
+        lambda d, jobs: ct.lassoscore(d["y"], d["x"], 0.018, n_jobs=jobs),
+        "lassoscore, n=2,000, p=4,000, smaller lambda",
         sized(2000, 4000),
     ),
     "cores-logistic-refits": _on_cores(
