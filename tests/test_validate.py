@@ -141,3 +141,16 @@ def test_a_pass_says_what_r_does_not_confirm():
     rows = {"field": ["sigma", "P-value"], "difference": 0.0, "tolerance": 1.0, "detail": ""}
     report = Validation(table=pd.DataFrame({**rows, "verdict": [AGREES, DEFECT]}), versions={})
     assert str(report).endswith("Result: passed, but R does not confirm 'P-value'")
+
+
+@pytest.mark.filterwarnings("ignore:CRAN's elastic net factor")
+def test_r_confirms_an_elastic_net_on_collinear_columns_given_our_sigma(diabetes):
+    embedded_r(*CRAN)
+    x, y = diabetes.x.assign(twice=2 * diabetes.x["bmi"]), diabetes.y
+    test = ct.covTest(ct.lars_en(x, y, 2, normalize=False), x, y)
+    report = validate(test)
+    assert test.null_dist == "F(2,432)"
+    assert report.ok
+    assert report.table.set_index("field")["verdict"]["Drop_in_covariance"] == "agrees"
+    changed = replace(test, table=test.table.assign(p_value=test.table["p_value"] * 1.01))
+    assert validate(changed).verdict == "MISMATCH"

@@ -32,6 +32,10 @@ CORRECTED = (
 NO_INTERCEPT = (
     "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
 )
+RANK = (
+    "CRAN's degrees of freedom count collinear columns, which a ridge keeps. Ours use the rank of "
+    "x, and R was given our sigma."
+)
 TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
 
 
@@ -159,6 +163,10 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
         design, settings["lambda2"], center=settings["intercept"], scaled=settings["normalize"]
     )
     sigma = "full" if is_logistic or test.sigma.method == "least_squares" else float(test.sigma)
+    rank = design.n - (test.sigma.df or 0) - test.corrected
+    if sigma == "full" and is_net and settings["lambda2"] and rank < len(kept):
+        sigma = float(test.sigma)
+        found.remark("degrees of freedom", DEFECT, RANK)
     theirs = found.ask(
         "cran_covtest",
         x=design.x[:, kept],
