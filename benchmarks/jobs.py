@@ -94,6 +94,22 @@ def _on_cores(call: Callable[[Data, int], object], title: str, data: Callable[[]
     )
 
 
+def _outcomes_on_cores(steps: int) -> Job:
+    return _on_cores(
+        lambda d, jobs: ct.covariance_test(**d, steps=steps, n_jobs=jobs),
+        f"500,000 outcomes, {steps} steps",
+        partial(_outcomes, 500_000),
+    )
+
+
+def _scores_on_cores(count: int) -> Job:
+    return _on_cores(
+        lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
+        f"Score tests of {count:,} outcomes",
+        partial(_outcomes, count),
+    )
+
+
 def _grown(
     call: Call, title: str, small: tuple[int, int], large: tuple[int, int], most: float
 ) -> Job:
@@ -278,26 +294,10 @@ JOBS = {
         _process("-c", "import pandas, numba"),
         0.5,
     ),
-    "cores-outcomes": _on_cores(
-        lambda d, jobs: ct.covariance_test(**d, steps=10, n_jobs=jobs),
-        "500,000 outcomes, 10 steps",
-        partial(_outcomes, 500_000),
-    ),
-    "cores-three-steps": _on_cores(
-        lambda d, jobs: ct.covariance_test(**d, steps=3, n_jobs=jobs),
-        "500,000 outcomes, 3 steps",
-        partial(_outcomes, 500_000),
-    ),
-    "cores-score-outcomes": _on_cores(
-        lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
-        "Score tests of 1,500 outcomes",
-        partial(_outcomes, 1500),
-    ),
-    "cores-score-outcomes-long": _on_cores(
-        lambda d, jobs: ct.score_test(**d, lambda_=0.05, n_jobs=jobs),
-        "Score tests of 6,000 outcomes",
-        partial(_outcomes, 6000),
-    ),
+    "cores-outcomes": _outcomes_on_cores(10),
+    "cores-three-steps": _outcomes_on_cores(3),
+    "cores-score-outcomes": _scores_on_cores(1500),
+    "cores-score-outcomes-long": _scores_on_cores(6000),
     "cores-refits": _on_cores(
         lambda d, jobs: ct.lassoscore(d["y"], d["x"], 0.025, n_jobs=jobs),
         "lassoscore, n=2,000, p=4,000",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pycovtest.api.covariance import covariance_steps
 from pycovtest.api.many import Answers, Plan
-from pycovtest.arraytypes import Ints
+from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import Notes
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.covariance import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
@@ -31,6 +31,20 @@ FAR_TAIL = (
     "across outcomes inherits that. Use p_calibrated. It is exact at the first step of least "
     "squares with more rows than columns, and closer elsewhere."
 )
+
+
+def _test_columns(
+    statistic: Floats, knot: Floats, next_knot: Floats, df: Floats | float | None
+) -> dict[str, Floats]:
+    """The columns of the table that follow from a statistic and its two knots."""
+    log_p = log_covariance_tail(statistic, df)
+    return {
+        "lambda": knot,
+        "statistic": statistic,
+        "p_value": np.exp(log_p),
+        "log_p": log_p,
+        "p_calibrated": np.exp(log_calibrated_tail(statistic, next_knot / knot, df)),
+    }
 
 
 class CovariancePlan(Plan):
@@ -100,17 +114,12 @@ class CovariancePlan(Plan):
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         steps, sigma = self._steps(design, notes)
-        count, log_p, knots = len(steps.knot), steps.log_p, steps.path.lambdas
-        ratio = knots[steps.knot + 1] / knots[steps.knot]
+        count, knots = len(steps.knot), steps.path.lambdas
         return {
             "step": np.arange(1, count + 1),
             "action": (steps.kind == ENTER).astype(np.int8),
             "variable": steps.column,
-            "lambda": knots[steps.knot],
-            "statistic": steps.statistic,
-            "p_value": np.exp(log_p),
-            "log_p": log_p,
-            "p_calibrated": np.exp(log_calibrated_tail(steps.statistic, ratio, steps.df)),
+            **_test_columns(steps.statistic, knots[steps.knot], knots[steps.knot + 1], steps.df),
             "r_squared": steps.r_squared,
             "sigma": np.full(count, float(sigma)),
         }
@@ -132,20 +141,17 @@ class CovariancePlan(Plan):
     def _record(self, found: BatchSteps, places: Ints, answers: Answers) -> Ints:
         """Add the rows of the outcomes at these places, and return those that were handed back."""
         outcome, step = np.nonzero(found.kind)
-        statistic = found.statistic[outcome, step]
-        df, knot = None if found.df is None else found.df[outcome], found.lambdas[outcome, step]
-        log_p, ratio = log_covariance_tail(statistic, df), found.next_lambdas[outcome, step] / knot
+        statistic, knot, next_knot = (
+            values[outcome, step] for values in (found.statistic, found.lambdas, found.next_lambdas)
+        )
+        df = None if found.df is None else found.df[outcome]
         answers.parts.append(
             {
                 "outcome": places[outcome],
                 "step": step + 1,
                 "action": (found.kind[outcome, step] == ENTER).astype(np.int8),
                 "variable": found.column[outcome, step],
-                "lambda": knot,
-                "statistic": statistic,
-                "p_value": np.exp(log_p),
-                "log_p": log_p,
-                "p_calibrated": np.exp(log_calibrated_tail(statistic, ratio, df)),
+                **_test_columns(statistic, knot, next_knot, df),
                 "r_squared": found.r_squared[outcome, step],
                 "sigma": found.sigma[outcome],
                 "n": found.rows[outcome],

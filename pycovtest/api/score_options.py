@@ -11,12 +11,7 @@ from pycovtest.api.sigma import sigma_option
 from pycovtest.arraytypes import Ints
 from pycovtest.errors import InputError, Notes
 from pycovtest.inference.multiplicity import adjustment
-from pycovtest.inference.score import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SANDWICH,
-    SANDWICH_CONSERVATIVE,
-)
+from pycovtest.inference.score import MODEL, MODEL_CONSERVATIVE, SANDWICH, SANDWICH_CONSERVATIVE
 from pycovtest.inputs import options
 from pycovtest.inputs.design import Design
 from pycovtest.inputs.groups import check_groups

@@ -21,7 +21,7 @@ from pycovtest.paths.complete_rows import complete_rows
 from pycovtest.paths.gaussian import LeastSquares, empty_record
 from pycovtest.paths.gram import Gram
 from pycovtest.paths.homotopy import empty_state
-from pycovtest.paths.scaling import EPS
+from pycovtest.paths.scaling import outcome_noise
 
 # Outcomes are read this many cells at a time.
 BLOCK_CELLS = 2_000_000
@@ -76,11 +76,6 @@ def _apart(space: Space) -> Space:
 def _varies(total: Floats, means: Floats, rows: Floats | int) -> Mask:
     """Whether sums of squares are finite, and well above the rounding of the means."""
     return (total > 1e-270) & (total < 1e270) & (total > 1e-18 * rows * means**2)
-
-
-def _noise(total: Floats, means: Floats) -> Floats:
-    """The rounding error of each outcome's product with a column of length 1."""
-    return 1e-13 * np.sqrt(total) + 8 * EPS * np.abs(means)
 
 
 @dataclass(frozen=True)
@@ -220,7 +215,9 @@ class Batch:
         # Collinearity is judged against a column's length before the projection.
         quad.diagonal[self.gram.diagonal() <= kernels.PIVOT * columns.lengths**2] = 0.0
         barred, linear = ~columns.tested | (quad.diagonal == 0), linear - along @ self.cross
-        event, value = self._trace(quad, barred, np.empty((0, p, p)), linear, _noise(total, means))
+        event, value = self._trace(
+            quad, barred, np.empty((0, p, p)), linear, outcome_noise(np.sqrt(total), means)
+        )
         return self._steps(event, value, sums, ordinary)
 
     @property
@@ -245,7 +242,9 @@ class Batch:
             )
         own.gram[~ordinary], own.linear[~ordinary], own.mean[~ordinary] = np.eye(p), 0.0, 0.0
         quad, barred = Gram.whole(np.eye(p), np.zeros(p), p).quad, np.zeros(p, dtype=bool)
-        event, value = self._trace(quad, barred, own.gram, own.linear, _noise(total, own.mean))
+        event, value = self._trace(
+            quad, barred, own.gram, own.linear, outcome_noise(np.sqrt(total), own.mean)
+        )
         event[..., 1] = tested[event[..., 1]]
         return self._steps(event, value, sums, ordinary)
 

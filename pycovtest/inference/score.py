@@ -127,9 +127,10 @@ def _refitted(fit: Fit, j: int, recipe: Recipe) -> Floats:
 
 
 def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
-    """Groups of active columns, the slowest first. The larger a coefficient, the longer its refit.
+    """Groups of active columns.
 
-    Small coefficients disturb the fit least, so together they share a small working set.
+    In least squares the largest coefficients take longest, and go first. Small ones disturb the fit
+    least, so together they share a small working set.
     """
     if not fit.model.likelihood.is_quadratic:
         return [active[part] for part in blocks(len(active), NEWTON_REFITS_PER_TASK)]

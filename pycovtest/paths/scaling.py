@@ -1,7 +1,7 @@
 """Centring and scaling of columns, and the columns that no fit can use."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -177,10 +177,15 @@ def leave_out_collinear(design: Design, columns: Columns, notes: Notes) -> None:
     columns.usable[spanned], columns.lengths[spanned], columns.z[:, spanned] = False, 0.0, 0.0
 
 
+def outcome_noise(length: Any, mean: Any) -> Any:
+    """The rounding error of a centred outcome's product with a column of length 1."""
+    return 1e-13 * length + 8 * EPS * abs(mean)
+
+
 def center_outcome(y: Floats, center: bool = True) -> tuple[Floats, float, float]:
-    """Centred y, its mean, and the rounding error of its product with a column of length 1."""
+    """Centred y, its mean, and its `outcome_noise`."""
     mean = float(y.mean()) if center else 0.0
     centred = y - mean
     if center:
         centred -= centred.mean()
-    return centred, mean, 1e-13 * float(np.linalg.norm(centred)) + 8 * EPS * abs(mean)
+    return centred, mean, outcome_noise(float(np.linalg.norm(centred)), mean)

@@ -7,12 +7,7 @@ from pycovtest.api.penalties.plan import Outcome, ScorePlan
 from pycovtest.api.score_options import ROWS, ScoreOptions
 from pycovtest.arraytypes import Ints
 from pycovtest.errors import Notes
-from pycovtest.inference.score import (
-    SCORE,
-    Recipe,
-    group_statistic,
-    score_table,
-)
+from pycovtest.inference.score import SCORE, Recipe, group_statistic, score_table
 from pycovtest.inference.score_intervals import score_intervals
 from pycovtest.inference.tails import critical_value
 from pycovtest.inputs.design import Design

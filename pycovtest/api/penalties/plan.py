@@ -12,11 +12,7 @@ from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError, Notes, listing
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.multiplicity import adjust_p
-from pycovtest.inference.score import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SCORE,
-)
+from pycovtest.inference.score import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.inference.sigma import Sigma
 from pycovtest.inference.tails import log_f_tail
 from pycovtest.inputs.design import Design

@@ -7,11 +7,7 @@ from pycovtest.api.score_options import ROWS
 from pycovtest.errors import InputError, Notes
 from pycovtest.inference import sigma as sigmas
 from pycovtest.inference.ridge import Ridge
-from pycovtest.inference.score import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SCORE,
-)
+from pycovtest.inference.score import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.inference.tails import critical_value
 from pycovtest.inputs.design import Design
 from pycovtest.paths.scaling import Columns, standardize

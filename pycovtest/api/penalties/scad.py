@@ -5,11 +5,7 @@ import numpy as np
 from pycovtest.api.penalties.plan import Outcome, ScorePlan
 from pycovtest.errors import Notes
 from pycovtest.inference.scad_score import Scad
-from pycovtest.inference.score import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SCORE,
-)
+from pycovtest.inference.score import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.inputs.design import Design
 from pycovtest.paths.scaling import Columns
 from pycovtest.paths.tuning import folds_for
