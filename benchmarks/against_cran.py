@@ -12,7 +12,7 @@ import numpy as np
 import pycovtest as ct
 from benchmarks.designs import Rng, correlated, outcome
 from pycovtest.arraytypes import Floats
-from pycovtest.results.validation import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
+from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
 
 
 def _data(rng: Rng, family: str = "gaussian", wide: bool = False) -> dict[str, Any]:

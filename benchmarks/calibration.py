@@ -15,14 +15,14 @@ from scipy import stats
 from benchmarks.designs import Rng
 from benchmarks.studies import STUDIES, Found, Study
 from pycovtest.arraytypes import Floats
-from pycovtest.errors import Notes
-from pycovtest.inference.kest import Kest
-from pycovtest.inputs.design import prepare
-from pycovtest.parallel import blocks, run_tasks
-from pycovtest.paths.gaussian import least_squares
-from pycovtest.paths.scaling import standardize
-from pycovtest.paths.tau import TauDesign
-from pycovtest.results import plots
+from pycovtest.data.design import prepare
+from pycovtest.methods.kendall.statistic import Kest
+from pycovtest.notes import Notes
+from pycovtest.report import plots
+from pycovtest.solvers.least_squares import least_squares
+from pycovtest.solvers.scaling import standardize
+from pycovtest.solvers.tau import TauDesign
+from pycovtest.workers import blocks, run_tasks
 
 # Studies that take over about 20 ms a run get a quarter of the runs.
 SLOW = ("wide, sigma by", "wide, lambda by CV", "n=100, p=200", "tau, ", "lasso, ", ", coefficient")

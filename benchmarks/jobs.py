@@ -61,7 +61,7 @@ def _lasso(d: Data) -> object:
 
 
 def _kendall(d: Data) -> object:
-    from pycovtest.paths.kendall import kendall_taus
+    from pycovtest.solvers.kendall import kendall_taus
 
     return kendall_taus(d["x"], d["y"])
 

@@ -11,22 +11,24 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `pycovtest --help` needs no numerical library.
 _HOMES = {
-    "api.lars": ("lars", "lars_en", "cv_lars"),
-    "api.glmpath": ("glmpath", "coxpath", "lars_glm"),
-    "api.resampling": ("cv_glmpath", "cv_coxpath", "bootstrap_path"),
-    "api.covtest": ("covTest",),
-    "api.covariance": ("covariance_test",),
-    "api.lassoscore": ("lassoscore",),
-    "api.score": ("score_test", "score_path"),
-    "api.graphs": ("glassoscore", "mbscore", "graph_test"),
-    "api.debiased": ("debiased_test",),
-    "api.compare": ("compare",),
-    "api.selective": ("selective_test",),
-    "api.sigma": ("estimate_sigma",),
-    "api.kendall": ("tau_lars", "kest"),
-    "api.generics": ("predict", "coef", "summary", "plot", "qqpval"),
-    "inference.stopping": ("forward_stop", "strong_stop", "tail_stop"),
-    "inputs.files": ("read_table",),
+    "cran.lars": ("lars", "lars_en", "cv_lars"),
+    "cran.glmpath": ("glmpath", "coxpath", "lars_glm"),
+    "cran.resampling": ("cv_glmpath", "cv_coxpath", "bootstrap_path"),
+    "cran.covtest": ("covTest",),
+    "methods.covariance.function": ("covariance_test",),
+    "cran.lassoscore": ("lassoscore",),
+    "methods.score.function": ("score_test",),
+    "methods.score.path": ("score_path",),
+    "cran.graphs": ("glassoscore", "mbscore"),
+    "methods.graph.function": ("graph_test",),
+    "methods.debiased.function": ("debiased_test",),
+    "methods.compare.function": ("compare",),
+    "methods.selective.function": ("selective_test",),
+    "methods.sigma.function": ("estimate_sigma",),
+    "methods.kendall.function": ("tau_lars", "kest"),
+    "cran.generics": ("predict", "coef", "summary", "plot", "qqpval"),
+    "methods.stopping": ("forward_stop", "strong_stop", "tail_stop"),
+    "data.files.read": ("read_table",),
     "errors": (
         "PycovtestError",
         "InputError",
@@ -43,44 +45,44 @@ __all__ = [*_HOME_OF, "datasets"]
 if TYPE_CHECKING:
     from pycovtest import datasets as datasets
     from pycovtest import rbridge as rbridge
-    from pycovtest.api.compare import compare as compare
-    from pycovtest.api.covariance import covariance_test as covariance_test
-    from pycovtest.api.covtest import covTest as covTest
-    from pycovtest.api.debiased import debiased_test as debiased_test
-    from pycovtest.api.generics import coef as coef
-    from pycovtest.api.generics import plot as plot
-    from pycovtest.api.generics import predict as predict
-    from pycovtest.api.generics import qqpval as qqpval
-    from pycovtest.api.generics import summary as summary
-    from pycovtest.api.glmpath import coxpath as coxpath
-    from pycovtest.api.glmpath import glmpath as glmpath
-    from pycovtest.api.glmpath import lars_glm as lars_glm
-    from pycovtest.api.graphs import glassoscore as glassoscore
-    from pycovtest.api.graphs import graph_test as graph_test
-    from pycovtest.api.graphs import mbscore as mbscore
-    from pycovtest.api.kendall import kest as kest
-    from pycovtest.api.kendall import tau_lars as tau_lars
-    from pycovtest.api.lars import cv_lars as cv_lars
-    from pycovtest.api.lars import lars as lars
-    from pycovtest.api.lars import lars_en as lars_en
-    from pycovtest.api.lassoscore import lassoscore as lassoscore
-    from pycovtest.api.resampling import bootstrap_path as bootstrap_path
-    from pycovtest.api.resampling import cv_coxpath as cv_coxpath
-    from pycovtest.api.resampling import cv_glmpath as cv_glmpath
-    from pycovtest.api.score import score_path as score_path
-    from pycovtest.api.score import score_test as score_test
-    from pycovtest.api.selective import selective_test as selective_test
-    from pycovtest.api.sigma import estimate_sigma as estimate_sigma
+    from pycovtest.cran.covtest import covTest as covTest
+    from pycovtest.cran.generics import coef as coef
+    from pycovtest.cran.generics import plot as plot
+    from pycovtest.cran.generics import predict as predict
+    from pycovtest.cran.generics import qqpval as qqpval
+    from pycovtest.cran.generics import summary as summary
+    from pycovtest.cran.glmpath import coxpath as coxpath
+    from pycovtest.cran.glmpath import glmpath as glmpath
+    from pycovtest.cran.glmpath import lars_glm as lars_glm
+    from pycovtest.cran.graphs import glassoscore as glassoscore
+    from pycovtest.cran.graphs import mbscore as mbscore
+    from pycovtest.cran.lars import cv_lars as cv_lars
+    from pycovtest.cran.lars import lars as lars
+    from pycovtest.cran.lars import lars_en as lars_en
+    from pycovtest.cran.lassoscore import lassoscore as lassoscore
+    from pycovtest.cran.resampling import bootstrap_path as bootstrap_path
+    from pycovtest.cran.resampling import cv_coxpath as cv_coxpath
+    from pycovtest.cran.resampling import cv_glmpath as cv_glmpath
+    from pycovtest.data.files.read import read_table as read_table
     from pycovtest.errors import ConvergenceError as ConvergenceError
     from pycovtest.errors import DependencyError as DependencyError
     from pycovtest.errors import InputError as InputError
     from pycovtest.errors import PycovtestError as PycovtestError
     from pycovtest.errors import PycovtestWarning as PycovtestWarning
     from pycovtest.errors import RError as RError
-    from pycovtest.inference.stopping import forward_stop as forward_stop
-    from pycovtest.inference.stopping import strong_stop as strong_stop
-    from pycovtest.inference.stopping import tail_stop as tail_stop
-    from pycovtest.inputs.files import read_table as read_table
+    from pycovtest.methods.compare.function import compare as compare
+    from pycovtest.methods.covariance.function import covariance_test as covariance_test
+    from pycovtest.methods.debiased.function import debiased_test as debiased_test
+    from pycovtest.methods.graph.function import graph_test as graph_test
+    from pycovtest.methods.kendall.function import kest as kest
+    from pycovtest.methods.kendall.function import tau_lars as tau_lars
+    from pycovtest.methods.score.function import score_test as score_test
+    from pycovtest.methods.score.path import score_path as score_path
+    from pycovtest.methods.selective.function import selective_test as selective_test
+    from pycovtest.methods.sigma.function import estimate_sigma as estimate_sigma
+    from pycovtest.methods.stopping import forward_stop as forward_stop
+    from pycovtest.methods.stopping import strong_stop as strong_stop
+    from pycovtest.methods.stopping import tail_stop as tail_stop
 
 
 def __getattr__(name: str) -> Any:

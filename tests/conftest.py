@@ -15,7 +15,7 @@ def close_figures():
 @pytest.fixture(autouse=True)
 def workers_for_short_work(monkeypatch):
     """Test data are so small that ``n_jobs`` would otherwise start no worker."""
-    monkeypatch.setattr("pycovtest.parallel.LONG_SECONDS", 0.0)
+    monkeypatch.setattr("pycovtest.workers.LONG_SECONDS", 0.0)
 
 
 @pytest.fixture

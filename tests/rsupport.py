@@ -6,8 +6,8 @@ from functools import cache
 
 import pytest
 
+from pycovtest.data.r import embedded
 from pycovtest.errors import DependencyError
-from pycovtest.rbridge import session
 
 CRAN_ONLY = {"lars", "glmpath", "covTest", "lassoscore"}
 
@@ -19,11 +19,11 @@ def absent(reason):
 @cache
 def _installed():
     code = "cat(rownames(installed.packages()))"
-    return subprocess.check_output([session.rscript(), "-e", code], text=True).split()
+    return subprocess.check_output([embedded.rscript(), "-e", code], text=True).split()
 
 
 def need_r(*packages):
-    if session.rscript() is None:
+    if embedded.rscript() is None:
         absent("R is not installed")
     for package in packages:
         if package not in _installed():
@@ -34,7 +34,7 @@ def embedded_r(*packages):
     """rpy2's ``robjects``, with R running."""
     need_r(*packages)
     try:
-        session.interface()
+        embedded.interface()
     except DependencyError as error:
         absent(str(error))
     from rpy2 import robjects

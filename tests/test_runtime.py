@@ -46,7 +46,7 @@ def test_compiled_code_comes_from_the_cache(diabetes):
     ct.covariance_test(*diabetes)
     code = """
 import pycovtest as ct
-from pycovtest.paths.kernels import trace
+from pycovtest.solvers.kernels import trace
 ct.covariance_test(*ct.datasets.load_diabetes())
 print(len(trace.stats.cache_hits), len(trace.stats.cache_misses))
 """

@@ -10,12 +10,13 @@ import pandas as pd
 
 import pycovtest as ct
 from pycovtest.cli.data import Table
-from pycovtest.errors import InputError, Notes
-from pycovtest.inputs.design import Design
-from pycovtest.inputs.r_names import call_text
-from pycovtest.results.base import Result, result
-from pycovtest.results.export import deliver, write_whole
-from pycovtest.results.report import Report
+from pycovtest.data.design import Design
+from pycovtest.errors import InputError
+from pycovtest.notes import Notes
+from pycovtest.r_names import call_text
+from pycovtest.report.base import Result, result
+from pycovtest.report.export import deliver, write_whole
+from pycovtest.report.table import Report
 
 SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".html": "html"}
 GRAPHS = ("graph_test", "glassoscore", "mbscore")

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.errors import InputError, Notes, listing
-from pycovtest.inputs.arrays import deletion_note
-from pycovtest.inputs.design import Design, predictors_only, prepare
-from pycovtest.inputs.files import load
-from pycovtest.inputs.many import is_path
-from pycovtest.inputs.predictors import suggestion
-from pycovtest.inputs.r_syntax import TOKEN, backticked, column_name
+from pycovtest.data.arrays import deletion_note
+from pycovtest.data.design import Design, predictors_only, prepare
+from pycovtest.data.files.read import load
+from pycovtest.data.formulas.syntax import TOKEN, backticked, column_name
+from pycovtest.data.many import is_path
+from pycovtest.data.predictors import suggestion
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
 

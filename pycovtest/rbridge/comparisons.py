@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.api.glmpath import path_model
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.errors import Notes
-from pycovtest.inference.tails import log_chi2_tail
-from pycovtest.rbridge.fits import floats, steps_of
-from pycovtest.results.glm_fits import CurvedFit
-from pycovtest.results.graphs import EdgeTest
-from pycovtest.results.lars_fits import LarsFit
-from pycovtest.results.path_tests import CovarianceTest
-from pycovtest.results.score_tests import KINDS, ScoreTest
-from pycovtest.results.validation import AGREES, DEFECT, MISMATCH
+from pycovtest.cran.from_r import steps_of
+from pycovtest.cran.glm_fits import CurvedFit
+from pycovtest.cran.glmpath import path_model
+from pycovtest.cran.graph_results import EdgeTest
+from pycovtest.cran.lars_fits import LarsFit
+from pycovtest.data.r.fields import floats
+from pycovtest.methods.covariance.result import CovarianceTest
+from pycovtest.methods.score.result import KINDS, ScoreTest
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.notes import Notes
+from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH
 
 EXACT = 1e-6
 # covTest rounds what it returns to four decimals.

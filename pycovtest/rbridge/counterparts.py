@@ -8,18 +8,20 @@ import numpy as np
 
 import pycovtest as ct
 from pycovtest.arraytypes import Ints
-from pycovtest.errors import Notes, PycovtestWarning, RError
-from pycovtest.inputs.design import Design
-from pycovtest.paths.scaling import leave_out_collinear, standardize
+from pycovtest.cran.from_r import steps_of
+from pycovtest.cran.glm_fits import CurvedFit, GlmPathFit
+from pycovtest.cran.graph_results import EdgeTest, GlassoScore
+from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
+from pycovtest.data.design import Design
+from pycovtest.data.r.fields import floats
+from pycovtest.errors import PycovtestWarning, RError
+from pycovtest.methods.covariance.result import CovarianceTest
+from pycovtest.methods.score.result import ScoreTest
+from pycovtest.notes import Notes
 from pycovtest.rbridge import comparisons, session
 from pycovtest.rbridge.comparisons import Check, check, gaps
-from pycovtest.rbridge.fits import floats, steps_of
-from pycovtest.results.glm_fits import CurvedFit, GlmPathFit
-from pycovtest.results.graphs import EdgeTest, GlassoScore
-from pycovtest.results.lars_fits import TYPES, ElasticNetFit, LarsFit
-from pycovtest.results.path_tests import CovarianceTest
-from pycovtest.results.score_tests import ScoreTest
-from pycovtest.results.validation import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
+from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
+from pycovtest.solvers.scaling import leave_out_collinear, standardize
 
 LEFT_OUT = (
     "CRAN stops, or shifts its statistics onto other variables, when a column is constant, "

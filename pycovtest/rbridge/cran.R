@@ -20,12 +20,6 @@ attach_packages <- function(packages) {
   c(list(R = as.character(getRversion())), stats::setNames(versions, packages))
 }
 
-read_file <- function(path, is_workspace) {
-  if (!is_workspace) return(readRDS(path))
-  scope <- new.env()
-  mget(load(path, scope), scope)
-}
-
 cran_lars <- function(x, y, type, normalize, intercept, steps) {
   versions <- attach_packages("lars")
   fit <- lars::lars(x, y, type, normalize = normalize, intercept = intercept, max.steps = steps,

@@ -8,9 +8,9 @@ from importlib import metadata
 import pandas as pd
 
 from pycovtest import __version__
-from pycovtest.rbridge import session
-from pycovtest.results.base import Result, result
-from pycovtest.results.report import Report
+from pycovtest.data.r import embedded
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report
 
 PACKAGES = ("lars", "glmpath", "glmnet", "glasso", "covTest", "lassoscore", "reticulate")
 LIST_VERSIONS = (
@@ -54,21 +54,21 @@ def _run(command: list[str]) -> str | None:
 
 def doctor() -> Diagnosis:
     """Report R, rpy2, rdata and the R packages, with the remedy for each that is unusable."""
-    r, rpy2, program = session.r_version(), session.rpy2_version(), session.rscript()
+    r, rpy2, program = embedded.r_version(), embedded.rpy2_version(), embedded.rscript()
     start = [sys.executable, "-c", "from rpy2 import rinterface; rinterface.initr()"]
     loads = bool(r and rpy2) and _run(start) is not None
     rdata = None
     with suppress(metadata.PackageNotFoundError):
         rdata = metadata.version("rdata")
     rows = [
-        ("R", r and ".".join(map(str, r)), "" if r else session.INSTALL_R),
-        ("rpy2", rpy2, "" if loads else session.rpy2_remedy(r, rpy2)),
+        ("R", r and ".".join(map(str, r)), "" if r else embedded.INSTALL_R),
+        ("rpy2", rpy2, "" if loads else embedded.rpy2_remedy(r, rpy2)),
         ("rdata", rdata, "" if rdata else 'Install it with: pip install "pycovtest[files]"'),
     ]
     listed = _run([program, "-e", LIST_VERSIONS, *PACKAGES]) if program else None
     found = dict(line.split() for line in (listed or "").splitlines() if len(line.split()) == 2)
     rows += [
-        (p, found.get(p), "" if p in found else f"In R, run: {session.package_remedy(p)}")
+        (p, found.get(p), "" if p in found else f"In R, run: {embedded.package_remedy(p)}")
         for p in PACKAGES
     ]
     table = [

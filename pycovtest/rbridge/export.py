@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pycovtest.cran.glm_fits import CurvedFit, GlmPathFit, LarsGlmFit
+from pycovtest.cran.graph_results import EdgeTest, GlassoScore
+from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
+from pycovtest.cran.resampling_results import Bootstrap
+from pycovtest.data.r import embedded
+from pycovtest.data.r.values import NULL, RValue, from_python, matrix, named
 from pycovtest.errors import InputError
-from pycovtest.rbridge import session
-from pycovtest.rbridge.values import NULL, RValue, from_python, matrix, named
-from pycovtest.results.base import Result
-from pycovtest.results.glm_fits import CurvedFit, GlmPathFit, LarsGlmFit
-from pycovtest.results.graphs import EdgeTest, GlassoScore
-from pycovtest.results.lars_fits import TYPES, ElasticNetFit, LarsFit
-from pycovtest.results.path_tests import CovarianceTest
-from pycovtest.results.resampling import Bootstrap
-from pycovtest.results.score_tests import ScoreTest
+from pycovtest.methods.covariance.result import CovarianceTest
+from pycovtest.methods.score.result import ScoreTest
+from pycovtest.report.base import Result
 
 OURS_ONLY = ("call", "table", "notes", "corrected")
 
@@ -115,10 +115,10 @@ def to_r(result: Result) -> Any:
         raise InputError(
             f"to_r takes a fit or a test of pycovtest's, not a {type(result).__name__}."
         )
-    ri = session.interface()
+    ri = embedded.interface()
     from rpy2.robjects import ListVector
 
-    sexp = session.encode(as_r_list(result))
+    sexp = embedded.encode(as_r_list(result))
     path = getattr(result, "pathobj", result)
     if isinstance(path, GlmPathFit):
         # R's methods for glmpath call the family's functions, so it gets the real one.

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.paths.kernels import ENTER
+from pycovtest.cran.from_r import PATHS, R_FORMAT_VERSION
+from pycovtest.cran.graph_results import EdgeTest
+from pycovtest.cran.resampling_results import Bootstrap, CrossValidation
+from pycovtest.data.r.values import RValue, from_python
+from pycovtest.methods.compare.result import Comparison
+from pycovtest.methods.covariance.result import CovarianceTest
+from pycovtest.methods.debiased.result import DebiasedTest
+from pycovtest.methods.score.path import ScorePath
+from pycovtest.methods.selective.result import SelectiveTest
+from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list
-from pycovtest.rbridge.fits import PATHS, R_FORMAT_VERSION
-from pycovtest.rbridge.values import RValue, from_python
-from pycovtest.results.graphs import EdgeTest
-from pycovtest.results.path_tests import CovarianceTest, PathTest, SelectiveTest
-from pycovtest.results.resampling import Bootstrap, CrossValidation
-from pycovtest.results.score_tests import Comparison, DebiasedTest, ScorePath
+from pycovtest.solvers.kernels import ENTER
 
 
 def _path_drawing(coef: Any, names: Any, **more: Any) -> dict[str, Any]:

@@ -12,11 +12,11 @@ import pandas as pd
 
 import pycovtest as ct
 from pycovtest.errors import DependencyError, InputError, PycovtestWarning
-from pycovtest.inputs.r_names import python_name
+from pycovtest.r_names import python_name
 from pycovtest.rbridge import comparisons
 from pycovtest.rbridge.counterparts import COUNTERPARTS, Findings, compare_with_cran
-from pycovtest.results.base import Result
-from pycovtest.results.validation import DEFECT, MISMATCH, Validation
+from pycovtest.rbridge.result import DEFECT, MISMATCH, Validation
+from pycovtest.report.base import Result
 
 RECORDED_WITH = {
     "R": "4.2.2",

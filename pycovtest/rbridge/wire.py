@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 
 import pycovtest as ct
-from pycovtest.errors import InputError, Notes, PycovtestError, PycovtestWarning
-from pycovtest.inputs.arrays import as_array, deletion_note
-from pycovtest.inputs.factors import as_variable
-from pycovtest.inputs.predictors import Coded, Positions
-from pycovtest.inputs.r_names import python_name
+from pycovtest.data.arrays import as_array, deletion_note
+from pycovtest.data.factors import as_variable
+from pycovtest.data.predictors import Coded, Positions
+from pycovtest.data.r.values import NUMERIC, RValue, from_python, to_python
+from pycovtest.errors import InputError, PycovtestError, PycovtestWarning
+from pycovtest.methods.sequence import select_rows
+from pycovtest.methods.sigma.estimators import Sigma
+from pycovtest.notes import Notes
+from pycovtest.r_names import python_name
 from pycovtest.rbridge.for_r import for_r_package
-from pycovtest.rbridge.values import NUMERIC, RValue, from_python, to_python
 
 # The R package and the Python package must agree on this.
 PROTOCOL = 1
@@ -125,8 +128,6 @@ def _argument(function: str, name: str, node: RValue) -> Any:
 
 def _run(function: str, arguments: dict[str, Any], call: str) -> RValue:
     if function == "select":
-        from pycovtest.results.path_tests import select_rows
-
         rules = tuple(np.atleast_1d(arguments.pop("rules")).tolist())
         return RValue("character", select_rows(arguments.pop("table"), rules, **arguments))
     if function not in ct.__all__:
@@ -158,8 +159,6 @@ def call(function: str, arguments: Mapping[str, Any], text: str) -> dict[str, An
 
 def _restore_sigma(given: dict[str, Any], node: RValue) -> None:
     """An estimate from ``estimate_sigma`` keeps its degrees of freedom on the way back."""
-    from pycovtest.inference.sigma import Sigma
-
     for name, value in zip(map(python_name, node.attribute("names")), node.data, strict=True):
         if name in ("sigma", "sigma_est") and value.attribute("df") is not None:
             given[name] = Sigma(given[name], value.attribute("method")[0], value.attribute("df")[0])

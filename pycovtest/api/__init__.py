@@ -1,1 +1,0 @@
-"""The public functions: each checks its input, runs the engine and builds a result."""

@@ -1,0 +1,107 @@
+"""What a test must do to run on many outcomes, a block at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Ints
+from pycovtest.data.design import Design, with_outcome
+from pycovtest.data.many import Block
+from pycovtest.errors import InputError, PycovtestError
+from pycovtest.notes import Notes
+
+# An outcome needs this many complete rows beyond the columns that are adjusted for.
+LEAST_ROWS = 3
+
+
+@dataclass
+class Answers:
+    """For a block. Outcomes, and the ``variable`` column, are given by position."""
+
+    parts: list[dict[str, Any]] = field(default_factory=list)
+    failed: dict[int, str] = field(default_factory=dict)
+    notes: dict[str, list[int]] = field(default_factory=dict)
+
+    def note(self, outcome: int, notes: list[str]) -> None:
+        """Record what was said of one outcome."""
+        for note in notes:
+            self.notes.setdefault(note, []).append(outcome)
+
+
+class Plan(ABC):
+    """A test, with what depends on x alone already computed."""
+
+    title: str
+    family_by: str  # the column whose values each form a family for the correction
+    # Each column of p-values, with the name of its corrected form.
+    corrections: tuple[tuple[str, str], ...] = (("p_value", "p_adjusted"),)
+    block_size = 16
+
+    def __init__(self, design: Design, notes: Notes) -> None:
+        self.design, self.known = design, notes
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What the positions in the ``variable`` column stand for."""
+        return self.design.names
+
+    @abstractmethod
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        """The columns of the table for one outcome, perhaps on fewer rows than the plan's."""
+
+    def together(self, values: Any, answers: Answers) -> Ints:
+        """Answer for as many outcomes as can be done at once, and return the others."""
+        return np.arange(values.shape[1])
+
+    def suits_threads(self, first: Callable[[], Block]) -> bool:
+        """Whether blocks like the first spend their time in compiled code."""
+        return False
+
+    def review(self, table: pd.DataFrame, notes: Notes) -> None:
+        """Say what a reader of the finished table must know."""
+        if (table["n"] < self.design.n).any():
+            notes.add(
+                "An outcome with missing values uses its complete rows, counted in the column n."
+            )
+
+    def run(self, read: Callable[[], Block]) -> Answers:
+        """Answer for a block. An outcome that fails is recorded, and the others go on."""
+        values, answers = read(), Answers()
+        is_frame = isinstance(values, pd.DataFrame)
+        for k in range(values.shape[1]) if is_frame else self.together(values, answers).tolist():
+            y = values.iloc[:, k] if isinstance(values, pd.DataFrame) else values[:, k]
+            complete = ~np.asarray(pd.isna(y))
+            try:
+                if complete.sum() < LEAST_ROWS + len(self.design.fixed):
+                    raise InputError(
+                        f"y has too many missing values: {complete.sum()} rows are left."
+                    )
+                design = self.design if complete.all() else self.design.rows(complete)
+                design = with_outcome(design, y[complete], design.family, None, design.event, True)
+                notes = Notes([*self.known, *design.notes], quiet=True)
+                columns = self.one(design, notes)
+            except PycovtestError as error:
+                answers.failed[k] = str(error)
+                continue
+            size = len(columns["variable"])
+            if size:
+                answers.parts.append(
+                    {"outcome": np.full(size, k), **columns, "n": np.full(size, design.n)}
+                )
+                answers.note(k, [note for note in notes if note not in self.known])
+            else:
+                answers.failed[k] = notes[-1]
+        if len(answers.parts) > 1:
+            joined = {name: joined_column(answers.parts, name) for name in list(answers.parts[0])}
+            order = np.argsort(joined["outcome"], kind="stable")
+            answers.parts = [{name: column[order] for name, column in joined.items()}]
+        return answers
+
+
+def joined_column(parts: list[dict[str, Any]], name: str) -> Any:
+    """Take a column out of the parts and join it, so that the table is never held twice."""
+    return np.concatenate([part.pop(name) for part in parts])

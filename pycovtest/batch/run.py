@@ -1,0 +1,157 @@
+"""One test for each of many outcomes: blocks of columns go to workers, and one table comes back."""
+
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.batch.cluster import run_on_dask
+from pycovtest.batch.multiplicity import adjust_within, adjustment
+from pycovtest.batch.plan import Plan, joined_column
+from pycovtest.batch.result import ManyOutcomes
+from pycovtest.data.arrays import check_same_rows, library_of
+from pycovtest.data.design import Design, predictors_only
+from pycovtest.data.many import Outcomes, is_path, open_outcomes
+from pycovtest.data.outcomes import family_name
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
+from pycovtest.workers import blocks, run_tasks, threads_for
+
+# A shorter table is joined sooner than workers start.
+SHARED_ROWS = 200_000
+# A file with more cells repays the start of processes.
+LARGE_FILE_CELLS = 500_000_000
+
+
+def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
+    """Whether y holds several outcomes."""
+    if isinstance(x, str) or y is None:
+        many = False
+    elif is_path(y):
+        many = not (isinstance(y, str) and y in getattr(x, "columns", ()))
+    elif isinstance(y, Mapping):
+        many = len(y) > 1
+    elif library_of(y) == "rpy2":
+        many = getattr(y, "ncol", 1) > 1
+    else:
+        nested = (
+            isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
+        )
+        shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
+        is_surv = (
+            len(shape) == 2 and shape[1] == 2 and status is None and family_name(family) == "cox"
+        )
+        many = len(shape) == 2 and shape[1] > 1 and not is_surv
+    if many and (status is not None or family_name(family) == "cox"):
+        raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
+    if client is not None and not many:
+        raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
+    return many
+
+
+def _table(
+    plan: Plan, outcomes: Outcomes, parts: list[dict[str, Any]], method: str | None, n_jobs: int
+) -> pd.DataFrame:
+    """Join the blocks. With millions of rows this is a third of the work, so it too is shared."""
+    labels = {"outcome": outcomes.names, "variable": plan.labels, "action": ("drop", "enter")}
+    names, families = list(parts[0]), joined_column(parts, plan.family_by)
+    n_jobs = n_jobs if len(families) > SHARED_ROWS else 1
+
+    corrections = dict(plan.corrections) if method else {}
+
+    def column(name: str) -> dict[str, Any]:
+        values = families if name == plan.family_by else joined_column(parts, name)
+        found = {name: pd.Index(labels[name]).array.take(values) if name in labels else values}
+        if method and name in corrections:
+            found[corrections[name]] = adjust_within(values, families, method)
+        return found
+
+    slowest_first = sorted(names, key=lambda name: name not in corrections)
+    done = ChainMap(*run_tasks(column, slowest_first, n_jobs=n_jobs, verbose=False))
+    columns = {name: done[name] for name in (*names, *corrections.values())}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _needs_processes(plan: Plan, outcomes: Outcomes, first: slice) -> bool:
+    """Processes never wait for each other, but blocks in memory would have to be copied to them."""
+    is_large_file = outcomes.is_mapped and outcomes.rows * len(outcomes.names) > LARGE_FILE_CELLS
+    return is_large_file or not plan.suits_threads(outcomes.part(first))
+
+
+def run_many(
+    make_plan: Callable[[Design, Notes], Plan],
+    x: Any,
+    y: Any,
+    family: Any,
+    adjust: Any,
+    event: Any,
+    p_adjust: Any,
+    n_jobs: int,
+    client: Any,
+    verbose: bool | None,
+) -> ManyOutcomes:
+    """Run a plan on every column of y."""
+    check_same_rows(x=x, y=y)
+    method, outcomes = adjustment(p_adjust), open_outcomes(y)
+    design = replace(predictors_only(x, adjust), family=family_name(family), event=event)
+    if outcomes.rows != design.n:
+        raise InputError(
+            f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "
+            "if each is a row, transpose y."
+        )
+    notes = Notes(design.notes)
+    with threads_for([design]):
+        plan = make_plan(design, notes)
+    spans = blocks(len(outcomes.names), plan.block_size)
+    if client is not None or outcomes.dask_array is not None:
+        done = run_on_dask(plan, outcomes, spans, client, verbose)
+    else:
+        done = run_tasks(
+            partial(Plan.run, plan),
+            map(outcomes.part, spans),
+            total=len(spans),
+            n_jobs=n_jobs,
+            label="Blocks of outcomes",
+            verbose=verbose,
+            processes=n_jobs != 1 and _needs_processes(plan, outcomes, spans[0]),
+        )
+    names, failed = outcomes.names, {}
+    remarks: dict[str, list[str]] = {}
+    for span, answers in zip(spans, done, strict=True):
+        for part in answers.parts:
+            part["outcome"] += span.start
+        failed.update({names[span.start + k]: why for k, why in sorted(answers.failed.items())})
+        for note, places in answers.notes.items():
+            remarks.setdefault(note, []).extend(names[span.start + k] for k in places)
+    if len(failed) == len(names):
+        raise InputError(f"No outcome can be tested. For {names[0]!r}: {failed[names[0]]}")
+    if failed:
+        first = next(iter(failed))
+        notes.warn(
+            f"{len(failed):,} of {len(names):,} outcomes could not be tested, and are listed in "
+            f".failed: {listing(failed)}. For {first!r}: {failed[first]}"
+        )
+    if remarks:
+        noted = dict.fromkeys(name for group in remarks.values() for name in group)
+        first = next(iter(remarks))
+        notes.warn(
+            f"{len(noted):,} outcomes have notes, in .outcome_notes: {listing(noted)}. "
+            f"For {remarks[first][0]!r}: {first}"
+        )
+    parts = [part for answers in done for part in answers.parts]
+    table = _table(plan, outcomes, parts, method, n_jobs)
+    plan.review(table, notes)
+    return ManyOutcomes(
+        table=table,
+        title=plan.title,
+        outcomes=len(names),
+        failed=failed,
+        outcome_notes=remarks,
+        family_by=plan.family_by,
+        p_adjust=method,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""R's names, R's fits and R's quirks: lars, glmpath, covTest and lassoscore."""

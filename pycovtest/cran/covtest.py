@@ -1,0 +1,225 @@
+"""CRAN's ``covTest``. The statistics come from our own path of x and y, whoever made the fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pycovtest.cran.covtest_quirks import augmented_path, with_grid_covariances
+from pycovtest.cran.from_r import from_r
+from pycovtest.cran.glm_fits import CoxPathFit, CurvedFit, GlmPathFit, LarsGlmFit
+from pycovtest.cran.glmpath import path_model
+from pycovtest.cran.lars import lars_problem, net_problem
+from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
+from pycovtest.cran.same_data import check_curved, check_lars, check_net, check_shape
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.data.predictors import Coding
+from pycovtest.errors import InputError
+from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
+from pycovtest.methods.covariance.statistic import Steps, curved_steps, gaussian_steps, ridge_factor
+from pycovtest.methods.sigma.estimators import Sigma, least_squares_sigma, no_residual
+from pycovtest.notes import Notes
+from pycovtest.solvers.curved import Stops, follow_curve
+from pycovtest.solvers.least_squares import LeastSquares, follow_path, weighted_least_squares
+
+GRID_NOTE = (
+    "As on CRAN, the logistic statistic is interpolated from glmnet's grid, which can move it a "
+    "long way. corrected=True uses exact fits."
+)
+
+
+class _Run:
+    """One call: the checked data, the options, and the notes gathered on the way."""
+
+    def __init__(
+        self, design: Design, coding: Coding, sigma_est: Any, maxp: Any, corrected: bool
+    ) -> None:
+        check_shape(design, coding)
+        if coding.named and not design.coding.named:
+            design = replace(design, coding=coding)
+        self.design, self.corrected = design, corrected
+        self.notes = Notes(design.notes)
+        self.maxp = None if maxp is None else options.whole("maxp", maxp)
+        self.given: Sigma | None = None
+        if isinstance(sigma_est, str):
+            if sigma_est != "full":
+                raise InputError(
+                    f'sigma_est must be "full" or a positive number, not {sigma_est!r}.'
+                )
+        elif design.family != "gaussian":
+            if options.number("sigma_est", sigma_est, positive=True) != 1:
+                raise InputError(f"A {design.family} model has no sigma. Leave sigma_est out.")
+        else:
+            value = options.number("sigma_est", sigma_est, positive=True)
+            self.given = sigma_est if isinstance(sigma_est, Sigma) else Sigma(value)
+
+    def rows(self, usable: Any, knots: int, is_cut: bool) -> int:
+        """How many steps to test: ``maxp``, and no more than a fit that was cut has."""
+        count = self.maxp or max(min(self.design.n, int(usable.sum())), 1)
+        return max(min(count, knots), 1) if is_cut else count
+
+    def sigma(self, problem: LeastSquares) -> Sigma:
+        found = self.given or least_squares_sigma(problem, self.corrected)
+        if found is None:
+            raise no_residual(self.design, "sigma_est")
+        return found
+
+    def result(self, steps: Steps, count: int, sigma: Sigma, **settings: Any) -> CovarianceTest:
+        # A tie is one step of the fit, and all of its rows are kept.
+        steps = steps.first(int((steps.knot < count).sum()))
+        return covariance_result(steps, self.design, sigma, self.corrected, self.notes, **settings)
+
+
+def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
+    if fit.type != TYPES["lasso"]:
+        raise InputError(
+            f'covTest needs a lasso path, but this one is {fit.type}. Refit with type="lasso", '
+            "or use selective_test for least angle regression and stepwise."
+        )
+    if fit.traced is not None and fit.data is not None and fit.data.is_same(run.design):
+        problem, path = fit.traced
+        for note in fit.notes:
+            run.notes.warn(note)
+    else:
+        problem, path = lars_problem(run.design, fit.normalize, fit.intercept, run.notes), None
+        check_lars(fit, run.design, problem)
+    sigma = run.sigma(problem)
+    count = run.rows(problem.columns.tested, len(fit.actions), fit.last_lambda > 0)
+    path = path or follow_path(problem, "lasso", count, tests=True)
+    steps = gaussian_steps(run.design, problem, path, sigma, run.notes)
+    settings = {"normalize": fit.normalize, "intercept": fit.intercept}
+    return run.result(steps, count, sigma, fitter="lars", lambda2=0.0, **settings)
+
+
+def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
+    net = net_problem(run.design, fit.lambda2, fit.normalize, run.notes)
+    check_net(fit, run.design, net)
+    problem, columns = net.plain, net.plain.columns
+    sigma = run.sigma(problem)
+    count = run.rows(columns.tested, len(fit.act), fit.larsobj.last_lambda > 0)
+    if run.corrected:
+        path, factor = follow_path(problem, "lasso", count, tests=True), None
+    else:
+        path, factor = augmented_path(net, count), 1 + fit.lambda2
+        excess = factor / ridge_factor(fit.lambda2, columns.lengths[columns.tested] ** 2)
+        if abs(excess - 1) > 0.01:
+            effect = "small" if excess > 1 else "large"
+            run.notes.warn(
+                "CRAN's elastic net factor assumes columns of length 1. Here it makes the "
+                f"statistics {excess:.3g} times what they should be, and the p-values "
+                f"too {effect}. Pass corrected=True for the right ones."
+            )
+    steps = gaussian_steps(run.design, problem, path, sigma, run.notes, factor)
+    settings = {"lambda2": fit.lambda2, "normalize": fit.normalize, "intercept": True}
+    return run.result(steps, count, sigma, fitter="lars.en", **settings)
+
+
+def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
+    design, notes = run.design, run.notes
+    if len(design.fixed):
+        notes.add(f"Adjusted for {design.quote(design.fixed)}.")
+    model = path_model(design, fit.standardize, fit.lambda2, notes)
+    check_curved(fit, design, model)
+    knots = sum(map(bool, fit.actions))
+    # R's path can end early by accident, so only a cut of our own limits the steps.
+    count = run.rows(model.columns.tested, knots, fit.data is not None and fit.lambda_[-1] > 0)
+    settings = {"lambda2": fit.lambda2, "normalize": fit.standardize, "intercept": True}
+    if model.likelihood.is_quadratic:
+        problem = weighted_least_squares(design, model.columns, model.ridge)
+        sigma, path = run.sigma(problem), follow_path(problem, "lasso", count, tests=True)
+        steps = gaussian_steps(design, problem, path, sigma, notes)
+        return run.result(steps, count, sigma, fitter=fitter, **settings)
+    plain = design.weights is None and design.offset is None and not len(design.fixed)
+    on_grid = design.family == "binomial" and not run.corrected and plain and fit.lambda2 <= 1e-5
+    curve = follow_curve(model, Stops(count), tests=not on_grid)
+    if on_grid:
+        curve = with_grid_covariances(design, curve, fit.standardize)
+        notes.add(GRID_NOTE)
+    elif design.family == "binomial" and not run.corrected:
+        notes.add("CRAN has no statistic for a fit with these options, so this is the exact one.")
+    run.corrected = not on_grid
+    steps = curved_steps(design, model, curve, notes)
+    return run.result(steps, count, Sigma(1.0), fitter=fitter, **settings)
+
+
+def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
+    if isinstance(fit, CoxPathFit):
+        known = fit.data.event if fit.data else None
+        design = prepare(x, y, family="cox", status=status, ties=fit.method, event=known)
+    else:
+        assert isinstance(fit, GlmPathFit)
+        design = prepare(x, y, family=fit.family, status=status)
+        if (
+            fit.data is not None
+            and fit.data.event is not None
+            and np.array_equal(design.y, 1 - fit.data.y)
+        ):
+            design = prepare(x, y, family=fit.family, event=fit.data.event)
+        if len(fit.weight) != design.n:
+            raise InputError(
+                f"The fit is of {len(fit.weight):,} rows, but x has {design.n:,}. "
+                "Pass the data that it was fitted to."
+            )
+        design = replace(
+            design,
+            weights=None if (fit.weight == 1).all() else fit.weight,
+            offset=fit.offset if fit.offset.any() else None,
+        )
+    return (
+        design if fit.nopenalty_subset is None else replace(design, fixed=fit.nopenalty_subset - 1)
+    )
+
+
+@public
+def covTest(
+    fitobj: Any,
+    x: Any,
+    y: Any,
+    sigma_est: float | str = "full",
+    status: Any = None,
+    maxp: int | None = None,
+    corrected: bool = False,
+) -> CovarianceTest:
+    """The covariance test of a fitted path, with CRAN's numbers.
+
+    See `covariance_test` for the statistic and its null hypothesis.
+
+    Parameters
+    ----------
+    fitobj
+        From `lars`, `lars_en`, `lars_glm`, `glmpath` or `coxpath`, or R's fit of the same name: an
+        rpy2 object, a mapping of its fields, or the result of ``rbridge.read_rds``.
+    x, y
+        The data of the fit, which is checked. For Cox, y holds the times.
+    sigma_est : "full" or float
+        "full" is RSS / (n - p) from least squares, and gives F(2, n - p). A number gives Exp(1).
+    status : vector
+        The events of a Cox model.
+    maxp : int, optional
+        How many steps to test, drops included. By default, min(n, p).
+    corrected : bool
+        Mend CRAN's degrees of freedom, elastic net factor and logistic interpolation.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> test = ct.covTest(ct.lars(x, y), x, y)
+    >>> test.results["Drop_in_covariance"].head(3).round(2).to_dict(), test["null.dist"]
+    ({'bmi': 19.51, 'ltg': 50.8, 'map': 5.57}, 'F(2,432)')
+    """
+    corrected = options.flag("corrected", corrected)
+    if not isinstance(fitobj, LarsFit | ElasticNetFit | LarsGlmFit | CurvedFit):
+        fitobj = from_r(fitobj)
+    if isinstance(fitobj, LarsFit):
+        design = prepare(x, y, status=status)
+        return _test_lars(fitobj, _Run(design, fitobj.coding, sigma_est, maxp, corrected))
+    if isinstance(fitobj, ElasticNetFit):
+        design = prepare(x, y, status=status)
+        return _test_net(fitobj, _Run(design, fitobj.larsobj.coding, sigma_est, maxp, corrected))
+    path = fitobj.pathobj if isinstance(fitobj, LarsGlmFit) else fitobj
+    fitter = "lars.glm" if path is not fitobj else "coxpath" if path.family == "cox" else "glmpath"
+    run = _Run(_curved_design(path, x, y, status), path.coding, sigma_est, maxp, corrected)
+    return _test_curved(path, run, fitter)

@@ -1,0 +1,339 @@
+"""Logistic, Poisson and Cox paths, with the fields of R's ``glmpath`` and ``coxpath``.
+
+There is a row for each exact knot and one for the end of the path. As in R, predictions between
+rows are interpolated linearly.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data import options
+from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
+from pycovtest.data.door import public
+from pycovtest.data.factors import label
+from pycovtest.data.outcomes import event_status
+from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.errors import InputError
+from pycovtest.families.cox import Cox
+from pycovtest.families.glm import GLM_FAMILIES
+from pycovtest.methods.paths import at_lambda, check_range, move_table
+from pycovtest.methods.sequence import MODELS
+from pycovtest.notes import Notes
+from pycovtest.report import plots
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report, shown
+from pycovtest.solvers.knots import interpolate
+
+MODES = ("step", "norm.fraction", "norm", "lambda.fraction", "lambda")
+SHARED_FIELDS = (
+    *("lambda", "lambda2", "step.length", "corr", "new.df", "df", "aic", "bic", "b.predictor"),
+    *("b.corrector", "new.A", "actions", "meanx", "sdx", "xnames", "nopenalty.subset"),
+    "standardize",
+)
+
+
+def survival_parts(data: Any, need_outcome: bool = True) -> tuple[Any, Any, Any]:
+    """x, time and status from R's list, or from a frame with columns time and status."""
+    if isinstance(data, dict) and "x" in data:
+        parts = data["x"], data.get("time"), data.get("status")
+    elif (frame := as_frame(data)) is not None and {"time", "status"} <= set(frame.columns):
+        parts = frame.drop(columns=["time", "status"]), frame["time"], frame["status"]
+    else:
+        parts = data, None, None
+    if need_outcome and (parts[1] is None or parts[2] is None):
+        raise InputError(
+            'data must be {"x": ..., "time": ..., "status": ...}, or a frame with columns '
+            "time and status beside the predictors."
+        )
+    return parts
+
+
+@result
+class CurvedFit(Result):
+    """What ``glmpath`` and ``coxpath`` fits share."""
+
+    family: str
+    lambda_: Floats
+    lambda2: float
+    corr: Floats  # the gradient, on the standardized scale
+    df: Ints
+    aic: Floats
+    bic: Floats
+    b_corrector: Floats  # on the scale of x; a GLM's first column is the intercept
+    actions: list[list[int]]
+    meanx: Floats
+    sdx: Floats
+    nopenalty_subset: Ints | None  # counts from 1, as in R
+    standardize: bool
+    coding: Coding
+
+    @property
+    def b_predictor(self) -> Floats:
+        """R's first guesses. Here they are the exact values."""
+        return self.b_corrector
+
+    @property
+    def step_length(self) -> Floats:
+        """The fall in lambda from each row to the next."""
+        return -np.diff(self.lambda_)
+
+    @property
+    def new_A(self) -> Mask:
+        """The rows at which the active set changes, and the last."""
+        return np.array([bool(step) for step in self.actions[:-1]] + [True])
+
+    @property
+    def new_df(self) -> Ints:
+        """``df`` at those rows, and 0 at others."""
+        return self.df * self.new_A
+
+    @property
+    def xnames(self) -> tuple[str, ...]:
+        """The names of the columns of ``b_corrector``."""
+        return ("Intercept",) * (self.family != "cox") + self.coding.names
+
+    @property
+    def slopes(self) -> Floats:
+        """The coefficients without the intercept."""
+        return self.b_corrector[:, -len(self.sdx) :]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each entry or drop, with the fit at its knot."""
+        values = {"df": self.df, "aic": self.aic, "bic": self.bic}
+        return move_table(self.actions, self.coding.names, lambda_=self.lambda_, **values)
+
+    def _norms(self) -> Floats:
+        sizes = np.abs(self.slopes) * self.sdx
+        if self.nopenalty_subset is not None:
+            sizes[:, self.nopenalty_subset - 1] = 0.0
+        return sizes.sum(axis=1)
+
+    def coef(self, s: Any = None, mode: str = "step") -> Floats:
+        """The coefficients on the scale of x: a row for each ``s``, or a vector for a scalar.
+
+        ``s`` is a "step" from 1, a "norm" of the standardized coefficients, its "norm.fraction",
+        a "lambda", or a "lambda.fraction" of the range of log(lambda), where 1 is the null fit.
+        """
+        mode, rows = options.choice("mode", mode, MODES), self.b_corrector
+        if s is None:
+            return rows[self.new_A]
+        at, norms = options.numbers("s", s), self._norms()
+        if mode == "lambda":
+            coef = at_lambda(rows, self.lambda_, at)
+        elif mode == "lambda.fraction":
+            check_range(at, 0, 1, mode)
+            # As in R, machine epsilon stands in for a last lambda of 0.
+            logs = -np.log(np.maximum(self.lambda_, np.finfo(float).eps))
+            coef = interpolate(rows, logs, logs[-1] + at * (logs[0] - logs[-1]))
+        else:
+            position = np.arange(1.0, len(rows) + 1) if mode == "step" else norms
+            position = position / (position[-1] or 1.0) if mode == "norm.fraction" else position
+            check_range(at, position[0], 1 if mode == "norm.fraction" else position[-1], mode)
+            coef = interpolate(rows, position, at)
+        return coef[0] if np.ndim(s) == 0 else coef
+
+    def _report(self) -> Report:
+        headings = {"number": "Var", "step": "Step", "lambda": "Lambda"}
+        title = f"Sequence of lasso moves ({MODELS[self.family]})"
+        return Report(title, shown(self.table, "variable", headings))
+
+    def _criteria(self, name: str, values: Floats) -> Report:
+        steps = [f"Step {k + 1}" for k in range(len(values))]
+        table = pd.DataFrame({"Df": self.df, name: values, "AIC": self.aic, "BIC": self.bic}, steps)
+        kinds = dict.fromkeys((name, "AIC", "BIC"), "statistic")
+        return Report(f"Lasso path ({MODELS[self.family]})", table[self.new_A], kinds=kinds)
+
+    def plot(
+        self,
+        xvar: str = "norm",
+        type: str = "coefficients",
+        breaks: bool = True,
+        ax: plots.Axes = None,
+    ) -> plots.Axes:
+        """The "coefficients", "aic" or "bic", against "norm", "lambda" or "step"."""
+        scales = {
+            "norm": (self._norms(), "L1 norm of the standardized coefficients"),
+            "lambda": (self.lambda_, "Lambda"),
+            "step": (np.arange(1.0, len(self.lambda_) + 1), "Step"),
+        }
+        position, text = scales[xvar := options.choice("xvar", xvar, [*scales])]
+        type = options.choice("type", type, ("coefficients", "aic", "bic"))
+        if type != "coefficients":
+            x, y = position[self.new_A], self[type][self.new_A]
+            return plots.curve(x, y, None, text, type.upper(), ax, xvar == "lambda")
+        used = np.flatnonzero(self.slopes.any(axis=0))
+        coef, names = (self.slopes * self.sdx)[:, used], [self.coding.names[j] for j in used]
+        title = f"Lasso path ({MODELS[self.family]})"
+        return plots.coefficient_path(
+            position, coef, names, text, title, ax, breaks, xvar == "lambda"
+        )
+
+
+@result
+class GlmPathFit(CurvedFit):
+    """The path of a generalized linear model."""
+
+    FIELDS = (*SHARED_FIELDS, "deviance", "family", "weight", "offset")
+
+    deviance: Floats
+    weight: Floats
+    offset: Floats
+    classes: tuple[str, ...] = ()  # of a binomial outcome: the other one, then the event
+
+    def _outcome(self, newy: Any, n: int) -> Floats:
+        if self.family != "binomial":
+            return as_vector(newy, "newy", n)
+        labels = as_series(newy, "newy").map(label).replace({"TRUE": "1", "FALSE": "0"})
+        for classes in (self.classes, ("0", "1"), ("-1", "1")):
+            if classes and labels.isin(classes).all():
+                return as_vector(labels == classes[1], "newy", n)
+        raise InputError(f"newy must hold the classes of the fit, {self.classes or (0, 1)}.")
+
+    @public
+    def predict(
+        self,
+        newx: Any = None,
+        newy: Any = None,
+        s: Any = None,
+        type: str | None = None,
+        mode: str = "step",
+        weight: Any = None,
+        offset: Any = None,
+    ) -> Floats:
+        """The "link" (default), "response", "loglik" of each row, or "coefficients", at ``s``.
+
+        Rows of the answer are rows of ``newx``, and columns are values of ``s``; see `coef`.
+        """
+        type = type or ("coefficients" if newx is None else "link")
+        type = options.choice("type", type, ("link", "response", "loglik", "coefficients"))
+        coef = self.coef(s, mode)
+        if type == "coefficients":
+            return coef
+        check_same_rows(newx=newx, newy=newy, weight=weight, offset=offset)
+        rows, family = new_matrix(newx, self.coding), GLM_FAMILIES[self.family]
+        eta = coef[..., 1:] @ rows.T + coef[..., :1]
+        if offset is not None:
+            eta = eta + as_vector(offset, "offset", len(rows))
+        elif self.offset.any():
+            raise InputError("The fit has an offset, so predictions need one. Pass offset=.")
+        if type != "loglik":
+            return (eta if type == "link" else family.mean(eta)).T
+        likelihood = family(self._outcome(newy, len(rows)), None, None)
+        losses = likelihood.losses(eta - likelihood.baseline + likelihood.shift)
+        return -(losses * (1.0 if weight is None else as_vector(weight, "weight", len(rows)))).T
+
+    def _summary(self) -> Report:
+        return self._criteria("Deviance", self.deviance)
+
+
+@result
+class CoxPathFit(CurvedFit):
+    """The path of a Cox model."""
+
+    FIELDS = (*SHARED_FIELDS, "loglik", "method")
+
+    loglik: Floats
+    method: str
+
+    @public
+    def predict(
+        self, data: Any = None, s: Any = None, type: str = "coefficients", mode: str = "step"
+    ) -> Floats:
+        """The "coefficients", the partial "loglik", the centred "lp", or the "risk", at ``s``."""
+        type = options.choice("type", type, ("coefficients", "loglik", "lp", "risk"))
+        coef = self.coef(s, mode)
+        if type == "coefficients":
+            return coef
+        x, time, status = survival_parts(data, need_outcome=type == "loglik")
+        eta = coef @ (new_matrix(x, self.coding, "data") - self.meanx).T
+        if type != "loglik":
+            return (eta if type == "lp" else np.exp(eta)).T
+        check_same_rows(x=x, time=time, status=status)
+        n = eta.shape[-1]
+        cox = Cox(as_vector(time, "time", n), event_status(status, n, Notes()), self.method)
+        return np.apply_along_axis(lambda row: cox.at(row).loglik, -1, eta)
+
+    def _summary(self) -> Report:
+        return self._criteria("Log.p.lik", self.loglik)
+
+
+@result
+class LarsGlmFit(Result):
+    """R's ``lars.glm``: the knots of ``pathobj``, which is a logistic or a Cox path."""
+
+    FIELDS = ("beta", "a0", "lambda", "act", "maxp", "family", "standardize", "pathobj")
+
+    pathobj: GlmPathFit | CoxPathFit
+
+    @property
+    def _knots(self) -> Mask:
+        return np.array([bool(step) for step in self.pathobj.actions])
+
+    @property
+    def beta(self) -> Floats:
+        """The coefficients at each knot, on the scale of x."""
+        return self.pathobj.slopes[self._knots]
+
+    @property
+    def a0(self) -> Floats | None:
+        """The intercept at each knot. A Cox model has none."""
+        return None if self.family == "cox" else self.pathobj.b_corrector[self._knots, 0]
+
+    @property
+    def lambda_(self) -> Floats:
+        """The knots."""
+        return self.pathobj.lambda_[self._knots]
+
+    @property
+    def act(self) -> list[list[int]]:
+        """The entries and drops at each knot."""
+        return [step for step in self.pathobj.actions if step]
+
+    actions = act
+
+    @property
+    def maxp(self) -> int:
+        """The number of knots."""
+        return len(self.act)
+
+    @property
+    def family(self) -> str:
+        """Either "binomial" or "cox"."""
+        return self.pathobj.family
+
+    @property
+    def standardize(self) -> bool:
+        """Whether the columns were scaled."""
+        return self.pathobj.standardize
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each entry or drop."""
+        return self.pathobj.table
+
+    @public
+    def coef(self, lambda_: Any = None) -> Floats:
+        """The coefficients at given lambdas, or at every knot and the end."""
+        return self.pathobj.coef(lambda_, "lambda")
+
+    @public
+    def predict(self, x: Any, lambda_: Any = None, time: Any = None, status: Any = None) -> Floats:
+        """The linear predictor. ``time`` and ``status`` are accepted as in R, and not needed."""
+        if isinstance(self.pathobj, CoxPathFit):
+            return self.pathobj.predict(x, lambda_, "lp", "lambda")
+        return self.pathobj.predict(x, s=lambda_, type="link", mode="lambda")
+
+    def _report(self) -> Report:
+        return self.pathobj._report()
+
+    def _summary(self) -> Report:
+        return self.pathobj._summary()
+
+    def plot(self, *args: Any, **kwargs: Any) -> plots.Axes:
+        """As ``pathobj.plot``."""
+        return self.pathobj.plot(*args, **kwargs)

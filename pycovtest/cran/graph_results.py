@@ -1,0 +1,149 @@
+"""Score tests of the edges of a graph."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.data import options
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.report import plots
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report, shown
+
+
+@result
+class EdgeTest(Result):
+    """CRAN's fields are (d, d) matrices. ``table`` has a row for each pair that was tested."""
+
+    TITLE: ClassVar[str]
+    LINK: ClassVar[str]
+
+    scores: Floats
+    scorevar_model: Floats
+    scorevar_sand: Floats
+    lambda_: float
+    corrected: bool
+    nodes: tuple[str, ...]
+    pairs: Ints  # (m, 2)
+    selected: Mask  # (d, d)
+    p_adjust: str | None
+    settings: dict[str, Any]
+
+    def _log_p(self, variance: Floats) -> Floats:
+        return log_chi2_tail(self.scores**2 / np.where(variance > 0, variance, np.nan))
+
+    @cached_property
+    def p_model(self) -> Floats:
+        """P-values by the model-based variance."""
+        return np.exp(self._log_p(self.scorevar_model))
+
+    @cached_property
+    def p_sand(self) -> Floats:
+        """P-values by the sandwich variance."""
+        return np.exp(self._log_p(self.scorevar_sand))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The edge table. ``p_value`` is ``p_model``."""
+        at, names = tuple(self.pairs.T), np.array(self.nodes, dtype=object)
+        columns = {
+            "variable": names[at[0]] + self.LINK + names[at[1]],
+            "node1": names[at[0]],
+            "node2": names[at[1]],
+            "score": self.scores[at],
+            "statistic": self.scores[at] ** 2 / self.scorevar_model[at],
+            "p_value": self.p_model[at],
+            "log_p": self._log_p(self.scorevar_model)[at],
+            "p_sand": self.p_sand[at],
+            "selected": self.selected[at],
+        }
+        if self.p_adjust:
+            columns["p_adjusted"] = adjust_p(columns["p_value"], self.p_adjust)
+        return pd.DataFrame(columns)
+
+    def by_variable(self) -> pd.DataFrame:
+        """``p_model``, with the nodes' names."""
+        return pd.DataFrame(self.p_model, index=[*self.nodes], columns=[*self.nodes])
+
+    def _report(self, *more: str) -> Report:
+        tests = {"p_sand": "P(sandwich)", "p_adjusted": "P(adjusted)", "p_value": "P-value"}
+        headings = {"selected": "Selected", "score": "Score", "statistic": "Chisq", **tests}
+        count = f"{self.table['selected'].sum():,} of {len(self.table):,} pairs are selected"
+        return Report(
+            self.TITLE,
+            shown(self.table.sort_values("log_p", kind="stable"), "variable", headings),
+            after=[f"Lambda: {self.lambda_:.5g}; {count}. Smallest p-values first.", *more],
+            kinds={"Chisq": "statistic", **dict.fromkeys(tests.values(), "p")},
+            starred="P(adjusted)" if self.p_adjust else "P-value",
+        )
+
+    def _summary(self) -> Report:
+        return self._report(
+            "Null hypothesis: the penalized fit of the rest of the graph explains the pair. It "
+            "depends on lambda, and is conditional independence only at lambda = 0."
+        )
+
+    def plot(
+        self,
+        type: str = "qq",
+        cone: bool = True,
+        log: bool = True,
+        alpha: float = 0.05,
+        ax: plots.Axes = None,
+    ) -> plots.Axes:
+        """A "qq" plot as on CRAN, the "matrix" of p-values, or the "graph" of p <= alpha."""
+        type, log_p = options.choice("type", type, ("qq", "matrix", "graph")), self.table["log_p"]
+        if type == "matrix":
+            return plots.p_value_matrix(
+                self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax
+            )
+        if type == "graph":
+            column = "p_adjusted" if self.p_adjust else "p_value"
+            kept = (self.table[column] <= options.fraction("alpha", alpha)).to_numpy()
+            title = f"Edges with {'adjusted ' * bool(self.p_adjust)}p <= {alpha:g}"
+            return plots.network(self.nodes, self.pairs[kept], log_p.to_numpy()[kept], title, ax)
+        ax = plots.quantiles(log_p.to_numpy(), cone, log, ax, label="model")
+        sandwich = self._log_p(self.scorevar_sand)[tuple(self.pairs.T)]
+        plots.quantiles(sandwich, False, log, ax, label="sandwich", marker="^").legend(
+            frameon=False
+        )
+        return ax
+
+
+@result
+class GlassoScore(EdgeTest):
+    """From `glassoscore`. ``w`` is the fitted covariance, and ``wi`` its inverse."""
+
+    FIELDS = (
+        *("w", "wi", "niter", "p.sand", "p.model", "scores", "scorevar.sand", "scorevar.model"),
+        *("lambda", "corrected"),
+    )
+    TITLE = "Penalized score test (graphical lasso)"
+    LINK = " -- "
+
+    w: Floats
+    wi: Floats
+    niter: int
+
+
+@result
+class NeighbourhoodScore(EdgeTest):
+    """From `mbscore`. Entry (j, i) is for column j as a predictor of column i."""
+
+    FIELDS = (
+        *("scores", "p.model", "p.sand", "scorevar.mod", "scorevar.model", "scorevar.sand"),
+        *("beta", "lambda", "corrected"),
+    )
+    TITLE = "Penalized score test (neighbourhood selection)"
+    LINK = " -> "
+
+    beta: Floats
+
+    @property
+    def scorevar_mod(self) -> Floats:
+        """The name that CRAN gives ``scorevar_model``."""
+        return self.scorevar_model

@@ -1,0 +1,224 @@
+"""CRAN's ``glassoscore`` and ``mbscore``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Mask
+from pycovtest.batch.multiplicity import adjustment
+from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
+from pycovtest.data import limits, options
+from pycovtest.data.arrays import as_array
+from pycovtest.data.design import Design, with_outcome
+from pycovtest.data.door import public
+from pycovtest.data.outcomes import family_name
+from pycovtest.errors import InputError
+from pycovtest.families.glm import GLM_FAMILIES, Gaussian
+from pycovtest.methods.graph.edge_scores import glasso_scores
+from pycovtest.methods.graph.function import graph_nodes
+from pycovtest.methods.score.statistic import MODEL, SANDWICH, SCORE, Recipe, score_table
+from pycovtest.solvers.glasso import Glasso
+from pycovtest.solvers.model import Model
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.scaling import Columns, leave_out_collinear
+from pycovtest.workers import check_jobs, run_tasks
+
+CRAN_SANDWICH = (
+    "CRAN's sandwich variance is too large for pairs that are not in the fitted graph, so their "
+    "p.sand is too large; p.model is not affected. Pass corrected=True for the right one."
+)
+
+
+def _asked(subset: Any, design: Design, columns: Columns) -> Mask:
+    """The pairs to test."""
+    usable, d = columns.usable[: design.p], design.p
+    asked = np.outer(usable, usable) & ~np.eye(d, dtype=bool)
+    if subset is None:
+        return asked
+    mask = as_array(subset, "subset")
+    if mask.shape != (d, d) or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"subset must be a {d} x {d} matrix of True and False, one for each pair.")
+    if not (asked & mask.astype(bool)).any():
+        raise InputError("subset marks no pair of different, usable columns. Mark at least one.")
+    return asked & mask.astype(bool)
+
+
+def _check_unpenalized(level: float, design: Design, columns: Columns) -> None:
+    if level == 0 and columns.usable[: design.p].sum() >= design.n:
+        raise InputError("lambda = 0 needs more rows than columns. Use a positive lambda.")
+
+
+@public
+def glassoscore(
+    x: Any,
+    lambda_: float,
+    subset: Any = None,
+    penalize_diagonal: bool = False,
+    tol: float = 1e-8,
+    *,
+    corrected: bool = False,
+    p_adjust: str | None = None,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+) -> GlassoScore:
+    """The penalized score test of each edge of the graphical lasso, with CRAN's numbers.
+
+    x is the data, not their covariance. Columns are standardized, so lambda is on the scale of a
+    correlation. The score of a pair is sqrt(n) (W - S), for the fit without that edge. The limits
+    are 500 columns, and 10,000 nonzero parameters in the fit.
+
+    Parameters
+    ----------
+    subset : (d, d) mask, optional
+        The pairs to test, marked on either side of the diagonal.
+    tol
+        Accepted, and changes nothing: fits converge to 1e-11.
+    corrected : bool
+        Mend CRAN's sandwich variance for pairs that are not in the fitted graph.
+    p_adjust, n_jobs, verbose
+        As in `score_test`.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, _ = ct.datasets.load_diabetes()
+    >>> table = ct.glassoscore(x, 0.1, corrected=True).table
+    >>> table.loc[table["log_p"].idxmin(), "variable"]
+    'tc -- ldl'
+    """
+    level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    penalize_diagonal, method = (
+        options.flag("penalize_diagonal", penalize_diagonal),
+        adjustment(p_adjust),
+    )
+    design, columns, notes = graph_nodes(x, "sd", limits.MAX_GLASSO_NODES, "glassoscore")
+    _check_unpenalized(level, design, columns)
+    if level == 0:
+        leave_out_collinear(design, columns, notes)
+    n, d, kept = design.n, design.p, np.flatnonzero(columns.usable)
+    asked, block = _asked(subset, design, columns), np.ix_(kept, kept)
+    asked = np.triu(asked | asked.T)
+    z = np.asfortranarray(columns.z[:, kept] * np.sqrt((n - 1) / n))
+    fit = Glasso.fit(np.ascontiguousarray(z.T @ z / n), level, penalize_diagonal)
+    found = glasso_scores(fit, z, np.argwhere(asked[block]), corrected, check_jobs(n_jobs), verbose)
+    matrices, (w, wi) = np.full((3, d, d), np.nan), np.full((2, d, d), np.nan)
+    matrices[:, asked] = found
+    matrices = np.where(asked.T, matrices.transpose(0, 2, 1), matrices)
+    matrices[:, kept, kept] = 0.0
+    w[block], wi[block] = fit.w, fit.precision
+    if np.isnan(found).any() or (found[1:] <= 0).any():
+        notes.warn("Some tests are NaN, as their variance is singular. Use a larger lambda.")
+    if not corrected and (asked & (wi == 0)).any():
+        notes.warn(CRAN_SANDWICH)
+    return GlassoScore(
+        scores=matrices[0],
+        scorevar_model=matrices[1],
+        scorevar_sand=matrices[2],
+        w=w,
+        wi=wi,
+        niter=fit.sweeps,
+        lambda_=level,
+        corrected=corrected,
+        nodes=design.names,
+        pairs=np.argwhere(asked),
+        selected=np.nan_to_num(wi) != 0,
+        p_adjust=method,
+        settings={"penalize_diagonal": penalize_diagonal},
+        notes=tuple(notes),
+        data=design,
+    )
+
+
+@public
+def mbscore(
+    x: Any,
+    lambda_: float,
+    subset: Any = None,
+    tol: float = 1e-8,
+    *,
+    family: Any = "gaussian",
+    resvar: float | None = None,
+    maxit: int = 1000,
+    corrected: bool = False,
+    p_adjust: str | None = None,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+) -> NeighbourhoodScore:
+    """Neighbourhood selection, with CRAN's numbers: `lassoscore` of each column on the others.
+
+    Column i of each matrix is for column i of x as the outcome, on its own scale, so the matrices
+    are not symmetric. ``subset`` is a (d, d) mask in the same layout. The limit is 5,000 columns.
+    The other arguments are those of `lassoscore` and `score_test`.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, _ = ct.datasets.load_diabetes()
+    >>> ct.mbscore(x / x.std(), 0.1).p_model.shape
+    (10, 10)
+    """
+    level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    family, method = family_name(family, (*GLM_FAMILIES,)), adjustment(p_adjust)
+    if resvar is not None and family != "gaussian":
+        raise InputError(f"resvar is 1 in a {family} model. Leave it out.")
+    known = None if resvar is None else options.number("resvar", resvar, positive=True)
+    design, columns, notes = graph_nodes(
+        x, "rms", limits.MAX_NEIGHBOURHOOD_NODES, "mbscore", ones=True
+    )
+    n, d = design.n, design.p
+    _check_unpenalized(level, design, columns)
+    leave_out_collinear(design, columns, notes)
+    limits.check_memory(12 * d * d, f"The results for {d:,} columns")
+    asked, zeros = _asked(subset, design, columns), np.zeros(d + 1)
+    gram = Model(columns, Gaussian(columns.z[:, 0], None, None), zeros).sharing().shared_gram
+
+    def node(i: int) -> Floats:
+        y = design.x[:, i]
+        if family != "gaussian":
+            try:
+                y = with_outcome(design, y, family, quiet=True).y
+            except InputError as error:
+                raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
+        likelihood = GLM_FAMILIES[family](y, None, None)
+        others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
+        fit = Fit.null(
+            Model(others, likelihood, zeros, gram if likelihood.is_quadratic else None)
+        ).at(n * level)
+        table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
+        if likelihood.is_quadratic:
+            df = n - np.count_nonzero(fit.coef[:d]) - corrected
+            table[MODEL] *= known or (2 * fit.local.loss / df if df > 0 else np.nan)
+        return np.array([-table[SCORE], table[MODEL], table[SANDWICH], fit.coef[:d]])
+
+    nodes = np.flatnonzero(columns.usable[:d]).tolist()
+    found = np.full((4, d, d), np.nan)
+    done = run_tasks(
+        node,
+        nodes,
+        n_jobs=check_jobs(n_jobs),
+        label="Nodes",
+        verbose=verbose,
+        processes=True,
+        only_if_long=True,
+    )
+    for i, values in zip(nodes, done, strict=True):
+        found[:, :, i] = values
+        found[:, i, i] = np.nan
+    if np.isnan(found[1][asked]).any():
+        notes.warn("Some tests are NaN: the fit without the column spans it. Use a larger lambda.")
+    return NeighbourhoodScore(
+        scores=found[0],
+        scorevar_model=found[1],
+        scorevar_sand=found[2],
+        beta=found[3],
+        lambda_=level,
+        corrected=corrected,
+        nodes=design.names,
+        pairs=np.argwhere(asked),
+        selected=np.nan_to_num(found[3]) != 0,
+        p_adjust=method,
+        settings={"family": family, "resvar": known},
+        notes=tuple(notes),
+        data=design,
+    )

@@ -1,0 +1,280 @@
+"""R's ``lars``, ``cv.lars`` and ``lars.en``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
+from pycovtest.cran.resampling_results import LarsValidation
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.errors import InputError
+from pycovtest.methods.covariance.statistic import NO_ENTRY
+from pycovtest.methods.sigma.estimators import without_rounding
+from pycovtest.notes import Notes
+from pycovtest.solvers.augmented import Augmented
+from pycovtest.solvers.least_squares import (
+    GaussianPath,
+    LeastSquares,
+    follow_path,
+    least_squares,
+    residual_squares,
+    spanned_columns,
+)
+from pycovtest.solvers.scaling import standardize, warn_collinear
+from pycovtest.solvers.tuning import assign_folds
+from pycovtest.workers import check_jobs, run_tasks
+
+# A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
+KEPT_CELLS = 2_000_000
+
+
+def lars_problem(design: Design, normalize: bool, intercept: bool, notes: Notes) -> LeastSquares:
+    """The problem that ``lars`` solves."""
+    columns = standardize(design, "length" if normalize else "raw", notes, center=intercept)
+    return least_squares(columns, design.y, center=intercept)
+
+
+def net_problem(design: Design, lambda2: float, normalize: bool, notes: Notes) -> Augmented:
+    """The problem that ``lars.en`` solves."""
+    columns = standardize(design, "sd" if normalize else "raw", notes, keep_duplicates=lambda2 > 0)
+    return Augmented(least_squares(columns, design.y, lambda2), lambda2, normalize)
+
+
+def _fit_of(path: GaussianPath, squares: Floats, n: int, p: int, **fields: Any) -> LarsFit:
+    actions, lambdas = path.signed_actions(), path.lambdas
+    net = [sum(1 if move > 0 else -1 for move in step) for step in actions]
+    df = np.cumsum([int(fields["intercept"]), *net])
+    entry = np.zeros(p, dtype=np.int64)
+    for k, _, j in reversed([*path.events()]):
+        entry[j] = k + 1
+    variance = squares[-1] / (n - df[-1]) if n > df[-1] and squares[-1] > 0 else np.nan
+    return LarsFit(
+        df=df,
+        lambda_=lambdas[:-1],
+        R2=1 - squares / (squares[0] or np.nan),
+        RSS=squares,
+        Cp=squares / variance - n + 2 * df,
+        actions=actions,
+        entry=entry,
+        Gamrat=path.shares,
+        arc_length=path.lengths,
+        n=n,
+        last_lambda=float(lambdas[-1]),
+        **fields,
+    )
+
+
+def _lars(
+    design: Design, type: str, normalize: bool, intercept: bool, steps: int | None, notes: Notes
+) -> LarsFit:
+    problem = lars_problem(design, normalize, intercept, notes)
+    is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
+    path = follow_path(problem, type, steps, tests=is_kept)
+    columns = problem.columns
+    warn_collinear(design, spanned_columns(problem, path), notes)
+    if not path.actions:
+        notes.warn(NO_ENTRY)
+    squares = residual_squares(problem, path)
+    beta = path.dense(design.p)
+    beta[:, path.seen] /= columns.scale[path.seen]
+    return _fit_of(
+        path,
+        without_rounding(squares, squares[0], problem.mean, design.n),
+        design.n,
+        design.p,
+        type=TYPES[type],
+        Gram=problem.gram.quad.rows if problem.gram.is_whole else None,
+        beta=beta,
+        mu=problem.mean,
+        normx=columns.scale,
+        meanx=columns.center,
+        coding=design.coding,
+        normalize=normalize,
+        intercept=intercept,
+        traced=(problem, path) if is_kept else None,
+        notes=tuple(notes),
+        data=design,
+    )
+
+
+@public
+def lars(
+    x: Any,
+    y: Any,
+    type: str = "lasso",
+    trace: bool = False,
+    normalize: bool = True,
+    intercept: bool = True,
+    Gram: Any = None,
+    eps: float = 1e-12,
+    max_steps: int | None = None,
+    use_Gram: bool = True,
+) -> LarsFit:
+    """The whole path of the lasso or a relative, as R's ``lars``.
+
+    Columns are centred and scaled to length 1, and the lasso minimises RSS / 2 + lambda |b|_1.
+
+    Parameters
+    ----------
+    x, y : array or frame, and vector
+    type : "lasso", "lar", "forward.stagewise" or "stepwise"
+    normalize, intercept : bool
+        Whether to scale the columns, and whether to centre x and y.
+    max_steps : int, optional
+        Stop after this many knots. By default the path runs to lambda = 0.
+    trace, Gram, eps, use_Gram
+        These steer R's algorithm. They are accepted, and change nothing.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> fit = ct.lars(x, y)
+    >>> fit.actions[:3], fit["lambda"][:3].round(1).tolist()
+    ([[3], [9], [4]], [949.4, 889.3, 452.9])
+    """
+    type = options.choice("type", type, [*TYPES])
+    steps = None if max_steps is None else options.whole("max_steps", max_steps)
+    normalize, intercept = (
+        options.flag("normalize", normalize),
+        options.flag("intercept", intercept),
+    )
+    design = prepare(x, y, least_rows=2)
+    return _lars(design, type, normalize, intercept, steps, Notes(design.notes))
+
+
+@public
+def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNetFit:
+    """The elastic net path, as covTest's ``lars.en``.
+
+    Columns get standard deviation 1, and sqrt(lambda2) I is appended to x. The lasso is run on
+    that with an intercept, so the appended rows are centred too; at 0 none are appended. For the
+    textbook elastic net, use `covariance_test` with ``lambda2``.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.lars_en(x, y, lambda2=1).act[:3]
+    [[3], [9], [4]]
+    """
+    lambda2, normalize = options.number("lambda2", lambda2), options.flag("normalize", normalize)
+    design = prepare(x, y)
+    notes = Notes(design.notes)
+    net = net_problem(design, lambda2, normalize, notes)
+    problem, columns, n = net.problem(), net.plain.columns, design.n
+    path = follow_path(problem)
+    warn_collinear(design, spanned_columns(net.plain, path), notes)
+    if not path.actions:
+        notes.warn(NO_ENTRY)
+    beta = path.dense(design.p)
+    meanx, mu = net.means()
+    total = net.total_squares()
+    # On the path b'Hb = b'c - lambda |b|_1, which gives the augmented data's residuals.
+    squares = total - beta @ problem.linear - path.lambdas * np.abs(beta).sum(axis=1)
+    inner = _fit_of(
+        path,
+        np.maximum(squares, 0.0),
+        net.rows(),
+        design.p,
+        type=TYPES["lasso"],
+        Gram=None,
+        beta=beta,
+        mu=mu,
+        normx=np.ones(design.p),
+        meanx=meanx,
+        coding=design.coding,
+        normalize=False,
+        intercept=True,
+    )
+    spread = np.where(columns.usable, columns.lengths * columns.scale / np.sqrt(n - 1), 1.0)
+    return ElasticNetFit(
+        larsobj=inner,
+        mx=columns.center,
+        sdx=spread,
+        normalize=normalize,
+        lambda2=lambda2,
+        y_mean=problem.mean,
+        notes=tuple(notes),
+        data=design,
+    )
+
+
+@public
+def cv_lars(
+    x: Any,
+    y: Any,
+    K: int = 10,
+    index: Any = None,
+    trace: bool = False,
+    plot_it: bool = False,
+    se: bool = True,
+    type: str = "lasso",
+    mode: str | None = None,
+    *,
+    normalize: bool = True,
+    intercept: bool = True,
+    max_steps: int | None = None,
+    use_Gram: bool = True,
+    eps: float = 1e-12,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+) -> LarsValidation:
+    """K-fold cross-validated squared error along a `lars` path, as R's ``cv.lars``.
+
+    ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
+    of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
+    ``plot_it`` is set. ``trace`` shows a progress bar.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> cv = ct.cv_lars(x, y)
+    >>> ct.lars(x, y).coef(cv.best, mode="fraction").shape
+    (10,)
+    """
+    type = options.choice("type", type, [*TYPES])
+    mode = mode or ("fraction" if type in ("lasso", "forward.stagewise") else "step")
+    mode = options.choice("mode", mode, ("fraction", "step"))
+    design = prepare(x, y)
+    count = options.whole("K", K, 2)
+    if count > design.n:
+        raise InputError(f"K is {count}, but there are only {design.n} rows. Use fewer folds.")
+    whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
+    folds = assign_folds(design.n, count, options.seed_of(seed))
+    if index is None:
+        index = np.linspace(0, 1, 100) if mode == "fraction" else np.arange(1, len(whole.beta) + 1)
+    points = options.numbers("index", index)
+
+    def errors(k: int) -> Floats:
+        training = design.rows(folds != k)
+        fit = _lars(training, type, normalize, intercept, max_steps, Notes(quiet=True))
+        # A fold's path can be shorter than the whole data's. It stays at its end.
+        at = np.minimum(points, len(fit.beta)) if mode == "step" else points
+        coef = np.atleast_2d(fit.coef(at, mode))
+        fitted = coef @ (design.x[folds == k] - fit.meanx).T + fit.mu
+        return ((design.y[folds == k] - fitted) ** 2).mean(axis=1)
+
+    verbose = options.flag("trace", trace) or None
+    each = np.array(
+        run_tasks(errors, range(count), n_jobs=check_jobs(n_jobs), label="Folds", verbose=verbose)
+    )
+    error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
+    found = LarsValidation(
+        table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),
+        mode=mode,
+        measure="Mean squared error",
+        folds=[np.flatnonzero(folds == k) + 1 for k in range(count)],
+        index=points,
+        cv=error,
+        cv_error=spread,
+    )
+    if options.flag("plot_it", plot_it):
+        found.plot(se)
+    return replace(found, notes=whole.notes)

@@ -1,0 +1,216 @@
+"""Least-squares paths, with the fields of R's ``lars`` and ``lars.en``."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data import options
+from pycovtest.data.door import public
+from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.errors import InputError
+from pycovtest.methods.paths import Prediction, along_path, at_lambda, move_table
+from pycovtest.report import plots
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report, shown
+from pycovtest.solvers.least_squares import GaussianPath, LeastSquares
+
+TYPES = {
+    "lasso": "LASSO",
+    "lar": "LAR",
+    "forward.stagewise": "Forward Stagewise",
+    "stepwise": "Forward Stepwise",
+}
+
+
+@result
+class LarsFit(Result):
+    """A path of K steps. ``beta`` is (K + 1, p), on the scale of x, and starts at the null fit."""
+
+    FIELDS = (
+        *("type", "df", "lambda", "R2", "RSS", "Cp", "actions", "entry", "Gamrat"),
+        *("arc.length", "Gram", "beta", "mu", "normx", "meanx"),
+    )
+
+    type: str
+    df: Ints
+    lambda_: Floats
+    R2: Floats
+    RSS: Floats
+    Cp: Floats
+    actions: list[list[int]]
+    entry: Ints
+    Gamrat: Floats
+    arc_length: Floats
+    Gram: Floats | None
+    beta: Floats
+    mu: float
+    normx: Floats
+    meanx: Floats
+    coding: Coding
+    n: int | None  # R's fit does not record it
+    last_lambda: float  # at the last row of beta: 0 unless the path was cut
+    normalize: bool
+    intercept: bool
+    traced: tuple[LeastSquares, GaussianPath] | None = None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each entry or drop, with the fit at the end of its step."""
+        after = {
+            "df": self.df[1:],
+            "rss": self.RSS[1:],
+            "r_squared": self.R2[1:],
+            "cp": self.Cp[1:],
+        }
+        return move_table(self.actions, self.coding.names, lambda_=self.lambda_, **after)
+
+    def _locate(self, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
+        """s, its fraction of the path, and the coefficients there."""
+        if mode != "lambda":
+            return along_path(self.beta, np.abs(self.beta) @ self.normx, s, mode)
+        s, lambdas = options.numbers("s", s), np.append(self.lambda_, self.last_lambda)
+        if self.type == TYPES["stepwise"] and (np.diff(lambdas) > 0).any():
+            raise InputError('Lambda does not fall along this stepwise path. Use mode="step".')
+        share = 1 - np.minimum(s, lambdas[0]) / (lambdas[0] or 1.0)
+        return s, share, at_lambda(self.beta, lambdas, s)
+
+    @public
+    def predict(
+        self, newx: Any = None, s: Any = None, type: str | None = None, mode: str = "step"
+    ) -> Prediction:
+        """Fitted values (``type="fit"``, the default with ``newx``) or "coefficients".
+
+        ``s`` is a "step" (1 is the null fit), a "fraction" of the last L1 norm, a "norm" of the
+        scaled coefficients, or a "lambda". Without ``s``, every step is given.
+        """
+        mode = options.choice("mode", mode, ("step", "fraction", "norm", "lambda"))
+        mode = "step" if s is None else mode
+        type = type or ("coefficients" if newx is None else "fit")
+        s, share, coef = self._locate(s, mode)
+        coef = coef[0] if len(coef) == 1 else coef
+        if options.choice("type", type, ("fit", "coefficients")) == "coefficients":
+            return Prediction(s=s, fraction=share, mode=mode, coefficients=coef)
+        fit = (new_matrix(newx, self.coding) - self.meanx) @ coef.T + self.mu
+        return Prediction(s=s, fraction=share, mode=mode, fit=fit)
+
+    def coef(self, s: Any = None, mode: str = "step") -> Floats:
+        """The coefficients, on the scale of x, at ``s`` as in `predict`."""
+        return np.array(self.predict(s=s, mode=mode))
+
+    def _report(self) -> Report:
+        headings = {"number": "Var", "step": "Step", "lambda": "Lambda", "r_squared": "R-squared"}
+        return Report(
+            f"Sequence of {self.type} moves",
+            shown(self.table, "variable", headings),
+            before=[f"R-squared: {self.R2[-1]:.3f}"],
+        )
+
+    def summary(self, sigma2: float | None = None) -> Report:
+        """Df, Rss and Cp at each step. ``sigma2`` replaces the error variance in Cp."""
+        cp = self.Cp
+        if sigma2 is not None:
+            if self.n is None:
+                raise InputError("This fit from R does not record n. Refit it with lars(x, y).")
+            cp = self.RSS / options.number("sigma2", sigma2, positive=True) - self.n + 2 * self.df
+        table = pd.DataFrame({"Df": self.df, "Rss": self.RSS, "Cp": cp})
+        return self._signed(Report(f"LARS/{self.type}", table))
+
+    def plot(
+        self,
+        xvar: str = "norm",
+        breaks: bool = True,
+        plottype: str = "coefficients",
+        ax: plots.Axes = None,
+    ) -> plots.Axes:
+        """The "coefficients" or "Cp" against "norm", "df", "arc.length", "step" or "lambda"."""
+        coef = self.beta * self.normx
+        norms = np.abs(coef).sum(axis=1)
+        scales = {
+            "norm": (norms / (norms.max() or 1.0), "|beta| / max |beta|"),
+            "df": (self.df.astype(float), "Df"),
+            "arc.length": (np.cumsum(np.append(0.0, self.arc_length)), "Arc length"),
+            "step": (np.arange(len(coef), dtype=float), "Step"),
+            "lambda": (np.append(self.lambda_, self.last_lambda), "Lambda"),
+        }
+        position, label = scales[xvar := options.choice("xvar", xvar, [*scales])]
+        if options.choice("plottype", plottype, ("coefficients", "Cp")) == "Cp":
+            if not np.isfinite(self.Cp).any():
+                raise InputError(
+                    "This fit has no Cp, since least squares leaves no residual variance. "
+                    "Plot cv_lars(x, y) instead."
+                )
+            return plots.curve(position, self.Cp, None, label, "Cp", ax, xvar == "lambda")
+        used = np.flatnonzero(coef.any(axis=0))
+        names = [self.coding.names[j] for j in used]
+        return plots.coefficient_path(
+            position, coef[:, used], names, label, self.type, ax, breaks, xvar == "lambda"
+        )
+
+
+@result
+class ElasticNetFit(Result):
+    """CRAN's elastic net path. ``beta`` is on the scale of the standardized columns."""
+
+    FIELDS = ("beta", "larsobj", "mx", "sdx", "normalize", "lambda", "lambda2", "act")
+
+    larsobj: LarsFit  # of the augmented data
+    mx: Floats
+    sdx: Floats
+    normalize: bool
+    lambda2: float
+    y_mean: float | None  # R's fit does not record it
+
+    @property
+    def beta(self) -> Floats:
+        """(K + 1, p)."""
+        return self.larsobj.beta
+
+    @property
+    def lambda_(self) -> Floats:
+        """The knots."""
+        return self.larsobj.lambda_
+
+    @property
+    def act(self) -> list[list[int]]:
+        """The entries and drops at each knot."""
+        return self.larsobj.actions
+
+    actions = act
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each entry or drop."""
+        return move_table(self.act, self.larsobj.coding.names, lambda_=self.lambda_)
+
+    @public
+    def coef(self, lambda_: Any = None) -> Floats:
+        """The coefficients on the scale of x, at given lambdas or at every knot."""
+        return self.larsobj.coef(lambda_, "lambda") / (self.sdx if self.normalize else 1.0)
+
+    @public
+    def predict(self, x: Any, lambda_: Any = None) -> Floats:
+        """Fitted values at given lambdas, or at every knot.
+
+        They are on the scale of y. CRAN leaves out the mean of y when ``normalize`` is set, and
+        so does a fit that came from R, which does not record it.
+        """
+        rows = new_matrix(x, self.larsobj.coding, "x")
+        if self.normalize:
+            rows = (rows - self.mx) / self.sdx
+        fitted = np.array(self.larsobj.predict(rows, lambda_, mode="lambda"))
+        return fitted + (self.y_mean or 0.0) * self.normalize
+
+    def _report(self) -> Report:
+        return Report(
+            f"Sequence of elastic net moves, lambda2 = {self.lambda2:g}",
+            shown(self.table, "variable", {"number": "Var", "step": "Step", "lambda": "Lambda"}),
+        )
+
+    def plot(self, xvar: str = "norm", breaks: bool = True, ax: plots.Axes = None) -> plots.Axes:
+        """The coefficient path."""
+        ax = self.larsobj.plot(xvar, breaks, ax=ax)
+        ax.set_title(f"Elastic net, lambda2 = {self.lambda2:g}")
+        return ax

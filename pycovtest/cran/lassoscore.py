@@ -1,0 +1,86 @@
+"""CRAN's ``lassoscore``."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.data import options
+from pycovtest.data.design import prepare
+from pycovtest.data.door import public
+from pycovtest.errors import InputError
+from pycovtest.methods.score.lasso import LassoPlan
+from pycovtest.methods.score.options import ScoreOptions, lambda_option, subset_option
+from pycovtest.methods.score.result import ScoreTest
+from pycovtest.notes import Notes
+from pycovtest.workers import check_jobs
+
+
+@public
+def lassoscore(
+    y: Any,
+    X: Any,
+    lambda_: Any = 0,
+    family: Any = "gaussian",
+    tol: float = 2.2e-16,
+    maxit: int = 1000,
+    resvar: float | None = None,
+    verbose: bool = False,
+    subset: Any = None,
+    *,
+    corrected: bool = False,
+    status: Any = None,
+    ties: str = "efron",
+    event: Any = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+) -> ScoreTest:
+    """The penalized score test of each column, with CRAN's arguments and numbers.
+
+    Columns are scaled to x'x = n, and the fit minimises -loglik / n + lambda |b|_1, which is
+    glmnet's scale. The score of x is x'(mu - y) / sqrt(n), for the fit without x. See `score_test`
+    for the null hypothesis, which depends on lambda.
+
+    Parameters
+    ----------
+    y, X
+        The outcome comes first, as on CRAN.
+    lambda_ : float or "cv"
+    family : "gaussian", "binomial", "poisson", or "cox" with ``status`` and ``ties``
+    tol, maxit
+        These steer glmnet. They are accepted, and change nothing: every fit is exact.
+    resvar : float, optional
+        The error variance. By default RSS / (n - nonzeros) of the fit; 1 outside least squares.
+    verbose : bool
+        Show a progress bar.
+    subset : names, positions from 0, or a mask
+        The columns to test. The others stay in the fit.
+    corrected : bool
+        Count the intercept among the fitted columns, so that lambda = 0 gives Rao's score test.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> test = ct.lassoscore(y, x, 3.469, resvar=ct.estimate_sigma(x, y) ** 2)
+    >>> f"{test['p.model'][3]:.1e}"
+    '4.2e-08'
+    """
+    if len(getattr(y, "shape", ())) == 2 and y.shape[1] > 2 and np.ndim(X) == 1:
+        raise InputError("lassoscore takes the outcome first, as on CRAN: lassoscore(y, X).")
+    design = prepare(X, y, family=family, status=status, ties=ties, event=event)
+    notes, sigma = Notes(design.notes), "residual"
+    if resvar is not None and design.family != "gaussian" and resvar != 1:
+        raise InputError(
+            f"resvar is 1 in a {design.family} model. Leave it out; the sandwich variance allows "
+            "for overdispersion."
+        )
+    chosen = ScoreOptions(
+        lambda_=lambda_option(lambda_, design, notes),
+        sigma=sigma if resvar is None else options.number("resvar", resvar, positive=True) ** 0.5,
+        subset=subset_option(subset, design),
+        corrected=options.flag("corrected", corrected),
+        seed=options.seed_of(seed),
+        r_table=True,
+    )
+    show = options.flag("verbose", verbose)
+    return LassoPlan(design, notes, chosen).run(design, notes, check_jobs(n_jobs), show)

@@ -1,0 +1,250 @@
+"""R's ``cv.glmpath``, ``cv.coxpath`` and ``bootstrap.path``."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.cran.glm_fits import CurvedFit
+from pycovtest.cran.glmpath import cox_design, coxpath, glm_design, glmpath
+from pycovtest.cran.resampling_results import Bootstrap, PathValidation
+from pycovtest.data import options
+from pycovtest.data.design import Design
+from pycovtest.data.door import public
+from pycovtest.errors import ConvergenceError, InputError, PycovtestWarning
+from pycovtest.families.glm import GLM_FAMILIES, likelihood_of
+from pycovtest.notes import Notes
+from pycovtest.solvers.tuning import folds_for
+from pycovtest.workers import check_jobs, run_tasks
+
+
+def _path(design: Design, settings: dict[str, Any]) -> CurvedFit:
+    return (coxpath if design.family == "cox" else glmpath)(design, **settings)
+
+
+def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[CurvedFit, bool]:
+    """The path on some rows, and whether it ended because the fit stopped existing."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PycovtestWarning)
+        fit = _path(design.rows(rows), settings)
+    return fit, any("stops existing" in note for note in fit.notes)
+
+
+def _fold_errors(
+    design: Design, settings: dict[str, Any], points: Floats, mode: str, type: str, rows: Ints
+) -> tuple[Floats, bool]:
+    fit, ended = _inner_path(design, np.setdiff1d(np.arange(design.n), rows), settings)
+    coef, likelihood = fit.coef(points, mode), likelihood_of(design)
+    etas = coef[:, -design.p :] @ design.x.T + (coef[:, :1] if likelihood.has_intercept else 0.0)
+    weights = np.ones(design.n) if design.weights is None else design.weights
+    if type == "loglik":
+        losses = likelihood.held_out_losses(etas - likelihood.baseline, rows)
+    else:
+        offset = 0.0 if design.offset is None else design.offset[rows]
+        fitted = GLM_FAMILIES[design.family].mean(etas[:, rows] + offset)
+        fitted = fitted.round() if design.family == "binomial" else fitted
+        losses = (design.y[rows] - fitted) ** 2 @ weights[rows]
+    return losses / weights[rows].sum(), ended
+
+
+def _validate(
+    design: Design,
+    settings: dict[str, Any],
+    nfold: Any,
+    fraction: Any,
+    mode: str,
+    type: str,
+    seed: Any,
+    n_jobs: Any,
+) -> PathValidation:
+    count = options.whole("nfold", nfold, 2)
+    if count > design.n:
+        raise InputError(f"nfold is {count}, but there are only {design.n} rows. Use fewer folds.")
+    mode = options.choice("mode", mode, ("norm", "lambda")) + ".fraction"
+    points = np.linspace(0, 1, 100) if fraction is None else options.numbers("fraction", fraction)
+    notes = Notes(_path(design, {**settings, "max_steps": 1}).notes[:-1])
+    folds = folds_for(design, count, options.seed_of(seed))
+    members = [np.flatnonzero(folds == k) for k in range(count)]
+    work = partial(_fold_errors, design, settings, points, mode, type)
+    done = run_tasks(work, members, n_jobs=check_jobs(n_jobs), label="Folds", processes=True)
+    if ended := sum(ended for _, ended in done):
+        notes.warn(f"In {ended} of {count} folds the fit stops existing, and the path ends early.")
+    each = np.array([errors for errors, _ in done])
+    error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
+    wrong = "Misclassification rate" if design.family == "binomial" else "Mean squared error"
+    return PathValidation(
+        table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),
+        mode=mode,
+        measure="Minus log-likelihood" if type == "loglik" else wrong,
+        folds=[rows + 1 for rows in members],
+        fraction=points,
+        cv_error=error,
+        cv_se=spread,
+        notes=tuple(notes),
+    )
+
+
+@public
+def cv_glmpath(
+    x: Any = None,
+    y: Any = None,
+    data: Any = None,
+    family: Any = "binomial",
+    weight: Any = None,
+    offset: Any = None,
+    nfold: int = 10,
+    fraction: Any = None,
+    type: str = "loglik",
+    mode: str = "norm",
+    plot_it: bool = False,
+    se: bool = True,
+    *,
+    event: Any = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+    **settings: Any,
+) -> PathValidation:
+    """Cross-validate a `glmpath`, as R's ``cv.glmpath``. Other keywords go to `glmpath`.
+
+    ``fraction`` holds fractions of the L1 "norm" or of log "lambda", as ``mode`` says. ``type`` is
+    minus the "loglik" of a row, or the error of the "response". It draws only on ``plot_it``.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> 0 < ct.cv_glmpath(x, y > 140, nfold=5).best <= 1
+    True
+    """
+    design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
+    type = options.choice("type", type, ("loglik", "response"))
+    found = _validate(design, settings, nfold, fraction, mode, type, seed, n_jobs)
+    if options.flag("plot_it", plot_it):
+        found.plot(se)
+    return found
+
+
+@public
+def cv_coxpath(
+    data: Any,
+    method: str = "breslow",
+    nfold: int = 5,
+    fraction: Any = None,
+    mode: str = "norm",
+    plot_it: bool = False,
+    se: bool = True,
+    *,
+    event: Any = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+    **settings: Any,
+) -> PathValidation:
+    """Cross-validate a `coxpath`, as `cv_glmpath` does. Other keywords go to `coxpath`.
+
+    The error of a fold is what its rows add to minus the partial log-likelihood of the others
+    (Verweij and van Houwelingen), for each row. It stays defined in a fold with few events.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.cv_coxpath(ct.datasets.load_veteran()).cv_error.shape
+    (100,)
+    """
+    design = cox_design(data, method, event)
+    found = _validate(design, settings, nfold, fraction, mode, "loglik", seed, n_jobs)
+    if options.flag("plot_it", plot_it):
+        found.plot(se)
+    return found
+
+
+def _best(fit: CurvedFit, method: str) -> Floats:
+    return (fit.slopes * fit.sdx)[np.argmin(fit[method])]
+
+
+def _resampled(
+    design: Design, settings: dict[str, Any], method: str, rows: Ints
+) -> tuple[Floats, bool]:
+    outcome = design.y if design.status is None else np.append(design.status, 0.0)
+    if np.ptp(outcome[rows if design.status is None else np.append(rows, -1)]) > 0:
+        try:
+            fit, ended = _inner_path(design, rows, settings)
+            return _best(fit, method), ended
+        except ConvergenceError:
+            pass
+    return np.full(design.p, np.nan), False
+
+
+def _sample_rows(index: Any, B: Any, n: int, seed: Any) -> Ints:
+    if index is None:
+        shape = (options.whole("B", B), n)
+        return np.random.default_rng(options.seed_of(seed)).integers(n, size=shape)
+    rows = np.asarray(index)
+    if rows.ndim != 2 or rows.dtype.kind not in "iuf" or not np.isin(rows, np.arange(n)).all():
+        raise InputError(f"index must be a matrix with a run in each row, of rows 0 to {n - 1}.")
+    if B is not None and len(rows) != B:
+        raise InputError(f"index has {len(rows)} rows, but B is {B}. Make them agree.")
+    return rows.astype(np.int64)
+
+
+@public
+def bootstrap_path(
+    x: Any = None,
+    y: Any = None,
+    data: Any = None,
+    B: int | None = None,
+    index: Any = None,
+    path: str = "glmpath",
+    method: str = "aic",
+    trace: bool = False,
+    *,
+    family: Any = "binomial",
+    ties: str = "breslow",
+    weight: Any = None,
+    offset: Any = None,
+    event: Any = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+    **settings: Any,
+) -> Bootstrap:
+    """Bootstrap the coefficients that "aic" or "bic" chooses, as R's ``bootstrap.path``.
+
+    ``path`` is "glmpath" or "coxpath", which takes any other keywords. ``index`` can give the rows
+    of each of the ``B`` runs, counting from 0. ``trace`` shows a progress bar.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.bootstrap_path(x, y > 140, B=5).samples.shape
+    (5, 10)
+    """
+    method = options.choice("method", method, ("aic", "bic"))
+    if options.choice("path", path, ("glmpath", "coxpath")) == "coxpath":
+        design = cox_design(x if data is None else data, ties, event)
+    else:
+        design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
+    rows = _sample_rows(index, B, design.n, seed)
+    whole = _path(design, settings)
+    work: Callable[[Ints], tuple[Floats, bool]] = partial(_resampled, design, settings, method)
+    verbose = options.flag("trace", trace) or None
+    done = run_tasks(
+        work, rows, n_jobs=check_jobs(n_jobs), label="Runs", verbose=verbose, processes=True
+    )
+    samples, notes = np.array([coef for coef, _ in done]), Notes(whole.notes)
+    if failed := int(np.isnan(samples[:, 0]).sum()):
+        if failed == len(samples):
+            raise InputError("No bootstrap sample has a fit. The outcome has too few events.")
+        notes.warn(f"{failed} runs have no fit (one class only, or no events), and are NaN.")
+    if ended := sum(ended for _, ended in done):
+        notes.warn(f"In {ended} runs the fit stops existing, and the path ends early.")
+    return Bootstrap(
+        samples=samples,
+        coefficients=_best(whole, method),
+        method=method,
+        names=design.names,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""Arrays, frames, formulas, files and R objects in; one checked design out."""

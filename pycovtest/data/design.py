@@ -1,0 +1,219 @@
+"""One checked design, whatever form the data came in."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data import outcomes
+from pycovtest.data.arrays import as_frame, as_vector, check_same_rows
+from pycovtest.data.formulas.terms import from_formula
+from pycovtest.data.options import choice
+from pycovtest.data.predictors import Coding, as_matrix, probe, select_columns, suggestion
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
+
+TIES = ("efron", "breslow")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """Predictors and an outcome that have passed every check.
+
+    x is a read-only view of the caller's array where possible; ``fingerprint`` shows whether the
+    caller has changed it since.
+    """
+
+    x: Floats  # (n, p)
+    y: Floats  # (n,); the times, for Cox; empty where there is no single outcome
+    coding: Coding
+    family: str = "gaussian"
+    status: Floats | None = None
+    ties: str = "efron"
+    fixed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # never penalized
+    weights: Floats | None = None
+    offset: Floats | None = None
+    event: Any = None  # the label that the caller named as the event
+    notes: tuple[str, ...] = ()
+    # x and its fingerprint. `replace` passes them on, which saves a pass while x is the same.
+    _probed: tuple[Any, ...] = (None, None)
+
+    def __post_init__(self) -> None:
+        if self._probed[0] is not self.x:
+            with np.errstate(all="ignore"):
+                object.__setattr__(self, "_probed", (self.x, probe(self.n) @ self.x))
+
+    @property
+    def fingerprint(self) -> Floats:
+        """The projection of x on a fixed direction, when x was checked."""
+        return self._probed[1]
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return self.x.shape[0]
+
+    @property
+    def p(self) -> int:
+        """The number of columns."""
+        return self.x.shape[1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(n, p)."""
+        return self.n, self.p
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the columns."""
+        return self.coding.names
+
+    def quote(self, columns: Any) -> str:
+        """The names of some columns, for a message."""
+        return listing(self.names[j] for j in columns)
+
+    def rows(self, rows: Any) -> "Design":
+        """The design on some of its rows."""
+
+        def cut(values: Floats | None) -> Any:
+            return values if values is None or not len(values) else values[rows]
+
+        return replace(
+            self,
+            x=self.x[rows],
+            y=cut(self.y),
+            status=cut(self.status),
+            weights=cut(self.weights),
+            offset=cut(self.offset),
+        )
+
+    def is_same(self, other: "Design") -> bool:
+        """Whether another design holds, to the last bit, what this one held when it was made."""
+        return np.array_equal(self.fingerprint, other.fingerprint) and np.array_equal(
+            self.y, other.y
+        )
+
+    def is_unchanged(self) -> bool:
+        """Whether x still holds the values that were analysed."""
+        size = 1e-12 * (np.abs(probe(self.n)) @ np.abs(self.x))
+        return bool((np.abs(probe(self.n) @ self.x - self.fingerprint) <= size).all())
+
+
+def predictors_only(x: Any, adjust: Any = None, least_rows: int = 3) -> Design:
+    """A design with no outcome."""
+    if isinstance(x, Design):
+        return x
+    notes = Notes()
+    matrix, coding = as_matrix(x, notes)
+    return _without_outcome(matrix, coding, adjust, notes, least_rows)
+
+
+def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least: int) -> Design:
+    if len(x) < least:
+        raise InputError(
+            f"x has {len(x)} rows, and at least {least} are needed. Rows are observations: "
+            "if x has one row for each variable, transpose it."
+        )
+    fixed = select_columns(adjust, coding, "adjust")
+    if len(fixed) == x.shape[1]:
+        raise InputError("Every column is adjusted for, so none is left to test. Name fewer.")
+    if len(fixed) >= len(x) - 1:
+        raise InputError(f"{len(x)} rows cannot be adjusted for {len(fixed)} columns. Name fewer.")
+    if len(fixed):
+        notes.add(f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
+    return Design(x, np.empty(0), coding, fixed=fixed, notes=tuple(notes))
+
+
+def with_outcome(
+    design: Design,
+    y: Any,
+    family: str = "gaussian",
+    status: Any = None,
+    event: Any = None,
+    quiet: bool = False,
+) -> Design:
+    """Attach an outcome to predictors that are already checked."""
+    n, notes = design.n, Notes(design.notes, quiet=quiet)
+    if status is not None and family != "cox":
+        raise InputError(f'status belongs to a Cox model, but family is "{family}". Pass "cox".')
+    if event is not None and family not in ("binomial", "cox"):
+        raise InputError(f'event belongs to a binomial or Cox model, but family is "{family}".')
+    if family == "cox":
+        if status is None and np.ndim(y) == 2 and np.shape(y)[1] == 2:
+            pair = as_frame(y)
+            pair = pd.DataFrame(np.asarray(y)) if pair is None else pair
+            y, status = pair.iloc[:, 0], pair.iloc[:, 1]
+        status = outcomes.event_status(status, n, notes, event)
+        values = as_vector(y, "time", n)
+        if (values < 0).any():
+            notes.warn("Some times are negative. Only their order is used; check that it is meant.")
+    elif family == "binomial":
+        values = outcomes.binary_outcome(y, n, notes, event)
+    elif family == "poisson":
+        values = outcomes.count_outcome(y, n, notes)
+    else:
+        values = outcomes.gaussian_outcome(y, n)
+    return replace(design, y=values, family=family, status=status, event=event, notes=tuple(notes))
+
+
+def _take_column(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:
+    if name not in frame.columns:
+        hint = suggestion(name, list(map(str, frame.columns)))
+        raise InputError(f"{argument} names {name!r}, which is not a column of x. {hint}")
+    return frame[name]
+
+
+def prepare(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    family: Any = "gaussian",
+    status: Any = None,
+    ties: str = "efron",
+    adjust: Any = None,
+    event: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    least_rows: int = 3,
+) -> Design:
+    """Check (x, y), (frame, name of the outcome), or (formula, data)."""
+    if isinstance(x, Design) and y is None:
+        return x
+    family, notes = outcomes.family_name(family), Notes()
+    if isinstance(x, str):
+        if data is not None and y is not None:
+            raise InputError("The formula names the outcome, so y must not be given as well.")
+        model = from_formula(x, y if data is None else data, notes, adjust, status)
+        if model.is_survival and family not in ("gaussian", "cox"):
+            raise InputError(f'Surv() means a Cox model, but family is "{family}". Drop one.')
+        family = "cox" if model.is_survival else family
+        y, status = model.y, model.status
+        design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
+    else:
+        if data is not None:
+            raise InputError('data= goes with a formula such as "y ~ .". Otherwise pass x and y.')
+        if isinstance(y, str) or isinstance(status, str):
+            frame = as_frame(x)
+            if frame is None:
+                raise InputError("A column can be named only when x is a frame. Pass its values.")
+            used = [name for name in (y, status) if isinstance(name, str)]
+            y = _take_column(frame, y, "y") if isinstance(y, str) else y
+            status = _take_column(frame, status, "status") if isinstance(status, str) else status
+            x = frame.drop(columns=used)
+        check_same_rows(x=x, y=y, status=status, weight=weights, offset=offset)
+        design = predictors_only(x, adjust, least_rows)
+    design = with_outcome(design, y, family, status, event)
+    if family == "cox":
+        design = replace(design, ties=choice("ties", ties, TIES))
+    if weights is not None:
+        weights = as_vector(weights, "weight", design.n)
+        if (weights < 0).any() or len(np.unique(design.y[weights > 0])) < 2:
+            raise InputError("weight must be 0 or more, and y must vary where it is positive.")
+        design = replace(design, weights=None if (weights == 1).all() else weights)
+    if offset is not None:
+        offset = as_vector(offset, "offset", design.n)
+        design = replace(design, offset=offset if offset.any() else None)
+    return design

@@ -1,0 +1,1 @@
+"""R's formulas, read by R's rules."""

@@ -1,0 +1,152 @@
+"""Many outcomes, read a block of columns at a time."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data.arrays import as_array, as_frame, is_number_type, library_of, to_floats
+from pycovtest.data.predictors import check_unique
+from pycovtest.errors import InputError
+from pycovtest.optional import require
+
+# (n, k) numbers, or a frame if some columns hold something else.
+Block: TypeAlias = Floats | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Columns of outcomes, and how to read some of them.
+
+    ``part`` returns a function that gives a block. For a file, that function can be sent to
+    another process, which then reads the block itself.
+    """
+
+    rows: int
+    names: pd.Index
+    part: Callable[[slice], Callable[[], Block]]
+    dask_array: Any = None
+    is_mapped: bool = False  # whether it is such a file
+
+
+def numbered(count: int) -> pd.Index:
+    """Names for outcomes that have none."""
+    return pd.Index([f"Y{k + 1}" for k in range(count)])
+
+
+def as_block(values: Any) -> Block:
+    """Doubles if every column holds numbers."""
+    if not isinstance(values, pd.DataFrame):
+        array = as_array(values, "y")
+        return (
+            array.astype(float, copy=False) if array.dtype.kind in "biuf" else pd.DataFrame(array)
+        )
+    if all(kind == np.float64 for kind in set(values.dtypes)):
+        return values.to_numpy()
+    columns = [values.iloc[:, k] for k in range(values.shape[1])]
+    return (
+        np.column_stack([*map(to_floats, columns)]) if all(map(is_number_type, columns)) else values
+    )
+
+
+def _read_mapped(layout: dict[str, Any], columns: slice) -> Block:
+    # A map of its own for each block, so that pages that were read leave the process with it.
+    mapped = np.memmap(mode="r", **layout)
+    if mapped.flags.f_contiguous:
+        return as_block(np.array(mapped[:, columns]))
+    # In a row-major file a block is a short run of each row, and mapping would touch far more.
+    (rows, count), size = mapped.shape, mapped.itemsize
+    block = np.empty((rows, columns.stop - columns.start), dtype=mapped.dtype)
+    with open(layout["filename"], "rb", buffering=0) as file:
+        for i in range(rows):
+            file.seek(layout["offset"] + size * (i * count + columns.start))
+            file.readinto(block[i].data)
+    return as_block(block)
+
+
+def _mapped(array: "np.memmap[Any, Any]") -> Outcomes | None:
+    """A reader that goes to the file, if the array is the whole of a map and shows its content."""
+    base: Any = array
+    while isinstance(base.base, np.memmap):
+        base = base.base
+    whole = array.size == base.size and array.ctypes.data == base.ctypes.data
+    if (
+        not whole
+        or not array.flags.forc
+        or array.mode == "c"
+        or not os.path.exists(array.filename or "")
+    ):
+        return None
+    if array.mode != "r":
+        array.flush()
+    order = "F" if array.flags.f_contiguous else "C"
+    layout = {"filename": os.fspath(array.filename or ""), "offset": array.offset, "order": order}
+    layout |= {"dtype": array.dtype, "shape": array.shape}
+    return Outcomes(
+        len(array),
+        numbered(array.shape[1]),
+        lambda s: partial(_read_mapped, layout, s),
+        is_mapped=True,
+    )
+
+
+def _parquet(path: Path) -> Outcomes:
+    parquet = require("pyarrow.parquet", "files", "Reading Parquet")
+    file = parquet.ParquetFile(path)
+    schema = file.schema_arrow
+    index = (schema.pandas_metadata or {}).get("index_columns", []) if schema.metadata else []
+    names = [name for name in schema.names if name not in index]
+    check_unique(names, "Outcome names")
+    place = {name: k for k, name in enumerate(schema.names)}
+
+    def part(columns: slice) -> Callable[[], Block]:
+        # Opening a file of very many columns is slow, so it is opened once, and read here.
+        table = file.reader.read_all(column_indices=[place[name] for name in names[columns]])
+        values = [column.to_numpy(zero_copy_only=False) for column in table.columns]
+        numeric = all(column.dtype.kind in "biuf" for column in values)
+        block = (
+            np.array(values, dtype=float).T if numeric else pd.DataFrame(dict(enumerate(values)))
+        )
+        return partial(as_block, block)
+
+    return Outcomes(file.metadata.num_rows, pd.Index(names), part)
+
+
+def is_path(y: Any) -> bool:
+    """Whether y names a file of outcomes."""
+    suffixes = (".npy", ".parquet", ".pq")
+    return isinstance(y, os.PathLike) or (isinstance(y, str) and y.lower().endswith(suffixes))
+
+
+def open_outcomes(y: Any) -> Outcomes:
+    """From a matrix, a frame, a memory map, a Dask array, or a .npy or Parquet file."""
+    if is_path(y):
+        path = Path(y).expanduser()
+        if not path.is_file():
+            raise InputError(f"There is no file of outcomes at {y}. Check the path.")
+        try:
+            if path.suffix.lower() in (".parquet", ".pq"):
+                return _parquet(path)
+            y = np.load(path, mmap_mode="r")
+        except (ValueError, OSError, EOFError) as error:
+            raise InputError(
+                f"Cannot read outcomes from {y} as .npy or Parquet: {error}"
+            ) from error
+    if (frame := as_frame(y)) is not None:
+        names = frame.columns.map(str)
+        check_unique(names.tolist(), "Outcome names")
+        return Outcomes(len(frame), names, lambda s: partial(as_block, frame.iloc[:, s]))
+    y = y if hasattr(y, "shape") else as_array(y, "y")
+    if len(y.shape) != 2 or not y.shape[1]:
+        raise InputError(f"Many outcomes need a column for each, but y has shape {y.shape}.")
+    if isinstance(y, np.memmap) and (found := _mapped(y)):
+        return found
+    y = y.tocsc() if library_of(y) == "scipy" else y
+    lazy = y if library_of(y) == "dask" else None
+    return Outcomes(y.shape[0], numbered(y.shape[1]), lambda s: partial(as_block, y[:, s]), lazy)

@@ -1,1 +1,0 @@
-"""One module for each test. Arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Arrays, frames, formulas and files in; one checked design out."""

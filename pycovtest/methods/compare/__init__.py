@@ -1,0 +1,1 @@
+"""Five tests side by side."""

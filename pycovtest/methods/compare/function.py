@@ -1,0 +1,107 @@
+"""Five tests side by side."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.data import options
+from pycovtest.data.design import prepare
+from pycovtest.data.door import public
+from pycovtest.errors import PycovtestWarning
+from pycovtest.methods.compare.classical import wald_log_p
+from pycovtest.methods.compare.result import Comparison
+from pycovtest.methods.covariance.function import covariance_test
+from pycovtest.methods.debiased.function import debiased_test
+from pycovtest.methods.score.function import score_test
+from pycovtest.methods.sigma.estimators import sigma_by
+from pycovtest.methods.sigma.function import sigma_option
+from pycovtest.notes import Notes
+from pycovtest.solvers.scaling import leave_out_collinear, standardize
+from pycovtest.workers import check_jobs
+
+
+@public
+def compare(
+    x: Any,
+    y: Any = None,
+    lambda_: Any = "cv",
+    sigma: float | str | None = None,
+    family: Any = "gaussian",
+    status: Any = None,
+    *,
+    data: Any = None,
+    ties: str = "efron",
+    event: Any = None,
+    adjust: Any = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+) -> Comparison:
+    """P-values of five tests for each variable, as in table 1 of Voorman, Shojaie and Witten.
+
+    The columns are ``covariance`` (at the first entry), ``debiased``, ``score`` (at ``lambda_``),
+    and ``multiple`` and ``simple`` regression. Rows are in order of entry to the lasso path. By
+    default the covariance and score tests share the sigma of `estimate_sigma`. ``statistic``,
+    ``p_value`` and ``log_p`` repeat the score test's. The arguments are those of `score_test`.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> table = ct.compare(x, y, lambda_=3.469).by_variable()
+    >>> f"{table.loc['hdl', 'score']:.1e} {table.loc['hdl', 'multiple']:.2f}"
+    '3.8e-12 0.63'
+    """
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
+    notes, seed, n_jobs = Notes(design.notes), options.seed_of(seed), check_jobs(n_jobs)
+    shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": sigma}
+    if design.family == "gaussian" and isinstance(method := sigma_option(sigma, "gaussian"), str):
+        shared["sigma"] = sigma_by(design, method, seed, n_jobs) or method
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PycovtestWarning)
+        tests = {"covariance": covariance_test(design, **shared)}
+        tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
+        if design.family == "gaussian":
+            tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
+    for warning in caught:
+        notes.warn(str(warning.message))
+    columns = standardize(design, "sd", notes)
+    leave_out_collinear(design, columns, notes)
+    tested, fixed = np.flatnonzero(columns.tested), columns.unpenalized
+    multiple, simple = np.full((2, design.p), np.nan)
+    multiple[tested] = wald_log_p(design, columns.z[:, np.append(tested, fixed)])[: len(tested)]
+    simple[tested] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in tested]
+    if np.isnan(multiple[tested]).any() or np.isnan(simple[tested]).any():
+        notes.add("A regression is NaN where it has too few rows, or no finite fit.")
+    if "debiased" not in tests:
+        notes.add("The debiased test is for least squares only, so it is NaN.")
+    first, score = tests["covariance"].by_variable(), tests["score"].table
+    if first["step"].isna().any():
+        notes.add("The covariance test is NaN for a variable that never enters the path.")
+    logs = {
+        "covariance": first["log_p"],
+        "debiased": tests["debiased"].table["log_p"]
+        if "debiased" in tests
+        else score["log_p"] * np.nan,
+        "score": score["log_p"],
+        "multiple": np.delete(multiple, design.fixed),
+        "simple": np.delete(simple, design.fixed),
+    }
+    order = np.argsort(first["step"].to_numpy(dtype=float, na_value=np.inf), kind="stable")
+    logs = {name: np.asarray(values)[order] for name, values in logs.items()}
+    table = first[["variable", "step"]].iloc[order].reset_index(drop=True)
+    table = table.assign(**{name: np.exp(values) for name, values in logs.items()})
+    table = pd.concat(
+        [table, score[["statistic", "p_value", "log_p"]].iloc[order].reset_index(drop=True)], axis=1
+    )
+    return Comparison(
+        table=table,
+        lambda_=tests["score"].lambda_,
+        tests=tests,
+        logs=logs,
+        notes=tuple(notes),
+        data=design,
+    )

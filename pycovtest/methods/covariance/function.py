@@ -1,0 +1,99 @@
+"""The covariance test in one call."""
+
+from typing import Any
+
+from pycovtest.batch.run import is_many, run_many
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.methods.covariance.many import CovariancePlan, covariance_steps
+from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
+from pycovtest.methods.sigma.function import sigma_option
+from pycovtest.notes import Notes
+from pycovtest.workers import check_jobs
+
+
+@public
+def covariance_test(
+    x: Any,
+    y: Any = None,
+    family: Any = "gaussian",
+    status: Any = None,
+    ties: str = "efron",
+    sigma: float | str | None = None,
+    lambda2: float = 0,
+    steps: int | None = None,
+    adjust: Any = None,
+    n_jobs: int = 1,
+    *,
+    data: Any = None,
+    event: Any = None,
+    seed: int | None = 0,
+    p_adjust: str | None = "BH",
+    client: Any = None,
+    verbose: bool | None = None,
+) -> Any:
+    """Test each variable as it enters the lasso path.
+
+    The statistic is T = <y - mean(y), eta - eta_A> / sigma^2, where eta is the lasso's fit at the
+    next knot and eta_A that of the lasso on the variables A that were in before. The null
+    hypothesis is that A already holds every signal. T is compared with Exp(1), or with F(2, df)
+    when sigma is estimated. Other families use the residual at the knot, and Exp(1).
+
+    Parameters
+    ----------
+    x, y
+        A matrix or frame and an outcome, or a formula such as ``"y ~ ."`` with ``data``.
+        A matrix, frame, memory map, Dask array or file of outcomes tests each of its columns.
+        Take discoveries across outcomes from ``p_calibrated_adjusted``; see `ManyOutcomes`.
+    family : "gaussian", "binomial", "poisson" or "cox"
+    status, ties
+        For Cox, where y holds the times: the events, and "efron" or "breslow".
+    sigma : float or str, optional
+        The error standard deviation, or a method of `estimate_sigma`. By default least squares
+        estimates it, or on wide data the scaled lasso.
+    lambda2 : float
+        The elastic net's ridge, lambda2 |b|^2 / 2, on columns of standard deviation 1.
+    steps : int, optional
+        How many steps to test, drops included. By default, all.
+    adjust : names, positions or mask, optional
+        Covariates that are always in the model, and never tested.
+    event : optional
+        The value of y, or of status, that marks an event.
+    seed : int
+        For the folds of a cross-validated sigma.
+    n_jobs, p_adjust, client, verbose
+        For many outcomes: workers, the correction across outcomes at each step, a Dask client,
+        and a progress bar.
+
+    Returns
+    -------
+    CovarianceTest, or ManyOutcomes
+        Lambda is on the scale of `lars`; with a ridge or another family, on that of `glmpath`.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.covariance_test(x, y).select("forward_stop", alpha=0.05)
+    ['bmi', 'ltg', 'map', 'hdl', 'sex']
+    """
+    lambda2 = options.number("lambda2", lambda2)
+    steps = None if steps is None else options.whole("steps", steps)
+    seed, n_jobs = options.seed_of(seed), check_jobs(n_jobs)
+    if is_many(x, y, family, status, client):
+
+        def plan(design: Design, notes: Notes) -> CovariancePlan:
+            chosen = sigma_option(sigma, design.family)
+            return CovariancePlan(design, notes, chosen, lambda2, steps, seed)
+
+        return run_many(plan, x, y, family, adjust, event, p_adjust, n_jobs, client, verbose)
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
+    notes = Notes(design.notes)
+    chosen = sigma_option(sigma, design.family)
+    found, used = covariance_steps(design, chosen, lambda2, steps, notes, seed, n_jobs)
+    settings = {"lambda2": lambda2, "normalize": True, "intercept": True, "fitter": None}
+    result: CovarianceTest = covariance_result(found, design, used, True, notes, **settings)
+    return result

@@ -1,0 +1,138 @@
+"""The covariance test: T = <r, eta - eta_A> / sigma^2 at each entry to the lasso path.
+
+eta is the linear predictor of the lasso at the next knot, and eta_A that of the lasso there on
+the columns that were active before. r is y - mean(y) for least squares, and otherwise the
+residual at the knot of entry.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
+from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma
+from pycovtest.methods.tails import log_covariance_tail
+from pycovtest.notes import Notes
+from pycovtest.solvers.curved import CurvedPath, unused_collinear
+from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import Knots
+from pycovtest.solvers.least_squares import (
+    GaussianPath,
+    LeastSquares,
+    residual_squares,
+    spanned_columns,
+)
+from pycovtest.solvers.model import Model, own_information
+from pycovtest.solvers.scaling import warn_collinear
+
+RIDGE_BIAS = (
+    "lambda2 shrinks strong signals so much that part of them stays in the residual, which makes "
+    "the p-values after the first step too small. Use a smaller lambda2."
+)
+NO_ENTRY = "No variable enters the path: no usable column is correlated with the outcome."
+
+
+@dataclass(frozen=True)
+class Steps:
+    """One entry or drop a row, in the order of the path."""
+
+    path: Knots
+    knot: Ints
+    kind: Ints  # ENTER or DROP
+    column: Ints
+    statistic: Floats  # NaN on drops
+    r_squared: Floats  # at the end of the step; the share of deviance explained, in a GLM
+    df: float | None = None  # of F(2, df), or None for Exp(1)
+
+    @property
+    def log_p(self) -> Floats:
+        """The logarithm of each p-value."""
+        return log_covariance_tail(self.statistic, self.df)
+
+    @property
+    def null_dist(self) -> str:
+        """The reference distribution, as CRAN writes it."""
+        return "Exp(1)" if self.df is None else f"F(2,{self.df:.10g})"
+
+    def first(self, count: int | None) -> "Steps":
+        """The first rows."""
+        columns = ("knot", "kind", "column", "statistic", "r_squared")
+        return replace(self, **{name: getattr(self, name)[:count] for name in columns})
+
+
+def steps_of(
+    path: Knots, values: list[list[float]], r_squared: Floats, design: Design, notes: Notes
+) -> Steps:
+    """Lay a value for each event out in rows, and say what was unusual about the path."""
+    knot, kind, column = np.array(list(path.events()), dtype=np.int64).reshape(-1, 3).T
+    if not len(knot):
+        notes.warn(NO_ENTRY)
+    if len(knot) > len(path.actions):
+        for events in path.actions:
+            tied = [j for what, j in events if what == ENTER]
+            if len(tied) > 1:
+                notes.add(
+                    f"{design.quote(tied)} enter in an exact tie, listed in column order. All but "
+                    "the last have a step of length 0, and so a statistic of 0: read them together."
+                )
+    if path.stop:
+        notes.warn(f"{path.stop} Earlier steps stand; a test that needs a later fit is NaN.")
+    flat = np.array([value for row in values for value in row], dtype=float)
+    return Steps(path, knot, kind, column, flat, r_squared[knot + 1])
+
+
+def ridge_factor(ridge: float, information: Floats) -> float:
+    """1 + lambda2 / d, where d is the mean information of a column: the ridge's shrinkage."""
+    return 1 + ridge / float(information.mean()) if len(information) else 1.0
+
+
+def is_ridge_biased(ridge: float, information: Floats, squared_norm: Any, n: int) -> Any:
+    """Whether the signal that the ridge leaves in the residual adds a tenth to its variance.
+
+    ``squared_norm`` is |b|^2 / sigma^2.
+    """
+    return ridge**2 * squared_norm > 0.1 * n * information.mean() if len(information) else False
+
+
+def gaussian_steps(
+    design: Design,
+    problem: LeastSquares,
+    path: GaussianPath,
+    sigma: Sigma,
+    notes: Notes,
+    factor: float | None = None,
+) -> Steps:
+    """The tests on a least-squares path. ``factor`` replaces the elastic net's own."""
+    columns = problem.columns
+    warn_collinear(design, spanned_columns(problem, path), notes)
+    if factor is None:
+        ridge, information = problem.ridge.max(), columns.lengths[columns.tested] ** 2
+        factor = ridge_factor(ridge, information)
+        norm = (path.coef[-1] ** 2 @ columns.tested[path.seen]) / (sigma**2 or np.inf)
+        if is_ridge_biased(ridge, information, norm, design.n):
+            notes.warn(RIDGE_BIAS)
+    r_squared = 1 - residual_squares(problem, path) / (problem.y @ problem.y)
+    steps = steps_of(path, path.covariances, r_squared, design, notes)
+    if sigma == 0:
+        notes.warn(EXACT_FIT)
+    scale = factor / sigma / sigma if sigma else np.nan
+    return replace(steps, statistic=steps.statistic * scale, df=sigma.df)
+
+
+def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -> Steps:
+    """The tests on a logistic, Poisson or Cox path."""
+    columns = model.columns
+    z = columns.z
+    null = model.likelihood.at(z @ path.dense(z.shape[1], [0])[0])
+    warn_collinear(design, unused_collinear(model, path), notes)
+    total = model.likelihood.at(np.zeros(len(z))).loss if design.offset is None else null.loss
+    steps = steps_of(path, path.covariances, 1 - path.losses / total, design, notes)
+    if not model.ridge.any():
+        return steps
+    ridge, information = model.ridge.max(), own_information(z, null)[columns.tested]
+    norm = path.coef[-1] ** 2 @ columns.tested[path.seen]
+    if is_ridge_biased(ridge, information, norm, design.n):
+        notes.warn(RIDGE_BIAS)
+    return replace(steps, statistic=steps.statistic * ridge_factor(ridge, information))

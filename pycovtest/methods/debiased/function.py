@@ -1,0 +1,134 @@
+"""The debiased lasso."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.batch.multiplicity import adjust_p, adjustment
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.data.limits import check_memory
+from pycovtest.errors import InputError
+from pycovtest.methods.debiased.result import DebiasedTest
+from pycovtest.methods.debiased.statistic import Nodewise, debias, nodewise_residuals, tune
+from pycovtest.methods.score.lasso import LassoPlan
+from pycovtest.methods.score.options import ScoreOptions, lambda_option
+from pycovtest.methods.sigma.function import sigma_option
+from pycovtest.methods.tails import critical_value, log_chi2_tail
+from pycovtest.notes import Notes
+from pycovtest.workers import check_jobs
+
+
+def _reused(nodewise: Any, design: Design) -> Nodewise:
+    found = getattr(nodewise, "nodewise", nodewise)
+    if not isinstance(found, Nodewise):
+        raise InputError("nodewise must be an earlier result of debiased_test, or its .nodewise.")
+    size = 1e-12 * np.abs(design.x).sum(axis=0)
+    same = found.residuals.shape == design.x.shape and np.array_equal(found.fixed, design.fixed)
+    if not same or (np.abs(found.fingerprint - design.fingerprint) > size).any():
+        raise InputError(
+            "These nodewise fits are of another x, or other rows of it. Leave them out."
+        )
+    return found
+
+
+@public
+def debiased_test(
+    x: Any,
+    y: Any = None,
+    lambda_: Any = "cv1se",
+    sigma: float | str | None = None,
+    level: float = 0.95,
+    *,
+    nodewise: Any = None,
+    nodewise_lambda: float | None = None,
+    data: Any = None,
+    adjust: Any = None,
+    p_adjust: str | None = None,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+) -> DebiasedTest:
+    """The debiased lasso, or low-dimensional projection estimator, with intervals.
+
+    The null hypothesis is that a coefficient is 0 in the linear model of all the columns. The test
+    is asymptotic, and on wide data assumes that few coefficients are nonzero.
+
+    Parameters
+    ----------
+    x, y, data, adjust, lambda_, level, p_adjust, seed, n_jobs, verbose
+        As in `score_test`, and so is ``sigma``. The defaults follow R's hdi.
+    nodewise : optional
+        An earlier result on the same x, or its ``nodewise``. This skips nearly all the work.
+    nodewise_lambda : float, optional
+        For the lasso of each column on the others. By default one value is cross-validated for
+        them all. At 0 the estimates are those of least squares.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.debiased_test(x, y).by_variable()["p_value"].idxmin()
+    'bmi'
+    """
+    design = prepare(x, y, data=data, adjust=adjust)
+    if design.family != "gaussian":
+        raise InputError("debiased_test is for least squares. For a Cox model use score_test.")
+    if nodewise is not None and nodewise_lambda is not None:
+        raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
+    notes, p, level = Notes(design.notes), design.p, options.fraction("level", level)
+    seed, n_jobs, method = options.seed_of(seed), check_jobs(n_jobs), adjustment(p_adjust)
+    check_memory(4 * design.n * p, "The nodewise fits")
+    asked = "residual" if sigma is None else sigma_option(sigma, "gaussian")
+    chosen = ScoreOptions(lambda_option(lambda_, design, notes), sigma=asked, seed=seed)
+    plan = LassoPlan(design, notes, chosen)
+    full = plan.columns
+    columns = replace(
+        full,
+        z=full.z[:, :p],
+        lengths=full.lengths[:p],
+        usable=full.usable[:p],
+        unpenalized=full.unpenalized[1:],
+    )
+    if nodewise is None:
+        common = (
+            tune(columns, seed, n_jobs, verbose)
+            if nodewise_lambda is None
+            else options.number("nodewise_lambda", nodewise_lambda)
+        )
+        residuals = nodewise_residuals(columns, common, n_jobs, verbose)
+        nodewise = Nodewise(residuals, common, design.fingerprint, design.fixed)
+    nodewise = _reused(nodewise, design)
+    fit = plan.fit(design, notes, n_jobs, verbose)[0]
+    used = plan.sigma(design, 2 * fit.local.loss, np.count_nonzero(fit.coef[:p]), notes, n_jobs)
+    estimate, error = (
+        debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale
+    )
+    if len(spanned := np.flatnonzero(np.isnan(error) & columns.tested)):
+        notes.warn(f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.")
+    estimate, error = estimate[plan.shown], error[plan.shown] * (used or np.nan)
+    log_p, reach = log_chi2_tail((estimate / error) ** 2), critical_value(level) * error
+    table = {
+        "variable": np.array(design.names, dtype=object)[plan.shown],
+        "estimate": estimate,
+        "std_error": error,
+        "statistic": estimate / error,
+        "p_value": np.exp(log_p),
+        "log_p": log_p,
+        "lower": estimate - reach,
+        "upper": estimate + reach,
+    }
+    if method:
+        table["p_adjusted"] = adjust_p(table["p_value"], method)
+    return DebiasedTest(
+        table=pd.DataFrame(table),
+        level=level,
+        lambda_=fit.level / design.n,
+        sigma=used,
+        nodewise=nodewise,
+        notes=tuple(notes),
+        data=design,
+    )

@@ -1,0 +1,86 @@
+"""The covariance test along the graphical lasso path."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.data import options
+from pycovtest.data.design import Design, predictors_only
+from pycovtest.data.door import public
+from pycovtest.errors import InputError
+from pycovtest.methods.graph.result import GraphTest
+from pycovtest.methods.graph.statistic import merges
+from pycovtest.notes import Notes
+from pycovtest.solvers.scaling import Columns, Unit, standardize
+
+
+def graph_nodes(
+    x: Any, unit: Unit, most: float, name: str, ones: bool = False
+) -> tuple[Design, Columns, Notes]:
+    def check_size(count: int) -> None:
+        if count > most:
+            raise InputError(
+                f"{name} takes at most {most:,} columns, and x has {count:,}. Use fewer, or "
+                "graph_test, which has no limit."
+            )
+
+    check_size(getattr(x, "shape", (0,))[-1])
+    design = predictors_only(x)
+    check_size(design.p)
+    notes = Notes(design.notes)
+    if design.n == design.p and np.allclose(design.x[:50, :50], design.x[:50, :50].T, atol=0):
+        notes.warn(
+            "x is symmetric, like a covariance matrix. It is read as data, a row for each case."
+        )
+    columns = standardize(design, unit, notes, ones=ones)
+    if columns.usable[: design.p].sum() < 2:
+        raise InputError("A graph needs at least two columns that vary and differ. Pass more.")
+    return design, columns, notes
+
+
+@public
+def graph_test(x: Any, steps: int | None = None, *, verbose: bool | None = None) -> GraphTest:
+    """The covariance test along the graphical lasso path (G'Sell, Taylor and Tibshirani).
+
+    The knots are the absolute correlations at which two components of the graph merge, and the
+    statistic is n lambda_k (lambda_k - lambda_{k+1}). The null hypothesis is that the components so
+    far are independent. ``p_value`` is against Exp(1). The j-th null step is Exp(1/j), which
+    ``p_value_k`` uses as if every step were null, and ``select("tail_stop")`` uses properly.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, _ = ct.datasets.load_diabetes()
+    >>> ct.graph_test(x, steps=2).table["variable"].tolist()
+    ['tc -- ldl', 'hdl -- tch']
+    """
+    count = None if steps is None else options.whole("steps", steps)
+    design, columns, notes = graph_nodes(x, "length", np.inf, "graph_test")
+    edges, correlations = merges(columns.z, np.flatnonzero(columns.usable), verbose)
+    knots, names = np.abs(correlations), np.array(design.names, dtype=object)
+    statistic = design.n * knots * (knots - np.append(knots[1:], np.nan))
+    step = np.arange(1, len(knots) + 1)
+    if count is None or count >= len(knots):
+        notes.add("The last merge has no knot after it, so its test is NaN.")
+    table = {
+        "step": step,
+        "action": np.full(len(step), "enter", dtype=object),
+        "variable": names[edges[:, 0]] + " -- " + names[edges[:, 1]],
+        "node1": names[edges[:, 0]],
+        "node2": names[edges[:, 1]],
+        "correlation": correlations,
+        "lambda": knots,
+        "statistic": statistic,
+        "p_value": np.exp(-statistic),
+        "log_p": -statistic,
+        "p_value_k": np.exp(-step * statistic),
+    }
+    return GraphTest(
+        table=pd.DataFrame(table).iloc[:count],
+        variables=(),
+        n=design.n,
+        nodes=design.names,
+        notes=tuple(notes),
+        data=design,
+    )

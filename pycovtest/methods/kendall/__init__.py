@@ -1,0 +1,1 @@
+"""Tau-LARS and Kendall's significance test."""

@@ -1,0 +1,211 @@
+"""Tau-LARS and Kendall's significance test."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.errors import InputError
+from pycovtest.methods.covariance.statistic import NO_ENTRY, steps_of
+from pycovtest.methods.kendall.result import KendallTest, TauLarsFit
+from pycovtest.methods.kendall.statistic import PERMUTATIONS_PER_TASK, Kest, robust_fit
+from pycovtest.methods.sequence import step_table, tested_names
+from pycovtest.notes import Notes
+from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import Knots
+from pycovtest.solvers.least_squares import follow_path, least_squares
+from pycovtest.solvers.scaling import Columns, standardize, warn_collinear
+from pycovtest.solvers.tau import TauDesign, tau_path
+from pycovtest.workers import blocks, check_jobs, run_tasks
+
+LEAST_ROWS = 5
+DEFAULT_STEPS = 20
+
+
+def _warn_unused(design: Design, columns: Columns, path: Knots, notes: Notes) -> None:
+    if path.complete:
+        warn_collinear(
+            design,
+            columns.spanned_by(np.array(path.active_after(len(path.actions)), dtype=int)),
+            notes,
+        )
+
+
+@public
+def tau_lars(
+    x: Any, y: Any = None, max_steps: int | None = None, *, data: Any = None
+) -> TauLarsFit:
+    """Least angle regression with Kendall's tau, which outliers in y cannot mislead.
+
+    The column with the largest |tau| with y enters first. The fit then moves along the
+    equiangular direction of the active columns, until a waiting column's |tau| with the residual
+    reaches the mean of theirs. The first two steps are Yin's (2015); the rest is our extension.
+    Tau is tau-a, so ties count 0. The intercept is the median of the residual.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.tau_lars(x, y, max_steps=3).table["variable"].tolist()
+    ['ltg', 'bmi', 'map']
+    """
+    design = prepare(x, y, data=data, least_rows=LEAST_ROWS)
+    notes = Notes(design.notes)
+    steps = design.p if max_steps is None else options.whole("max_steps", max_steps)
+    columns = standardize(design, "length", notes)
+    scaled = TauDesign.of(columns.z, columns.usable)
+    path = tau_path(scaled, design.y, steps)
+    _warn_unused(design, columns, path, notes)
+    if not path.actions:
+        notes.warn(NO_ENTRY)
+    coef = path.dense(design.p)
+    return TauLarsFit(
+        beta=coef / columns.scale,
+        mu=np.array([np.median(design.y - scaled.fitted(row)) for row in coef]),
+        tau=path.lambdas[:-1],
+        actions=path.signed_actions(),
+        meanx=columns.center,
+        normx=columns.scale,
+        coding=design.coding,
+        notes=tuple(notes),
+        data=design,
+    )
+
+
+def _without_fixed(design: Design, notes: Notes) -> tuple[Columns, Floats]:
+    """The scaled columns and y, each less its fit on the columns that are adjusted for."""
+    columns = standardize(design, "length", notes)
+    if not len(columns.unpenalized):
+        return columns, design.y
+    fixed = columns.z[:, columns.unpenalized]
+    basis = np.linalg.qr(fixed)[0]
+    rest = columns.z - basis @ (basis.T @ columns.z)
+    spanned = np.linalg.norm(rest, axis=0) < 1e-6
+    warn_collinear(design, np.flatnonzero(spanned & columns.tested), notes)
+    rest[:, spanned] = 0.0
+    bare = replace(design, x=rest, fixed=design.fixed[:0])
+    return standardize(bare, "length", Notes(quiet=True)), design.y - robust_fit(fixed, design.y)
+
+
+@public
+def kest(
+    x: Any,
+    y: Any = None,
+    path: str = "lasso",
+    steps: int | None = None,
+    permutations: int = 999,
+    seed: int | None = None,
+    *,
+    variant: str = "difference",
+    data: Any = None,
+    adjust: Any = None,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+) -> KendallTest:
+    """Kendall's significance test at each entry of a path, with permutation p-values.
+
+    The statistic is tau(y, fit at the next knot) - tau(y, fit without the entering variable). On
+    the "lasso" path the second fit is the lasso on the earlier variables, at the next knot; on the
+    "tau" path (`tau_lars`) it is the fit at this knot. Use "tau" when y has outliers, since they
+    mislead the lasso's own selection.
+
+    The null hypothesis is that the variables already in the model hold every signal. Residuals of
+    a robust fit on them are permuted, and the path is run again each time. That is exact at the
+    first step and approximate after it.
+
+    Parameters
+    ----------
+    x, y, data, adjust
+        As in `covariance_test`.
+    steps : int, optional
+        By default the whole path, up to 20 steps.
+    seed : int, optional
+        By default one is drawn, and recorded in the result.
+    variant : "difference" or "fisher"
+        Fisher's is log((1 - new - old) / (1 - new + old)) / 2, for the two taus. It is NaN at the
+        first step, and where new + old >= 1.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.kest(x, y, path="tau", steps=1, permutations=99, seed=1).table["p_value"].round(2).item()
+    0.01
+    """
+    path = options.choice("path", path, ("lasso", "tau"))
+    variant = options.choice("variant", variant, ("difference", "fisher"))
+    count, seed = options.whole("permutations", permutations), options.seed_of(seed)
+    limit = DEFAULT_STEPS if steps is None else options.whole("steps", steps)
+    design = prepare(x, y, data=data, adjust=adjust, least_rows=LEAST_ROWS)
+    if design.family != "gaussian":
+        raise InputError("kest needs a numeric outcome that is not censored. Drop Surv().")
+    notes = Notes(design.notes)
+    columns, outcome = _without_fixed(design, notes)
+    scaled = TauDesign.of(columns.z, columns.usable)
+    problem = least_squares(columns, outcome) if path == "lasso" else None
+    knots = (
+        tau_path(scaled, outcome, limit)
+        if problem is None
+        else follow_path(problem, "lasso", limit)
+    )
+    _warn_unused(design, columns, knots, notes)
+    if steps is None and not knots.complete:
+        notes.add(f"Only the first {DEFAULT_STEPS} steps are tested. Pass steps for more.")
+    test, values, tasks, entry = Kest(scaled, problem, variant == "fisher"), [], [], 0
+    active: list[int] = []
+    for k, events in enumerate(knots.actions):
+        values.append([np.nan] * len(events))
+        for place, (kind, j) in enumerate(events):
+            if kind != ENTER:
+                active.remove(j)
+                continue
+            values[k][place] = observed = test.statistic(outcome, entry)
+            if len(active) + len(design.fixed) + LEAST_ROWS > design.n:
+                values[k][place] = np.nan
+                notes.add("A test is NaN where the model leaves fewer than 4 residuals to permute.")
+            elif np.isnan(observed):
+                notes.add(
+                    "Fisher's form is NaN at the first step, and where the taus sum to 1 or more."
+                )
+            else:
+                fitted = robust_fit(columns.z[:, active], outcome)
+                row = sum(map(len, values[:k])) + place
+                for part in blocks(count, PERMUTATIONS_PER_TASK):
+                    stream = np.array([seed, entry, part.start])
+                    # At the first step y itself is permuted, which keeps its ties exactly.
+                    base = fitted if active else np.zeros(design.n)
+                    tasks.append(
+                        (
+                            row,
+                            (entry, observed, base, outcome - base, stream, part.stop - part.start),
+                        )
+                    )
+            active.append(j)
+            entry += 1
+    found = steps_of(knots, values, np.zeros(len(knots.lambdas)), design, notes)
+    counts = run_tasks(
+        test.exceedances,
+        [task for _, task in tasks],
+        n_jobs=check_jobs(n_jobs),
+        label="Permutations",
+        verbose=verbose,
+        processes=True,
+    )
+    extreme = np.where(np.isnan(found.statistic), np.nan, 1.0)
+    np.add.at(extreme, np.array([row for row, _ in tasks], dtype=np.int64), counts)
+    table = step_table(found, design, np.log(extreme / (count + 1)))
+    table["p_value"] = extreme / (count + 1)
+    return KendallTest(
+        table=table.head(limit),
+        variables=tested_names(design),
+        path=path,
+        variant=variant,
+        permutations=count,
+        seed=seed,
+        notes=tuple(notes),
+        data=design,
+    )

@@ -1,0 +1,80 @@
+"""What fitted paths share: a table of their moves, and predictions between their knots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data import options
+from pycovtest.errors import InputError
+from pycovtest.report.base import Fields, result
+from pycovtest.solvers.knots import interpolate
+
+
+def move_table(
+    actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
+) -> pd.DataFrame:
+    """A row for each entry or drop, with the values of its knot."""
+    moves = [(k, move) for k, step in enumerate(actions) for move in step]
+    knots, signed = np.array(moves, dtype=np.int64).reshape(-1, 2).T
+    columns = {
+        "step": knots + 1,
+        "action": np.where(signed > 0, "enter", "drop").astype(object),
+        "variable": np.array([names[abs(j) - 1] for j in signed], dtype=object),
+        "number": signed,
+    }
+    return pd.DataFrame({**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}})
+
+
+def check_range(s: Floats, low: float, high: float, mode: str) -> None:
+    """Refuse a point that is not on the path."""
+    if (s < low).any() or (s > high * (1 + 1e-12)).any():
+        raise InputError(f'With mode="{mode}", s must lie between {low:.7g} and {high:.7g}.')
+
+
+def at_lambda(coef: Floats, lambdas: Floats, s: Floats) -> Floats:
+    """Coefficients at given lambdas. Above the first knot the fit is the null one."""
+    if (s < lambdas[-1] * (1 - 1e-12)).any():
+        raise InputError(
+            f"This path ends at lambda = {lambdas[-1]:.7g}, and says nothing below it. "
+            "Ask for a larger lambda, or fit a longer path."
+        )
+    return interpolate(coef, -lambdas, -s)
+
+
+def along_path(rows: Floats, norms: Floats, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
+    """s, its fraction of the path, and ``rows`` there, by "step", "fraction" or "norm"."""
+    count = len(rows)
+    s = np.arange(1.0, count + 1) if s is None else options.numbers("s", s)
+    low, high = {"step": (1, count), "fraction": (0, 1), "norm": (0, norms[-1])}[mode]
+    check_range(s, low, high, mode)
+    share = (s - low) / ((high - low) or 1.0)
+    if mode == "step":
+        return s, share, interpolate(rows, np.arange(1.0, count + 1), s)
+    # The norm need not grow along a path that is not the lasso's. R reads it in sorted order.
+    order = np.argsort(norms, kind="stable")
+    return s, share, interpolate(rows[order], norms[order] / (norms[-1] or 1.0), share)
+
+
+@result
+class Prediction(Fields):
+    """What R's ``predict.lars`` returns. As an array it is ``fit``, or else ``coefficients``."""
+
+    s: Floats
+    fraction: Floats
+    mode: str
+    fit: Floats | None = None
+    coefficients: Floats | None = None
+
+    def keys(self) -> tuple[str, ...]:
+        """The fields, in R's spelling."""
+        return ("s", "fraction", "mode", "coefficients" if self.fit is None else "fit")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self[self.keys()[-1]], dtype=dtype)
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=50, precision=5):
+            return "\n\n".join(f"${key}\n{self[key]}" for key in self.keys())

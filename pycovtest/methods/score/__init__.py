@@ -1,0 +1,1 @@
+"""The penalized score test."""

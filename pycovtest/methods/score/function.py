@@ -1,0 +1,114 @@
+"""The penalized score test in one call."""
+
+from typing import Any
+
+from pycovtest.batch.run import is_many, run_many
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.errors import InputError
+from pycovtest.methods.score.many import ManyScorePlan
+from pycovtest.methods.score.options import (
+    is_fit,
+    score_options,
+)
+from pycovtest.methods.score.penalties import plan_for
+from pycovtest.notes import Notes
+from pycovtest.workers import check_jobs
+
+
+@public
+def score_test(
+    x: Any,
+    y: Any = None,
+    lambda_: Any = "cv",
+    df: float | None = None,
+    penalty: str = "lasso",
+    family: Any = "gaussian",
+    status: Any = None,
+    sigma: float | str | None = None,
+    variance: str = "model",
+    groups: Any = None,
+    level: float | None = 0.95,
+    adjust: Any = None,
+    n_jobs: int = 1,
+    *,
+    data: Any = None,
+    ties: str = "efron",
+    event: Any = None,
+    lambda2: float | None = None,
+    subset: Any = None,
+    p_adjust: str | None = None,
+    folds: int = 10,
+    seed: int | None = 0,
+    client: Any = None,
+    verbose: bool | None = None,
+) -> Any:
+    """Test each column against the residual of the penalized fit of the others.
+
+    The score is T = x'(y - mu) / sqrt(n), where mu is fitted without x. Columns are scaled to
+    x'x = n and the lasso minimises -loglik / n + lambda |b|_1, so it selects x exactly when
+    |T| > sqrt(n) lambda. The null hypothesis is that T has mean 0. It depends on lambda: at 0 it
+    is that of multiple regression, and for a large lambda that of simple regression.
+
+    Parameters
+    ----------
+    x, y, data, family, status, ties, event, adjust, client
+        As in `covariance_test`. Several columns of y test each of them.
+    lambda_ : float, str, or a glmnet, cv.glmnet or scikit-learn lasso fit
+        "cv" takes the least cross-validated error, and "cv1se" the largest lambda within a
+        standard error of that. "reml" fits the ridge as a mixed model.
+    df : float, optional
+        Choose lambda to give this many nonzero coefficients, or this trace for the ridge.
+    penalty : "lasso", "ridge", "elastic_net" or "scad"
+        The ridge's penalty is lambda |b|^2 / 2. The elastic net adds ``lambda2`` |b|^2 / 2, by
+        default with 0.1.
+    sigma : float or str, optional
+        As in `covariance_test`. By default it comes from the residuals of the penalized fit;
+        on wide data with a cross-validated lambda, from the scaled lasso.
+    variance : "model", "sandwich", "conservative" or "conservative_sandwich"
+        For the ridge: "model" (exact), "conservative", or "mixed", which "reml" implies.
+        For SCAD: "model" or "conservative".
+    groups : optional
+        Test groups in place of columns: a mapping from names to columns, a label for each
+        column, the names of factors, or "factors" for every term.
+    level : float or None
+        Of the intervals for each column's effect, were it not penalized. None skips them.
+    subset : optional
+        The columns to test.
+    p_adjust : str, optional
+        Add ``p_adjusted`` by "BH", "BY", "holm", "bonferroni"... Many outcomes get "BH".
+    folds, seed
+        For cross-validation.
+    n_jobs, verbose
+        Workers for folds, refits and outcomes; a progress bar.
+
+    Returns
+    -------
+    ScoreTest, or ManyOutcomes
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> table = ct.score_test(x, y, lambda_=3.469).table
+    >>> table.loc[table["p_value"] < 1e-6, "variable"].tolist()
+    ['bmi', 'map', 'hdl', 'ltg']
+    """
+    given, n_jobs = dict(locals()), check_jobs(n_jobs)
+    if is_many(x, y, family, status, client):
+        if is_fit(lambda_):
+            raise InputError('A fitted model belongs to one outcome. Pass a number, or "cv".')
+
+        def plan(design: Design, notes: Notes) -> ManyScorePlan:
+            return ManyScorePlan(design, notes, score_options(design, notes, given))
+
+        return run_many(
+            plan, x, y, family, adjust, event, p_adjust or "BH", n_jobs, client, verbose
+        )
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
+    notes = Notes(design.notes)
+    return plan_for(design, notes, score_options(design, notes, given)).run(
+        design, notes, n_jobs, verbose
+    )

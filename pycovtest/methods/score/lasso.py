@@ -1,0 +1,127 @@
+"""The score test under the lasso and the elastic net, in any family."""
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Ints
+from pycovtest.data.design import Design
+from pycovtest.families.glm import likelihood_of
+from pycovtest.methods.score.intervals import score_intervals
+from pycovtest.methods.score.options import ROWS, ScoreOptions
+from pycovtest.methods.score.plan import Outcome, ScorePlan
+from pycovtest.methods.score.statistic import SCORE, Recipe, group_statistic, score_table
+from pycovtest.methods.tails import critical_value
+from pycovtest.notes import Notes
+from pycovtest.solvers.gram import Gram
+from pycovtest.solvers.model import Model
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.scaling import Columns, standardize
+from pycovtest.solvers.tuning import cross_validate, fit_with_df, folds_for, lambda_grid
+from pycovtest.workers import run_tasks
+
+# Beyond this many columns, intervals are found only for those selected or significant.
+MOST_INTERVALS = 2000
+
+
+class LassoPlan(ScorePlan):
+    """Many outcomes share the Gram matrices of the whole data and of the folds."""
+
+    def __init__(
+        self, design: Design, notes: Notes, options: ScoreOptions, many: bool = False
+    ) -> None:
+        super().__init__(design, notes, options, many)
+        self.gram: Gram | None = None
+        self.fold_grams: dict[int, Gram | None] | None = {} if many else None
+
+    def _scale(self, notes: Notes) -> Columns:
+        ones = self.design.family != "cox"
+        if self.options.lambda2 > 0:
+            return standardize(self.design, "rms", notes, ones=ones, keep_duplicates=True)
+        return self._independent_columns(notes, ones)
+
+    def model(self, design: Design) -> Model:
+        """The lasso or elastic net problem for an outcome."""
+        ridge = design.n * self.options.lambda2 * self.columns.tested
+        model = Model(self.columns, likelihood_of(design), ridge, self.gram)
+        if self.many and self.gram is None:
+            model = model.sharing()
+            self.gram = model.shared_gram
+        return model
+
+    def fit(
+        self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None
+    ) -> tuple[Fit, str, pd.DataFrame | None]:
+        """The fit on all columns, how its lambda was chosen, and the cross-validation curve."""
+        options, n = self.options, design.n
+        null = Fit.null(self.model(design))
+        if options.df is not None:
+            return fit_with_df(null, int(options.df)), f", for df = {options.df:g}", None
+        if not isinstance(options.lambda_, str):
+            return null.at(n * options.lambda_), "", None
+        if null.level <= 0:
+            return null, ", as no column is correlated with y", None
+        folds = folds_for(design, options.folds, options.seed)
+        levels = lambda_grid(null.level, n, design.p)
+        found = cross_validate(null.model, levels, folds, n_jobs, self.fold_grams, verbose)
+        if found.diverged and found.best == found.levels[-1]:
+            notes.warn(
+                "Cross-validation stopped at this lambda, because below it a fold has no fit. "
+                "The predictors may separate the outcome."
+            )
+        curve = {"lambda": found.levels / n, "error": found.error}
+        frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
+        how = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
+        if options.lambda_ == "cv1se":
+            return null.at(found.cautious), f"{how}, plus one standard error", frame
+        return null.at(found.best), how, frame
+
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+        options, p = self.options, design.p
+        fit, chosen_by, curve = self.fit(design, notes, n_jobs, verbose)
+        coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
+        sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
+        row = ROWS[options.variance]
+        recipe = Recipe(options.corrected, sandwich=not self.many or "sandwich" in options.variance)
+        found = Outcome(
+            lambda_=fit.level / design.n if chosen_by else float(options.lambda_),
+            coef=coef,
+            residual=local.residual,
+            table=score_table(fit, self.tested, recipe, n_jobs, verbose),
+            sigma=sigma,
+            loss=local.loss,
+            intercept=float(fit.coef[p] + likelihood.baseline) if len(fit.coef) > p else np.nan,
+            variance_function=getattr(local, "variance", np.full(design.n, np.nan)),
+            chosen_by=chosen_by,
+            cv=curve,
+        )
+        if options.groups is not None:
+
+            def test_group(columns: Ints) -> tuple[float, int]:
+                usable = columns[self.columns.usable[columns]]
+                return group_statistic(fit.private(), usable, row) if len(usable) else (np.nan, 0)
+
+            groups = options.groups.values()
+            found.groups = run_tasks(
+                test_group,
+                groups,
+                n_jobs=n_jobs,
+                label="Groups",
+                verbose=verbose,
+                processes=True,
+                only_if_long=True,
+            )
+        elif options.level is not None:
+            width = critical_value(options.level) * (
+                1.0 if "sandwich" in options.variance else sigma
+            )
+            chosen = self.tested if width > 0 else self.tested[:0]
+            if len(chosen) > MOST_INTERVALS:
+                large = found.table[SCORE] ** 2 > width**2 * found.table[row]
+                chosen = chosen[(large | (coef != 0))[chosen]]
+                notes.add(
+                    "With this many columns, only those that are selected or significant get an "
+                    "estimate and an interval. Name others in subset."
+                )
+            found.intervals = score_intervals(fit, chosen, found.table, row, width, n_jobs, verbose)
+        self._warn_undefined(found, notes)
+        return found

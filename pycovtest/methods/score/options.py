@@ -1,0 +1,162 @@
+"""The arguments of the score test, checked."""
+
+from dataclasses import dataclass
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Ints
+from pycovtest.batch.multiplicity import adjustment
+from pycovtest.data import options
+from pycovtest.data.design import Design
+from pycovtest.data.groups import check_groups
+from pycovtest.data.predictors import select_columns
+from pycovtest.errors import InputError
+from pycovtest.methods.score.foreign_lambda import lambdas_of
+from pycovtest.methods.score.result import PENALTIES
+from pycovtest.methods.score.statistic import (
+    MODEL,
+    MODEL_CONSERVATIVE,
+    SANDWICH,
+    SANDWICH_CONSERVATIVE,
+)
+from pycovtest.methods.sigma.function import sigma_option
+from pycovtest.notes import Notes
+
+# The row of a table of scores that holds each variance.
+ROWS = {
+    "model": MODEL,
+    "mixed": MODEL,
+    "sandwich": SANDWICH,
+    "conservative": MODEL_CONSERVATIVE,
+    "conservative_sandwich": SANDWICH_CONSERVATIVE,
+}
+# CRAN's names for the variances.
+VARIANCE_NAMES = {
+    "sand": "sandwich",
+    "robust": "sandwich",
+    "model.cons": "conservative",
+    "model_cons": "conservative",
+    "sand.cons": "conservative_sandwich",
+    "sand_cons": "conservative_sandwich",
+}
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    """Checked arguments of `score_test`."""
+
+    lambda_: float | str = "cv"
+    df: float | None = None
+    penalty: str = "lasso"
+    lambda2: float = 0.0
+    sigma: float | str = "residual"
+    variance: str = "model"
+    groups: dict[str, Ints] | None = None
+    subset: Ints | None = None
+    level: float | None = None
+    corrected: bool = True
+    p_adjust: str | None = None
+    seed: int = 0
+    folds: int = 10
+    r_table: bool = False  # CRAN's sign, and all four p-values, in the table
+
+
+def is_fit(value: Any) -> bool:
+    """Whether lambda is given as a fitted model."""
+    plain = isinstance(value, str | Number | np.ndarray | list | tuple | pd.Series)
+    return not plain and value is not None
+
+
+def lambda_option(
+    value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")
+) -> Any:
+    """A number, the name of a rule, or the lambda of a glmnet or scikit-learn fit."""
+    if isinstance(value, str):
+        if value.lower() == "reml" and "reml" not in rules:
+            raise InputError('lambda_="reml" belongs to the mixed model. Pass penalty="ridge".')
+        if value.lower() not in rules:
+            raise InputError(
+                f"lambda must be a number or {' or '.join(map(repr, rules))}, not {value!r}."
+            )
+        return value.lower()
+    if is_fit(value):
+        value = lambdas_of(value, design, notes)
+    if np.size(value) > 1:
+        raise InputError(
+            f"lambda has {np.size(value)} values, and one is needed. Pick one, cross-validate "
+            '(lambda_="cv", or a cv.glmnet fit), or give the whole grid to score_path.'
+        )
+    return options.number("lambda", value)
+
+
+def subset_option(subset: Any, design: Design) -> Ints | None:
+    """The columns to test."""
+    if subset is None:
+        return None
+    chosen = select_columns(subset, design.coding, "subset")
+    if not len(chosen):
+        raise InputError("subset is empty. Name a column, or leave subset out to test them all.")
+    if len(both := np.intersect1d(chosen, design.fixed)):
+        raise InputError(f"subset holds {design.quote(both)}, which is adjusted for. Drop one.")
+    return chosen
+
+
+def variance_option(variance: Any, allowed: list[str]) -> str:
+    """The name of a variance, given as ours or as CRAN's."""
+    name = VARIANCE_NAMES.get(variance, variance) if isinstance(variance, str) else variance
+    return options.choice("variance", name, allowed)
+
+
+def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreOptions:
+    """Check the arguments that `score_test` was given."""
+    penalty = given["penalty"]
+    penalty = options.choice(
+        "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
+    )
+    if penalty in ("ridge", "scad") and design.family != "gaussian":
+        raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
+    if is_fit(given["lambda_"]) and penalty != "lasso":
+        raise InputError("A fitted model can supply lambda for the lasso only. Pass a number.")
+    rules = {"ridge": ("cv", "reml"), "scad": ("cv",)}.get(penalty, ("cv", "cv1se"))
+    lambda_, df = lambda_option(given["lambda_"], design, notes, rules), given["df"]
+    if df is not None:
+        if lambda_ != "cv":
+            raise InputError("df chooses lambda, so the two cannot both be given. Drop one.")
+        if penalty == "scad":
+            raise InputError("df does not determine a SCAD fit, whose path jumps. Give lambda.")
+        df = options.number("df", df) if penalty == "ridge" else options.whole("df", df, 0)
+    lambda2 = 0.0
+    if penalty == "elastic_net":
+        lambda2 = options.number("lambda2", 0.1 if given["lambda2"] is None else given["lambda2"])
+    elif given["lambda2"]:
+        raise InputError('lambda2 belongs to the elastic net. Pass penalty="elastic_net".')
+    allowed = [name for name in ROWS if name != "mixed"]
+    if penalty == "ridge":
+        allowed = ["model", "mixed"] + ["conservative"] * (given["groups"] is None)
+    elif penalty == "scad":
+        allowed = ["model", "conservative"]
+    variance = variance_option(given["variance"], allowed)
+    if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
+        raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
+    sigma = given["sigma"]
+    is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
+    if sigma is None and is_tuned and design.family == "gaussian" and design.p >= design.n:
+        # On wide data cross-validation can choose a fit whose residuals understate sigma.
+        sigma = "auto"
+    return ScoreOptions(
+        lambda_=lambda_,
+        df=df,
+        penalty=penalty,
+        lambda2=lambda2,
+        sigma="residual" if sigma is None else sigma_option(sigma, design.family),
+        variance="mixed" if (lambda_, variance) == ("reml", "model") else variance,
+        groups=None if given["groups"] is None else check_groups(given["groups"], design),
+        subset=subset_option(given["subset"], design),
+        level=None if given["level"] is None else options.fraction("level", given["level"]),
+        p_adjust=adjustment(given["p_adjust"]),
+        seed=options.seed_of(given["seed"]),
+        folds=options.whole("folds", given["folds"], 2),
+    )

@@ -1,0 +1,208 @@
+"""The score test along a grid of lambdas."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data import options
+from pycovtest.data.design import Design, prepare
+from pycovtest.data.door import public
+from pycovtest.data.limits import check_memory
+from pycovtest.data.options import choice
+from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.methods.score.foreign_lambda import lambdas_of
+from pycovtest.methods.score.lasso import LassoPlan
+from pycovtest.methods.score.options import ROWS, ScoreOptions, is_fit, variance_option
+from pycovtest.methods.score.result import NULL_HYPOTHESIS
+from pycovtest.methods.score.statistic import MODEL_CONSERVATIVE, SCORE, Recipe, score_table
+from pycovtest.methods.sequence import MODELS
+from pycovtest.methods.sigma.estimators import Sigma
+from pycovtest.methods.sigma.function import sigma_option
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.notes import Notes
+from pycovtest.report import plots
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report
+from pycovtest.solvers.penalized import Fit
+from pycovtest.workers import check_jobs, with_progress
+
+
+@result
+class ScorePath(Result):
+    """Score tests over a grid, from `score_path`: a row for each lambda and column."""
+
+    FIELDS = ("lambda", "sigma", "family", "variance")
+
+    table: pd.DataFrame
+    lambda_: Floats
+    sigma: Sigma
+    family: str
+    variance: str
+    log_boundary: Floats
+
+    @property
+    def boundary(self) -> Floats:
+        """The conservative p-value below which the lasso selects. NaN outside least squares."""
+        return np.exp(self.log_boundary)
+
+    def wide(self, column: str = "p_value") -> pd.DataFrame:
+        """One column of ``table``, with a row for each lambda and a column for each variable."""
+        values = self.table[column].to_numpy().reshape(len(self.lambda_), -1)
+        names = self.table["variable"].iloc[: values.shape[1]].to_numpy()
+        return pd.DataFrame(values, pd.Index(self.lambda_, name="lambda"), names)
+
+    def _report(self, *more: str) -> Report:
+        rows = np.unique(np.linspace(0, len(self.lambda_) - 1, 6).round().astype(int))
+        table = self.wide().iloc[rows].T
+        table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
+        after = [f"Variance: {self.variance}"]
+        after += [self.sigma.describe()] if self.family == "gaussian" else []
+        return Report(
+            f"Penalized score tests along the lasso path ({MODELS[self.family]})",
+            table,
+            before=[f"P-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
+            after=[*after, *more],
+            kinds=dict.fromkeys(table.columns, "p"),
+        )
+
+    def _summary(self) -> Report:
+        return self._report(NULL_HYPOTHESIS)
+
+    def plot(self, variance: str | None = None, ax: plots.Axes = None) -> plots.Axes:
+        """P-values against lambda, solid where the variable is selected.
+
+        ``variance="conservative"`` adds the lasso's decision boundary, which a line crosses
+        exactly where its variable enters.
+        """
+        variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
+        ax, order = plots.axes(ax), np.argsort(self.lambda_)
+        column = "log_p" if variance == self.variance else "log_p_conservative"
+        heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
+        selected = self.wide("selected").iloc[order]
+        # In column order, so that a variable keeps its colour whichever the variance.
+        strongest = heights.max().nlargest(plots.MAX_LABELS).index
+        named = heights.columns[heights.columns.isin(strongest)]
+        if len(named) < heights.shape[1]:
+            ax.plot(x, heights.drop(columns=named).to_numpy()[:, :2000], color="0.8", linewidth=0.5)
+        lines: list[Any] = []
+        for name, color in zip(named, plots.LINE_COLORS, strict=False):
+            height = heights[name].to_numpy()
+            lines += ax.plot(x, height, color=color, linestyle=":", linewidth=1.1)
+            ax.plot(x, np.where(selected[name], height, np.nan), color=color, linewidth=1.6)
+        plots.evidence_axis(ax, np.nan_to_num(heights.to_numpy(), posinf=0.0).max())
+        if variance == "conservative" and np.isfinite(self.log_boundary).all():
+            boundary = -self.log_boundary[order] / np.log(10)
+            ax.plot(x, boundary, "k--", linewidth=1.2, label="Decision boundary of the lasso")
+        if x[0] > 0:
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
+            if x[-1] < 30 * x[0]:
+                ax.xaxis.set_minor_formatter(lambda v, _: f"{v:g}" * (f"{v:e}"[0] in "235"))
+        ax.set_xlabel("Lambda")
+        ax.plot([], [], color="0.3", linewidth=1.6, label="Selected")
+        ax.plot([], [], color="0.3", linestyle=":", linewidth=1.1, label="Not selected")
+        plots.legend_above(ax, f"{variance.capitalize()} variance")
+        plots.label_ends(ax, lines, named.tolist())
+        return ax
+
+
+def _grid(lambdas: Any, design: Design, notes: Notes, top: float) -> Floats:
+    if lambdas is None:
+        if top <= 0:
+            raise InputError("No column of x is correlated with y, so there is no path.")
+        return top * np.geomspace(1, 1e-3 if design.n > design.p else 0.1, 50)
+    if is_fit(lambdas):
+        lambdas = lambdas_of(lambdas, design, notes)
+    return np.unique(options.numbers("lambdas", lambdas))[::-1]
+
+
+@public
+def score_path(
+    x: Any,
+    y: Any = None,
+    lambdas: Any = None,
+    family: Any = "gaussian",
+    status: Any = None,
+    sigma: float | str | None = None,
+    variance: str = "model",
+    adjust: Any = None,
+    n_jobs: int = 1,
+    *,
+    data: Any = None,
+    ties: str = "efron",
+    event: Any = None,
+    seed: int | None = 0,
+    verbose: bool | None = None,
+) -> ScorePath:
+    """The lasso's `score_test` at each of a grid of lambdas, from the largest down.
+
+    ``lambdas`` defaults to 50 values, down to 1/1000 of the largest (1/10 on wide data). One sigma
+    serves them all: by default that of `estimate_sigma`. The rest is as in `score_test`. Choosing
+    the lambda that gives the smallest p-value makes that p-value invalid.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.score_path(x, y).wide("p_value").shape
+    (50, 10)
+    """
+    design = prepare(
+        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
+    )
+    notes, n, n_jobs = Notes(design.notes), design.n, check_jobs(n_jobs)
+    variance = variance_option(variance, [name for name in ROWS if name != "mixed"])
+    chosen = ScoreOptions(sigma=sigma_option(sigma, design.family), seed=options.seed_of(seed))
+    plan = LassoPlan(design, notes, chosen)
+    fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
+    grid, rows = _grid(lambdas, design, notes, fit.level / n), plan.shown
+    if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:
+        raise InputError(
+            "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."
+        )
+    check_memory(16 * len(grid) * design.p, "The table", "Use fewer lambdas.")
+    tables, coefs = (
+        np.full((len(grid), 5, len(rows)), np.nan),
+        np.full((len(grid), len(rows)), np.nan),
+    )
+    recipe = Recipe(sandwich="sandwich" in variance)
+    try:
+        for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
+            fit = fit.at(n * grid[k])
+            tables[k] = score_table(fit, plan.tested, recipe, n_jobs, False)[:, rows]
+            coefs[k] = fit.coef[rows] / plan.columns.scale[rows]
+    except ConvergenceError as error:
+        notes.warn(f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
+    squares, scale = tables[:, SCORE].ravel() ** 2, used**2 or np.nan
+    statistic = (
+        squares / tables[:, ROWS[variance]].ravel() / (1.0 if recipe.sandwich and used else scale)
+    )
+    if (np.isnan(statistic) & ~np.isnan(squares)).any() and used:
+        notes.add("A test is NaN where the fit without its column spans that column.")
+    log_p = log_chi2_tail(statistic)
+    conservative = log_chi2_tail(squares / tables[:, MODEL_CONSERVATIVE].ravel() / scale)
+    table = {
+        "lambda": np.repeat(grid, len(rows)),
+        "variable": np.tile(np.array(design.names, dtype=object)[rows], len(grid)),
+        "coefficient": coefs.ravel(),
+        "score": tables[:, SCORE].ravel(),
+        "statistic": statistic,
+        "p_value": np.exp(log_p),
+        "log_p": log_p,
+        "selected": np.nan_to_num(coefs).ravel() != 0,
+        "p_conservative": np.exp(conservative),
+        "log_p_conservative": conservative,
+    }
+    is_gaussian = design.family == "gaussian"
+    return ScorePath(
+        table=pd.DataFrame(table),
+        lambda_=grid,
+        sigma=used,
+        family=design.family,
+        variance=variance.replace("_", " "),
+        log_boundary=log_chi2_tail(n * grid**2 / (scale if is_gaussian else np.nan)),
+        notes=tuple(notes),
+        data=design,
+    )

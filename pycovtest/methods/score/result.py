@@ -1,0 +1,141 @@
+"""The result of the penalized score test."""
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.options import choice
+from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.sequence import MODELS
+from pycovtest.methods.sigma.estimators import Sigma
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.report import plots
+from pycovtest.report.base import Fields, result
+from pycovtest.report.table import Report, shown
+
+KINDS = ("model", "sand", "model.cons", "sand.cons")
+NULL_HYPOTHESIS = (
+    "Null hypothesis: no association with the residual of the penalized fit of the other "
+    "variables. It depends on lambda, and is not that the regression coefficient is 0."
+)
+PENALTIES = {"lasso": "lasso", "ridge": "ridge", "elastic_net": "elastic net", "scad": "SCAD"}
+
+
+@result
+class PenalizedFit(Fields):
+    """The fit on all columns, with glmnet's fields. ``beta`` is on the standardized scale."""
+
+    FIELDS = ("a0", "beta", "df", "dim", "lambda", "dev.ratio", "nulldev", "nobs", "r", "v", "n")
+
+    a0: float
+    beta: Floats
+    lambda_: float
+    dev_ratio: float
+    nulldev: float
+    r: Floats  # mu - y, as on CRAN
+    v: Floats  # the variance function; NaN for Cox, whose information is not diagonal
+
+    @property
+    def df(self) -> int:
+        """The number of nonzero coefficients."""
+        return int(np.count_nonzero(self.beta))
+
+    @property
+    def dim(self) -> tuple[int, int]:
+        """glmnet's shape of ``beta``."""
+        return len(self.beta), 1
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return len(self.r)
+
+    nobs = n
+
+
+@result
+class ScoreTest(ColumnTest):
+    """The penalized score test, from `lassoscore` or `score_test`.
+
+    CRAN's fields have a value for each column of x, NaN where it was not tested. ``scores`` has
+    CRAN's sign, that of mu - y.
+    """
+
+    FIELDS = (
+        *("fit", "scores", "scorevar.model.cons", "scorevar.sand.cons", "scorevar.model"),
+        *("scorevar.sand", "p.model.cons", "p.sand.cons", "p.model", "p.sand", "lambda"),
+        *("resvar", "sigma", "family", "penalty", "variance", "corrected"),
+    )
+
+    fit: PenalizedFit
+    scores: Floats
+    scorevar_model: Floats
+    scorevar_sand: Floats
+    scorevar_model_cons: Floats
+    scorevar_sand_cons: Floats
+    p_model: Floats
+    p_sand: Floats
+    p_model_cons: Floats
+    p_sand_cons: Floats
+    lambda_: float
+    sigma: Sigma
+    family: str
+    corrected: bool
+    tested: Ints
+    penalty: str = "lasso"
+    variance: str = "model"  # the one behind ``table``
+    lambda2: float = 0.0
+    chosen_by: str = ""
+    cv: pd.DataFrame | None = None  # lambda, error and standard_error, if it was cross-validated
+
+    @property
+    def resvar(self) -> float:
+        """The error variance in the model-based variances."""
+        return float(self.sigma) ** 2
+
+    def _described(self, headings: dict[str, str], *more: str) -> Report:
+        tests = {"p_sand": "P(sandwich)", "p_adjusted": "P(adjusted)", "p_value": "P-value"}
+        rows = shown(self.table, "variable", {**headings, "df": "Df", **tests})
+        line = f"Lambda: {self.lambda_:.5g}{self.chosen_by}"
+        line += f"; lambda2: {self.lambda2:g}" if self.lambda2 else ""
+        if self.penalty != "ridge":
+            line += f"; {self.fit.df:,} of {len(self.scores):,} coefficients are nonzero"
+        after = [line, f"Variance: {self.variance}"]
+        if self.family == "gaussian" and "sandwich" not in self.variance:
+            after.append(self.sigma.describe())
+        p_columns = [name for name in rows.columns if name.startswith("P")]
+        return Report(
+            f"Penalized score test ({PENALTIES[self.penalty]}, {MODELS[self.family]})",
+            rows,
+            after=[*after, *more],
+            kinds={"Chisq": "statistic", **dict.fromkeys(p_columns, "p")},
+            starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
+        )
+
+    def _report(self) -> Report:
+        first = {"coefficient": "Coefficient", "score": "Score"}
+        if "estimate" in self.table:
+            first = interval_headings(self.level)
+        return self._described({**first, "statistic": "Chisq"})
+
+    def _summary(self) -> Report:
+        headings = {"coefficient": "Coefficient", **interval_headings(self.level)}
+        headings |= {"score": "Score", "statistic": "Chisq"}
+        headings |= {"p_model_cons": "P(model.cons)", "p_sand_cons": "P(sand.cons)"}
+        return self._described(headings, NULL_HYPOTHESIS)
+
+    def plot(
+        self, type: str = "qq", cone: bool = True, log: bool = True, ax: plots.Axes = None
+    ) -> plots.Axes:
+        """A QQ plot of ``table`` ("qq"), of one of CRAN's four kinds or "all", or "intervals"."""
+        types = ["qq", "all", *KINDS, *(["intervals"] if "estimate" in self.table else [])]
+        type = choice("type", type, types)
+        if type == "intervals":
+            return self._forest(ax)
+        if type == "qq":
+            return plots.quantiles(self.table["log_p"].to_numpy(), cone, log, ax)
+        for kind in KINDS if type == "all" else [type]:
+            log_p = log_chi2_tail(self.scores**2 / self[f"scorevar.{kind}"])
+            ax = plots.quantiles(log_p, cone, log, ax, label=kind)
+        ax.legend(frameon=False)
+        return ax

@@ -1,0 +1,213 @@
+"""The ridge score test, for every column from one eigendecomposition.
+
+The fit minimises RSS / 2n + lambda |b|^2 / 2. With K = ZZ' + n lambda I and h = x'K^-1 x,
+leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
+from pycovtest.errors import InputError
+from pycovtest.methods.score.options import ROWS
+from pycovtest.methods.score.plan import Outcome, ScorePlan
+from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
+from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, without_rounding
+from pycovtest.methods.tails import critical_value
+from pycovtest.notes import Notes
+from pycovtest.solvers.scaling import Columns, center_outcome, standardize
+from pycovtest.solvers.spectrum import Spectrum, Tall, wide_spectrum
+from pycovtest.workers import BLOCK_CELLS, blocks
+
+
+@dataclass(frozen=True)
+class RidgeScores:
+    """For each column. Variances are for an error variance of 1."""
+
+    coef: Floats  # in the ridge fit
+    score: Floats
+    slope: Floats  # x'(I - H) x / n: how the score falls with the effect
+    variance: Floats  # x'(I - H)^2 x / n; the slope, if the other coefficients are random
+
+
+class Ridge:
+    """One outcome on a spectrum. ``penalty`` is n lambda throughout."""
+
+    def __init__(self, spectrum: Spectrum, y: Floats) -> None:
+        self.spectrum, self.values = spectrum, spectrum.values
+        y, self.mean, _ = center_outcome(y)
+        self.y = y - spectrum.fixed @ (spectrum.fixed.T @ y)
+        self.coordinates = spectrum.coordinates(self.y)
+        self.outside = self.y - spectrum.combine(self.coordinates)
+        self.spare = spectrum.freedom - len(self.values)
+        squares = without_rounding(self.outside @ self.outside, y @ y, self.mean, len(y))
+        self.rest = float(squares) if self.spare > 0 else 0.0
+
+    def residual(self, penalty: float) -> Floats:
+        """Of the fit on all columns."""
+        shrink = penalty / (self.values + penalty)
+        return self.outside + self.spectrum.combine(self.coordinates * shrink)
+
+    def _log_range(self) -> Floats:
+        return np.linspace(np.log(1e-6 * self.values.mean()), np.log(1e4 * self.values[-1]), 100)
+
+    def reml(self) -> tuple[float, bool]:
+        """The penalty of greatest restricted likelihood, and whether it is at an edge."""
+
+        from scipy.optimize import minimize_scalar
+
+        def deviance(log_penalty: float) -> float:
+            inflation = 1 + self.values / np.exp(log_penalty)
+            squares = (self.coordinates**2 / inflation).sum() + self.rest
+            return self.spectrum.freedom * np.log(squares) + np.log(inflation).sum()
+
+        grid = self._log_range()
+        best = int(np.argmin([deviance(value) for value in grid]))
+        if best in (0, len(grid) - 1):
+            return float(np.exp(grid[best])), True
+        found = minimize_scalar(
+            deviance, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-9}
+        )
+        return float(np.exp(found.x)), False
+
+    def leave_one_out(self) -> float:
+        """The penalty with the least leave-one-out prediction error."""
+        spectrum, penalties = self.spectrum, np.exp(self._log_range())
+        shrink = penalties / (self.values[:, None] + penalties)
+        errors = np.zeros(len(penalties))
+        for rows in blocks(spectrum.n, BLOCK_CELLS // max(len(self.values), 100)):
+            left = spectrum.left_vectors(rows)
+            residual = left @ (self.coordinates[:, None] * shrink)
+            free = left**2 @ shrink
+            if self.spare > 0:
+                inside = 1 / spectrum.n + (spectrum.fixed[rows] ** 2).sum(1) + (left**2).sum(1)
+                residual += self.outside[rows, None]
+                free += np.maximum(1 - inside, 0.0)[:, None]
+            errors += ((residual / np.maximum(free, 1e-12)) ** 2).sum(axis=0)
+        return float(penalties[np.argmin(errors)])
+
+    def with_df(self, df: float) -> float:
+        """The penalty at which the trace of the hat matrix is ``df``."""
+        if not 0 < df < len(self.values):
+            raise InputError(
+                f"For the ridge, df must be between 0 and {len(self.values)}, the rank."
+            )
+
+        from scipy.optimize import brentq
+
+        def excess(log_penalty: float) -> float:
+            return (self.values / (self.values + np.exp(log_penalty))).sum() - df
+
+        return float(np.exp(brentq(excess, -200, 200, xtol=1e-13)))
+
+    def sigma(self, penalty: float, mixed: bool) -> Sigma:
+        """By REML in the mixed model; else least squares, or on wide data the ridge's residuals."""
+        shrink = penalty / (self.values + penalty)
+        if mixed:
+            squares = self.coordinates**2 @ shrink + self.rest
+            return Sigma(np.sqrt(squares / self.spectrum.freedom), "reml")
+        if self.spare > 0:
+            return Sigma(np.sqrt(self.rest / self.spare), "least_squares", self.spare)
+        return Sigma(float(np.average(self.coordinates**2, weights=shrink**2)) ** 0.5, "residual")
+
+    def scores(self, penalty: float, mixed: bool) -> RidgeScores:
+        """The test of every column."""
+        spectrum, inverse = self.spectrum, 1 / (self.values + penalty)
+        coef = spectrum.coefficients(self.coordinates * inverse)
+        forms = spectrum.quadratic_forms(inverse[:, None] ** ([1] if mixed else [1, 2]))
+        n, leverage = spectrum.n, forms[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            factor = spectrum.leave_out_factor(np.float64(penalty), leverage)
+        factor[leverage <= 1e-20 * n * inverse.min(initial=1.0)] = np.nan
+        slope = factor * leverage / n
+        variance = slope if mixed else factor**2 * forms[:, 1] / n
+        return RidgeScores(coef, factor * coef / n**0.5, slope, variance)
+
+    def group(self, columns: Ints, penalty: float, mixed: bool) -> tuple[float, int]:
+        """A group's quadratic form, for an error variance of 1, and its rank."""
+        rotated, inverse = self.spectrum.rotated(columns), 1 / (self.values + penalty)
+        weighted = rotated * inverse
+        if mixed:
+            leverage = weighted @ rotated.T
+            variance = (leverage - leverage @ leverage) / penalty
+        else:
+            variance = weighted @ weighted.T
+        values, vectors = np.linalg.eigh(variance)
+        kept = values > 1e-12 * values[-1]
+        along = (weighted @ self.coordinates @ vectors)[kept]
+        return (float(along**2 @ (1 / values[kept])) if kept.any() else np.nan), int(kept.sum())
+
+
+class RidgePlan(ScorePlan):
+    """Every outcome and every lambda use one spectrum."""
+
+    spectrum: Spectrum
+
+    def _scale(self, notes: Notes) -> Columns:
+        design, is_penalized = self.design, self.options.lambda_ != 0
+        if is_wide := is_penalized and design.p > design.n:
+            self.spectrum = wide_spectrum(design, notes)
+            columns = self.spectrum.columns
+        elif is_penalized:
+            columns = standardize(design, "rms", notes, keep_duplicates=True)
+        else:
+            columns = self._independent_columns(notes)
+        if not columns.tested.any():
+            raise InputError("No column of x varies, so there is nothing to test.")
+        if not is_wide:
+            self.spectrum = Tall(columns)
+        if self.many:
+            self.spectrum.keep_squares()
+        return columns
+
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+        options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
+        if options.df is not None:
+            penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
+        elif options.lambda_ == "cv":
+            penalty, chosen_by = ridge.leave_one_out(), ", by leave-one-out cross-validation"
+        elif options.lambda_ == "reml":
+            (penalty, at_edge), chosen_by = ridge.reml(), ", by restricted maximum likelihood"
+            if at_edge:
+                notes.add("The restricted likelihood is greatest at an end of the range of lambda.")
+        else:
+            penalty, chosen_by = n * float(options.lambda_), ""
+        mixed = options.variance == "mixed"
+        if options.sigma == "residual":
+            sigma = ridge.sigma(penalty, mixed)
+            if sigma == 0:
+                notes.warn(EXACT_FIT)
+        else:
+            sigma = self.sigma(design, 0.0, 0, notes, n_jobs)
+        scores, table = ridge.scores(penalty, mixed), np.full((5, design.p), np.nan)
+        for row, values in ((SCORE, scores.score), (MODEL, scores.variance)):
+            table[row, self.tested] = values[self.tested]
+        table[MODEL_CONSERVATIVE, self.tested] = 1.0
+        residual = ridge.residual(penalty)
+        found = Outcome(
+            penalty / n,
+            scores.coef,
+            residual,
+            table,
+            sigma,
+            float(residual @ residual) / 2,
+            ridge.mean,
+            np.ones(n),
+            chosen_by,
+        )
+        found.residual_df = sigma.df if sigma.method == "least_squares" and not mixed else None
+        if options.groups is not None:
+            for columns in options.groups.values():
+                usable = columns[self.columns.usable[columns]]
+                found.groups.append(
+                    ridge.group(usable, penalty, mixed) if len(usable) else (np.nan, 0)
+                )
+        elif options.level is not None:
+            width = critical_value(options.level, found.residual_df) * (sigma or np.nan)
+            reach = width * np.sqrt(table[ROWS[options.variance]]) * np.array([[0], [-1], [1]])
+            found.intervals = (table[SCORE] + reach) / (
+                np.sqrt(n) * scores.slope * self.columns.scale
+            )
+        return found

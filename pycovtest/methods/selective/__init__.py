@@ -1,0 +1,1 @@
+"""Tests that condition on the selection."""

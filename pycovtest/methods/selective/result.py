@@ -1,0 +1,59 @@
+"""The result of the selective tests."""
+
+from pycovtest.methods.sequence import PathTest
+from pycovtest.methods.sigma.estimators import Sigma
+from pycovtest.report import plots
+from pycovtest.report.base import result
+from pycovtest.report.table import Report
+
+ONE_SIDED = (
+    "P-values are one-sided, in the selected sign, and intervals are two-sided. So an interval on "
+    "the other side of 0 goes with a p-value near 1."
+)
+
+
+@result
+class SelectiveTest(PathTest):
+    """Exact tests and intervals that condition on the selection, from `selective_test`."""
+
+    FIELDS = ("method", "sigma", "level", "lambda")
+
+    method: str
+    sigma: Sigma
+    level: float
+    lambda_: float | None = None
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The stopping rules that apply. The tests of one lasso fit are in no order."""
+        return () if self.method == "lasso" else super().rules
+
+    def _described(self, headings: dict[str, str], *more: str) -> Report:
+        what = {"lar": "least angle regression", "stepwise": "forward stepwise"}
+        what["lasso"] = f"the lasso at lambda = {self.lambda_ or 0:.5g}"
+        tests = {"p_naive": "Naive", "p_spacing": "Spacing", **headings, "p_value": "P-value"}
+        ends = {"lower": f"{50 - 50 * self.level:g} %", "upper": f"{50 + 50 * self.level:g} %"}
+        return Report(
+            f"Selective tests for {what[self.method]}",
+            self._rows({"estimate": "Estimate", **ends, "statistic": "z", **tests}),
+            after=[self.sigma.describe(), ONE_SIDED, *more],
+            kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
+            starred="P-value",
+        )
+
+    def _report(self) -> Report:
+        return self._described({})
+
+    def _summary(self) -> Report:
+        model = "selected variables" if self.method == "lasso" else "variables entered so far"
+        return self._described(
+            {"p_spacing_modified": "Mod.spacing", "p_covariance": "Covariance"},
+            f"Null hypothesis: the coefficient is 0 in the least-squares model of the {model}.",
+        )
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The estimates, with their selection intervals."""
+        rows = self.table.head(40)
+        estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
+        title = plots.part(f"{100 * self.level:g}% selection intervals", 40, len(self.table))
+        return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)

@@ -1,0 +1,160 @@
+"""Tests that condition on the selection (Tibshirani, Taylor, Lockhart and Tibshirani, 2016).
+
+The outcomes that lead to the same selection form a polyhedron. Along the direction being tested,
+with the rest of y held fixed, that is an interval, and the estimate is a truncated Gaussian.
+
+The constraints are never formed as vectors. Gram-Schmidt on the entering columns gives an
+orthonormal basis Q, in which every tested direction is one vector. So it is enough to carry each
+column's products with y and with Q.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.solvers.kernels import PIVOT, TIE
+from pycovtest.solvers.least_squares import LeastSquares
+
+
+@dataclass
+class Selection:
+    """For each selected column. Lengths along a direction are in units of y."""
+
+    column: Ints
+    sign: Floats  # of the direction that is tested
+    value: Floats  # y along it
+    per_unit: Floats  # the coefficient of the scaled column, for one unit along it
+    below: Floats  # how far the value can fall, and
+    above: Floats  # rise, with the selection unchanged
+    lambdas: Floats
+    complete: bool = False
+    # LAR only, in units of ``value``: the knots before, at and after, and the exact lower limit.
+    knots: dict[str, Floats] = field(default_factory=dict)
+
+
+class _Residuals:
+    """Each column's part outside the span of those that have entered."""
+
+    def __init__(self, problem: LeastSquares) -> None:
+        self.z, self.y = problem.columns.z, problem.y
+        self.basis = np.empty((len(self.y), 0))
+        self.products: list[Floats] = []  # Z'q for each entry
+        self.squares = problem.columns.lengths**2
+        self.waiting = problem.columns.tested
+        self.corr, self.floor = problem.linear, problem.gram.quad.floor
+        for j in problem.columns.unpenalized:
+            self.add(j)
+        self.products.clear()
+
+    def add(self, j: int) -> tuple[float, float]:
+        """Returns y along the new direction, and the length of the column's new part."""
+        part = self.z[:, j]
+        for _ in range(2):
+            part = part - self.basis @ (self.basis.T @ part)
+        length = float(np.linalg.norm(part))
+        direction = part / length
+        along = float(direction @ self.y)
+        self.basis, self.y = np.column_stack([self.basis, direction]), self.y - along * direction
+        self.products.append(direction @ self.z)
+        self.squares, self.corr = self.squares - self.products[-1] ** 2, self.y @ self.z
+        self.waiting = self.waiting & (self.squares > 10 * PIVOT)
+        self.waiting[j] = False
+        return along, length
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A choice: the ``winner`` has the largest ``weights`` times correlation among ``others``."""
+
+    others: Ints
+    corr: Floats
+    weights: Floats
+    winner: int  # its place in ``others``
+    either_sign: bool  # whether the rivals' signs were free
+
+    def constraints(self, products: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Blocks of (the constraints at y, their slopes along each direction)."""
+        at, slopes = self.weights * self.corr, self.weights[:, None] * products[self.others]
+        yield at[self.winner] - at, slopes[self.winner] - slopes
+        if self.either_sign:
+            yield at[self.winner] + at, slopes[self.winner] + slopes
+        else:
+            yield at, slopes
+
+
+def _limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """How far each direction can be followed, down and up, before a constraint turns negative."""
+    noise = 1e-11 * max(np.abs(slopes).max(initial=0.0), 1.0)
+    reach = np.maximum(at, 0.0)[:, None] / np.maximum(np.abs(slopes), noise)
+    return (
+        np.where(slopes > noise, reach, np.inf).min(axis=0, initial=np.inf),
+        np.where(slopes < -noise, reach, np.inf).min(axis=0, initial=np.inf),
+    )
+
+
+def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
+    """Least angle regression, or forward stepwise, with the limits at each step."""
+    state = _Residuals(problem)
+    history: list[_Step] = []
+    rows, equiangular, following = [], np.zeros(len(state.corr)), 0.0
+    while (state.waiting & (np.abs(state.corr) > state.floor)).any():
+        others = np.flatnonzero(state.waiting)
+        corr = state.corr[others]
+        signs = np.where(corr < 0, -1.0, 1.0)
+        if lar:
+            # A column catches up at lambda = corr / (sign - its slope along the path).
+            weights = signs / np.maximum(1 - signs * equiangular[others], 1e-300)
+        else:
+            weights = signs / np.sqrt(state.squares[others])
+        sizes = weights * corr
+        winner = int(np.argmax(sizes >= sizes.max() * (1 - TIE)))
+        if len(history) == steps:
+            following = float(sizes[winner])
+            break
+        history.append(_Step(others, corr, weights, winner, not lar or not history))
+        j = others[winner]
+        along, length = state.add(j)
+        equiangular = equiangular + state.products[-1] * (signs[winner] - equiangular[j]) / length
+        rows.append((j, signs[winner], abs(along), 1 / length, sizes[winner]))
+    column, sign, value, per_unit, lambdas = np.array(rows).reshape(-1, 5).T
+    products = np.array(state.products).reshape(len(rows), len(state.corr)).T * sign
+    below, above, own = (np.full(len(rows), np.inf) for _ in range(3))
+    for k, step in enumerate(history):
+        for block, (at, slopes) in enumerate(step.constraints(products[:, k:])):
+            down, up = _limits(at, slopes)
+            below[k:], above[k:] = np.minimum(below[k:], down), np.minimum(above[k:], up)
+            if block == 0 or step.either_sign:
+                own[k] = min(own[k], down[0], value[k])
+    found = Selection(
+        column.astype(np.int64), sign, value, per_unit, below, above, lambdas, not following
+    )
+    if lar:
+        unit = value / lambdas
+        found.knots = {
+            "before": np.append(np.inf, lambdas[:-1])[: len(rows)] * unit,
+            "after": np.append(lambdas[1:], following)[: len(rows)] * unit,
+            "exact": value - own,
+        }
+    return found
+
+
+def lasso_selection(problem: LeastSquares, level: float) -> Selection:
+    """The lasso's active set and signs (Lee, Sun, Sun and Taylor, 2016).
+
+    A tested direction lies in the span of the active columns, so only their signs constrain it.
+    """
+    fit = problem.homotopy()
+    if level < fit.level:
+        fit.move_to(level)
+    active = fit.active
+    tested = np.flatnonzero((fit.state.sign[active] != 0) & (fit.coef[active] != 0))
+    tested = tested[np.argsort(active[tested])]
+    q, r = np.linalg.qr(problem.columns.z[:, active])
+    root = np.linalg.inv(r)[tested]
+    sign, spread = fit.state.sign[active[tested]], np.linalg.norm(root, axis=1)
+    directions = root * (sign / spread)[:, None]
+    below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ directions.T)
+    value = directions @ (problem.y @ q)
+    return Selection(active[tested], sign, value, spread, below, above, np.full(len(tested), level))

@@ -1,0 +1,114 @@
+"""Results of tests along a path: a row for each step."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data.design import Design
+from pycovtest.data.options import choice
+from pycovtest.errors import InputError
+from pycovtest.methods.covariance.statistic import Steps
+from pycovtest.methods.stopping import RULES
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import shown
+from pycovtest.solvers.kernels import ENTER
+
+MODELS = {"gaussian": "least squares", "binomial": "logistic", "poisson": "Poisson", "cox": "Cox"}
+
+
+def step_table(steps: Steps, design: Design, log_p: Floats, **more: Any) -> pd.DataFrame:
+    """The tidy table of a path test."""
+    return pd.DataFrame(
+        {
+            "step": np.arange(1, len(steps.knot) + 1),
+            "action": np.where(steps.kind == ENTER, "enter", "drop").astype(object),
+            "variable": np.array([design.names[j] for j in steps.column], dtype=object),
+            "lambda": steps.path.lambdas[steps.knot],
+            "statistic": steps.statistic,
+            "p_value": np.exp(log_p),
+            "log_p": log_p,
+            **more,
+        }
+    )
+
+
+def tested_names(design: Design) -> tuple[str, ...]:
+    """The columns that are not adjusted for."""
+    fixed = set(design.fixed.tolist())
+    return tuple(n for j, n in enumerate(design.names) if j not in fixed) if fixed else design.names
+
+
+def _active_after(table: pd.DataFrame, rows: int) -> list[str]:
+    active: dict[str, None] = {}
+    for action, name in table[["action", "variable"]].head(rows).to_numpy():
+        if action == "enter":
+            active[name] = None
+        else:
+            del active[name]
+    return list(active)
+
+
+def select_rows(table: pd.DataFrame, rules: tuple[str, ...], rule: str, alpha: float) -> list[str]:
+    """`PathTest.select`, for a table to which only ``rules`` apply."""
+    if not rules:
+        raise InputError('These tests are not a sequence. Use method="lar" to choose a model.')
+    rule = choice("rule", rule, [*RULES])
+    if rule not in rules:
+        raise InputError(f"{rule} needs covariance statistics. Use {' or '.join(rules)}.")
+    values = table["statistic" if rule == "tail_stop" else "p_value"].to_numpy()
+    undefined = np.isnan(values) & (table["action"] == "enter").to_numpy()
+    if undefined[:1].any():
+        raise InputError("The first test is not defined, so no rule applies. See the notes.")
+    if undefined.any():
+        values = values[: undefined.argmax()]
+    return _active_after(table, RULES[rule](values, alpha))
+
+
+@result
+class PathTest(Result):
+    """Tests in the order of a path."""
+
+    HAS_COVARIANCES: ClassVar[bool] = False
+
+    table: pd.DataFrame
+    variables: tuple[str, ...]  # all that could enter
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The stopping rules that apply."""
+        return tuple(rule for rule in RULES if rule != "tail_stop" or self.HAS_COVARIANCES)
+
+    def by_variable(self) -> pd.DataFrame:
+        """A row for each variable, in column order, with the test at its first entry.
+
+        ``entries`` counts how often it entered, and ``active`` says if it is in the last model.
+        A variable that never entered has NaN.
+        """
+        entered = self.table[self.table["action"] == "enter"]
+        first = entered.drop_duplicates("variable").set_index("variable").drop(columns="action")
+        frame = first.reindex(pd.Index(self.variables or first.index)).rename_axis(None)
+        frame.insert(0, "variable", frame.index)
+        frame["step"] = frame["step"].astype("Int64")
+        frame["entries"] = entered["variable"].value_counts().reindex(frame.index, fill_value=0)
+        frame["active"] = frame.index.isin(_active_after(self.table, len(self.table)))
+        return frame
+
+    def select(self, rule: str = "forward_stop", alpha: float = 0.1) -> list[str]:
+        """The variables that a stopping rule chooses, in order of entry.
+
+        ``rule`` is "forward_stop", "strong_stop", "tail_stop", or "first_above" (stop at the first
+        p-value above alpha). The rule sees the entries only, and a re-entry is a test of its own.
+        The answer is the model just after the last entry that it accepts, so a variable dropped
+        before then is left out. An entry whose test is undefined ends the sequence.
+        """
+        return select_rows(self.table, self.rules, rule, alpha)
+
+    def _rows(self, headings: Mapping[str, str]) -> pd.DataFrame:
+        """The printed columns. Actions show only if there is a drop."""
+        drops = (self.table["action"] == "drop").any()
+        return shown(
+            self.table, "variable", {k: v for k, v in headings.items() if k != "action" or drops}
+        )

@@ -1,0 +1,205 @@
+"""The error standard deviation: by least squares, or for wide data through the lasso."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
+from pycovtest.errors import InputError
+from pycovtest.notes import Notes
+from pycovtest.solvers.least_squares import LeastSquares, least_squares
+from pycovtest.solvers.model import Model, model_of
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.scaling import EPS, dependent_columns, standardize
+from pycovtest.solvers.tuning import assign_folds, cross_validate, lambda_grid
+
+LABELS = {
+    "given": "as given",
+    "least_squares": "least squares",
+    "cv": "the cross-validated lasso",
+    "refitted_cv": "refitted cross-validation",
+    "scaled_lasso": "the scaled lasso",
+    "residual": "the residuals of the penalized fit",
+    "reml": "restricted maximum likelihood",
+}
+WIDE_DEFAULT = "scaled_lasso"
+EXACT_FIT = (
+    "y is fitted without error, so the estimated sigma is 0 and no test is defined. "
+    "Check that no column is a copy of y, or give sigma."
+)
+
+
+class Sigma(float):
+    """An error standard deviation: a float that knows its ``method`` and its ``df``."""
+
+    method: str
+    df: float | None
+
+    def __new__(cls, value: float, method: str = "given", df: float | None = None) -> "Sigma":
+        self = super().__new__(cls, value)
+        self.method, self.df = method, df
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return float(self), self.method, self.df
+
+    @property
+    def sigma(self) -> float:
+        """The plain number."""
+        return float(self)
+
+    def describe(self) -> str:
+        """A line for a printed result."""
+        source = LABELS[self.method] if self.method == "given" else f"from {LABELS[self.method]}"
+        freedom = "" if self.df is None else f", on {self.df:.6g} degrees of freedom"
+        return f"Sigma: {float(self):.5g}, {source}{freedom}"
+
+
+def without_rounding(squares: Any, total: Any, mean: Any, n: int) -> Any:
+    """A residual sum of squares, or 0 where it is no more than the rounding of y."""
+    return np.where(squares <= 1e-22 * total + n * (8 * EPS * mean) ** 2, 0.0, squares)
+
+
+def independent_columns(problem: LeastSquares) -> tuple[Ints, Floats] | None:
+    """A basis of the usable columns, and its Gram matrix. None if it would leave no residual."""
+    z, usable = problem.columns.z, np.flatnonzero(problem.columns.usable)
+    if len(usable) > len(z):
+        return None
+    if problem.gram.is_whole and not problem.ridge.any():
+        gram = problem.gram.quad.rows
+    else:
+        gram = z.T @ z if z.shape[1] <= len(z) else z[:, usable].T @ z[:, usable]
+    if len(gram) > len(usable):
+        gram = gram[np.ix_(usable, usable)]
+    dependent = dependent_columns(gram)
+    if len(dependent):
+        usable = np.delete(usable, dependent)
+        gram = np.delete(np.delete(gram, dependent, axis=0), dependent, axis=1)
+    return (usable, gram) if len(usable) + problem.centred < len(z) else None
+
+
+def least_squares_sigma(problem: LeastSquares, corrected: bool = True) -> Sigma | None:
+    """RSS over n - rank - 1, or CRAN's n - rank. None when least squares leaves no residual."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    if (found := independent_columns(problem)) is None:
+        return None
+    (basis, gram), z, residual = found, problem.columns.z, problem.y
+    if len(basis):
+        factor, coef = dpotrf(gram, lower=True, clean=False)[0], np.zeros(z.shape[1])
+        # A second pass recovers the digits that the normal equations lose.
+        for _ in range(2):
+            coef[basis] = dpotrs(factor, (residual @ z)[basis], lower=True)[0]
+            residual = residual - z @ coef
+    squares = without_rounding(residual @ residual, problem.y @ problem.y, problem.mean, len(z))
+    df = len(z) - len(basis) - (corrected and problem.centred)
+    return Sigma(np.sqrt(squares / df), "least_squares", df)
+
+
+def _cv_fit(model: Model, seed: int, n_jobs: int) -> Fit:
+    null = Fit.null(model)
+    n, p = model.columns.z.shape
+    if null.level <= 0:
+        return null
+    levels = lambda_grid(null.level, n, p)
+    return null.at(cross_validate(model, levels, assign_folds(n, 10, seed), n_jobs).best)
+
+
+def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
+    """RSS / (n - nonzeros - 1) at the cross-validated lambda (Reid, Tibshirani and Friedman)."""
+    fit = _cv_fit(model_of(design, "rms", Notes(quiet=True)), seed, n_jobs)
+    df = design.n - len(fit.support)
+    if df < 1:
+        raise InputError(
+            "The cross-validated lasso leaves no residual degrees of freedom. "
+            'Use the method "scaled_lasso", or give sigma.'
+        )
+    return Sigma(np.sqrt(2 * fit.local.loss / df), "cv", df)
+
+
+def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
+    """Select on one half, refit by least squares on the other, and swap (Fan, Guo and Hao)."""
+    halves = assign_folds(design.n, 2, seed)
+    squares, df = 0.0, 0
+    for k in range(2):
+        chooser, other = design.rows(halves == k), design.rows(halves != k)
+        fit = _cv_fit(model_of(chooser, "rms", Notes(quiet=True)), seed, n_jobs)
+        chosen = fit.support[fit.support < design.p]
+        # At most half of the other half's degrees of freedom go to the refit.
+        size = np.where(np.isin(chosen, design.fixed), np.inf, np.abs(fit.coef[chosen]))
+        chosen = chosen[np.argsort(-size)[: max(other.n // 2, len(design.fixed))]]
+        x, y = other.x[:, chosen] - other.x[:, chosen].mean(axis=0), other.y - other.y.mean()
+        x /= fit.model.columns.scale[chosen]
+        coef, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
+        squares, df = squares + float(((y - x @ coef) ** 2).sum()), df + other.n - int(rank) - 1
+    if df < 1:
+        raise InputError("Too few rows to refit on half of them. Give sigma.")
+    return Sigma(np.sqrt(squares / df), "refitted_cv", df)
+
+
+def scaled_sigma(problem: LeastSquares) -> Sigma:
+    """Sun and Zhang's scaled lasso, then least squares on the columns that it selects.
+
+    Its fit has lambda = sigma sqrt(2 log p / n) and sigma^2 = RSS / n at once. The columns must
+    be of equal length.
+    """
+    fit, z, n = problem.homotopy(), problem.columns.z, len(problem.y)
+    count, length = max(problem.columns.tested.sum(), 2), problem.columns.lengths.max()
+    rate = length * np.sqrt(2 * np.log(count) / n)
+    smallest = 1e-9 * fit.level
+    for _ in range(10_000):
+        residual = problem.y - z[:, fit.active] @ fit.coef[fit.active]
+        level = rate * float(np.linalg.norm(residual))
+        if level >= fit.level * (1 - 1e-10) or level <= smallest:
+            break
+        fit.move_to(level)
+    chosen, df = z[:, fit.active], n - len(fit.active) - 1
+    if df < 1:
+        raise InputError("The scaled lasso leaves no residual degrees of freedom. Give sigma.")
+    rest = problem.y - chosen @ np.linalg.lstsq(chosen, problem.y, rcond=None)[0]
+    squares = without_rounding(rest @ rest, problem.y @ problem.y, problem.mean, n)
+    return Sigma(np.sqrt(squares / df), "scaled_lasso", df)
+
+
+def sigma_by(design: Design, method: str, seed: int = 0, n_jobs: int = 1) -> Sigma:
+    """Sigma by a named method. "auto" is least squares where that leaves a residual."""
+    if method in ("auto", "least_squares"):
+        found = None
+        if design.p <= 2 * design.n:
+            columns = standardize(design, "length", Notes(quiet=True))
+            found = least_squares_sigma(least_squares(columns, design.y))
+        if found is not None:
+            return found
+        if method == "least_squares":
+            raise no_residual(design, "sigma")
+        method = WIDE_DEFAULT
+    if method == "scaled_lasso":
+        columns = standardize(design, "length", Notes(quiet=True))
+        return scaled_sigma(least_squares(columns, design.y))
+    if design.n < 10:
+        raise InputError(f"Cross-validation needs 10 rows, and x has {design.n}. Give sigma.")
+    return (cv_sigma if method == "cv" else refitted_sigma)(design, seed, n_jobs)
+
+
+def no_residual(design: Design, argument: str) -> InputError:
+    """The error for least squares on too few rows."""
+    return InputError(
+        f"Least squares cannot estimate sigma from {design.n:,} rows and {design.p:,} columns: "
+        f"it needs more rows than columns plus one. Pass a number as {argument}, for example "
+        "estimate_sigma(x, y), or call covariance_test, which estimates it for wide data."
+    )
+
+
+def resolve_sigma(
+    sigma: float | str, design: Design, problem: LeastSquares, seed: int, n_jobs: int
+) -> Sigma:
+    """The sigma that a test was asked to use: a number, or the name of a method."""
+    if not isinstance(sigma, str):
+        return sigma if isinstance(sigma, Sigma) else Sigma(sigma)
+    if sigma in ("auto", "least_squares") and (found := least_squares_sigma(problem)) is not None:
+        return found
+    method = WIDE_DEFAULT if sigma == "auto" else sigma
+    if method == "scaled_lasso" and not problem.ridge.any():
+        return scaled_sigma(problem)
+    return sigma_by(design, method, seed, n_jobs)

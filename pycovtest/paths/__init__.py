@@ -1,1 +1,0 @@
-"""Fits along lambda. Arrays in, arrays out."""

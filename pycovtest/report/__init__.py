@@ -1,0 +1,1 @@
+"""What every result shares: its fields, printing, exports and plot helpers."""

@@ -1,0 +1,107 @@
+"""What every result can do: give R's fields by R's names, print, and export."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, dataclass_transform
+
+import pandas as pd
+
+from pycovtest.data.design import Design
+from pycovtest.r_names import python_name
+from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
+from pycovtest.report.table import MAX_ROWS, Report
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def result(cls: type) -> Any:
+    """Make a result class: frozen, built by keyword, and printed by its report."""
+    return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+
+@result
+class Fields:
+    """Named values that answer to R's spelling too: ``fit["lambda"]`` is ``fit.lambda_``."""
+
+    FIELDS: ClassVar[tuple[str, ...]] = ()
+
+    def keys(self) -> tuple[str, ...]:
+        """The fields, in R's spelling."""
+        return self.FIELDS
+
+    def __contains__(self, key: object) -> bool:
+        return isinstance(key, str) and python_name(key) in map(python_name, self.keys())
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self:
+            raise KeyError(f"{key!r} is not a field. The fields are: {', '.join(self.keys())}")
+        return getattr(self, python_name(key))
+
+    def __iter__(self) -> Any:
+        raise TypeError("A result does not unpack. Take its fields by name; keys() lists them.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as built-in types. A table is a list of rows."""
+        return {key: plain(self[key]) for key in self.keys()}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with fields {', '.join(self.keys())}>"
+
+
+@result
+class Result(Fields):
+    """A fit or a test."""
+
+    call: str = ""
+    notes: tuple[str, ...] = ()  # what was left out, what is NaN and why
+    data: Design | None = None  # what was analysed, for `validate`
+
+    def keys(self) -> tuple[str, ...]:
+        """The fields, in R's spelling."""
+        return ("call", *self.FIELDS, "table", "notes")
+
+    def _tidy(self) -> pd.DataFrame:
+        return self["table"]
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def _summary(self) -> Report:
+        return self._report()
+
+    def _signed(self, report: Report, most_rows: int | None = None) -> Report:
+        return replace(report, call=self.call, notes=self.notes, most_rows=most_rows)
+
+    def summary(self) -> Report:
+        """The whole table, with more detail than printing shows."""
+        return self._signed(self._summary())
+
+    def __str__(self) -> str:
+        return str(self._signed(self._report(), MAX_ROWS))
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self._signed(self._report()).to_html(MAX_ROWS)
+
+    def to_text(self, path: Destination = None) -> str:
+        """What prints, with every row."""
+        return deliver(self._signed(self._report()).to_text(), path)
+
+    def to_csv(self, path: Destination = None) -> str:
+        """``table``, unrounded. Text that a spreadsheet would run gets a leading apostrophe."""
+        return deliver(csv_text(self._tidy()), path)
+
+    def to_json(self, path: Destination = None) -> str:
+        """`to_dict` as strict JSON, with null for NaN."""
+        return deliver(json_text(self.to_dict()), path)
+
+    def to_markdown(self, path: Destination = None) -> str:
+        """What prints, as Markdown."""
+        return deliver(self._signed(self._report()).to_markdown(), path)
+
+    def to_latex(self, path: Destination = None) -> str:
+        """What prints, as a LaTeX ``tabular``."""
+        return deliver(self._signed(self._report()).to_latex(), path)
+
+    def to_html(self, path: Destination = None) -> str:
+        """What prints, as an HTML fragment."""
+        return deliver(self._signed(self._report()).to_html(), path)

@@ -1,0 +1,275 @@
+"""The drawings. Each takes arrays and an optional Axes, and returns the Axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.report.numbers import format_pval
+
+Axes = Any
+# At most this many lines or knots get a label.
+MAX_LABELS = 15
+GREY, ACCENT = "0.55", "C3"
+# A label finds its line by colour, so there are as many colours as labels.
+LINE_COLORS = (
+    *(f"tab:{name}" for name in ("blue", "orange", "green", "red", "purple", "brown", "pink")),
+    *("tab:olive", "tab:cyan", "navy", "darkgoldenrod", "magenta", "teal", "darkred", "indigo"),
+)
+
+
+def axes(ax: Axes = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes:
+    """The given Axes, or a new figure's."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def part(title: str, shown: int, total: int, which: str = "first") -> str:
+    """A title that says so if rows are left out."""
+    return title if shown >= total else f"{title} ({which} {shown} of {total:,})"
+
+
+def _whole_ticks(ax: Axes, x: Floats) -> None:
+    """No tick between two steps."""
+    if len(x) and (np.abs(np.diff(x)) == 1).all():
+        ax.locator_params(axis="x", integer=True)
+
+
+def evidence_axis(ax: Axes, highest: float) -> None:
+    """A y axis for -log10(p), compressed above 2 where a tiny p-value would flatten the rest."""
+    top = 1.08 * max(highest, 2.0)
+    if highest > 12:
+        top = 1.3 * highest
+        ax.set_yscale("symlog", linthresh=2)
+        ticks = [0, 1, 2, *(m * 10**k for k in range(6) for m in (5, 10, 20))]
+        ticks = [tick for tick in ticks if tick <= top]
+        ax.set_yticks(ticks, map(str, ticks))
+    ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8, label="p = 0.05")
+    ax.set(ylim=(-0.1, top), ylabel="-log10(p)")
+
+
+def legend_above(ax: Axes, title: str) -> None:
+    """The legend in a row under the title, where it covers no data."""
+    style = {"frameon": False, "fontsize": 8, "borderaxespad": 0.1, "columnspacing": 1.2}
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, **style)
+    ax.set_title(title, pad=22)
+
+
+def _spread(places: Floats, gap: float) -> Floats:
+    """Move labels, placed from 0 to 1, as little as keeps them apart."""
+    order = np.argsort(places)
+    moved = np.array(places, dtype=float)[order]
+    for _ in range(200):
+        overlap = np.maximum(gap - np.diff(moved), 0.0) / 2
+        moved[:-1] -= overlap
+        moved[1:] += overlap
+        moved = np.clip(moved, 0.01, 0.99)
+    return moved[np.argsort(order)]
+
+
+def _share(ax: Axes, points: Floats) -> Floats:
+    """Data points as fractions of the Axes."""
+    ax.autoscale_view()
+    return (ax.transScale + ax.transLimits).transform(points)
+
+
+def label_ends(ax: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
+    """Name lines in the right margin, level with their last point."""
+    ends = np.array([[line.get_xdata()[-1], line.get_ydata()[-1]] for line in lines], dtype=float)
+    heights = _spread(np.nan_to_num(_share(ax, ends)[:, 1]), 0.045) if len(ends) else ()
+    for line, name, height in zip(lines, names, heights, strict=True):
+        style = {"color": line.get_color(), "fontsize": 8, "va": "center"}
+        ax.text(1.01, height, literal(name), transform=ax.transAxes, **style)
+
+
+def coefficient_path(
+    position: Floats,
+    coef: Floats,
+    names: Sequence[str],
+    xlabel: str,
+    title: str,
+    ax: Axes = None,
+    breaks: bool = True,
+    falling: bool = False,
+) -> Axes:
+    """One line for each column of ``coef``, with the knots marked."""
+    ax = axes(ax)
+    for place in position[:-1] if breaks and len(position) <= 60 else ():
+        ax.axvline(place, color="0.88", linewidth=0.7, zorder=0)
+    ax.axhline(0, color=GREY, linewidth=0.7)
+    named = np.sort(np.argsort(-np.abs(coef).max(axis=0, initial=0.0))[:MAX_LABELS])
+    if len(named) < coef.shape[1]:
+        ax.plot(position, np.delete(coef, named, axis=1), color="0.75", linewidth=0.6)
+    lines = [
+        ax.plot(position, coef[:, j], color=color, linewidth=1.4)[0]
+        for j, color in zip(named, LINE_COLORS, strict=False)
+    ]
+    _whole_ticks(ax, position)
+    if falling:
+        ax.xaxis.set_inverted(True)
+    ax.set(xlabel=xlabel, ylabel="Standardized coefficient")
+    ax.set_title(title)
+    label_ends(ax, lines, [names[j] for j in named])
+    return ax
+
+
+def label_knots(ax: Axes, places: Floats, names: Sequence[str], p_values: Floats) -> None:
+    """Write each knot's variable and p-value above the plot."""
+    places, p_values = places[:MAX_LABELS], p_values[:MAX_LABELS]
+    if not len(places):
+        return
+    true = _share(ax, np.column_stack([places, np.zeros(len(places))]))[:, 0]
+    for at, moved, name, p_value in zip(true, _spread(true, 0.035), names, p_values, strict=False):
+        text = format_pval([p_value])[0]
+        color = ACCENT if p_value <= 0.05 else "0.3"
+        ax.plot([at, moved], [1, 1.04], transform=ax.transAxes, color=color, lw=0.6, clip_on=False)
+        words = f"{literal(name)}, p {text}" if "<" in text else f"{literal(name)}, p = {text}"
+        style = {"rotation": 90, "fontsize": 7.5, "ha": "center", "va": "bottom", "color": color}
+        ax.text(moved, 1.05, words, transform=ax.transAxes, **style)
+
+
+def quantiles(
+    log_p: Floats, cone: bool = True, log: bool = True, ax: Axes = None, **style: Any
+) -> Axes:
+    """Sorted p-values against uniform quantiles, with the pointwise 95% band."""
+    from scipy.special import betaincinv
+
+    ax = axes(ax, (5.0, 5.0))
+    log_p = np.sort(log_p[~np.isnan(log_p)])
+    count = len(log_p)
+    ranks = np.arange(1, count + 1)
+    if count > 5000:
+        # The bulk is a solid line anyway; keep every one of the smallest.
+        ranks = np.unique(
+            np.concatenate([ranks[:2000], np.geomspace(2000, count, 3000).astype(int)])
+        )
+
+    def scale(p: Floats) -> Floats:
+        return -np.log10(p) if log else p
+
+    expected = scale(ranks / (count + 1))
+    if cone and count:
+        low, high = (scale(betaincinv(ranks, count + 1 - ranks, q)) for q in (0.025, 0.975))
+        ax.fill_between(expected, low, high, color="0.88", linewidth=0, zorder=0)
+        if count == 1:
+            ax.vlines(expected, low, high, color="0.88", linewidth=8, zorder=0)
+    diagonal = [0.0, expected.max(initial=0.0) if log else 1.0]
+    ax.plot(diagonal, diagonal, color=GREY, linewidth=0.8)
+    observed = -log_p[ranks - 1] / np.log(10) if log else np.exp(log_p[ranks - 1])
+    ax.plot(expected, observed, **{"marker": "o", "markersize": 3.5, "linestyle": "", **style})
+    what = "-log10(p)" if log else "p"
+    ax.set(xlabel=f"Expected {what}", ylabel=f"Observed {what}")
+    return ax
+
+
+def step_p_values(
+    names: Sequence[str], series: dict[str, Floats], title: str, ax: Axes = None
+) -> Axes:
+    """-log10(p) for each row of a table, for one or more kinds of log p-value."""
+    ax = axes(ax)
+    steps = np.arange(1, len(names) + 1)
+    for (label, log_p), marker in zip(series.items(), "osD^v", strict=False):
+        ax.plot(steps, -log_p / np.log(10), marker, markersize=5, alpha=0.8, label=label)
+    if len(names) <= 40:
+        ax.set_xticks(
+            steps, [*map(literal, names)], rotation=60, ha="right", rotation_mode="anchor"
+        )
+    else:
+        ax.set_xlabel("Row")
+    heights = -np.concatenate([*series.values()]) / np.log(10)
+    evidence_axis(ax, heights[np.isfinite(heights)].max(initial=0.0))
+    ax.set_xlim(0.5, max(len(names), 1) + 0.5)
+    legend_above(ax, title)
+    return ax
+
+
+def intervals(
+    names: Sequence[str],
+    estimate: Floats,
+    lower: Floats,
+    upper: Floats,
+    title: str,
+    ax: Axes = None,
+) -> Axes:
+    """A forest plot. An interval with no end runs off the side."""
+    ax = axes(ax, (7.0, 1.5 + 0.28 * len(names)))
+    rows = np.arange(len(names))
+    finite = np.concatenate([[0.0], estimate, lower, upper])
+    finite = finite[np.isfinite(finite)]
+    margin = 0.05 * np.ptp(finite) or 1.0
+    ends = finite.min() - margin, finite.max() + margin
+    colors = np.where((lower > 0) | (upper < 0), ACCENT, "C0")
+    ax.hlines(rows, np.clip(lower, *ends), np.clip(upper, *ends), colors=list(colors))
+    ax.scatter(estimate, rows, c=list(colors), s=18, zorder=3)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(rows, [*map(literal, names)])
+    ax.set(
+        xlim=ends, ylim=(len(names) - 0.5, -0.5), xlabel="Effect, on the scale of x", title=title
+    )
+    return ax
+
+
+def curve(
+    x: Floats,
+    y: Floats,
+    error: Floats | None,
+    xlabel: str,
+    ylabel: str,
+    ax: Axes = None,
+    falling: bool = False,
+) -> Axes:
+    """A criterion along a path, with its minimum marked."""
+    ax = axes(ax)
+    if error is not None:
+        ax.fill_between(x, y - error, y + error, color="0.88", linewidth=0)
+    ax.plot(x, y, marker="o", markersize=3)
+    if np.isfinite(y).any():
+        ax.axvline(x[np.nanargmin(y)], color=ACCENT, linestyle="--", linewidth=0.8)
+    if falling:
+        ax.xaxis.set_inverted(True)
+    _whole_ticks(ax, x)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
+def network(
+    names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes = None
+) -> Axes:
+    """Nodes on a circle; the smaller its p-value, the thicker an edge."""
+    ax = axes(ax, (5.5, 5.5))
+    angle = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / max(len(names), 1)
+    x, y = np.cos(angle), np.sin(angle)
+    # A pair that is tested in both directions is one edge, with the smaller p-value.
+    order = np.argsort(log_p)
+    edges, first = np.unique(np.sort(pairs[order].astype(int)), axis=0, return_index=True)
+    for edge, width in zip(edges, np.clip(-log_p[order][first] / 8, 0.5, 4), strict=True):
+        ax.plot(x[edge], y[edge], color="C0", linewidth=width, alpha=0.7)
+    ax.scatter(x, y, s=25, color="0.25", zorder=3)
+    for j, name in enumerate(names if len(names) <= 60 else ()):
+        side = "left" if x[j] > 0.05 else "right" if x[j] < -0.05 else "center"
+        ax.text(1.07 * x[j], 1.07 * y[j], literal(name), ha=side, va="center", fontsize=8)
+    ax.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.2, 1.2), title=title)
+    ax.set_axis_off()
+    return ax
+
+
+def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes = None) -> Axes:
+    """-log10(p) of each pair, capped at 10, and grey where there is no test."""
+    ax = axes(ax, (6.0, 5.0))
+    ax.set_facecolor("0.75")
+    image = ax.imshow(-log_p / np.log(10), cmap="Blues", vmin=0, vmax=10)
+    ax.figure.colorbar(image, ax=ax, label="-log10(p)", extend="max")
+    if len(names) <= 40:
+        ax.set_xticks(range(len(names)), [*map(literal, names)], rotation=90)
+        ax.set_yticks(range(len(names)), [*map(literal, names)])
+    ax.set_title(title)
+    return ax

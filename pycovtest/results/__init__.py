@@ -1,1 +1,0 @@
-"""Frozen result objects, and how they print, plot and export."""

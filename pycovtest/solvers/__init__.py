@@ -1,0 +1,1 @@
+"""Paths, penalized fits and cross-validation. Their working state is private to this folder."""

@@ -1,0 +1,156 @@
+"""A curved lasso path with exact knots, and the covariance at each entry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError
+from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import Event, Knots, net_events
+from pycovtest.solvers.model import Model
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.walk import Face, Point, Walk, factorize, newton
+
+
+@dataclass(frozen=True)
+class CurvedPath(Knots):
+    """Knots, with the state of the likelihood at each of the K + 1 points."""
+
+    gradients: Floats  # (K + 1, columns of z), the ridge's included
+    losses: Floats  # (K + 1,) half the deviance
+    covariances: list[list[float]]  # for each event, <r_k, eta - eta_A>; NaN where undefined
+
+
+@dataclass(frozen=True)
+class Stops:
+    """Where to end a path early."""
+
+    steps: float = np.inf
+    norm: float = np.inf
+    level: float = 0.0
+    variables: float = np.inf
+
+
+def _reduced_predictor(walk: Walk, before: Point, level: float) -> Floats:
+    """The linear predictor at ``level`` of the lasso on the columns active at ``before``."""
+    face = before.face
+    guess = before.coef + (before.level - level) * before.tangent
+    direct = newton(face, guess, level)
+    if direct is not None and (direct.coef * face.sign >= 0).all():
+        return direct.eta
+    alone = Face(face.model, face.active, face.sign, np.zeros_like(face.waiting))
+    point = Point(alone, before.level, before.coef, before.eta, before.local, before.factor)
+    reduced = Walk(point, walk.null_loss, walk.top)
+    for _ in range(100 * len(face.active) + 100):
+        bound = reduced.advance(level)
+        if bound is None:
+            return reduced.point.eta
+        reduced.cross(bound)
+    raise ConvergenceError("The path on the active columns is cycling. Remove collinear columns.")
+
+
+def _without(point: Point, j: int) -> Point:
+    """The same solution, with the zero coefficient j taken out of the active set."""
+    kept = point.face.active != j
+    face = Face(
+        point.face.model, point.face.active[kept], point.face.sign[kept], point.face.waiting
+    )
+    factor = factorize(face, point.local)
+    assert factor is not None, "part of a positive definite matrix is positive definite"
+    return Point(face, point.level, point.coef[kept], point.eta, point.local, factor)
+
+
+def _first_point(model: Model) -> Point:
+    null = Fit.null(model)
+    free = model.columns.unpenalized
+    face = Face(model, free, np.zeros(len(free)), model.columns.tested)
+    point = newton(face, null.coef[free], 0.0)
+    if point is None:
+        raise ConvergenceError(
+            "The unpenalized columns have no finite fit: they separate the outcome. Remove them, "
+            "or let them be penalized."
+        )
+    top = np.abs(point.gradient[face.waiting]).max(initial=0.0)
+    return Point(face, float(top), point.coef, point.eta, point.local, point.factor)
+
+
+def unused_collinear(model: Model, path: Knots) -> Ints:
+    """The columns that a complete path never needed because others span them."""
+    if not path.complete or model.ridge.any():
+        return np.empty(0, dtype=np.int64)
+    active = np.union1d(path.active_after(len(path.actions)), model.columns.unpenalized)
+    return model.columns.spanned_by(active.astype(np.int64))
+
+
+def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
+    """The path from the largest lambda, and with ``tests`` the covariance at each entry."""
+    first = _first_point(model)
+    walk = Walk(first, first.local.loss, first.level)
+    tested = model.columns.tested
+    rows: list[tuple[float, Floats, Floats, float]] = []
+    actions: list[list[Event]] = []
+    covariances: list[list[float]] = []
+    stop, bound, last_entry = None, None, None
+
+    def record(point: Point) -> None:
+        coef = point.dense()
+        rows.append((point.level, coef, point.gradient - model.ridge * coef, point.local.loss))
+
+    if first.level > max(stops.level, 1e3 * model.tolerance.max()):
+        bound = walk.advance(stops.level)
+    record(first)
+    while bound is not None and len(actions) < stops.steps:
+        before = walk.point
+        events: list[Event] = []
+        try:
+            while bound is not None and walk.point.level >= before.level * (1 - 1e-11):
+                if len(events) > 100 * len(tested):
+                    raise ConvergenceError(
+                        "The path is cycling at a tie. Remove collinear columns."
+                    )
+                events += filter(None, [walk.cross(bound)])
+                knot = walk.point
+                bound = walk.advance(stops.level)
+        except ConvergenceError as error:
+            stop, bound = str(error), None
+        if net := net_events(events):
+            actions.append(net)
+            covariances.append([0.0 if kind == ENTER else np.nan for kind, _ in net])
+            last_entry = None
+            if tests and net[-1][0] == ENTER:
+                last_entry = before if len(events) == 1 else _without(knot, net[-1][1])
+        elif stop is None:
+            # Only a collinear column reached its bound, so the last segment goes on.
+            rows.pop()
+        else:
+            break
+        record(walk.point)
+        if last_entry is not None:
+            covariances[-1][-1] = np.nan
+            if stop is None:
+                try:
+                    reduced = _reduced_predictor(walk, last_entry, walk.point.level)
+                    covariances[-1][-1] = float(
+                        last_entry.local.residual @ (walk.point.eta - reduced)
+                    )
+                except ConvergenceError as error:
+                    stop, bound = str(error), None
+        coef = rows[-1][1][tested]
+        if np.abs(coef).sum() >= stops.norm or np.count_nonzero(coef) >= stops.variables:
+            break
+    levels, coefs, gradients, losses = (np.array(column) for column in zip(*rows, strict=True))
+    if not actions and stop is None and first.level <= 1e3 * model.tolerance.max():
+        levels[0] = 0.0
+    seen = np.flatnonzero(coefs.any(axis=0))
+    return CurvedPath(
+        lambdas=levels,
+        actions=actions,
+        seen=seen,
+        coef=coefs[:, seen],
+        complete=stop is None and bound is None and levels[-1] <= 0,
+        stop=stop,
+        gradients=gradients,
+        losses=losses,
+        covariances=covariances,
+    )

@@ -1,0 +1,194 @@
+"""A lasso solution that can be moved: along lambda, away from a variable, or to new data."""
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.errors import ConvergenceError
+from pycovtest.solvers import kernels
+from pycovtest.solvers.gram import Gram
+from pycovtest.solvers.kernels import ACTIVE, BARRED, DONE, ENTER, FREE, NONE, State
+
+# Kernels return after about this many operations, so that Ctrl-C is heard.
+WORK_PER_CALL = 200_000_000
+
+CYCLING = (
+    "The lasso path is cycling, because columns of x are nearly collinear. "
+    "Remove the redundant columns, or use a larger lambda."
+)
+
+
+def empty_state(p: int, capacity: int) -> State:
+    """Space for p variables, of which ``capacity`` can be active."""
+    return State(
+        coef=np.zeros(p),
+        corr=np.zeros(p),
+        sign=np.zeros(p),
+        role=np.zeros(p, dtype=np.int8),
+        drift=np.zeros(p),
+        slope=np.zeros(p),
+        active=np.zeros(capacity + 1, dtype=np.int64),
+        move=np.zeros(capacity + 1),
+        factor=np.empty((capacity + 1) * (capacity + 2) // 2),
+        tally=np.zeros(3, dtype=np.int64),
+        level=np.zeros(1),
+    )
+
+
+class Homotopy:
+    """The minimiser of ``b'Hb/2 - linear'b + lambda |b|_1``.
+
+    It starts at the largest lambda, where only the ``unpenalized`` variables are nonzero.
+    Variables outside ``usable`` stay at zero.
+    """
+
+    def __init__(
+        self, gram: Gram, linear: Floats, usable: Mask, unpenalized: Ints | None = None
+    ) -> None:
+        self.gram = gram
+        self.state = empty_state(len(linear), min(gram.quad.rank, 256))
+        self.state.corr[:] = linear
+        self.state.role[:] = BARRED
+        if unpenalized is not None and len(unpenalized):
+            self.release(unpenalized)
+        waiting = usable & (self.state.role != ACTIVE)
+        self.state.role[waiting] = FREE
+        self.state.level[0] = np.abs(self.state.corr[waiting]).max(initial=0.0)
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficients: a view that changes as the solution moves."""
+        return self.state.coef
+
+    @property
+    def level(self) -> float:
+        """Lambda."""
+        return float(self.state.level[0])
+
+    @property
+    def active(self) -> Ints:
+        """The variables in the fit, in order of entry."""
+        return self.state.active[: self.state.tally[0]].copy()
+
+    def copy(self, gram: Gram | None = None) -> "Homotopy":
+        """An independent solution. It shares the cache of rows unless given another."""
+        other = object.__new__(Homotopy)
+        other.gram = gram or self.gram
+        other.state = empty_state(len(self.coef), len(self.state.active) - 1)
+        kernels.copy_state(self.state, other.state)
+        return other
+
+    def budget(self, events: int = 128) -> int:
+        """Make room for some more events, and return how many one kernel call may take."""
+        size, rank = int(self.state.tally[0]), self.gram.quad.rank
+        if len(self.state.active) - 1 < min(size + events + 1, rank):
+            larger = empty_state(len(self.coef), min(2 * (size + events), rank))
+            kernels.copy_state(self.state, larger)
+            self.state = larger
+        return max(1, min(events, WORK_PER_CALL // ((size + events) * len(self.coef))))
+
+    def move_to(self, level: float) -> None:
+        """Move to this lambda, applying any drift on the way."""
+        self.gram.fetch(self.active, self.state, ahead=0)
+        allowed = 200 * self.gram.quad.rank + 1000
+        while allowed > 0:
+            budget = self.budget()
+            outcome = kernels.follow(self.gram.quad, self.state, float(level), budget)
+            if outcome == DONE:
+                return
+            if outcome >= 0:
+                self.gram.fetch([outcome], self.state)
+            allowed -= 1 if outcome >= 0 else budget
+        raise ConvergenceError(CYCLING)
+
+    def shift(self, change: Floats, level: float | None = None) -> None:
+        """Add ``change`` to the linear term."""
+        self.state.drift[:] = change
+        self.move_to(self.level if level is None else level)
+
+    def exclude(self, columns: Ints | list[int]) -> None:
+        """Refit with these variables held at zero."""
+        self.gram.fetch(self.active, self.state, ahead=0)
+        state = self.state
+        for j in columns:
+            if state.role[j] == ACTIVE:
+                kernels.remove(state, int(j))
+                state.drift[:] += self.gram.row(j) * state.coef[j]
+                state.coef[j] = 0.0
+            state.role[j] = BARRED
+        self.move_to(self.level)
+
+    def cholesky(self) -> Floats:
+        """The lower Cholesky factor of the active block of H."""
+        size = self.state.tally[0]
+        factor = np.zeros((size, size))
+        factor[np.tri(size, dtype=bool)] = self.state.factor[: size * (size + 1) // 2]
+        return factor
+
+    def admit(self, j: int, sign: float) -> bool:
+        """Make j active without moving anything. False if the active set spans it."""
+        self.budget(1)
+        self.gram.fetch([j], self.state)
+        state = self.state
+        if not kernels.border(self.gram.quad, state, int(j)):
+            return False
+        state.active[state.tally[0]] = j
+        state.tally[0] += 1
+        state.role[j], state.sign[j] = ACTIVE, sign
+        return True
+
+    def release(self, columns: Ints | list[int]) -> bool:
+        """Refit with no penalty on these variables. False if some were collinear and left out."""
+        self.gram.fetch(np.concatenate([self.active, columns]).astype(np.int64), self.state, 0)
+        complete = True
+        for j in columns:
+            if self.state.role[j] == ACTIVE or self.admit(j, 0.0):
+                state = self.state
+                state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
+            else:
+                complete = False
+        self.move_to(self.level)
+        return complete
+
+    def find_first_knot(self) -> bool:
+        """Stop at the first entry, which is then due. False if nothing ever enters."""
+        kernels.step(self.gram.quad, self.state, 0.0, kernels.LASSO)
+        return bool(self.state.tally[1] == ENTER)
+
+    def is_finished(self) -> bool:
+        """Whether no event is due."""
+        return bool(self.state.tally[1] == NONE)
+
+    @classmethod
+    def near(
+        cls, gram: Gram, coef: Floats, gradient: Floats, level: float, usable: Mask, free: Ints
+    ) -> "Homotopy":
+        """Solve a new problem from a good guess, at which ``linear - H coef`` is ``gradient``.
+
+        The guess solves a problem whose gradient obeys the bounds; that one drifts into this one.
+        """
+        fit = cls(gram, np.zeros(len(coef)), usable)
+        sign = np.sign(coef)
+        sign[free] = 0.0
+        support = np.union1d(np.flatnonzero(coef), free).astype(np.int64)
+        gram.fetch(support, fit.state, ahead=0)
+        if all(fit.admit(j, sign[j]) for j in support):
+            state = fit.state
+            state.coef[:], state.level[0] = coef, level
+            state.corr[:] = np.clip(gradient, -0.99 * level, 0.99 * level)
+            state.corr[support] = level * sign[support]
+            fit.shift(gradient - state.corr)
+            if fit.is_optimal():
+                return fit
+        # The drift met a singular active set. The path from the top never does.
+        gram.fetch(support, fit.state, ahead=0)
+        linear = gradient + coef[support] @ gram.quad.rows[gram.quad.slot[support]]
+        fit = cls(gram, linear, usable, free)
+        fit.move_to(level)
+        return fit
+
+    def is_optimal(self) -> bool:
+        """Whether the variables that could not enter are within their bounds."""
+        state = self.state
+        outside = (state.role != ACTIVE) & (state.role != BARRED)
+        bound = self.level * (1 + 1e-9) + 100 * self.gram.quad.floor[outside]
+        return bool((np.abs(state.corr[outside]) <= bound).all())

@@ -1,0 +1,436 @@
+"""The compiled homotopy for ``b'Hb/2 - c'b + lambda |b|_1``.
+
+A `State` is an exact solution. It moves in straight lines, from event to event, while lambda goes
+to a target and c changes by ``drift``. That one motion gives the lasso path (lambda falls), a fit
+without one variable (its contribution drifts back into c), and a warm start (c drifts to its new
+value). The Cholesky factor of the active block of H is updated, never recomputed.
+
+Loops are written out, because array expressions multiply the time that numba takes to compile.
+Numba's cache does not see changes in other files, so kernels that call each other share a file.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.compiled import kernel, vector_kernel
+
+# Roles of a variable. SPANNED lies in the span of the active set, until something leaves it.
+FREE, ACTIVE, BARRED, SPANNED = 0, 1, 2, 3
+# Events.
+NONE, ENTER, DROP = 0, 1, -1
+# When an active variable leaves: as its coefficient reaches 0, never, or as it turns back.
+LASSO, LAR, STAGEWISE = 0, 1, 2
+# Why a kernel returned. A value of 0 or more is the variable whose row of H it needs.
+DONE, PAUSED = -1, -2
+
+# A column is collinear when the active set leaves less than this share of its squared length.
+PIVOT = 1e-11
+# Events closer than this fraction of the remaining way are tied.
+TIE = 1e-11
+
+
+class Quadratic(NamedTuple):
+    """H, of which only some rows may be at hand."""
+
+    rows: Floats  # (slots, p)
+    slot: Ints  # (p,) where each variable's row is, or -1
+    diagonal: Floats  # (p,)
+    floor: Floats  # (p,) correlations below this are rounding error
+    rank: int  # no more variables than this can be active
+
+
+class State(NamedTuple):
+    """A solution, and the scratch space to move it."""
+
+    coef: Floats  # (p,)
+    corr: Floats  # (p,) c - Hb
+    sign: Floats  # (p,) of active coefficients; 0 marks one that is not penalized
+    role: Ints  # (p,)
+    drift: Floats  # (p,) the change in c that is still to come
+    slope: Floats  # (p,) the change in corr over the rest of the way
+    active: Ints  # (capacity,) in the order of the factor
+    move: Floats  # (capacity,) the change in their coefficients over the rest of the way
+    factor: Floats  # lower Cholesky factor, packed by rows
+    tally: Ints  # active variables; the event that is due; its variable
+    level: Floats  # (1,) lambda
+
+
+class Record(NamedTuple):
+    """One row for each event of a path, describing the segment that follows it."""
+
+    event: Ints  # (rows, 2) the event and its variable
+    value: Floats  # (rows, 4) lambda at the event and after it; covariance; squared length
+    coef: Floats  # (rows, width) at the end of the segment, for the variables seen so far
+    seen: Ints  # (p,) variables in order of first entry
+    tally: Ints  # rows filled; variables seen
+
+
+@vector_kernel
+def forward(factor: Floats, size: int, vector: Floats) -> float:
+    """Solve L x = vector in place, and return x'x."""
+    total = 0.0
+    start = 0
+    for i in range(size):
+        row = factor[start : start + i]
+        value = 0.0
+        for k in range(i):
+            value += row[k] * vector[k]
+        value = (vector[i] - value) / factor[start + i]
+        vector[i] = value
+        total += value * value
+        start += i + 1
+    return total
+
+
+@vector_kernel
+def backward(factor: Floats, size: int, vector: Floats) -> None:
+    """Solve L'x = vector in place."""
+    for i in range(size - 1, -1, -1):
+        row = factor[i * (i + 1) // 2 :]
+        value = vector[i] / row[i]
+        vector[i] = value
+        for k in range(i):
+            vector[k] -= value * row[k]
+
+
+@vector_kernel
+def aim(quad: Quadratic, state: State, change: float) -> float:
+    """Set ``move`` and ``slope`` for a change in lambda. Returns move' H move."""
+    size, move, slope = state.tally[0], state.move, state.slope
+    for i in range(size):
+        j = state.active[i]
+        move[i] = state.drift[j] - change * state.sign[j]
+    length = forward(state.factor, size, move)
+    backward(state.factor, size, move)
+    p = len(slope)
+    for j in range(p):
+        slope[j] = state.drift[j]
+    # Four rows at a time, so that slope is read and written a quarter as often.
+    for i in range(0, size - 3, 4):
+        r0 = quad.rows[quad.slot[state.active[i]]]
+        r1 = quad.rows[quad.slot[state.active[i + 1]]]
+        r2 = quad.rows[quad.slot[state.active[i + 2]]]
+        r3 = quad.rows[quad.slot[state.active[i + 3]]]
+        m0, m1, m2, m3 = move[i], move[i + 1], move[i + 2], move[i + 3]
+        for j in range(p):
+            slope[j] -= m0 * r0[j] + m1 * r1[j] + m2 * r2[j] + m3 * r3[j]
+    for i in range(size - size % 4, size):
+        r0, m0 = quad.rows[quad.slot[state.active[i]]], move[i]
+        for j in range(p):
+            slope[j] -= m0 * r0[j]
+    return length
+
+
+@kernel
+def border(quad: Quadratic, state: State, j: int) -> bool:
+    """Write the factor's next row for variable j. False if the active set spans j."""
+    size = state.tally[0]
+    if size >= quad.rank:
+        return False
+    row = state.factor[size * (size + 1) // 2 :]
+    for i in range(size):
+        row[i] = quad.rows[quad.slot[state.active[i]], j]
+    pivot = quad.diagonal[j] - forward(state.factor, size, row)
+    if not pivot > PIVOT * quad.diagonal[j]:
+        return False
+    row[size] = math.sqrt(pivot)
+    return True
+
+
+@kernel
+def remove(state: State, j: int) -> None:
+    """Take j out of the active set, and mend the factor by Givens rotations."""
+    size, factor = state.tally[0], state.factor
+    gone = 0
+    while state.active[gone] != j:
+        gone += 1
+    cosine, sine = state.move, state.slope
+    for i in range(gone, size - 1):
+        old, new = (i + 1) * (i + 2) // 2, i * (i + 1) // 2
+        for k in range(gone):
+            factor[new + k] = factor[old + k]
+        carried = factor[old + gone]
+        for k in range(gone, i):
+            value = factor[old + k + 1]
+            factor[new + k] = cosine[k] * carried + sine[k] * value
+            carried = cosine[k] * value - sine[k] * carried
+        value = factor[old + i + 1]
+        length = math.sqrt(carried * carried + value * value)
+        cosine[i], sine[i] = carried / length, value / length
+        factor[new + i] = length
+        state.active[i] = state.active[i + 1]
+    state.tally[0] = size - 1
+    state.role[j] = FREE
+    for k in range(len(state.role)):
+        if state.role[k] == SPANNED:
+            state.role[k] = FREE
+
+
+@kernel
+def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float, float, float]:
+    """Apply the event that is due, then move to the next one, or to the end of the way.
+
+    Returns the fraction of the way moved, the squared length of the move, and the part of the
+    squared length of the whole way that is owed to the last active variable.
+
+    Tied events are taken one at a time, lowest variable first. This is Murty's rule, which
+    cannot cycle when H is positive definite.
+    """
+    coef, corr, sign, role, slope = state.coef, state.corr, state.sign, state.role, state.slope
+    tally, move, floor = state.tally, state.move, quad.floor
+    if tally[1] == ENTER:
+        state.active[tally[0]] = tally[2]
+        role[tally[2]] = ACTIVE
+        tally[0] += 1
+    elif tally[1] == DROP:
+        remove(state, tally[2])
+    size, level, p = tally[0], state.level[0], len(coef)
+    length = aim(quad, state, target - level)
+    own = (move[size - 1] * state.factor[size * (size + 1) // 2 - 1]) ** 2 if size else 0.0
+
+    while True:
+        # A bound is crossed on the way only if it is broken at the end. `left`, the fraction of
+        # the way that remains, is computed directly: 1 - gone loses a tiny next lambda.
+        event, which, gone, left = NONE, p, 2.0, 0.0
+        for j in range(p if size < quad.rank else 0):
+            end = corr[j] + slope[j]
+            excess = abs(end) - target
+            if excess > floor[j] and role[j] == FREE:
+                slack = max(level - (corr[j] if end > 0 else -corr[j]), 0.0)
+                if slack < (gone - TIE) * (slack + excess):
+                    event, which = ENTER, j
+                    gone, left = slack / (slack + excess), excess / (slack + excess)
+        for i in range(size if rule != LAR else 0):
+            j = state.active[i]
+            slack = max(sign[j] * coef[j], 0.0) if rule == LASSO else 0.0
+            excess = -sign[j] * move[i] - slack
+            if excess * quad.diagonal[j] > floor[j]:
+                at = slack / (slack + excess)
+                if at < gone - TIE or (at < gone + TIE and j < which):
+                    event, which, gone, left = DROP, j, at, excess / (slack + excess)
+        if event != ENTER or border(quad, state, which):
+            break
+        role[which] = SPANNED
+
+    if event == NONE:
+        gone = 1.0
+    elif gone < TIE:
+        gone, left = 0.0, 1.0
+    if event == ENTER:
+        sign[which] = 1.0 if corr[which] + slope[which] > 0 else -1.0
+    if gone > 0:
+        level = target + left * (level - target)
+        for j in range(p):
+            corr[j] += gone * slope[j]
+            state.drift[j] *= left
+        for i in range(size):
+            j = state.active[i]
+            coef[j] += gone * move[i]
+            corr[j] = level * sign[j]
+    if event == ENTER:
+        corr[which] = level * sign[which]
+    elif event == DROP and rule == LASSO:
+        coef[which] = 0.0
+    state.level[0], tally[1], tally[2] = level, event, which
+    return gone, gone * gone * length, own
+
+
+@kernel
+def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
+    """Move to lambda = target with all the drift applied, in at most ``budget`` events."""
+    for _ in range(budget):
+        if state.tally[1] == ENTER and quad.slot[state.tally[2]] < 0:
+            return state.tally[2]
+        step(quad, state, target, np.int64(LASSO))  # type: ignore[arg-type]
+        if state.tally[1] == NONE:
+            return DONE
+    return PAUSED
+
+
+@kernel
+def copy_state(source: State, copy: State) -> None:
+    """Copy a solution, with the factor's row for an entry that is due."""
+    for j in range(len(source.coef)):
+        copy.coef[j], copy.corr[j], copy.sign[j] = source.coef[j], source.corr[j], source.sign[j]
+        copy.role[j], copy.drift[j] = source.role[j], source.drift[j]
+    size = source.tally[0]
+    for i in range(size):
+        copy.active[i] = source.active[i]
+    if source.tally[1] == ENTER:
+        size += 1
+    for i in range(size * (size + 1) // 2):
+        copy.factor[i] = source.factor[i]
+    for i in range(3):
+        copy.tally[i] = source.tally[i]
+    copy.level[0] = source.level[0]
+
+
+@kernel
+def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: float) -> float:
+    """c'(b - b_A) after the step that followed an entry; A is the active set before the entry.
+
+    While no coefficient of the fit on A reaches zero, this is ``gone * own``: the knot formula.
+    Otherwise the path on A is continued in ``spare``.
+    """
+    size, factor = state.tally[0] - 1, state.factor
+    level = state.level[0]
+    # With u = H_AA^-1 H_Aj, the fit on A, signs kept, is b_A + u b_j.
+    u = spare.move
+    for i in range(size):
+        u[i] = factor[size * (size + 1) // 2 + i]
+    last = state.active[size]
+    entered = gone * state.move[size]
+    holds = True
+    backward(factor, size, u)
+    for i in range(size):
+        j = state.active[i]
+        if state.sign[j] * (state.coef[j] + u[i] * entered) < 0:
+            holds = False
+    if holds:
+        return gone * own
+
+    # Start from b, and let the contribution of j drift back into c.
+    copy_state(state, spare)
+    spare.tally[0], spare.tally[1] = size, NONE
+    own_row = quad.rows[quad.slot[last]]
+    for j in range(len(spare.coef)):
+        spare.drift[j] = own_row[j] * entered
+        if spare.role[j] != ACTIVE or j == last:
+            spare.role[j] = BARRED
+    spare.coef[last] = 0.0
+    if follow(quad, spare, level, 50 * size + 1000) != DONE:
+        return math.nan
+    # c = corr + Hb, and H (b - b_A) is the difference of the correlations.
+    total = 0.0
+    for i in range(size + 1):
+        j = state.active[i]
+        total += state.corr[j] * (state.coef[j] - spare.coef[j])
+        total += state.coef[j] * (spare.corr[j] - state.corr[j])
+    return total
+
+
+@kernel
+def trace(
+    quad: Quadratic, state: State, spare: State, record: Record, rule: int, tests: bool
+) -> int:
+    """Follow the path towards lambda = 0 until ``record`` is full. An event must be due."""
+    while record.tally[0] < len(record.event):
+        event, j, row = state.tally[1], state.tally[2], record.tally[0]
+        if event == NONE:
+            return DONE
+        if event == ENTER:
+            if quad.slot[j] < 0:
+                return j
+            place = 0
+            while place < record.tally[1] and record.seen[place] != j:
+                place += 1
+            record.seen[place] = j
+            record.tally[1] = max(record.tally[1], place + 1)
+        record.event[row, 0], record.event[row, 1] = event, j
+        record.value[row, 0] = state.level[0]
+        gone, length, own = step(quad, state, 0.0, rule)
+        record.value[row, 1], record.value[row, 3] = state.level[0], length
+        record.value[row, 2] = math.nan
+        if tests and event == ENTER:
+            record.value[row, 2] = covariance(quad, state, spare, gone, own)
+        for place in range(record.tally[1]):
+            record.coef[row, place] = state.coef[record.seen[place]]
+        record.tally[0] = row + 1
+    return DONE if state.tally[1] == NONE else PAUSED
+
+
+@kernel
+def leave_one_out(
+    quad: Quadratic,
+    base: State,
+    state: State,
+    columns: Ints,
+    coef: Floats,
+    regression: Floats,
+    values: Floats,
+) -> bool:
+    """Refit without each of the active ``columns``, with all of H at hand. False if one cycles.
+
+    Row k of ``coef`` takes the fit, and of ``regression`` the coefficients of the column on that
+    fit's active set. Row k of ``values`` takes the column's correlation, its part of H that the
+    active set leaves, and the size of the active set.
+    """
+    for k in range(len(columns)):
+        j = columns[k]
+        copy_state(base, state)
+        remove(state, j)
+        own_row = quad.rows[quad.slot[j]]
+        for i in range(len(own_row)):
+            state.drift[i] = own_row[i] * base.coef[j]
+        state.coef[j], state.role[j] = 0.0, BARRED
+        if follow(quad, state, base.level[0], 200 * quad.rank + 1000) != DONE:
+            return False
+        size, u = state.tally[0], state.move
+        for i in range(size):
+            u[i] = own_row[state.active[i]]
+        values[k, 0], values[k, 2] = state.corr[j], size
+        values[k, 1] = quad.diagonal[j] - forward(state.factor, size, u)
+        backward(state.factor, size, u)
+        for i in range(size):
+            coef[k, state.active[i]] = state.coef[state.active[i]]
+            regression[k, state.active[i]] = u[i]
+    return True
+
+
+@kernel
+def restart(quad: Quadratic, state: State, base: State, linear: Floats) -> None:
+    """Put ``state`` at the first knot for a new c. ``base`` has no active variable."""
+    copy_state(base, state)
+    top = 0.0
+    for j in range(len(linear)):
+        state.corr[j] = linear[j]
+        if state.role[j] == FREE:
+            top = max(top, abs(linear[j]))
+    state.level[0] = top
+    step(quad, state, 0.0, np.int64(LASSO))  # type: ignore[arg-type]
+
+
+@kernel
+def trace_many(
+    quad: Quadratic,
+    base: State,
+    state: State,
+    spare: State,
+    record: Record,
+    grams: Floats,
+    linear: Floats,
+    noise: Floats,
+    event: Ints,
+    value: Floats,
+) -> None:
+    """Trace the first steps for each row of ``linear``, with all of H at hand.
+
+    ``event`` and ``value`` are (outcomes, steps, ...) and come in as zeros. ``value`` takes the
+    two lambdas and the covariance of a `Record`, then b'c + lambda |b|_1 and b'b. ``noise`` is
+    each outcome's rounding error for a column of length 1. ``grams`` is empty, or holds an H for
+    each outcome, which overwrites that of ``quad``.
+    """
+    for outcome in range(len(linear)):
+        for j in range(len(quad.floor)):
+            if len(grams):
+                quad.diagonal[j] = grams[outcome, j, j]
+                for k in range(len(quad.floor)):
+                    quad.rows[j, k] = grams[outcome, j, k]
+            quad.floor[j] = noise[outcome] * math.sqrt(quad.diagonal[j])
+        restart(quad, state, base, linear[outcome])
+        record.tally[0], record.tally[1] = 0, 0
+        trace(quad, state, spare, record, np.int64(LASSO), np.bool_(True))  # type: ignore[arg-type]
+        for row in range(record.tally[0]):
+            for k in range(2):
+                event[outcome, row, k] = record.event[row, k]
+            for k in range(3):
+                value[outcome, row, k] = record.value[row, k]
+            for place in range(record.tally[1]):
+                b = record.coef[row, place]
+                value[outcome, row, 3] += b * linear[outcome, record.seen[place]]
+                value[outcome, row, 3] += abs(b) * record.value[row, 1]
+                value[outcome, row, 4] += b * b
+                record.coef[row, place] = 0.0

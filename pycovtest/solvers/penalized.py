@@ -1,0 +1,206 @@
+"""The penalized fit at one lambda, for any family, with exact support.
+
+Each Newton step is a least-squares lasso, which the homotopy solves from the step before. The
+information is kept for as long as the steps shrink fast, so most steps reuse the factor.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import vector_kernel
+from pycovtest.errors import ConvergenceError
+from pycovtest.families.base import Local
+from pycovtest.solvers.homotopy import Homotopy
+from pycovtest.solvers.kernels import FREE
+from pycovtest.solvers.model import Model
+
+MAX_ITERATIONS = 200
+# The information is renewed when a step leaves more than this share of the error.
+SLOW = 0.3
+
+NO_FIT = (
+    "The fit does not converge: the predictors separate the outcome, or nearly so, and "
+    "coefficients grow without bound. Use a larger lambda, or remove the separating columns."
+)
+
+
+@vector_kernel
+def _add_columns(columns: Floats, coef: Floats, total: Floats) -> None:
+    """Add ``coef @ columns``, reading only those whose coefficient is not zero."""
+    for j in range(len(coef)):
+        column, weight = columns[j], coef[j]
+        for i in range(len(total) if weight else 0):
+            total[i] += weight * column[i]
+
+
+class Fit:
+    """A converged fit. Its methods return new fits and leave it as it is."""
+
+    def __init__(
+        self, model: Model, homotopy: Homotopy, usable: Mask, free: Ints, tilt: Floats | float = 0.0
+    ) -> None:
+        self.model, self.homotopy = model, homotopy
+        self.usable, self.free = usable, free  # may be nonzero; carry no penalty
+        self.tilt = tilt  # subtracted from the objective as tilt'b
+
+    @classmethod
+    def null(cls, model: Model) -> "Fit":
+        """The fit of the unpenalized columns alone, at the lambda where the path starts."""
+        columns = model.columns
+        free = columns.unpenalized
+        local = model.likelihood.at(np.zeros(len(columns.z)))
+        gram, score = model.gram_at(local), local.residual @ columns.z
+        if model.likelihood.is_quadratic:
+            return cls(model, Homotopy(gram, score, columns.usable, free), columns.usable, free)
+        alone = columns.usable & ~columns.tested
+        fit = cls(model, Homotopy(gram, score, alone, free), alone, free)
+        fit._converge(np.zeros(len(score)))
+        homotopy = fit.homotopy
+        homotopy.state.role[columns.tested] = FREE
+        homotopy.state.level[0] = np.abs(homotopy.state.corr[columns.tested]).max(initial=0.0)
+        return cls(model, homotopy, columns.usable, free)
+
+    @classmethod
+    def resumed(cls, model: Model, coef: Floats, level: float) -> "Fit":
+        """The fit that has these coefficients at this lambda."""
+        columns = model.columns
+        local, free = model.likelihood.at(columns.z @ coef), columns.unpenalized
+        gradient = local.residual @ columns.z - model.ridge * coef
+        homotopy = Homotopy.near(model.gram_at(local), coef, gradient, level, columns.usable, free)
+        return cls(model, homotopy, columns.usable, free)
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficients of the columns of z."""
+        return self.homotopy.coef
+
+    @property
+    def level(self) -> float:
+        """Lambda, on the scale of the log-likelihood."""
+        return self.homotopy.level
+
+    @property
+    def support(self) -> Ints:
+        """The columns in the fit: those that are unpenalized or nonzero."""
+        active = self.homotopy.active
+        return active[(self.coef[active] != 0) | (self.homotopy.state.sign[active] == 0)]
+
+    @cached_property
+    def local(self) -> Local:
+        """The likelihood at the fit."""
+        return self.model.likelihood.at(self._predictor(self.coef))
+
+    def private(self) -> "Fit":
+        """A copy that another thread can work from."""
+        gram = self.homotopy.gram
+        homotopy = self.homotopy.copy(gram.with_floor(gram.quad.floor))
+        return Fit(self.model, homotopy, self.usable, self.free, self.tilt)
+
+    def at(self, level: float) -> "Fit":
+        """The fit at another lambda."""
+        fit = Fit(self.model, self.homotopy.copy(), self.usable, self.free, self.tilt)
+        if level == 0:
+            fit.homotopy.state.level[0] = np.abs(fit.homotopy.state.corr).max()
+            fit.free = np.flatnonzero(self.usable)
+            fit.homotopy.release(fit.free)
+        fit.homotopy.move_to(level)
+        return fit._converge(self.coef)
+
+    def without(self, columns: Ints | list[int]) -> "Fit":
+        """The fit with these columns held at zero."""
+        usable = self.usable.copy()
+        usable[columns] = False
+        fit = Fit(self.model, self.homotopy.copy(), usable, self.free[usable[self.free]], self.tilt)
+        fit.homotopy.exclude(columns)
+        return fit._converge(self.coef * usable)
+
+    def releasing(self, j: int) -> "Fit":
+        """The fit with no penalty on column j."""
+        fit = Fit(self.model, self.homotopy.copy(), self.usable, np.union1d(self.free, [j]))
+        if not fit.homotopy.release([j]):
+            raise ConvergenceError("The other columns in the fit span this one.")
+        return fit._converge(self.coef)
+
+    def with_score(self, j: int, score: float) -> "Fit":
+        """Move the unpenalized coefficient j until its column's score x'r is ``score``."""
+        tilt = np.zeros(len(self.coef))
+        tilt[j] = -score
+        fit = Fit(self.model, self.homotopy.copy(), self.usable, self.free, tilt)
+        fit.homotopy.shift(tilt - self.tilt)
+        if not fit.homotopy.is_optimal():
+            raise ConvergenceError("No coefficient gives this score.")
+        return fit._converge(self.coef)
+
+    def _predictor(self, coef: Floats) -> Floats:
+        z = self.model.columns.z
+        if 2 * np.count_nonzero(coef) > len(coef):
+            return z @ coef
+        eta = np.zeros(len(z))
+        _add_columns(z.T, coef, eta)
+        return eta
+
+    def _objective(self, coef: Floats, local: Local) -> float:
+        size = np.abs(coef).sum() - np.abs(coef[self.free]).sum()
+        return local.loss + self.level * size + (self.model.ridge * coef / 2 - self.tilt) @ coef
+
+    def _converge(self, start: Floats) -> "Fit":
+        """Iterate from the homotopy's proposal, falling back towards ``start`` if it is worse."""
+        model = self.model
+        if model.likelihood.is_quadratic:
+            return self
+        last_eta = self._predictor(start)
+        best = self._objective(start, model.likelihood.at(last_eta))
+        tolerance = np.where(self.usable, 300 * model.tolerance, np.inf)
+        last_error, is_closing_in = np.inf, False
+        for _ in range(MAX_ITERATIONS):
+            coef, halvings = self.coef.copy(), 0
+            while True:
+                eta = self._predictor(coef)
+                local = model.likelihood.at(eta)
+                # Once the error falls fast, the steps are too short to overshoot.
+                value = best if is_closing_in else self._objective(coef, local)
+                if value <= best + 1e-9 * (1 + abs(best)):
+                    break
+                coef, halvings = (coef + start) / 2, halvings + 1
+                if halvings > 60:
+                    raise ConvergenceError(NO_FIT)
+            gradient = local.residual @ model.columns.z - model.ridge * coef + self.tilt
+            gap = gradient - self.homotopy.state.corr
+            error = float(np.abs(gap / tolerance).max())
+            # Under separation the gradient vanishes too, but the linear predictor keeps moving.
+            if error <= 1 and not halvings and _has_settled(eta, last_eta):
+                if not self.homotopy.is_optimal() or self._has_lost_a_free_column(local):
+                    break
+                self.local = local
+                return self
+            if halvings or not error <= SLOW * last_error:
+                value = self._objective(coef, local)
+                gram = model.gram_at(local)
+                self.homotopy = Homotopy.near(
+                    gram, coef, gradient, self.level, self.usable, self.free
+                )
+                error = np.inf
+            else:
+                self.homotopy.shift(gap)
+            is_closing_in = error < last_error < np.inf
+            start, best, last_eta, last_error = coef, value, eta, error
+        raise ConvergenceError(NO_FIT)
+
+    def _has_lost_a_free_column(self, local: Local) -> bool:
+        """Whether the information on the unpenalized columns has vanished in some direction."""
+        free = self.free[self.model.ridge[self.free] == 0]
+        if len(free) <= self.model.likelihood.has_intercept:
+            return False
+        if np.abs(self.coef[free]).max() < 2:
+            return False
+        z = self.model.columns.z[:, free]
+        start = self.model.likelihood.at(np.zeros(len(z))).information(z)
+        ratios = np.linalg.eigvals(np.linalg.pinv(start, hermitian=True) @ local.information(z))
+        kept = np.linalg.matrix_rank(start, hermitian=True)
+        return bool(np.sort(ratios.real)[-kept] < 1e-11)
+
+
+def _has_settled(eta: Floats, last: Floats) -> bool:
+    return bool((np.abs(eta - last) <= 1e-6 * (1 + np.abs(eta))).all())

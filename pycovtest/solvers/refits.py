@@ -1,0 +1,93 @@
+"""Least-squares lasso fits that each leave one active column out.
+
+On wide data a refit can only involve the columns near their bound. So the refits run on a working
+set, and one product with x then proves that no other column should have entered.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrs
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError
+from pycovtest.solvers import kernels
+from pycovtest.solvers.gram import Gram
+from pycovtest.solvers.homotopy import CYCLING, Homotopy, empty_state
+from pycovtest.solvers.penalized import Fit
+
+# A column joins the working set if a refit could bring it this close to its bound.
+NEAR = 0.85
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Row k is for the fit without the k-th column asked for."""
+
+    used: Ints  # (m,) the columns that ``coef`` and ``regression`` are over
+    coef: Floats  # (k, m)
+    regression: Floats  # (k, m) of the column on that fit's active columns
+    score: Floats  # the column's correlation with the residual
+    left: Floats  # its squared length, less what the active columns explain
+    size: Floats  # the number of active columns
+
+
+def _solve(homotopy: Homotopy, columns: Ints, used: Ints) -> Refits:
+    quad, p = homotopy.gram.quad, len(used)
+    coef, regression, values = (np.zeros((len(columns), width)) for width in (p, p, 3))
+    spare = empty_state(p, quad.rank)
+    if not kernels.leave_one_out(quad, homotopy.state, spare, columns, coef, regression, values):
+        raise ConvergenceError(CYCLING)
+    kept = coef.any(axis=0) | regression.any(axis=0)
+    return Refits(used[kept], coef[:, kept], regression[:, kept], *values.T)
+
+
+def _restricted(fit: Fit, working: Ints) -> Homotopy:
+    """The same solution, as one of the problem on some columns."""
+    whole, z = fit.homotopy, fit.model.columns.z[:, working]
+    matrix = z.T @ z + np.diag(fit.model.ridge[working])
+    gram = Gram.whole(matrix, whole.gram.quad.floor[working], whole.gram.quad.rank)
+    part = Homotopy(gram, np.zeros(len(working)), fit.usable[working])
+    size, state = len(whole.active), whole.state
+    part.state = state._replace(
+        **{
+            name: getattr(state, name)[working]
+            for name in ("coef", "corr", "sign", "role", "drift", "slope")
+        },
+        active=np.append(
+            np.searchsorted(working, whole.active),
+            np.zeros(len(state.active) - size, dtype=np.int64),
+        ),
+    )
+    return part
+
+
+def _first_guess(fit: Fit, columns: Ints) -> Ints:
+    """The columns that come near their bound if a refit keeps every other active column."""
+    homotopy, active = fit.homotopy, fit.homotopy.active
+    chosen, quad = active[:, None] == columns, homotopy.gram.quad
+    inverse = dpotrs(homotopy.cholesky(), chosen.astype(float), lower=True)[0]
+    change = inverse * fit.coef[columns] / (inverse * chosen).sum(axis=0)
+    filled = quad.slot[active].max() + 1
+    weights = np.zeros((len(columns), filled))
+    weights[:, quad.slot[active]] = change.T
+    ends = np.abs(homotopy.state.corr + weights @ quad.rows[:filled]).max(axis=0)
+    near = np.flatnonzero((ends >= NEAR * fit.level) & fit.usable)
+    most = 4 * len(active) + 500
+    return np.union1d(active, near[np.argsort(-ends[near])[:most]])
+
+
+def leave_one_out(fit: Fit, columns: Ints) -> Refits:
+    """Refit without each of some active columns. The rows of the active set must be at hand."""
+    z, gram = fit.model.columns.z, fit.homotopy.gram
+    if gram.is_whole:
+        return _solve(fit.homotopy, columns, np.arange(z.shape[1]))
+    y, working = fit.model.likelihood.at(np.zeros(len(z))).residual, _first_guess(fit, columns)
+    while True:
+        found = _solve(_restricted(fit, working), np.searchsorted(working, columns), working)
+        ends = np.abs((y - found.coef @ z[:, found.used].T) @ z).max(axis=0) * fit.usable
+        ends[working] = 0.0
+        if (ends <= fit.level + gram.quad.floor).all():
+            return found
+        near = np.flatnonzero(ends >= (1 + NEAR) / 2 * fit.level)
+        working = np.union1d(working, near[np.argsort(-ends[near])[: len(working)]])

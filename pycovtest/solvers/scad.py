@@ -1,0 +1,70 @@
+"""Least squares with Fan and Li's SCAD penalty, by coordinate descent along a grid.
+
+The objective is not convex. The solution meant is the one reached from the largest lambda.
+"""
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import vector_kernel
+from pycovtest.errors import ConvergenceError
+
+CONCAVITY = 3.7
+
+
+@vector_kernel
+def _sweep(
+    rows: Floats, chosen: Ints, levels: Floats, size: Floats, coef: Floats, residual: Floats
+) -> float:
+    """Update each chosen coefficient once. ``rows`` is Z'. Returns the largest change."""
+    n, largest = len(residual), 0.0
+    for j in chosen:
+        column, level = rows[j], levels[j]
+        total = 0.0
+        for i in range(n):
+            total += column[i] * residual[i]
+        value = total / n + size[j] * coef[j]
+        if abs(value) <= level * (1 + size[j]):
+            new = max(abs(value) - level, 0.0) / size[j]
+        elif abs(value) <= CONCAVITY * level * size[j]:
+            new = (abs(value) - CONCAVITY * level / (CONCAVITY - 1)) / (
+                size[j] - 1 / (CONCAVITY - 1)
+            )
+        else:
+            new = abs(value) / size[j]
+        change = (new if value > 0 else -new) - coef[j]
+        if change != 0:
+            coef[j] += change
+            for i in range(n):
+                residual[i] -= change * column[i]
+            largest = max(largest, abs(change))
+    return largest
+
+
+def scad_path(
+    z: Floats, y: Floats, usable: Mask, penalized: Mask, levels: Floats, precision: float = 1e-11
+) -> Floats:
+    """The coefficients at each of the falling ``levels``, minimising RSS / 2n + the penalty."""
+    rows, size = np.ascontiguousarray(z.T), np.einsum("ij,ij->j", z, z) / len(z)
+    everything, tolerance = np.flatnonzero(usable & (size > 1e-12)), precision * y.std()
+    coef, residual = np.zeros(z.shape[1]), y.copy()
+    path = np.empty((len(levels), len(coef)))
+    for k, level in enumerate(levels):
+        each, sweeps = level * penalized, 0
+        while _sweep(rows, everything, each, size, coef, residual) > tolerance:
+            active = np.flatnonzero(coef)
+            while _sweep(rows, active, each, size, coef, residual) > tolerance:
+                sweeps += 1
+                if sweeps > 100_000:
+                    raise ConvergenceError(
+                        f"The SCAD fit does not converge at lambda = {level:.4g}, where its "
+                        "columns are nearly collinear. Use a larger lambda."
+                    )
+        path[k] = coef
+    return path
+
+
+def descent_to(top: float, level: float) -> Floats:
+    """The grid that leads to one lambda, in steps of a tenth."""
+    steps = 0.9 ** np.arange(130) * top
+    return np.append(steps[steps > level], level)
