@@ -24,7 +24,9 @@ class RError(PycovtestError, RuntimeError):
 
 
 class PycovtestWarning(UserWarning):
-    """Base class of every warning that pycovtest gives."""
+    """Base class of every warning that pycovtest gives. ``code`` is that of its note."""
+
+    code: str = ""
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

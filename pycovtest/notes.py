@@ -1,41 +1,91 @@
-"""The notes that a result carries."""
+"""The notes that a result carries, and the warnings that some of them are."""
 
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 from pycovtest.errors import PycovtestWarning
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_COLLECTOR: ContextVar["list[Note] | None"] = ContextVar("collector", default=None)
 
 
-class Notes(list[str]):
-    """Sentences that print under a result's table. Some are also raised as warnings.
+class Note(str):
+    """A sentence under a result's table. Programs go by ``code``, since the wording may change."""
 
-    With ``quiet``, nothing is raised: inner fits (folds, single outcomes of many) use that, and
+    code: str
+    is_warning: bool
+
+    def __new__(cls, code: str, text: str, is_warning: bool = False) -> "Note":
+        self = super().__new__(cls, text)
+        self.code, self.is_warning = code, is_warning
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, str(self), self.is_warning
+
+
+class Notes(list[Note]):
+    """The notes of one call.
+
+    With ``quiet``, no warning is raised: inner fits (folds, single outcomes of many) use that, and
     their caller reports once.
     """
 
-    def __init__(self, notes: Iterable[str] = (), *, quiet: bool = False) -> None:
+    def __init__(self, notes: Iterable[Note] = (), *, quiet: bool = False) -> None:
         super().__init__(notes)
         self.quiet = quiet
 
-    def add(self, message: str) -> None:
+    def add(self, code: str, text: str) -> None:
         """Record a note, once."""
-        if message not in self:
-            self.append(message)
+        self.repeat([Note(code, text)])
 
-    def warn(self, message: str) -> None:
-        """Record a note, and warn at the line of the user's code that led here."""
-        if message in self:
-            return
-        self.append(message)
-        if self.quiet:
-            return
-        level = 1
-        frame: FrameType | None = sys._getframe()
-        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-            level, frame = level + 1, frame.f_back
-        warnings.warn(message, PycovtestWarning, stacklevel=level)
+    def warn(self, code: str, text: str) -> None:
+        """Record a note once, and raise it as a warning."""
+        self.repeat([Note(code, text, is_warning=True)])
+
+    def repeat(self, notes: Iterable[Note]) -> None:
+        """Record the notes of another fit, and raise its warnings again."""
+        for note in notes:
+            if note not in self:
+                self.append(note)
+                if note.is_warning and not self.quiet:
+                    _raise(note)
+
+
+def with_code(notes: Iterable[Note], *codes: str) -> list[Note]:
+    """The notes that have one of these codes."""
+    return [note for note in notes if note.code in codes]
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Note]]:
+    """Gather this thread's warnings of ours in a list, in place of raising them.
+
+    ``warnings.catch_warnings`` cannot do this: it acts on every thread, and on the user's warnings.
+    """
+    found: list[Note] = []
+    token = _COLLECTOR.set(found)
+    try:
+        yield found
+    finally:
+        _COLLECTOR.reset(token)
+
+
+def _raise(note: Note) -> None:
+    """Warn at the line of the user's code that led here."""
+    if (collector := _COLLECTOR.get()) is not None:
+        collector.append(note)
+        return
+    depth = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        depth, frame = depth + 1, frame.f_back
+    warning = PycovtestWarning(str(note))
+    warning.code = note.code
+    warnings.warn(warning, stacklevel=depth)

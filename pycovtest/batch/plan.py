@@ -12,7 +12,7 @@ from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design, with_outcome
 from pycovtest.data.many import Block
 from pycovtest.errors import InputError, PycovtestError
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes, with_code
 
 # An outcome needs this many complete rows beyond the columns that are adjusted for.
 LEAST_ROWS = 3
@@ -24,9 +24,9 @@ class Answers:
 
     parts: list[dict[str, Any]] = field(default_factory=list)
     failed: dict[int, str] = field(default_factory=dict)
-    notes: dict[str, list[int]] = field(default_factory=dict)
+    notes: dict[Note, list[int]] = field(default_factory=dict)
 
-    def note(self, outcome: int, notes: list[str]) -> None:
+    def note(self, outcome: int, notes: list[Note]) -> None:
         """Record what was said of one outcome."""
         for note in notes:
             self.notes.setdefault(note, []).append(outcome)
@@ -65,7 +65,8 @@ class Plan(ABC):
         """Say what a reader of the finished table must know."""
         if (table["n"] < self.design.n).any():
             notes.add(
-                "An outcome with missing values uses its complete rows, counted in the column n."
+                "complete_rows",
+                "An outcome with missing values uses its complete rows, counted in the column n.",
             )
 
     def run(self, read: Callable[[], Block]) -> Answers:
@@ -94,7 +95,7 @@ class Plan(ABC):
                 )
                 answers.note(k, [note for note in notes if note not in self.known])
             else:
-                answers.failed[k] = notes[-1]
+                answers.failed[k] = " ".join(with_code(notes, "no_entry", "path_ends"))
         if len(answers.parts) > 1:
             joined = {name: joined_column(answers.parts, name) for name in list(answers.parts[0])}
             order = np.argsort(joined["outcome"], kind="stable")

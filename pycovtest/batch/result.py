@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pycovtest.notes import Note
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
@@ -24,7 +25,7 @@ class ManyOutcomes(Result):
     title: str
     outcomes: int
     failed: dict[str, str]
-    outcome_notes: dict[str, list[str]]
+    outcome_notes: dict[Note, list[str]]
     family_by: str
     p_adjust: str | None
 

@@ -18,7 +18,7 @@ from pycovtest.data.design import Design, predictors_only
 from pycovtest.data.many import Outcomes, is_path, open_outcomes
 from pycovtest.data.outcomes import family_name
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 from pycovtest.workers import blocks, run_tasks, threads_for
 
 # A shorter table is joined sooner than workers start.
@@ -120,7 +120,7 @@ def run_many(
             processes=n_jobs != 1 and _needs_processes(plan, outcomes, spans[0]),
         )
     names, failed = outcomes.names, {}
-    remarks: dict[str, list[str]] = {}
+    remarks: dict[Note, list[str]] = {}
     for span, answers in zip(spans, done, strict=True):
         for part in answers.parts:
             part["outcome"] += span.start
@@ -132,15 +132,17 @@ def run_many(
     if failed:
         first = next(iter(failed))
         notes.warn(
+            "failed_outcomes",
             f"{len(failed):,} of {len(names):,} outcomes could not be tested, and are listed in "
-            f".failed: {listing(failed)}. For {first!r}: {failed[first]}"
+            f".failed: {listing(failed)}. For {first!r}: {failed[first]}",
         )
     if remarks:
         noted = dict.fromkeys(name for group in remarks.values() for name in group)
         first = next(iter(remarks))
         notes.warn(
+            "outcome_notes",
             f"{len(noted):,} outcomes have notes, in .outcome_notes: {listing(noted)}. "
-            f"For {remarks[first][0]!r}: {first}"
+            f"For {remarks[first][0]!r}: {first}",
         )
     parts = [part for answers in done for part in answers.parts]
     table = _table(plan, outcomes, parts, method, n_jobs)

@@ -2,12 +2,12 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
 from pycovtest.cli.arguments import parser
-from pycovtest.errors import PycovtestError, PycovtestWarning
+from pycovtest.errors import PycovtestError
+from pycovtest.notes import collected_warnings
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 
@@ -29,9 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from pycovtest.cli.commands import run
 
-        with warnings.catch_warnings():
+        with collected_warnings():
             # Each of these warnings is also a note of the result, and is printed as one.
-            warnings.simplefilter("ignore", PycovtestWarning)
             status = run(arguments)
         sys.stdout.flush()
     except PycovtestError as error:

@@ -12,7 +12,7 @@ import pycovtest as ct
 from pycovtest.cli.data import Table
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 from pycovtest.r_names import call_text
 from pycovtest.report.base import Result, result
 from pycovtest.report.export import deliver, write_whole
@@ -75,7 +75,7 @@ def _door(function: str, options: dict[str, Any], many: bool, notes: Notes) -> s
         raise InputError("--resvar is the square of --sigma. Give one of them.")
     beyond = many or "adjust" in options or (function == "lassoscore" and "p_adjust" in options)
     if beyond and not options.get("corrected"):
-        notes.add("CRAN has no such analysis, so the corrected test is used.")
+        notes.add("corrected_used", "CRAN has no such analysis, so the corrected test is used.")
     if not beyond and (function == "lassoscore" or not options.get("corrected")):
         return function
     options.pop("corrected", None)
@@ -171,7 +171,8 @@ def run(arguments: Namespace) -> int:
         alpha = 0.1 if alpha is None else alpha
         chosen = ", ".join(found.select(rule, alpha)) or "nothing"
         found = replace(
-            found, notes=(*found.notes, f"{rule} at level {alpha:g} selects: {chosen}.")
+            found,
+            notes=(*found.notes, Note("selected", f"{rule} at level {alpha:g} selects: {chosen}.")),
         )
     _tell([*notes, *found.notes])
     passed = function != "validate" or found.ok

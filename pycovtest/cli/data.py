@@ -14,7 +14,7 @@ from pycovtest.data.formulas.syntax import TOKEN, backticked, column_name
 from pycovtest.data.many import is_path
 from pycovtest.data.predictors import suggestion
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes, with_code
 
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
 
@@ -66,7 +66,7 @@ class Table:
                 f"{option} {typed!r} could mean {listing(alike)}. Type its exact case."
             )
         if alike:
-            self.notes.add(f"{typed!r} is taken to mean the column {alike[0]!r}.")
+            self.notes.add("name_matched", f"{typed!r} is taken to mean the column {alike[0]!r}.")
             return str(alike[0])
         if strict:
             raise InputError(
@@ -108,7 +108,8 @@ class Table:
             name = design.names[j]
             if name in self.frame.columns and (self.frame[name].diff().iloc[1:] == 1).all():
                 self.notes.add(
-                    f"{name!r} numbers the rows, and is used as a predictor. See --exclude."
+                    "row_numbers",
+                    f"{name!r} numbers the rows, and is used as a predictor. See --exclude.",
                 )
 
     def design(self) -> tuple[Design, str]:
@@ -129,8 +130,8 @@ class Table:
         design = predictors_only(predictors[complete], self.options.pop("adjust", None))
         self._warn_of_row_numbers(design)
         if not complete.all():
-            note = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])
-            design = replace(design, notes=(note, *design.notes))
+            text = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])
+            design = replace(design, notes=(Note("rows_dropped", text), *design.notes))
         return design, complete.to_numpy()
 
     def nodes(self) -> Design:
@@ -157,8 +158,9 @@ class Table:
         design, complete = self._complete(self.frame.drop(columns=names))
         if source is not None and is_path(source):
             if not complete.all():
+                (dropped,) = with_code(design.notes, "rows_dropped")
                 raise InputError(
-                    f"The predictors have missing values: {design.notes[0]} "
+                    f"The predictors have missing values: {dropped} "
                     "Remove those rows from both files."
                 )
             return design, source

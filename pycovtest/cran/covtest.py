@@ -80,8 +80,7 @@ def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
         )
     if fit.traced is not None and fit.data is not None and fit.data.is_same(run.design):
         problem, path = fit.traced
-        for note in fit.notes:
-            run.notes.warn(note)
+        run.notes.repeat(fit.notes)
     else:
         problem, path = lars_problem(run.design, fit.normalize, fit.intercept, run.notes), None
         check_lars(fit, run.design, problem)
@@ -107,9 +106,10 @@ def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
         if abs(excess - 1) > 0.01:
             effect = "small" if excess > 1 else "large"
             run.notes.warn(
+                "cran_elastic_net",
                 "CRAN's elastic net factor assumes columns of length 1. Here it makes the "
                 f"statistics {excess:.3g} times what they should be, and the p-values "
-                f"too {effect}. Pass corrected=True for the right ones."
+                f"too {effect}. Pass corrected=True for the right ones.",
             )
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes, factor)
     settings = {"lambda2": fit.lambda2, "normalize": fit.normalize, "intercept": True}
@@ -119,7 +119,7 @@ def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
 def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
     design, notes = run.design, run.notes
     if len(design.fixed):
-        notes.add(f"Adjusted for {design.quote(design.fixed)}.")
+        notes.add("adjusted", f"Adjusted for {design.quote(design.fixed)}.")
     model = path_model(design, fit.standardize, fit.lambda2, notes)
     check_curved(fit, design, model)
     knots = sum(map(bool, fit.actions))
@@ -136,9 +136,12 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
     curve = follow_curve(model, Stops(count), tests=not on_grid)
     if on_grid:
         curve = with_grid_covariances(design, curve, fit.standardize)
-        notes.add(GRID_NOTE)
+        notes.add("cran_grid", GRID_NOTE)
     elif design.family == "binomial" and not run.corrected:
-        notes.add("CRAN has no statistic for a fit with these options, so this is the exact one.")
+        notes.add(
+            "corrected_used",
+            "CRAN has no statistic for a fit with these options, so this is the exact one.",
+        )
     run.corrected = not on_grid
     steps = curved_steps(design, model, curve, notes)
     return run.result(steps, count, Sigma(1.0), fitter=fitter, **settings)

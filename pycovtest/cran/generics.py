@@ -90,7 +90,10 @@ def qqpval(
         if ((values < 0) | (values > 1)).any():
             raise InputError("P-values must lie between 0 and 1. Check what was passed as p.")
         if log and (values == 0).any():
-            Notes().warn("P-values of 0 are drawn at 1e-300. Pass the result itself to use log_p.")
+            Notes().warn(
+                "zero_p_values",
+                "P-values of 0 are drawn at 1e-300. Pass the result itself to use log_p.",
+            )
         log_p = np.log(np.where(values == 0, 1e-300, values))
     if np.isnan(log_p).all():
         raise InputError("There is no p-value to plot: p is empty, or all NaN.")

@@ -56,11 +56,13 @@ def fit_curve(
     path, columns, n, p = follow_curve(model, stops), model.columns, design.n, design.p
     warn_collinear(design, unused_collinear(model, path), notes)
     if path.stop:
-        notes.warn(path.stop)
+        notes.warn("path_ends", path.stop)
     elif not path.actions and path.complete:
-        notes.warn(NO_ENTRY)
+        notes.warn("no_entry", NO_ENTRY)
     elif not path.complete:
-        notes.add(f"A stopping argument ends the path at lambda = {path.lambdas[-1]:.4g}.")
+        notes.add(
+            "path_cut", f"A stopping argument ends the path at lambda = {path.lambdas[-1]:.4g}."
+        )
     coef = path.dense(columns.z.shape[1])
     slopes = coef[:, :p] / columns.scale
     actions = [*path.signed_actions(), []]

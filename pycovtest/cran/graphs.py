@@ -108,9 +108,12 @@ def glassoscore(
     matrices[:, kept, kept] = 0.0
     w[block], wi[block] = fit.w, fit.precision
     if np.isnan(found).any() or (found[1:] <= 0).any():
-        notes.warn("Some tests are NaN, as their variance is singular. Use a larger lambda.")
+        notes.warn(
+            "undefined_test",
+            "Some tests are NaN, as their variance is singular. Use a larger lambda.",
+        )
     if not corrected and (asked & (wi == 0)).any():
-        notes.warn(CRAN_SANDWICH)
+        notes.warn("cran_sandwich", CRAN_SANDWICH)
     return GlassoScore(
         scores=matrices[0],
         scorevar_model=matrices[1],
@@ -206,7 +209,10 @@ def mbscore(
         found[:, :, i] = values
         found[:, i, i] = np.nan
     if np.isnan(found[1][asked]).any():
-        notes.warn("Some tests are NaN: the fit without the column spans it. Use a larger lambda.")
+        notes.warn(
+            "undefined_test",
+            "Some tests are NaN: the fit without the column spans it. Use a larger lambda.",
+        )
     return NeighbourhoodScore(
         scores=found[0],
         scorevar_model=found[1],

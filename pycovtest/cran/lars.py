@@ -78,7 +78,7 @@ def _lars(
     columns = problem.columns
     warn_collinear(design, spanned_columns(problem, path), notes)
     if not path.actions:
-        notes.warn(NO_ENTRY)
+        notes.warn("no_entry", NO_ENTRY)
     squares = residual_squares(problem, path)
     beta = path.dense(design.p)
     beta[:, path.seen] /= columns.scale[path.seen]
@@ -171,7 +171,7 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
     path = follow_path(problem)
     warn_collinear(design, spanned_columns(net.plain, path), notes)
     if not path.actions:
-        notes.warn(NO_ENTRY)
+        notes.warn("no_entry", NO_ENTRY)
     beta = path.dense(design.p)
     meanx, mu = net.means()
     total = net.total_squares()

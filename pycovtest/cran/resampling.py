@@ -1,6 +1,5 @@
 """R's ``cv.glmpath``, ``cv.coxpath`` and ``bootstrap.path``."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,9 +14,9 @@ from pycovtest.cran.resampling_results import Bootstrap, PathValidation
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import public
-from pycovtest.errors import ConvergenceError, InputError, PycovtestWarning
+from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families.glm import GLM_FAMILIES, likelihood_of
-from pycovtest.notes import Notes
+from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.solvers.tuning import folds_for
 from pycovtest.workers import check_jobs, run_tasks
 
@@ -28,10 +27,9 @@ def _path(design: Design, settings: dict[str, Any]) -> CurvedFit:
 
 def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[CurvedFit, bool]:
     """The path on some rows, and whether it ended because the fit stopped existing."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PycovtestWarning)
+    with collected_warnings():
         fit = _path(design.rows(rows), settings)
-    return fit, any("stops existing" in note for note in fit.notes)
+    return fit, bool(with_code(fit.notes, "path_ends"))
 
 
 def _fold_errors(
@@ -66,13 +64,19 @@ def _validate(
         raise InputError(f"nfold is {count}, but there are only {design.n} rows. Use fewer folds.")
     mode = options.choice("mode", mode, ("norm", "lambda")) + ".fraction"
     points = np.linspace(0, 1, 100) if fraction is None else options.numbers("fraction", fraction)
-    notes = Notes(_path(design, {**settings, "max_steps": 1}).notes[:-1])
+    # One step on all the rows checks the settings, and finds the columns that are left out.
+    notes = Notes(
+        n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
+    )
     folds = folds_for(design, count, options.seed_of(seed))
     members = [np.flatnonzero(folds == k) for k in range(count)]
     work = partial(_fold_errors, design, settings, points, mode, type)
     done = run_tasks(work, members, n_jobs=check_jobs(n_jobs), label="Folds", processes=True)
     if ended := sum(ended for _, ended in done):
-        notes.warn(f"In {ended} of {count} folds the fit stops existing, and the path ends early.")
+        notes.warn(
+            "path_ends",
+            f"In {ended} of {count} folds the fit stops existing, and the path ends early.",
+        )
     each = np.array([errors for errors, _ in done])
     error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
     wrong = "Misclassification rate" if design.family == "binomial" else "Mean squared error"
@@ -238,9 +242,11 @@ def bootstrap_path(
     if failed := int(np.isnan(samples[:, 0]).sum()):
         if failed == len(samples):
             raise InputError("No bootstrap sample has a fit. The outcome has too few events.")
-        notes.warn(f"{failed} runs have no fit (one class only, or no events), and are NaN.")
+        notes.warn(
+            "failed_runs", f"{failed} runs have no fit (one class only, or no events), and are NaN."
+        )
     if ended := sum(ended for _, ended in done):
-        notes.warn(f"In {ended} runs the fit stops existing, and the path ends early.")
+        notes.warn("path_ends", f"In {ended} runs the fit stops existing, and the path ends early.")
     return Bootstrap(
         samples=samples,
         coefficients=_best(whole, method),

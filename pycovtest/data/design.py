@@ -13,7 +13,7 @@ from pycovtest.data.formulas.terms import from_formula
 from pycovtest.data.options import choice
 from pycovtest.data.predictors import Coding, as_matrix, probe, select_columns, suggestion
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 
 TIES = ("efron", "breslow")
 
@@ -36,7 +36,7 @@ class Design:
     weights: Floats | None = None
     offset: Floats | None = None
     event: Any = None  # the label that the caller named as the event
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # x and its fingerprint. `replace` passes them on, which saves a pass while x is the same.
     _probed: tuple[Any, ...] = (None, None)
 
@@ -122,7 +122,7 @@ def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least
     if len(fixed) >= len(x) - 1:
         raise InputError(f"{len(x)} rows cannot be adjusted for {len(fixed)} columns. Name fewer.")
     if len(fixed):
-        notes.add(f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
+        notes.add("adjusted", f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
     return Design(x, np.empty(0), coding, fixed=fixed, notes=tuple(notes))
 
 
@@ -148,7 +148,10 @@ def with_outcome(
         status = outcomes.event_status(status, n, notes, event)
         values = as_vector(y, "time", n)
         if (values < 0).any():
-            notes.warn("Some times are negative. Only their order is used; check that it is meant.")
+            notes.warn(
+                "negative_times",
+                "Some times are negative. Only their order is used; check that it is meant.",
+            )
     elif family == "binomial":
         values = outcomes.binary_outcome(y, n, notes, event)
     elif family == "poisson":

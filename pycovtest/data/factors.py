@@ -95,8 +95,9 @@ def as_variable(name: str, column: pd.Series, notes: Notes) -> Variable:
     if declared:
         if like_identifiers:
             notes.warn(
+                "many_levels",
                 f"The factor {name!r} has {count:,} levels in {len(present):,} rows, each with a "
-                "column of its own. If it holds identifiers or numbers, drop or convert it."
+                "column of its own. If it holds identifiers or numbers, drop or convert it.",
             )
         return as_factor(name, column)
     remedy = f"If it is a factor, declare it: factor({name}) in a formula, or a pandas category."

@@ -48,7 +48,9 @@ def count_outcome(y: Any, n: int, notes: Notes, name: str = "y") -> Floats:
     if values.min() == values.max():
         raise InputError(f"{name} is constant, so there is nothing to explain. Check the outcome.")
     if (values != np.round(values)).any():
-        notes.warn(f"{name} holds fractions, but the Poisson variance assumes counts.")
+        notes.warn(
+            "fractional_counts", f"{name} holds fractions, but the Poisson variance assumes counts."
+        )
     return values
 
 
@@ -86,7 +88,7 @@ def binary_outcome(y: Any, n: int, notes: Notes, event: Any = None, name: str = 
     chosen = levels[1] if event is None else _named_event(event, levels, name)
     if levels != [0, 1] or chosen != 1:
         other = levels[0] if chosen == levels[1] else levels[1]
-        notes.add(f"The event is {name} = {label(chosen)}, against {label(other)}.")
+        notes.add("event", f"The event is {name} = {label(chosen)}, against {label(other)}.")
     return (column == chosen).to_numpy(dtype=float)
 
 
@@ -97,12 +99,12 @@ def event_status(status: Any, n: int, notes: Notes, event: Any = None) -> Floats
     column, levels = _labelled(status, n, "status")
     if event is not None:
         chosen = _named_event(event, levels, "status")
-        notes.add(f"The event is status = {label(chosen)}; all else is censored.")
+        notes.add("event", f"The event is status = {label(chosen)}; all else is censored.")
     elif set(levels) <= {0, 1}:
         chosen = 1
     elif set(levels) <= {1, 2}:
         chosen = 2
-        notes.add("status is read as R's Surv reads it: 2 is an event, 1 is censored.")
+        notes.add("event", "status is read as R's Surv reads it: 2 is an event, 1 is censored.")
     else:
         raise InputError(
             f"status holds {listing(map(label, levels), 5)}. Code it as 0/1, booleans or 1/2, "

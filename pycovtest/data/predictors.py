@@ -16,7 +16,7 @@ from pycovtest.data.arrays import as_array, as_frame, not_finite
 from pycovtest.data.factors import as_factor, as_variable
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Coded:
 
     frame: pd.DataFrame
     terms: Mapping[str, tuple[int, ...]]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @lru_cache(maxsize=4)

@@ -85,7 +85,10 @@ def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
     values = _sequence(statistics, "statistic")
     known = values[~np.isnan(values)]
     if len(known) > 2 and known.min() >= 0 and known.max() <= 1 and known[0] < 1e-3 * known[-1]:
-        Notes().warn("tail_stop takes covariance statistics, but these look like p-values.")
+        Notes().warn(
+            "p_values_as_statistics",
+            "tail_stop takes covariance statistics, but these look like p-values.",
+        )
     return _rows_kept(values, lambda t, k: -_from_the_end(t) <= np.log(alpha * k / len(k)))
 
 

@@ -1,6 +1,5 @@
 """Running a result's analysis in the CRAN package, around CRAN's known defects."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,10 +13,10 @@ from pycovtest.cran.graph_results import EdgeTest, GlassoScore
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.data.design import Design
 from pycovtest.data.r.fields import floats
-from pycovtest.errors import PycovtestWarning, RError
+from pycovtest.errors import RError
 from pycovtest.methods.covariance.result import CovarianceTest
 from pycovtest.methods.score.result import ScoreTest
-from pycovtest.notes import Notes
+from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.rbridge import comparisons, session
 from pycovtest.rbridge.comparisons import Check, check, gaps
 from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
@@ -207,7 +206,7 @@ def _excuse(
         return NO_INTERCEPT
     if any(len(events) > 1 for events in test.steps.path.actions):
         return TIED
-    if any("collinear" in note for note in test.notes):
+    if with_code(test.notes, "collinear_columns"):
         return "With collinear columns, CRAN's degrees of freedom and later statistics are wrong."
     if design.family != "binomial":
         return ""
@@ -304,8 +303,7 @@ def compare_with_cran(result: Any, design: Design | None) -> Findings:
         detail = "covTest, lassoscore, lars and glmpath have no function that gives this result."
         found.remark(type(result).__name__, NO_COUNTERPART, detail)
         return found
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PycovtestWarning)
+    with collected_warnings():
         try:
             run(result, design, found)
         except RError as error:

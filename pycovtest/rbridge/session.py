@@ -25,8 +25,7 @@ def call(name: str, **arguments: Any) -> Any:
     if "absent" in answer:
         package = answer["absent"][0]
         raise DependencyError(
-            f"The R package {package} is not installed. In R, run: {package_remedy(package)}. "
-            "Without it, `pycovtest validate` replays recorded results."
+            f"The R package {package} is not installed. In R, run: {package_remedy(package)}."
         )
     if "error" in answer:
         raise RError(f"R stopped: {answer['error'][0]}")

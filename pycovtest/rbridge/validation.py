@@ -1,7 +1,6 @@
 """Validation against the CRAN packages: of one result, or of a built-in set of analyses."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from importlib import resources
@@ -11,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import pycovtest as ct
-from pycovtest.errors import DependencyError, InputError, PycovtestWarning
+from pycovtest.errors import DependencyError, InputError
+from pycovtest.notes import Note, collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge import comparisons
 from pycovtest.rbridge.counterparts import COUNTERPARTS, Findings, compare_with_cran
@@ -36,7 +36,7 @@ CHECKS: dict[str, Any] = {
 }
 
 
-def _report(found: Findings, recorded: bool = False, notes: tuple[str, ...] = ()) -> Validation:
+def _report(found: Findings, recorded: bool = False, notes: tuple[Note, ...] = ()) -> Validation:
     versions = {"pycovtest": ct.__version__, **found.versions}
     table = pd.DataFrame([*map(asdict, found.checks)])
     return Validation(table=table, versions=versions, recorded=recorded, notes=notes)
@@ -55,8 +55,7 @@ def _analyses() -> Iterator[tuple[str, dict[str, Any], Any]]:
             frame = pd.read_csv(table)
         x, y = frame.drop(columns="y", errors="ignore"), frame.get("y")
         data = {"lassoscore": (y, x)}.get(case["kind"], (x,) if y is None else (x, y))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PycovtestWarning)
+        with collected_warnings():
             if case["kind"] == "covTest":
                 data = (
                     getattr(ct, python_name(case["fitter"]))(x, y, **(case["fit_args"] or {})),
@@ -106,7 +105,7 @@ def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
         except DependencyError as error:
             if recorded is not None:
                 raise
-            return _report(_suite(True), True, (str(error).partition(" Without it,")[0],))
+            return _report(_suite(True), True, (Note("r_absent", str(error)),))
     if recorded:
         raise InputError("Recorded results exist for the built-in analyses only. Pass no result.")
     if not isinstance(result, Result):
@@ -119,4 +118,8 @@ def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
             raise InputError("This fit came from R, and has no data. Validate its covTest instead.")
         if not result.data.is_unchanged():
             raise InputError("x was changed in place after this analysis. Run the analysis again.")
-    return _report(compare_with_cran(result, result.data))
+    try:
+        return _report(compare_with_cran(result, result.data))
+    except DependencyError as error:
+        remedy = "Without it, `pycovtest validate` replays recorded results."
+        raise DependencyError(f"{error} {remedy}") from error

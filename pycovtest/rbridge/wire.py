@@ -4,7 +4,6 @@ Values cross as nested lists of text and raw bytes, which every reticulate conve
 whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,10 +16,10 @@ from pycovtest.data.arrays import as_array, deletion_note
 from pycovtest.data.factors import as_variable
 from pycovtest.data.predictors import Coded, Positions
 from pycovtest.data.r.values import NUMERIC, RValue, from_python, to_python
-from pycovtest.errors import InputError, PycovtestError, PycovtestWarning
+from pycovtest.errors import InputError, PycovtestError
 from pycovtest.methods.sequence import select_rows
 from pycovtest.methods.sigma.estimators import Sigma
-from pycovtest.notes import Notes
+from pycovtest.notes import Notes, collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge.for_r import for_r_package
 
@@ -88,7 +87,7 @@ def _model_matrix(parts: dict[str, Any]) -> Coded:
         # R has already coded it. This refuses identifiers and stray words, as for any frame.
         as_variable(name, pd.Series(column), notes)
     if count := int(parts["dropped"][0]):
-        notes.add(deletion_note(count))
+        notes.add("rows_dropped", deletion_note(count))
     terms = {
         name: tuple((columns - 1).astype(int).tolist())
         for name, columns in (parts["terms"] or {}).items()
@@ -143,8 +142,7 @@ def _run(function: str, arguments: dict[str, Any], call: str) -> RValue:
 def call(function: str, arguments: Mapping[str, Any], text: str) -> dict[str, Any]:
     """Run a public function. Its warnings, and an error, come back as data for R to raise."""
     answer: dict[str, Any] = {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PycovtestWarning)
+    with collected_warnings() as caught:
         try:
             node = decode(arguments)
             pairs = zip(map(python_name, node.attribute("names") or ()), node.data, strict=True)
@@ -154,7 +152,7 @@ def call(function: str, arguments: Mapping[str, Any], text: str) -> dict[str, An
             answer["value"] = encode(_run(function, given, text))
         except (PycovtestError, TypeError, MemoryError) as error:
             answer["error"] = {"message": str(error), "kind": type(error).__name__}
-    return {**answer, "warnings": [str(warning.message) for warning in caught]}
+    return {**answer, "warnings": [*map(str, caught)]}
 
 
 def _restore_sigma(given: dict[str, Any], node: RValue) -> None:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, dataclass_transform
 import pandas as pd
 
 from pycovtest.data.design import Design
+from pycovtest.notes import Note
 from pycovtest.r_names import python_name
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
 from pycovtest.report.table import MAX_ROWS, Report
@@ -51,7 +52,7 @@ class Result(Fields):
     """A fit or a test."""
 
     call: str = ""
-    notes: tuple[str, ...] = ()  # what was left out, what is NaN and why
+    notes: tuple[Note, ...] = ()  # what was left out, what is NaN and why
     data: Design | None = None  # what was analysed, for `validate`
 
     def keys(self) -> tuple[str, ...]:

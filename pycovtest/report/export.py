@@ -40,7 +40,8 @@ def plain(value: Any) -> Any:
         return value.to_dict()
     if value is pd.NA:
         return math.nan
-    return float(value) if isinstance(value, float) else value
+    # A Sigma is a float, and a Note a str.
+    return next((kind(value) for kind in (float, str) if isinstance(value, kind)), value)
 
 
 def _json_value(value: Any) -> Any:

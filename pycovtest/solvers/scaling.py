@@ -90,7 +90,10 @@ def standardize(
     usable = norms > 4 * EPS * np.sqrt(n) * np.abs(means)
     if not usable.all():
         kind = "Constant" if center else "All-zero"
-        notes.warn(f"{kind} columns are left out: {design.quote(np.flatnonzero(~usable))}.")
+        notes.warn(
+            "constant_columns",
+            f"{kind} columns are left out: {design.quote(np.flatnonzero(~usable))}.",
+        )
     divisor = {"length": 1.0, "sd": np.sqrt(n - 1), "rms": np.sqrt(n), "raw": norms}[unit]
     scale = np.divide(norms, divisor, out=np.ones(p), where=usable)
     if unit != "raw":
@@ -101,7 +104,9 @@ def standardize(
         if pairs:
             shown = ", ".join(f"{names[j]!r} (same as {names[k]!r})" for j, k in pairs[:8])
             rest_count = f" and {len(pairs) - 8:,} more" if len(pairs) > 8 else ""
-            notes.warn(f"Duplicated columns are left out: {shown}{rest_count}.")
+            notes.warn(
+                "duplicated_columns", f"Duplicated columns are left out: {shown}{rest_count}."
+            )
             usable[[j for j, _ in pairs]] = False
     z[:, ~usable] = 0.0
     lengths[~usable] = 0.0
@@ -165,7 +170,10 @@ def dependent_columns(gram: Floats) -> Ints:
 def warn_collinear(design: Design, columns: Ints, notes: Notes) -> None:
     """Name the columns that were left out because others span them."""
     if len(columns):
-        notes.warn(f"Columns that are collinear with others are left out: {design.quote(columns)}.")
+        notes.warn(
+            "collinear_columns",
+            f"Columns that are collinear with others are left out: {design.quote(columns)}.",
+        )
 
 
 def leave_out_collinear(design: Design, columns: Columns, notes: Notes) -> None:

@@ -1,4 +1,5 @@
 import oracles
+import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
@@ -25,3 +26,27 @@ def test_compare_says_why_a_column_is_empty():
     assert "too few rows" in str(wide.notes)
     cox = ct.compare("Surv(time, status) ~ .", data=ct.datasets.load_veteran(), lambda_=0.05)
     assert cox.table["debiased"].isna().all() and cox.table["multiple"][0] < 1e-6
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+def test_the_regressions_are_those_of_statsmodels(family):
+    x, eta, rng = oracles.problem(0, n=120, p=4, strength=0.5)
+    data = oracles.outcome(family, eta, rng)
+    table = ct.compare(x, lambda_=0.05, **data).by_variable().sort_index()
+
+    def p_values(z):
+        if family == "cox":
+            return sm.PHReg(data["y"], z, status=data["status"], ties="efron").fit().pvalues
+        kind = sm.families.Binomial() if family == "binomial" else sm.families.Poisson()
+        return sm.GLM(data["y"], sm.add_constant(z), kind).fit(tol=1e-12).pvalues[1:]
+
+    assert_allclose(table["multiple"], p_values(x), rtol=1e-6)
+    assert_allclose(table["simple"], [p_values(x[:, [j]])[0] for j in range(4)], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
+def test_a_separated_regression_is_nan():
+    x = oracles.problem(0, n=60, p=3)[0]
+    table = ct.compare(x, x[:, 0] > 0, 0.1, family="binomial").by_variable().sort_index()
+    assert table["multiple"].isna().all()
+    assert table["simple"].isna().tolist() == [True, False, False]

@@ -152,9 +152,11 @@ def frame_of(
     if not body:
         raise InputError("The file has a header, but no rows of data.")
     if start:
-        notes.add(f"The header is on line {header[0]}; what stands above it is skipped.")
+        notes.add(
+            "title_skipped", f"The header is on line {header[0]}; what stands above it is skipped."
+        )
     if empty := sum(header[0] < line < last and not any(cells) for line, cells in rows):
-        notes.add(f"Empty rows are skipped: {empty:,}.")
+        notes.add("empty_rows", f"Empty rows are skipped: {empty:,}.")
     names, width = _aligned(header, body)
     cells = list(zip(*(row[:width] for _, row in body), strict=True))
     columns = [
@@ -168,7 +170,7 @@ def frame_of(
                 "The first column has no name, but its values repeat, so they are not row names. "
                 "Name it in the header, or remove it."
             )
-        notes.add("The first column holds row names, and is not a variable.")
+        notes.add("row_names", "The first column holds row names, and is not a variable.")
         if first[-1].casefold() in ("total", "sum", "mean", "average"):
             raise InputError(f"The last row is named {first[-1]!r}, like a summary. Remove it.")
         columns, row_names = columns[1:], first
@@ -180,7 +182,7 @@ def frame_of(
     texts = ["\n".join(column) for _, column in columns]
     mark = decimal or _decimal_mark(texts, is_continental)
     if mark == "," and decimal is None:
-        notes.add("Commas are read as decimal marks.")
+        notes.add("decimal_comma", "Commas are read as decimal marks.")
     typed = {
         name: _typed(column, text, mark)
         for (name, column), text in zip(columns, texts, strict=True)

@@ -38,7 +38,7 @@ def decode(content: bytes, notes: Notes) -> str:
                 f"The file is not valid {encoding}. Save it again as UTF-8."
             ) from error
         text = content.decode("cp1252", errors="replace")
-        notes.add("The file is not UTF-8, and is read as Windows-1252.")
+        notes.add("encoding", "The file is not UTF-8, and is read as Windows-1252.")
     if "\0" in text:
         raise InputError("The file is not text. Use CSV, TSV, xlsx, Parquet, .rds or .RData.")
     return text.rstrip("\x1a")

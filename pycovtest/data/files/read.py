@@ -6,7 +6,6 @@ import io
 import lzma
 import os
 import sys
-import warnings
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -43,16 +42,12 @@ def _cell(value: Any) -> str:
 
 def _workbook(content: bytes, sheet: str | None, notes: Notes, decimal: str | None) -> pd.DataFrame:
     openpyxl = require("openpyxl", "files", "Reading xlsx")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {}
-        for page in book.worksheets:
-            page.reset_dimensions()
-            if sheet is None or page.title == sheet:
-                sheets[page.title] = [
-                    [*map(_cell, row)] for row in page.iter_rows(values_only=True)
-                ]
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    sheets = {}
+    for page in book.worksheets:
+        page.reset_dimensions()
+        if sheet is None or page.title == sheet:
+            sheets[page.title] = [[*map(_cell, row)] for row in page.iter_rows(values_only=True)]
     filled = {name: rows for name, rows in sheets.items() if any(map(any, rows))}
     rows = _one_of(
         filled if filled or sheet is None else dict.fromkeys(book.sheetnames, ()), sheet, "sheet"

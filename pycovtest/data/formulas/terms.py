@@ -236,7 +236,7 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
         culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
         if missing.all():
             raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
-        notes.add(deletion_note(int(missing.sum()), culprits))
+        notes.add("rows_dropped", deletion_note(int(missing.sum()), culprits))
         # Text has only the levels of the complete rows; a declared factor keeps all of its own.
         complete = _Columns(frame.loc[~missing])
         for expression, variable in variables.items():

@@ -6,7 +6,6 @@ import lzma
 import os
 import subprocess
 import tempfile
-import warnings
 import zlib
 from contextlib import suppress
 from importlib import resources
@@ -58,9 +57,9 @@ def _value(node: Any) -> RValue:
 
 def _by_rdata(path: Path, is_workspace: bool) -> Any:
     parser = require("rdata", "files", "Reading R's files without R").parser
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        root = parser.parse_file(path).object
+    # rdata warns of a file whose name and content disagree, so it is told the content.
+    extension = ".rda" if is_workspace else ".rds"
+    root = parser.parse_file(path, extension=extension).object
     if is_workspace:
         return {name: to_python(_value(node)) for name, node in _pairs(root).items()}
     return to_python(_value(root))

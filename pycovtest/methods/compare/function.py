@@ -1,6 +1,5 @@
 """Five tests side by side."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 from pycovtest.data import options
 from pycovtest.data.design import prepare
 from pycovtest.data.door import public
-from pycovtest.errors import PycovtestWarning
 from pycovtest.methods.compare.classical import wald_log_p
 from pycovtest.methods.compare.result import Comparison
 from pycovtest.methods.covariance.function import covariance_test
@@ -17,7 +15,7 @@ from pycovtest.methods.debiased.function import debiased_test
 from pycovtest.methods.score.function import score_test
 from pycovtest.methods.sigma.estimators import sigma_by
 from pycovtest.methods.sigma.function import sigma_option
-from pycovtest.notes import Notes
+from pycovtest.notes import Notes, collected_warnings
 from pycovtest.solvers.scaling import leave_out_collinear, standardize
 from pycovtest.workers import check_jobs
 
@@ -60,14 +58,12 @@ def compare(
     shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": sigma}
     if design.family == "gaussian" and isinstance(method := sigma_option(sigma, "gaussian"), str):
         shared["sigma"] = sigma_by(design, method, seed, n_jobs) or method
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PycovtestWarning)
+    with collected_warnings() as caught:
         tests = {"covariance": covariance_test(design, **shared)}
         tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
         if design.family == "gaussian":
             tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
-    for warning in caught:
-        notes.warn(str(warning.message))
+    notes.repeat(caught)
     columns = standardize(design, "sd", notes)
     leave_out_collinear(design, columns, notes)
     tested, fixed = np.flatnonzero(columns.tested), columns.unpenalized
@@ -75,12 +71,17 @@ def compare(
     multiple[tested] = wald_log_p(design, columns.z[:, np.append(tested, fixed)])[: len(tested)]
     simple[tested] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in tested]
     if np.isnan(multiple[tested]).any() or np.isnan(simple[tested]).any():
-        notes.add("A regression is NaN where it has too few rows, or no finite fit.")
+        notes.add(
+            "undefined_regression",
+            "A regression is NaN where it has too few rows, or no finite fit.",
+        )
     if "debiased" not in tests:
-        notes.add("The debiased test is for least squares only, so it is NaN.")
+        notes.add("no_debiased_test", "The debiased test is for least squares only, so it is NaN.")
     first, score = tests["covariance"].by_variable(), tests["score"].table
     if first["step"].isna().any():
-        notes.add("The covariance test is NaN for a variable that never enters the path.")
+        notes.add(
+            "never_enters", "The covariance test is NaN for a variable that never enters the path."
+        )
     logs = {
         "covariance": first["log_p"],
         "debiased": tests["debiased"].table["log_p"]

@@ -14,7 +14,7 @@ from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.covariance.statistic import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
 from pycovtest.methods.sigma.estimators import Sigma, resolve_sigma
 from pycovtest.methods.tails import log_calibrated_tail, log_covariance_tail
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.kernels import ENTER
 from pycovtest.solvers.least_squares import follow_path, least_squares
@@ -98,8 +98,9 @@ class CovariancePlan(Plan):
             self.block_size = self.batch.block_size
             if len(self.batch.collinear):
                 notes.warn(
+                    "collinear_columns",
                     f"Columns are collinear with others: {design.quote(self.batch.collinear)}. "
-                    "Each outcome's path leaves out those that it does not need."
+                    "Each outcome's path leaves out those that it does not need.",
                 )
 
     def suits_threads(self, first: Callable[[], Block]) -> bool:
@@ -109,7 +110,7 @@ class CovariancePlan(Plan):
 
     def review(self, table: pd.DataFrame, notes: Notes) -> None:
         super().review(table, notes)
-        notes.add(FAR_TAIL)
+        notes.add("far_tail", FAR_TAIL)
         if "p_adjusted" not in table:
             return
         found = table[table["p_adjusted"] <= 0.05]
@@ -117,8 +118,9 @@ class CovariancePlan(Plan):
         doubtful = ((found["p_calibrated_adjusted"] > 0.05) & (found["p_value"] < 1e-3)).sum()
         if doubtful > max(0.05 * len(found), 1):
             notes.warn(
+                "doubtful_discoveries",
                 f"Of the {len(found):,} tests with p_adjusted at most 0.05, {doubtful:,} may owe "
-                "that to the far tail, as pure noise can. Go by p_calibrated_adjusted."
+                "that to the far tail, as pure noise can. Go by p_calibrated_adjusted.",
             )
 
     def _steps(self, design: Design, notes: Notes) -> tuple[Steps, Sigma]:
@@ -179,5 +181,5 @@ class CovariancePlan(Plan):
             }
         )
         for k in places[found.ridge_biased].tolist():
-            answers.note(k, [RIDGE_BIAS])
+            answers.note(k, [Note("ridge_bias", RIDGE_BIAS, is_warning=True)])
         return places[found.kind[:, 0] == 0]

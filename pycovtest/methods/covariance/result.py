@@ -13,6 +13,7 @@ from pycovtest.data.options import choice
 from pycovtest.methods.covariance.statistic import Steps
 from pycovtest.methods.sequence import MODELS, PathTest, step_table, tested_names
 from pycovtest.methods.sigma.estimators import Sigma
+from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.table import Report
@@ -98,7 +99,7 @@ class CovarianceTest(PathTest):
 
 
 def covariance_result(
-    steps: Steps, design: Design, sigma: Sigma, corrected: bool, notes: list[str], **settings: Any
+    steps: Steps, design: Design, sigma: Sigma, corrected: bool, notes: Notes, **settings: Any
 ) -> CovarianceTest:
     """Assemble the result of either door."""
     return CovarianceTest(

@@ -68,17 +68,21 @@ def steps_of(
     """Lay a value for each event out in rows, and say what was unusual about the path."""
     knot, kind, column = np.array(list(path.events()), dtype=np.int64).reshape(-1, 3).T
     if not len(knot):
-        notes.warn(NO_ENTRY)
+        notes.warn("no_entry", NO_ENTRY)
     if len(knot) > len(path.actions):
         for events in path.actions:
             tied = [j for what, j in events if what == ENTER]
             if len(tied) > 1:
                 notes.add(
+                    "tied_entries",
                     f"{design.quote(tied)} enter in an exact tie, listed in column order. All but "
-                    "the last have a step of length 0, and so a statistic of 0: read them together."
+                    "the last have a step of length 0, and so a statistic of 0: read them "
+                    "together.",
                 )
     if path.stop:
-        notes.warn(f"{path.stop} Earlier steps stand; a test that needs a later fit is NaN.")
+        notes.warn(
+            "path_ends", f"{path.stop} Earlier steps stand; a test that needs a later fit is NaN."
+        )
     flat = np.array([value for row in values for value in row], dtype=float)
     return Steps(path, knot, kind, column, flat, r_squared[knot + 1])
 
@@ -112,11 +116,11 @@ def gaussian_steps(
         factor = ridge_factor(ridge, information)
         norm = (path.coef[-1] ** 2 @ columns.tested[path.seen]) / (sigma**2 or np.inf)
         if is_ridge_biased(ridge, information, norm, design.n):
-            notes.warn(RIDGE_BIAS)
+            notes.warn("ridge_bias", RIDGE_BIAS)
     r_squared = 1 - residual_squares(problem, path) / (problem.y @ problem.y)
     steps = steps_of(path, path.covariances, r_squared, design, notes)
     if sigma == 0:
-        notes.warn(EXACT_FIT)
+        notes.warn("exact_fit", EXACT_FIT)
     scale = factor / sigma / sigma if sigma else np.nan
     return replace(steps, statistic=steps.statistic * scale, df=sigma.df)
 
@@ -134,5 +138,5 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     ridge, information = model.ridge.max(), own_information(z, null)[columns.tested]
     norm = path.coef[-1] ** 2 @ columns.tested[path.seen]
     if is_ridge_biased(ridge, information, norm, design.n):
-        notes.warn(RIDGE_BIAS)
+        notes.warn("ridge_bias", RIDGE_BIAS)
     return replace(steps, statistic=steps.statistic * ridge_factor(ridge, information))

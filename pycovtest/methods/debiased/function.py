@@ -108,7 +108,10 @@ def debiased_test(
         debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale
     )
     if len(spanned := np.flatnonzero(np.isnan(error) & columns.tested)):
-        notes.warn(f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.")
+        notes.warn(
+            "undefined_test",
+            f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.",
+        )
     estimate, error = estimate[plan.shown], error[plan.shown] * (used or np.nan)
     log_p, reach = log_chi2_tail((estimate / error) ** 2), critical_value(level) * error
     table = {

@@ -31,7 +31,8 @@ def graph_nodes(
     notes = Notes(design.notes)
     if design.n == design.p and np.allclose(design.x[:50, :50], design.x[:50, :50].T, atol=0):
         notes.warn(
-            "x is symmetric, like a covariance matrix. It is read as data, a row for each case."
+            "symmetric_x",
+            "x is symmetric, like a covariance matrix. It is read as data, a row for each case.",
         )
     columns = standardize(design, unit, notes, ones=ones)
     if columns.usable[: design.p].sum() < 2:
@@ -62,7 +63,7 @@ def graph_test(x: Any, steps: int | None = None, *, verbose: bool | None = None)
     statistic = design.n * knots * (knots - np.append(knots[1:], np.nan))
     step = np.arange(1, len(knots) + 1)
     if count is None or count >= len(knots):
-        notes.add("The last merge has no knot after it, so its test is NaN.")
+        notes.add("last_merge", "The last merge has no knot after it, so its test is NaN.")
     table = {
         "step": step,
         "action": np.full(len(step), "enter", dtype=object),

@@ -61,7 +61,7 @@ def tau_lars(
     path = tau_path(scaled, design.y, steps)
     _warn_unused(design, columns, path, notes)
     if not path.actions:
-        notes.warn(NO_ENTRY)
+        notes.warn("no_entry", NO_ENTRY)
     coef = path.dense(design.p)
     return TauLarsFit(
         beta=coef / columns.scale,
@@ -154,7 +154,10 @@ def kest(
     )
     _warn_unused(design, columns, knots, notes)
     if steps is None and not knots.complete:
-        notes.add(f"Only the first {DEFAULT_STEPS} steps are tested. Pass steps for more.")
+        notes.add(
+            "steps_limited",
+            f"Only the first {DEFAULT_STEPS} steps are tested. Pass steps for more.",
+        )
     test, values, tasks, entry = Kest(scaled, problem, variant == "fisher"), [], [], 0
     active: list[int] = []
     for k, events in enumerate(knots.actions):
@@ -166,10 +169,14 @@ def kest(
             values[k][place] = observed = test.statistic(outcome, entry)
             if len(active) + len(design.fixed) + LEAST_ROWS > design.n:
                 values[k][place] = np.nan
-                notes.add("A test is NaN where the model leaves fewer than 4 residuals to permute.")
+                notes.add(
+                    "undefined_test",
+                    "A test is NaN where the model leaves fewer than 4 residuals to permute.",
+                )
             elif np.isnan(observed):
                 notes.add(
-                    "Fisher's form is NaN at the first step, and where the taus sum to 1 or more."
+                    "undefined_test",
+                    "Fisher's form is NaN at the first step, and where the taus sum to 1 or more.",
                 )
             else:
                 fitted = robust_fit(columns.z[:, active], outcome)

@@ -98,8 +98,9 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
     typical = float(np.exp(np.log(spread[varies]).mean()))
     if np.ptp(spread[varies]) > 0.01 * typical:
         notes.warn(
+            "lambda_rescaled",
             "The fit penalized columns of unequal spread, and this test scales them first, so no "
             "lambda gives the same fit. Its lambda is divided by their typical standard deviation, "
-            f"{typical:.4g}. Standardize x before fitting for an exact match."
+            f"{typical:.4g}. Standardize x before fitting for an exact match.",
         )
     return lambdas / typical

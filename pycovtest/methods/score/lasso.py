@@ -65,8 +65,9 @@ class LassoPlan(ScorePlan):
         found = cross_validate(null.model, levels, folds, n_jobs, self.fold_grams, verbose)
         if found.diverged and found.best == found.levels[-1]:
             notes.warn(
+                "cv_stopped",
                 "Cross-validation stopped at this lambda, because below it a fold has no fit. "
-                "The predictors may separate the outcome."
+                "The predictors may separate the outcome.",
             )
         curve = {"lambda": found.levels / n, "error": found.error}
         frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
@@ -119,8 +120,9 @@ class LassoPlan(ScorePlan):
                 large = found.table[SCORE] ** 2 > width**2 * found.table[row]
                 chosen = chosen[(large | (coef != 0))[chosen]]
                 notes.add(
+                    "intervals_limited",
                     "With this many columns, only those that are selected or significant get an "
-                    "estimate and an interval. Name others in subset."
+                    "estimate and an interval. Name others in subset.",
                 )
             found.intervals = score_intervals(fit, chosen, found.table, row, width, n_jobs, verbose)
         self._warn_undefined(found, notes)

@@ -42,7 +42,7 @@ class ManyScorePlan(Plan):
             and options.lambda_ != 0
             and "conservative" not in options.variance
         ):
-            notes.add(FAR_TAIL)
+            notes.add("far_tail", FAR_TAIL)
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options

@@ -174,13 +174,15 @@ def score_path(
             tables[k] = score_table(fit, plan.tested, recipe, n_jobs, False)[:, rows]
             coefs[k] = fit.coef[rows] / plan.columns.scale[rows]
     except ConvergenceError as error:
-        notes.warn(f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
+        notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
     squares, scale = tables[:, SCORE].ravel() ** 2, used**2 or np.nan
     statistic = (
         squares / tables[:, ROWS[variance]].ravel() / (1.0 if recipe.sandwich and used else scale)
     )
     if (np.isnan(statistic) & ~np.isnan(squares)).any() and used:
-        notes.add("A test is NaN where the fit without its column spans that column.")
+        notes.add(
+            "undefined_test", "A test is NaN where the fit without its column spans that column."
+        )
     log_p = log_chi2_tail(statistic)
     conservative = log_chi2_tail(squares / tables[:, MODEL_CONSERVATIVE].ravel() / scale)
     table = {

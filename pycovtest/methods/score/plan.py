@@ -76,8 +76,9 @@ class ScorePlan(ABC):
         undefined = self.tested[np.isnan(found.table[ROWS[self.options.variance], self.tested])]
         if len(undefined):
             notes.warn(
+                "undefined_test",
                 f"The tests of {self.design.quote(undefined)} are NaN: the fit without the column "
-                "spans it, or does not exist. Use a larger lambda."
+                "spans it, or does not exist. Use a larger lambda.",
             )
 
     def sigma(
@@ -98,12 +99,13 @@ class ScorePlan(ABC):
             found = Sigma(np.sqrt(squares / df), "residual", df)
             if design.p >= n and 3 * df < n:
                 notes.warn(
+                    "saturated_fit",
                     f"The fit has {nonzero} nonzero coefficients for {n} rows, so its residuals "
                     "understate sigma and the p-values are too small. Use a larger lambda, or "
-                    "give sigma (resvar in lassoscore), for example from estimate_sigma."
+                    "give sigma (resvar in lassoscore), for example from estimate_sigma.",
                 )
         if found == 0:
-            notes.warn(EXACT_FIT)
+            notes.warn("exact_fit", EXACT_FIT)
         return found
 
     def variances(self, found: Outcome) -> Floats:
@@ -159,10 +161,11 @@ class ScorePlan(ABC):
         if options.groups is not None and np.isnan(columns["statistic"]).any() and found.sigma:
             undefined = columns["variable"][np.isnan(columns["statistic"])]
             notes.warn(
-                f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them."
+                "undefined_test",
+                f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
         if options.subset is not None and len(options.subset) < len(self.shown):
-            notes.add("Columns outside subset are in the fit, but are not tested.")
+            notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
         null_loss = likelihood_of(design).at(np.zeros(design.n)).loss
         fit = PenalizedFit(
             a0=found.intercept,

@@ -171,14 +171,17 @@ class RidgePlan(ScorePlan):
         elif options.lambda_ == "reml":
             (penalty, at_edge), chosen_by = ridge.reml(), ", by restricted maximum likelihood"
             if at_edge:
-                notes.add("The restricted likelihood is greatest at an end of the range of lambda.")
+                notes.add(
+                    "reml_at_edge",
+                    "The restricted likelihood is greatest at an end of the range of lambda.",
+                )
         else:
             penalty, chosen_by = n * float(options.lambda_), ""
         mixed = options.variance == "mixed"
         if options.sigma == "residual":
             sigma = ridge.sigma(penalty, mixed)
             if sigma == 0:
-                notes.warn(EXACT_FIT)
+                notes.warn("exact_fit", EXACT_FIT)
         else:
             sigma = self.sigma(design, 0.0, 0, notes, n_jobs)
         scores, table = ridge.scores(penalty, mixed), np.full((5, design.p), np.nan)

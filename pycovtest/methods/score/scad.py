@@ -110,7 +110,7 @@ class ScadPlan(ScorePlan):
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
-        notes.add(SCAD_NOTE)
+        notes.add("scad", SCAD_NOTE)
         found = Outcome(
             level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by
         )

@@ -108,19 +108,25 @@ def selective_test(
         )
     if not len(found.column):
         notes.warn(
-            NO_ENTRY if lambda_ is None else "The lasso selects nothing. Use a smaller lambda."
+            "no_entry",
+            NO_ENTRY if lambda_ is None else "The lasso selects nothing. Use a smaller lambda.",
         )
     if used == 0:
-        notes.warn(EXACT_FIT)
+        notes.warn("exact_fit", EXACT_FIT)
     elif used.method != "given":
-        notes.add("Sigma is estimated and then taken as known, so the tests are not quite exact.")
+        notes.add(
+            "sigma_as_known",
+            "Sigma is estimated and then taken as known, so the tests are not quite exact.",
+        )
     scale = used or np.nan
     z, below, above = found.value / scale, found.below / scale, found.above / scale
     # In a tie the estimate sits on a limit, where the tie-break alone makes the p-value 0 or 1.
     tied = np.minimum(found.below, found.above) <= 1e-10 * np.abs(found.value)
     if tied.any():
         notes.warn(
-            f"The tests of {design.quote(found.column[tied])} are NaN: they were selected in a tie."
+            "undefined_test",
+            f"The tests of {design.quote(found.column[tied])} are NaN: they were selected "
+            "in a tie.",
         )
         below[tied] = above[tied] = 0.0
     log_p, unit = _log_p(z, below, above), found.sign * found.per_unit / columns.scale[found.column]

@@ -7,7 +7,7 @@ from pycovtest.data.design import prepare
 from pycovtest.data.door import public
 from pycovtest.errors import InputError
 from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, sigma_by
-from pycovtest.notes import Notes
+from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.scaling import standardize
 from pycovtest.workers import check_jobs
 
@@ -72,11 +72,11 @@ def estimate_sigma(
     """
     method = _method("method", method)
     design, notes = prepare(x, y, data=data, adjust=adjust), Notes()
-    for note in design.notes:
-        if "missingness" in note:
-            notes.warn(note)
+    for note in with_code(design.notes, "rows_dropped"):
+        # A number has no notes to print.
+        notes.warn(note.code, note)
     standardize(design, "length", notes)
     found = sigma_by(design, method, options.seed_of(seed), check_jobs(n_jobs))
     if found == 0:
-        notes.warn(EXACT_FIT)
+        notes.warn("exact_fit", EXACT_FIT)
     return found

@@ -1,0 +1,50 @@
+"""The classical fit of a family: maximum likelihood with no penalty, by Newton's method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from pycovtest.arraytypes import Floats
+from pycovtest.families.base import Likelihood, Local
+
+MAX_ITERATIONS = 60
+# A fit is taken to be separated when a standardized coefficient's standard error passes this.
+LARGEST_ERROR = 100.0
+
+
+@dataclass(frozen=True)
+class ClassicalFit:
+    """The last column of ``z`` is the intercept's, in a family that has one."""
+
+    z: Floats
+    coef: Floats
+    covariance: Floats  # the inverse of the information: for an error variance of 1
+    local: Local
+
+
+def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
+    """The fit on centred columns with a spread near 1. None if they separate the outcome."""
+    z = np.column_stack([z, np.ones(len(z))]) if likelihood.has_intercept else z
+    coef, eta = np.zeros(z.shape[1]), np.zeros(len(z))
+    local = likelihood.at(eta)
+    if not len(coef):
+        return ClassicalFit(z, coef, np.empty((0, 0)), local)
+    for iteration in range(MAX_ITERATIONS):
+        factor, failed = dpotrf(local.information(z), lower=True)
+        if failed:
+            return None
+        step = dpotrs(factor, local.residual @ z, lower=True)[0]
+        change = z @ step
+        # Least squares needs one step, and a second for the digits that the first loses.
+        if iteration == 2 if likelihood.is_quadratic else np.abs(change).max() < 1e-9:
+            covariance = dpotrs(factor, np.eye(len(coef)), lower=True)[0]
+            is_finite = likelihood.is_quadratic or covariance.diagonal().max() < LARGEST_ERROR**2
+            return ClassicalFit(z, coef, covariance, local) if is_finite else None
+        for _ in range(40):
+            trial = likelihood.at(eta + change)
+            if trial.loss <= local.loss + 1e-9 * (1 + abs(local.loss)):
+                break
+            step, change = step / 2, change / 2
+        coef, eta, local = coef + step, eta + change, trial
+    return None
