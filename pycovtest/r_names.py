@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from pycovtest.errors import InputError
 
 
@@ -38,3 +40,10 @@ def _argument_text(name: str, value: Any) -> str:
 def call_text(function: str, arguments: Mapping[str, Any]) -> str:
     """The Call line. Data are shown by the name of their argument."""
     return f"{function}({', '.join(_argument_text(*pair) for pair in arguments.items())})"
+
+
+def label(value: Any) -> str:
+    """A level as R writes it."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    return f"{value:.15g}" if isinstance(value, float | np.floating) else str(value)

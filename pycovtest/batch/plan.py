@@ -82,7 +82,7 @@ class Plan(ABC):
                         f"y has too many missing values: {complete.sum()} rows are left."
                     )
                 design = self.design if complete.all() else self.design.rows(complete)
-                design = with_outcome(design, y[complete], design.family, None, design.event, True)
+                design = with_outcome(design, y[complete], quiet=True)
                 notes = Notes([*self.known, *design.notes], quiet=True)
                 columns = self.one(design, notes)
             except PycovtestError as error:

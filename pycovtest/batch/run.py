@@ -2,7 +2,6 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,9 +13,9 @@ from pycovtest.batch.multiplicity import adjust_within, adjustment
 from pycovtest.batch.plan import Plan, joined_column
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.data.arrays import check_same_rows, library_of
-from pycovtest.data.design import Design, predictors_only
+from pycovtest.data.design import Design, predictors_only, with_family
 from pycovtest.data.many import Outcomes, is_path, open_outcomes
-from pycovtest.data.outcomes import family_name
+from pycovtest.data.outcomes import family_of
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note, Notes
 from pycovtest.workers import blocks, run_tasks, threads_for
@@ -43,10 +42,10 @@ def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
         )
         shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
         is_surv = (
-            len(shape) == 2 and shape[1] == 2 and status is None and family_name(family) == "cox"
+            len(shape) == 2 and shape[1] == 2 and status is None and family_of(family).is_survival
         )
         many = len(shape) == 2 and shape[1] > 1 and not is_surv
-    if many and (status is not None or family_name(family) == "cox"):
+    if many and (status is not None or family_of(family).is_survival):
         raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
     if client is not None and not many:
         raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
@@ -97,7 +96,7 @@ def run_many(
     """Run a plan on every column of y."""
     check_same_rows(x=x, y=y)
     method, outcomes = adjustment(p_adjust), open_outcomes(y)
-    design = replace(predictors_only(x, adjust), family=family_name(family), event=event)
+    design = with_family(predictors_only(x, adjust), family_of(family), None, event, "efron")
     if outcomes.rows != design.n:
         raise InputError(
             f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "

@@ -54,12 +54,12 @@ def _as_on_cran(function: str, design: Design, options: dict[str, Any]) -> Any:
     if isinstance(sigma, str) and sigma != "full":
         sigma = ct.estimate_sigma(design, method=sigma, seed=options.get("seed", 0))
     fit: Any
-    if design.family == "gaussian":
+    if design.family.has_sigma:
         fit = ct.lars_en(design, None, lambda2) if lambda2 else ct.lars(design, None)
-    elif design.family == "cox":
+    elif design.family.is_survival:
         fit = ct.coxpath(design, lambda2=lambda2, min_lambda=0)
     else:
-        fit = ct.glmpath(design, family=design.family, lambda2=lambda2, min_lambda=0)
+        fit = ct.glmpath(design, family=design.family.name, lambda2=lambda2, min_lambda=0)
     return ct.covTest(fit, design, None, sigma, maxp=options.get("steps"))
 
 

@@ -14,6 +14,7 @@ from pycovtest.data.formulas.syntax import TOKEN, backticked, column_name
 from pycovtest.data.many import is_path
 from pycovtest.data.predictors import suggestion
 from pycovtest.errors import InputError, listing
+from pycovtest.families import SURVIVAL_FAMILY
 from pycovtest.notes import Note, Notes, with_code
 
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
@@ -40,7 +41,7 @@ class Table:
                 options[option] = self._names(options[option], option)
         if "status" in options:
             options["status"] = self._name(options["status"], "--status")
-            options.setdefault("family", "cox")
+            options.setdefault("family", SURVIVAL_FAMILY)
         if options.get("groups") == []:
             options["groups"] = "factors"
         self.frame = self.frame.astype(dict.fromkeys(options.pop("factor", ()), "category"))

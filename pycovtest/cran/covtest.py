@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pycovtest.cran.covtest_quirks import augmented_path, with_grid_covariances
+from pycovtest.cran.families import COX, has_grid_statistic
 from pycovtest.cran.from_r import from_r
 from pycovtest.cran.glm_fits import CoxPathFit, CurvedFit, GlmPathFit, LarsGlmFit
 from pycovtest.cran.glmpath import path_model
@@ -48,7 +49,7 @@ class _Run:
                 raise InputError(
                     f'sigma_est must be "full" or a positive number, not {sigma_est!r}.'
                 )
-        elif design.family != "gaussian":
+        elif not design.family.has_sigma:
             if options.number("sigma_est", sigma_est, positive=True) != 1:
                 raise InputError(f"A {design.family} model has no sigma. Leave sigma_est out.")
         else:
@@ -131,13 +132,17 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
         sigma, path = run.sigma(problem), follow_path(problem, "lasso", count, tests=True)
         steps = gaussian_steps(design, problem, path, sigma, notes)
         return run.result(steps, count, sigma, fitter=fitter, **settings)
-    plain = design.weights is None and design.offset is None and not len(design.fixed)
-    on_grid = design.family == "binomial" and not run.corrected and plain and fit.lambda2 <= 1e-5
+    plain = (
+        design.outcome.weights is None and design.outcome.offset is None and not len(design.fixed)
+    )
+    on_grid = (
+        has_grid_statistic(design.family) and not run.corrected and plain and fit.lambda2 <= 1e-5
+    )
     curve = follow_curve(model, Stops(count), tests=not on_grid)
     if on_grid:
         curve = with_grid_covariances(design, curve, fit.standardize)
         notes.add("cran_grid", GRID_NOTE)
-    elif design.family == "binomial" and not run.corrected:
+    elif has_grid_statistic(design.family) and not run.corrected:
         notes.add(
             "corrected_used",
             "CRAN has no statistic for a fit with these options, so this is the exact one.",
@@ -150,7 +155,7 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
 def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
     if isinstance(fit, CoxPathFit):
         known = fit.data.event if fit.data else None
-        design = prepare(x, y, family="cox", status=status, ties=fit.method, event=known)
+        design = prepare(x, y, family=COX, status=status, ties=fit.method, event=known)
     else:
         assert isinstance(fit, GlmPathFit)
         design = prepare(x, y, family=fit.family, status=status)
@@ -165,8 +170,7 @@ def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
                 f"The fit is of {len(fit.weight):,} rows, but x has {design.n:,}. "
                 "Pass the data that it was fitted to."
             )
-        design = replace(
-            design,
+        design = design.having(
             weights=None if (fit.weight == 1).all() else fit.weight,
             offset=fit.offset if fit.offset.any() else None,
         )
@@ -223,6 +227,12 @@ def covTest(
         design = prepare(x, y, status=status)
         return _test_net(fitobj, _Run(design, fitobj.larsobj.coding, sigma_est, maxp, corrected))
     path = fitobj.pathobj if isinstance(fitobj, LarsGlmFit) else fitobj
-    fitter = "lars.glm" if path is not fitobj else "coxpath" if path.family == "cox" else "glmpath"
+    fitter = (
+        "lars.glm"
+        if path is not fitobj
+        else "coxpath"
+        if isinstance(path, CoxPathFit)
+        else "glmpath"
+    )
     run = _Run(_curved_design(path, x, y, status), path.coding, sigma_est, maxp, corrected)
     return _test_curved(path, run, fitter)

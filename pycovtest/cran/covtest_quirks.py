@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError
-from pycovtest.families.glm import Binomial
 from pycovtest.notes import Notes
 from pycovtest.solvers.augmented import Augmented
 from pycovtest.solvers.curved import CurvedPath
@@ -51,7 +50,8 @@ def augmented_path(net: Augmented, steps: int) -> GaussianPath:
 class _Grid:
     """A logistic lasso on glmnet's default grid, fitted only as far as it is read."""
 
-    def __init__(self, columns: Columns, active: Ints, y: Floats) -> None:
+    def __init__(self, columns: Columns, active: Ints, design: Design) -> None:
+        y = design.y
         n, chosen = len(y), np.append(active, len(columns.center))
         part = Columns(
             np.asfortranarray(columns.z[:, chosen]),
@@ -61,7 +61,7 @@ class _Grid:
             columns.usable[chosen],
             np.array([len(active)]),
         )
-        self._fit = Fit.null(Model(part, Binomial(y, None, None), np.zeros(len(chosen))))
+        self._fit = Fit.null(Model(part, design.likelihood(), np.zeros(len(chosen))))
         self._null_loss = self._fit.local.loss
         self._slopes = (y - y.mean()) @ part.z
         self.levels = self._fit.level * np.geomspace(1, 0.1 if n < len(active) else 1e-4, 100)
@@ -107,12 +107,12 @@ def with_grid_covariances(design: Design, path: CurvedPath, scaled: bool) -> Cur
     covariances = _blank(path)
     if not path.actions:
         return path
-    full = _Grid(columns, np.flatnonzero(columns.tested), design.y)
+    full = _Grid(columns, np.flatnonzero(columns.tested), design)
     for k, active in _entries(path):
         level = path.lambdas[k + 1]
         if path.stop and k == len(path.actions) - 1:
             covariances[k][-1] = np.nan
             continue
-        reduced = _Grid(columns, active, design.y).covariance(level) if len(active) else 0.0
+        reduced = _Grid(columns, active, design).covariance(level) if len(active) else 0.0
         covariances[k][-1] = full.covariance(level) - reduced
     return replace(path, covariances=covariances)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats
+from pycovtest.cran.families import COX
 from pycovtest.cran.glm_fits import CoxPathFit, CurvedFit, GlmPathFit, LarsGlmFit
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.data.arrays import library_of
@@ -134,7 +135,7 @@ def _curved(fields: Mapping[str, Any], outer: Mapping[str, Any]) -> GlmPathFit |
     }
     if is_cox:
         (method,) = _texts(fields["method"])
-        return CoxPathFit(family="cox", loglik=floats(fields["loglik"]), method=method, **shared)
+        return CoxPathFit(family=COX, loglik=floats(fields["loglik"]), method=method, **shared)
     (family,) = _texts(fields_of(fields["family"]).get("family", fields["family"]))
     return GlmPathFit(
         family=family,

@@ -4,6 +4,7 @@ There is a row for each exact knot and one for the end of the path. As in R, pre
 rows are interpolated linearly.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,15 +15,15 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data import options
 from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
 from pycovtest.data.door import public
-from pycovtest.data.factors import label
-from pycovtest.data.outcomes import event_status
+from pycovtest.data.outcomes import checked_outcome
 from pycovtest.data.predictors import Coding, new_matrix
 from pycovtest.errors import InputError
-from pycovtest.families.cox import Cox
-from pycovtest.families.glm import GLM_FAMILIES
+from pycovtest.families import FAMILIES
+from pycovtest.families.base import Family, Outcome
+from pycovtest.families.glm import glm_of
 from pycovtest.methods.paths import at_lambda, check_range, move_table
-from pycovtest.methods.sequence import MODELS
 from pycovtest.notes import Notes
+from pycovtest.r_names import label
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
@@ -72,6 +73,10 @@ class CurvedFit(Result):
     coding: Coding
 
     @property
+    def _family(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
     def b_predictor(self) -> Floats:
         """R's first guesses. Here they are the exact values."""
         return self.b_corrector
@@ -94,7 +99,7 @@ class CurvedFit(Result):
     @property
     def xnames(self) -> tuple[str, ...]:
         """The names of the columns of ``b_corrector``."""
-        return ("Intercept",) * (self.family != "cox") + self.coding.names
+        return ("Intercept",) * self._family.has_intercept + self.coding.names
 
     @property
     def slopes(self) -> Floats:
@@ -139,14 +144,14 @@ class CurvedFit(Result):
 
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda"}
-        title = f"Sequence of lasso moves ({MODELS[self.family]})"
+        title = f"Sequence of lasso moves ({self._family.label})"
         return Report(title, shown(self.table, "variable", headings))
 
     def _criteria(self, name: str, values: Floats) -> Report:
         steps = [f"Step {k + 1}" for k in range(len(values))]
         table = pd.DataFrame({"Df": self.df, name: values, "AIC": self.aic, "BIC": self.bic}, steps)
         kinds = dict.fromkeys((name, "AIC", "BIC"), "statistic")
-        return Report(f"Lasso path ({MODELS[self.family]})", table[self.new_A], kinds=kinds)
+        return Report(f"Lasso path ({self._family.label})", table[self.new_A], kinds=kinds)
 
     def plot(
         self,
@@ -168,7 +173,7 @@ class CurvedFit(Result):
             return plots.curve(x, y, None, text, type.upper(), ax, xvar == "lambda")
         used = np.flatnonzero(self.slopes.any(axis=0))
         coef, names = (self.slopes * self.sdx)[:, used], [self.coding.names[j] for j in used]
-        title = f"Lasso path ({MODELS[self.family]})"
+        title = f"Lasso path ({self._family.label})"
         return plots.coefficient_path(
             position, coef, names, text, title, ax, breaks, xvar == "lambda"
         )
@@ -186,7 +191,7 @@ class GlmPathFit(CurvedFit):
     classes: tuple[str, ...] = ()  # of a binomial outcome: the other one, then the event
 
     def _outcome(self, newy: Any, n: int) -> Floats:
-        if self.family != "binomial":
+        if not self._family.has_classes:
             return as_vector(newy, "newy", n)
         labels = as_series(newy, "newy").map(label).replace({"TRUE": "1", "FALSE": "0"})
         for classes in (self.classes, ("0", "1"), ("-1", "1")):
@@ -215,15 +220,15 @@ class GlmPathFit(CurvedFit):
         if type == "coefficients":
             return coef
         check_same_rows(newx=newx, newy=newy, weight=weight, offset=offset)
-        rows, family = new_matrix(newx, self.coding), GLM_FAMILIES[self.family]
+        rows = new_matrix(newx, self.coding)
         eta = coef[..., 1:] @ rows.T + coef[..., :1]
         if offset is not None:
             eta = eta + as_vector(offset, "offset", len(rows))
         elif self.offset.any():
             raise InputError("The fit has an offset, so predictions need one. Pass offset=.")
         if type != "loglik":
-            return (eta if type == "link" else family.mean(eta)).T
-        likelihood = family(self._outcome(newy, len(rows)), None, None)
+            return (eta if type == "link" else glm_of(self._family).mean(eta)).T
+        likelihood = glm_of(self._family)(Outcome(self._outcome(newy, len(rows))))
         losses = likelihood.losses(eta - likelihood.baseline + likelihood.shift)
         return -(losses * (1.0 if weight is None else as_vector(weight, "weight", len(rows)))).T
 
@@ -254,9 +259,10 @@ class CoxPathFit(CurvedFit):
         if type != "loglik":
             return (eta if type == "lp" else np.exp(eta)).T
         check_same_rows(x=x, time=time, status=status)
-        n = eta.shape[-1]
-        cox = Cox(as_vector(time, "time", n), event_status(status, n, Notes()), self.method)
-        return np.apply_along_axis(lambda row: cox.at(row).loglik, -1, eta)
+        outcome = checked_outcome(self._family, time, status, None, eta.shape[-1], Notes())
+        cox = self._family.likelihood(replace(outcome, ties=self.method))
+        losses = np.apply_along_axis(lambda row: cox.at(row).loss, -1, eta)
+        return np.asarray(-cox.minus_twice_loglik(losses) / 2)
 
     def _summary(self) -> Report:
         return self._criteria("Log.p.lik", self.loglik)
@@ -282,7 +288,11 @@ class LarsGlmFit(Result):
     @property
     def a0(self) -> Floats | None:
         """The intercept at each knot. A Cox model has none."""
-        return None if self.family == "cox" else self.pathobj.b_corrector[self._knots, 0]
+        return (
+            None
+            if isinstance(self.pathobj, CoxPathFit)
+            else self.pathobj.b_corrector[self._knots, 0]
+        )
 
     @property
     def lambda_(self) -> Floats:

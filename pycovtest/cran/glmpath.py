@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from pycovtest.cran.families import COX, GLM_FAMILIES, LARS_GLM_FAMILIES, LOGISTIC
 from pycovtest.cran.glm_fits import CoxPathFit, GlmPathFit, LarsGlmFit, survival_parts
 from pycovtest.data import options
 from pycovtest.data.arrays import as_series
-from pycovtest.data.design import TIES, Design, prepare
+from pycovtest.data.design import Design, prepare
 from pycovtest.data.door import public
-from pycovtest.data.factors import label
-from pycovtest.data.outcomes import family_name
+from pycovtest.data.outcomes import TIES, family_of
 from pycovtest.data.predictors import select_columns
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.statistic import NO_ENTRY
 from pycovtest.notes import Notes
+from pycovtest.r_names import label
 from pycovtest.solvers.curved import Stops, follow_curve, unused_collinear
 from pycovtest.solvers.model import Model, model_of
 from pycovtest.solvers.scaling import warn_collinear
-
-GLM_NAMES = ("binomial", "gaussian", "poisson")
 
 
 def path_model(design: Design, standardize: bool, lambda2: float, notes: Notes) -> Model:
@@ -69,7 +68,7 @@ def fit_curve(
     actions[0] = [int(j) + 1 for j in np.sort(columns.unpenalized) if j < p] + actions[0]
     df = (slopes != 0).sum(axis=1) + model.likelihood.has_intercept
     fields: dict[str, Any] = {
-        "family": design.family,
+        "family": design.family.name,
         "lambda_": path.lambdas,
         "lambda2": lambda2,
         "df": df,
@@ -84,12 +83,12 @@ def fit_curve(
     }
     fit = model.likelihood.minus_twice_loglik(path.losses)
     criteria = {"aic": fit + 2 * df, "bic": fit + np.log(n) * df}
-    if design.family == "cox":
+    if design.family.is_survival:
         return CoxPathFit(
             corr=path.gradients,
             b_corrector=slopes,
             loglik=-fit / 2,
-            method=design.ties,
+            method=design.outcome.ties,
             **criteria,
             **fields,
         )
@@ -98,8 +97,8 @@ def fit_curve(
         corr=np.roll(path.gradients, 1, axis=1),
         b_corrector=np.column_stack([intercept, slopes]),
         deviance=2 * path.losses,
-        weight=np.ones(n) if design.weights is None else design.weights,
-        offset=np.zeros(n) if design.offset is None else design.offset,
+        weight=np.ones(n) if design.outcome.weights is None else design.outcome.weights,
+        offset=np.zeros(n) if design.outcome.offset is None else design.outcome.offset,
         **criteria,
         **fields,
     )
@@ -111,7 +110,7 @@ def glm_design(x: Any, y: Any, data: Any, family: Any, **more: Any) -> Design:
         if x is not None or not isinstance(data, dict) or not {"x", "y"} <= set(data):
             raise InputError('Pass either x and y, or data={"x": ..., "y": ...}.')
         x, y = data["x"], data["y"]
-    return prepare(x, y, family=family_name(family, GLM_NAMES), **more)
+    return prepare(x, y, family=family_of(family, GLM_FAMILIES), **more)
 
 
 def cox_design(data: Any, method: str, event: Any = None) -> Design:
@@ -120,11 +119,11 @@ def cox_design(data: Any, method: str, event: Any = None) -> Design:
     if isinstance(data, Design):
         return data
     x, time, status = survival_parts(data)
-    return prepare(x, time, family="cox", status=status, ties=method, event=event)
+    return prepare(x, time, family=COX, status=status, ties=method, event=event)
 
 
 def _with_classes(fit: GlmPathFit, design: Design, y: Any) -> GlmPathFit:
-    if design.family != "binomial" or y is None or isinstance(y, str):
+    if not design.family.has_classes or y is None or isinstance(y, str):
         return fit
     values = as_series(y, "y")
     classes = (label(values.iloc[int(np.argmax(design.y == k))]) for k in (0, 1))
@@ -137,7 +136,7 @@ def glmpath(
     y: Any = None,
     data: Any = None,
     nopenalty_subset: Any = None,
-    family: Any = "binomial",
+    family: Any = LOGISTIC,
     weight: Any = None,
     offset: Any = None,
     lambda2: float = 1e-5,
@@ -244,7 +243,7 @@ def lars_glm(
     x: Any,
     y: Any,
     status: Any = None,
-    family: str = "binomial",
+    family: Any = LOGISTIC,
     standardize: bool = True,
     frac_arclength: float = 0.1,
     *,
@@ -262,8 +261,8 @@ def lars_glm(
     >>> ct.lars_glm(x, y > 140).act[:3]
     [[9], [3], [4]]
     """
-    family = family_name(family, ("binomial", "cox"))
-    design = prepare(x, y, family=family, status=status, ties="breslow", event=event)
+    family = family_of(family, LARS_GLM_FAMILIES)
+    design = prepare(x, y, family=family, status=status, event=event).having(ties="breslow")
     standardize, notes = options.flag("standardize", standardize), Notes(design.notes)
     path = fit_curve(design, standardize, 0.0, _stops(design, None, None, 0, np.inf, 0), notes)
     if isinstance(path, GlmPathFit):

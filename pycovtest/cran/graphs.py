@@ -7,14 +7,16 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Mask
 from pycovtest.batch.multiplicity import adjustment
+from pycovtest.cran.families import GLM_FAMILIES
 from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
 from pycovtest.data.design import Design, with_outcome
 from pycovtest.data.door import public
-from pycovtest.data.outcomes import family_name
+from pycovtest.data.outcomes import family_of
 from pycovtest.errors import InputError
-from pycovtest.families.glm import GLM_FAMILIES, Gaussian
+from pycovtest.families import DEFAULT_FAMILY
+from pycovtest.families.base import Outcome
 from pycovtest.methods.graph.edge_scores import glasso_scores
 from pycovtest.methods.graph.function import graph_nodes
 from pycovtest.methods.score.statistic import MODEL, SANDWICH, SCORE, Recipe, score_table
@@ -140,7 +142,7 @@ def mbscore(
     subset: Any = None,
     tol: float = 1e-8,
     *,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     resvar: float | None = None,
     maxit: int = 1000,
     corrected: bool = False,
@@ -162,8 +164,8 @@ def mbscore(
     (10, 10)
     """
     level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
-    family, method = family_name(family, (*GLM_FAMILIES,)), adjustment(p_adjust)
-    if resvar is not None and family != "gaussian":
+    family, method = family_of(family, GLM_FAMILIES), adjustment(p_adjust)
+    if resvar is not None and not family.has_sigma:
         raise InputError(f"resvar is 1 in a {family} model. Leave it out.")
     known = None if resvar is None else options.number("resvar", resvar, positive=True)
     design, columns, notes = graph_nodes(
@@ -174,20 +176,20 @@ def mbscore(
     leave_out_collinear(design, columns, notes)
     limits.check_memory(12 * d * d, f"The results for {d:,} columns")
     asked, zeros = _asked(subset, design, columns), np.zeros(d + 1)
-    gram = Model(columns, Gaussian(columns.z[:, 0], None, None), zeros).sharing().shared_gram
+    design = replace(design, family=family)
+    # In least squares one Gram matrix serves every node, whichever outcome it is formed with.
+    shared = Model(columns, family.likelihood(Outcome(columns.z[:, 0])), zeros).sharing()
 
     def node(i: int) -> Floats:
         y = design.x[:, i]
-        if family != "gaussian":
+        if not family.has_sigma:
             try:
-                y = with_outcome(design, y, family, quiet=True).y
+                y = with_outcome(design, y, quiet=True).y
             except InputError as error:
                 raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
-        likelihood = GLM_FAMILIES[family](y, None, None)
+        likelihood = family.likelihood(Outcome(y))
         others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
-        fit = Fit.null(
-            Model(others, likelihood, zeros, gram if likelihood.is_quadratic else None)
-        ).at(n * level)
+        fit = Fit.null(replace(shared, columns=others, likelihood=likelihood)).at(n * level)
         table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
         if likelihood.is_quadratic:
             df = n - np.count_nonzero(fit.coef[:d]) - corrected
@@ -224,7 +226,7 @@ def mbscore(
         pairs=np.argwhere(asked),
         selected=np.nan_to_num(found[3]) != 0,
         p_adjust=method,
-        settings={"family": family, "resvar": known},
+        settings={"family": family.name, "resvar": known},
         notes=tuple(notes),
         data=design,
     )

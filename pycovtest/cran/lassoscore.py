@@ -8,6 +8,7 @@ from pycovtest.data import options
 from pycovtest.data.design import prepare
 from pycovtest.data.door import public
 from pycovtest.errors import InputError
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option, subset_option
 from pycovtest.methods.score.result import ScoreTest
@@ -20,7 +21,7 @@ def lassoscore(
     y: Any,
     X: Any,
     lambda_: Any = 0,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     tol: float = 2.2e-16,
     maxit: int = 1000,
     resvar: float | None = None,
@@ -69,7 +70,7 @@ def lassoscore(
         raise InputError("lassoscore takes the outcome first, as on CRAN: lassoscore(y, X).")
     design = prepare(X, y, family=family, status=status, ties=ties, event=event)
     notes, sigma = Notes(design.notes), "residual"
-    if resvar is not None and design.family != "gaussian" and resvar != 1:
+    if resvar is not None and not design.family.has_sigma and resvar != 1:
         raise InputError(
             f"resvar is 1 in a {design.family} model. Leave it out; the sandwich variance allows "
             "for overdispersion."

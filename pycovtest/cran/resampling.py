@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.cran.families import LOGISTIC
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.glmpath import cox_design, coxpath, glm_design, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation
@@ -15,14 +16,14 @@ from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import public
 from pycovtest.errors import ConvergenceError, InputError
-from pycovtest.families.glm import GLM_FAMILIES, likelihood_of
+from pycovtest.families.glm import glm_of
 from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.solvers.tuning import folds_for
 from pycovtest.workers import check_jobs, run_tasks
 
 
 def _path(design: Design, settings: dict[str, Any]) -> CurvedFit:
-    return (coxpath if design.family == "cox" else glmpath)(design, **settings)
+    return (coxpath if design.family.is_survival else glmpath)(design, **settings)
 
 
 def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[CurvedFit, bool]:
@@ -36,15 +37,15 @@ def _fold_errors(
     design: Design, settings: dict[str, Any], points: Floats, mode: str, type: str, rows: Ints
 ) -> tuple[Floats, bool]:
     fit, ended = _inner_path(design, np.setdiff1d(np.arange(design.n), rows), settings)
-    coef, likelihood = fit.coef(points, mode), likelihood_of(design)
+    coef, likelihood = fit.coef(points, mode), design.likelihood()
     etas = coef[:, -design.p :] @ design.x.T + (coef[:, :1] if likelihood.has_intercept else 0.0)
-    weights = np.ones(design.n) if design.weights is None else design.weights
+    weights = np.ones(design.n) if design.outcome.weights is None else design.outcome.weights
     if type == "loglik":
         losses = likelihood.held_out_losses(etas - likelihood.baseline, rows)
     else:
-        offset = 0.0 if design.offset is None else design.offset[rows]
-        fitted = GLM_FAMILIES[design.family].mean(etas[:, rows] + offset)
-        fitted = fitted.round() if design.family == "binomial" else fitted
+        offset = 0.0 if design.outcome.offset is None else design.outcome.offset[rows]
+        fitted = glm_of(design.family).mean(etas[:, rows] + offset)
+        fitted = fitted.round() if design.family.has_classes else fitted
         losses = (design.y[rows] - fitted) ** 2 @ weights[rows]
     return losses / weights[rows].sum(), ended
 
@@ -79,7 +80,7 @@ def _validate(
         )
     each = np.array([errors for errors, _ in done])
     error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
-    wrong = "Misclassification rate" if design.family == "binomial" else "Mean squared error"
+    wrong = "Misclassification rate" if design.family.has_classes else "Mean squared error"
     return PathValidation(
         table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),
         mode=mode,
@@ -97,7 +98,7 @@ def cv_glmpath(
     x: Any = None,
     y: Any = None,
     data: Any = None,
-    family: Any = "binomial",
+    family: Any = LOGISTIC,
     weight: Any = None,
     offset: Any = None,
     nfold: int = 10,
@@ -172,8 +173,8 @@ def _best(fit: CurvedFit, method: str) -> Floats:
 def _resampled(
     design: Design, settings: dict[str, Any], method: str, rows: Ints
 ) -> tuple[Floats, bool]:
-    outcome = design.y if design.status is None else np.append(design.status, 0.0)
-    if np.ptp(outcome[rows if design.status is None else np.append(rows, -1)]) > 0:
+    outcome = design.outcome.rows(rows)
+    if np.ptp(outcome.y) > 0 if outcome.status is None else outcome.status.any():
         try:
             fit, ended = _inner_path(design, rows, settings)
             return _best(fit, method), ended
@@ -205,7 +206,7 @@ def bootstrap_path(
     method: str = "aic",
     trace: bool = False,
     *,
-    family: Any = "binomial",
+    family: Any = LOGISTIC,
     ties: str = "breslow",
     weight: Any = None,
     offset: Any = None,

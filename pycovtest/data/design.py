@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data import outcomes
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.arrays import as_frame, as_vector, check_same_rows
 from pycovtest.data.formulas.terms import from_formula
-from pycovtest.data.options import choice
+from pycovtest.data.outcomes import check_family_options, checked_outcome, family_of
 from pycovtest.data.predictors import Coding, as_matrix, probe, select_columns, suggestion
 from pycovtest.errors import InputError, listing
+from pycovtest.families import DEFAULT_FAMILY, FAMILIES, SURVIVAL_FAMILY
+from pycovtest.families.base import Family, Likelihood, Outcome
 from pycovtest.notes import Note, Notes
 
-TIES = ("efron", "breslow")
+# Of a graph, and of predictors that serve many outcomes.
+NO_OUTCOME = Outcome(np.empty(0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,14 +29,10 @@ class Design:
     """
 
     x: Floats  # (n, p)
-    y: Floats  # (n,); the times, for Cox; empty where there is no single outcome
     coding: Coding
-    family: str = "gaussian"
-    status: Floats | None = None
-    ties: str = "efron"
+    outcome: Outcome = NO_OUTCOME
+    family: Family = FAMILIES[DEFAULT_FAMILY]
     fixed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # never penalized
-    weights: Floats | None = None
-    offset: Floats | None = None
     event: Any = None  # the label that the caller named as the event
     notes: tuple[Note, ...] = ()
     # x and its fingerprint. `replace` passes them on, which saves a pass while x is the same.
@@ -74,20 +72,22 @@ class Design:
         """The names of some columns, for a message."""
         return listing(self.names[j] for j in columns)
 
-    def rows(self, rows: Any) -> "Design":
+    @property
+    def y(self) -> Floats:
+        """The outcome's values; the times, in a survival model."""
+        return self.outcome.y
+
+    def likelihood(self) -> Likelihood:
+        """The family's likelihood of the outcome."""
+        return self.family.likelihood(self.outcome)
+
+    def having(self, **fields: Any) -> "Design":
+        """The design with some fields of its `Outcome` replaced."""
+        return replace(self, outcome=replace(self.outcome, **fields))
+
+    def rows(self, rows: Mask | Ints) -> "Design":
         """The design on some of its rows."""
-
-        def cut(values: Floats | None) -> Any:
-            return values if values is None or not len(values) else values[rows]
-
-        return replace(
-            self,
-            x=self.x[rows],
-            y=cut(self.y),
-            status=cut(self.status),
-            weights=cut(self.weights),
-            offset=cut(self.offset),
-        )
+        return replace(self, x=self.x[rows], outcome=self.outcome.rows(rows))
 
     def is_same(self, other: "Design") -> bool:
         """Whether another design holds, to the last bit, what this one held when it was made."""
@@ -123,42 +123,23 @@ def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least
         raise InputError(f"{len(x)} rows cannot be adjusted for {len(fixed)} columns. Name fewer.")
     if len(fixed):
         notes.add("adjusted", f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
-    return Design(x, np.empty(0), coding, fixed=fixed, notes=tuple(notes))
+    return Design(x, coding, fixed=fixed, notes=tuple(notes))
 
 
-def with_outcome(
-    design: Design,
-    y: Any,
-    family: str = "gaussian",
-    status: Any = None,
-    event: Any = None,
-    quiet: bool = False,
-) -> Design:
-    """Attach an outcome to predictors that are already checked."""
-    n, notes = design.n, Notes(design.notes, quiet=quiet)
-    if status is not None and family != "cox":
-        raise InputError(f'status belongs to a Cox model, but family is "{family}". Pass "cox".')
-    if event is not None and family not in ("binomial", "cox"):
-        raise InputError(f'event belongs to a binomial or Cox model, but family is "{family}".')
-    if family == "cox":
-        if status is None and np.ndim(y) == 2 and np.shape(y)[1] == 2:
-            pair = as_frame(y)
-            pair = pd.DataFrame(np.asarray(y)) if pair is None else pair
-            y, status = pair.iloc[:, 0], pair.iloc[:, 1]
-        status = outcomes.event_status(status, n, notes, event)
-        values = as_vector(y, "time", n)
-        if (values < 0).any():
-            notes.warn(
-                "negative_times",
-                "Some times are negative. Only their order is used; check that it is meant.",
-            )
-    elif family == "binomial":
-        values = outcomes.binary_outcome(y, n, notes, event)
-    elif family == "poisson":
-        values = outcomes.count_outcome(y, n, notes)
-    else:
-        values = outcomes.gaussian_outcome(y, n)
-    return replace(design, y=values, family=family, status=status, event=event, notes=tuple(notes))
+def with_family(design: Design, family: Family, status: Any, event: Any, ties: Any) -> Design:
+    """Name the family of the outcomes that are to come."""
+    notes = Notes(design.notes)
+    ties = check_family_options(family, status, event, ties, notes)
+    outcome = replace(design.outcome, ties=ties)
+    return replace(design, outcome=outcome, family=family, event=event, notes=tuple(notes))
+
+
+def with_outcome(design: Design, y: Any, status: Any = None, quiet: bool = False) -> Design:
+    """Attach an outcome to predictors that are checked, and know its family."""
+    notes = Notes(design.notes, quiet=quiet)
+    found = checked_outcome(design.family, y, status, design.event, design.n, notes)
+    outcome = replace(design.outcome, y=found.y, status=found.status)
+    return replace(design, outcome=outcome, notes=tuple(notes))
 
 
 def _take_column(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:
@@ -173,7 +154,7 @@ def prepare(
     y: Any = None,
     *,
     data: Any = None,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     status: Any = None,
     ties: str = "efron",
     adjust: Any = None,
@@ -185,14 +166,15 @@ def prepare(
     """Check (x, y), (frame, name of the outcome), or (formula, data)."""
     if isinstance(x, Design) and y is None:
         return x
-    family, notes = outcomes.family_name(family), Notes()
+    family, notes = family_of(family), Notes()
     if isinstance(x, str):
         if data is not None and y is not None:
             raise InputError("The formula names the outcome, so y must not be given as well.")
         model = from_formula(x, y if data is None else data, notes, adjust, status)
-        if model.is_survival and family not in ("gaussian", "cox"):
+        if model.is_survival and family.name != DEFAULT_FAMILY and not family.is_survival:
             raise InputError(f'Surv() means a Cox model, but family is "{family}". Drop one.')
-        family = "cox" if model.is_survival else family
+        if model.is_survival and not family.is_survival:
+            family = FAMILIES[SURVIVAL_FAMILY]
         y, status = model.y, model.status
         design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
     else:
@@ -208,15 +190,13 @@ def prepare(
             x = frame.drop(columns=used)
         check_same_rows(x=x, y=y, status=status, weight=weights, offset=offset)
         design = predictors_only(x, adjust, least_rows)
-    design = with_outcome(design, y, family, status, event)
-    if family == "cox":
-        design = replace(design, ties=choice("ties", ties, TIES))
+    design = with_outcome(with_family(design, family, status, event, ties), y, status)
     if weights is not None:
         weights = as_vector(weights, "weight", design.n)
         if (weights < 0).any() or len(np.unique(design.y[weights > 0])) < 2:
             raise InputError("weight must be 0 or more, and y must vary where it is positive.")
-        design = replace(design, weights=None if (weights == 1).all() else weights)
+        design = design.having(weights=None if (weights == 1).all() else weights)
     if offset is not None:
         offset = as_vector(offset, "offset", design.n)
-        design = replace(design, offset=offset if offset.any() else None)
+        design = design.having(offset=offset if offset.any() else None)
     return design

@@ -11,6 +11,7 @@ from pycovtest.data.arrays import is_number_type, to_floats
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
+from pycovtest.r_names import label
 
 # Text with more distinct values than this is taken for identifiers, unless it is a category.
 MAX_TEXT_LEVELS = 100
@@ -36,13 +37,6 @@ class Variable:
         dummies = (self.values == np.arange(first, len(self.levels))).astype(float)
         dummies[np.isnan(self.values[:, 0])] = np.nan
         return dummies, [self.name + level for level in self.levels[first:]]
-
-
-def label(value: Any) -> str:
-    """A level as R writes it."""
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    return f"{value:.15g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def levels_of(column: pd.Series) -> list[Any]:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design
-from pycovtest.data.factors import label
 from pycovtest.data.predictors import Positions, select_columns
 from pycovtest.errors import InputError
+from pycovtest.r_names import label
 
 FORMS = (
     "groups must be a mapping from names to columns, a list of lists of columns, a label for each "

@@ -9,6 +9,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 
 
 def _scalar(value: Any) -> Any:
@@ -89,3 +90,8 @@ def seed_of(seed: Any) -> int:
 def _brief(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 60 else f"this {type(value).__name__}"
+
+
+def warn_unused(name: str, reason: str, notes: Notes) -> None:
+    """For an option that the function takes, but that this call has no use for."""
+    notes.warn("unused_option", f"{name} is not used: {reason}. Leave it out.")

@@ -1,8 +1,15 @@
-"""What a family is."""
+"""What a family is: an outcome check, a likelihood, and a few traits."""
 
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
+from pycovtest.r_names import label
 
 
 class Local(Protocol):
@@ -47,3 +54,69 @@ class Likelihood(Protocol):
 
     def held_out_losses(self, etas: Floats, rows: Ints) -> Floats:
         """For each linear predictor, what these rows add to the loss of the others."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A checked outcome, with all else that its likelihood needs to know of each row."""
+
+    y: Floats  # the times, in a survival model
+    status: Floats | None = None
+    ties: str = "efron"
+    weights: Floats | None = None
+    offset: Floats | None = None
+
+    def rows(self, rows: Mask | Ints) -> "Outcome":
+        """The outcome of some rows."""
+        arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and len(v)}
+        cut: dict[str, Any] = {name: values[rows] for name, values in arrays.items()}
+        return replace(self, **cut)
+
+
+class Column(Protocol):
+    """An outcome as the caller holds it. Reading it refuses missing values and a wrong length."""
+
+    def numbers(self, name: str) -> Floats:
+        """A new vector of finite numbers. ``name`` is what an error calls the column."""
+
+    def classes(self, name: str) -> tuple[Ints, list[Any]]:
+        """The distinct values, in R's order, come second; each row's place among them first."""
+
+
+def event_class(event: Any, classes: list[Any], name: str) -> int:
+    """The place of the class that the caller named as the event."""
+    for place, value in enumerate(classes):
+        if value == event or label(value) == label(event):
+            return place
+    raise InputError(f"event is {event!r}, but {name} holds {listing(map(label, classes))}.")
+
+
+@dataclass(frozen=True, repr=False)
+class Family:
+    """All that the package knows of a family. Other code asks for these traits, never the name."""
+
+    name: str  # what ``family=`` takes
+    label: str  # in printed results
+    # From y, status (or None), the event that was named (or None), and the notes to add to.
+    check: Callable[[Column, Column | None, Any, Notes], Outcome]
+    likelihood: Callable[[Outcome], Likelihood]
+    link: str | None = None  # as R and statsmodels call it
+    aliases: tuple[str, ...] = ()
+    has_sigma: bool = False  # least squares: the error variance must be given or estimated
+    has_classes: bool = False  # y marks the event, one of two classes
+    is_survival: bool = False  # y holds times, and status marks the events
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<family {self.name}>"
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the linear predictor has one. A baseline hazard takes its place."""
+        return not self.is_survival
+
+    def events(self, outcome: Outcome) -> Floats | None:
+        """1 for each row with an event, in a family that has events."""
+        return outcome.y if self.has_classes else outcome.status

@@ -6,12 +6,17 @@ the later risk sets.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import kernel
+from pycovtest.errors import InputError, listing
+from pycovtest.families.base import Column, Family, Outcome, event_class
+from pycovtest.notes import Notes
+from pycovtest.r_names import label
 
 # Columns of the table that has one row for each distinct time. With d events at that time,
 # f = 0, 1/d, ... (Efron) or 0, and s = the risk set's total less f times that of the events:
@@ -118,8 +123,10 @@ class Cox:
     separated_loss = math.inf
     baseline = 0.0
 
-    def __init__(self, time: Floats, status: Floats, ties: str, rows: Mask | None = None) -> None:
-        self.time, self.ties = time, ties
+    def __init__(self, outcome: Outcome, rows: Mask | None = None) -> None:
+        time, status, ties = outcome.y, outcome.status, outcome.ties
+        assert status is not None
+        self.outcome, self.ties = outcome, ties
         self.status = np.array(status if rows is None else status * rows, dtype=float)
         kept = np.arange(len(time)) if rows is None else np.flatnonzero(rows)
         self.order = kept[np.argsort(time[kept], kind="stable")]
@@ -141,11 +148,11 @@ class Cox:
 
     def on_rows(self, rows: Mask) -> "Cox":
         """The likelihood of some rows."""
-        return Cox(self.time, self.status, self.ties, rows)
+        return Cox(self.outcome, rows)
 
     def held_out_losses(self, etas: Floats, rows: Ints) -> Floats:
         """Verweij and van Houwelingen's: the loss on all rows, less that without these."""
-        kept = np.ones(len(self.time), dtype=bool)
+        kept = np.ones(len(self.status), dtype=bool)
         kept[rows] = False
         training = self.on_rows(kept)
         return np.array([training.at(eta).loglik - self.at(eta).loglik for eta in etas])
@@ -154,13 +161,13 @@ class Cox:
 class CoxLocal:
     """The partial likelihood at one linear predictor."""
 
-    def __init__(self, family: Cox, eta: Floats) -> None:
-        self._rows = (family.status, family.order, family.starts)
-        self._sums = (np.zeros(len(eta)), np.zeros(len(eta)), np.zeros((len(family.starts) - 1, 7)))
-        raw = _risk_sums(np.array(eta), *self._rows, family.ties == "efron", *self._sums)
+    def __init__(self, cox: Cox, eta: Floats) -> None:
+        self._rows = (cox.status, cox.order, cox.starts)
+        self._sums = (np.zeros(len(eta)), np.zeros(len(eta)), np.zeros((len(cox.starts) - 1, 7)))
+        raw = _risk_sums(np.array(eta), *self._rows, cox.ties == "efron", *self._sums)
         self.loglik = -raw
-        self.loss: float = raw - family.least_loss
-        self.residual: Floats = family.status - self._sums[1]
+        self.loss: float = raw - cox.least_loss
+        self.residual: Floats = cox.status - self._sums[1]
 
     def _apply(self, values: Floats, shares: bool) -> Floats:
         rows = np.require(np.atleast_2d(values.T), requirements=["C", "W"])
@@ -180,3 +187,39 @@ class CoxLocal:
     def contributions(self, z: Floats) -> Floats:
         """The score residuals of each column."""
         return self._apply(z, True)
+
+
+def _events(status: Column | None, event: Any, notes: Notes) -> Floats:
+    """1 for an event and 0 for censoring, from 0/1, booleans, R's 1/2, or a named event."""
+    if status is None:
+        raise InputError("A Cox model needs status: 1 for an event and 0 for a censored time.")
+    places, classes = status.classes("status")
+    if event is not None:
+        chosen = classes[event_class(event, classes, "status")]
+        notes.add("event", f"The event is status = {label(chosen)}; all else is censored.")
+    elif set(classes) <= {0, 1}:
+        chosen = 1
+    elif set(classes) <= {1, 2}:
+        chosen = 2
+        notes.add("event", "status is read as R's Surv reads it: 2 is an event, 1 is censored.")
+    else:
+        raise InputError(
+            f"status holds {listing(map(label, classes), 5)}. Code it as 0/1, booleans or 1/2, "
+            "or name the value that marks an event with event=."
+        )
+    if chosen not in classes:
+        raise InputError("status marks no events: every time is censored. A Cox model needs some.")
+    return (places == classes.index(chosen)).astype(float)
+
+
+def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcome:
+    events, times = _events(status, event, notes), y.numbers("time")
+    if (times < 0).any():
+        notes.warn(
+            "negative_times",
+            "Some times are negative. Only their order is used; check that it is meant.",
+        )
+    return Outcome(times, events)
+
+
+COX = Family("cox", "Cox", _check, Cox, is_survival=True)

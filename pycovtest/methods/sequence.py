@@ -16,8 +16,6 @@ from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
 from pycovtest.solvers.kernels import ENTER
 
-MODELS = {"gaussian": "least squares", "binomial": "logistic", "poisson": "Poisson", "cox": "Cox"}
-
 
 def step_table(steps: Steps, design: Design, log_p: Floats, **more: Any) -> pd.DataFrame:
     """The tidy table of a path test."""

@@ -200,7 +200,7 @@ def covtest_checks(test: CovarianceTest, theirs: Theirs, kept: Ints) -> list[Che
         (test.table["statistic"], test.table["p_value"]),
     ]
     checks = [check("Predictor_Number", gaps(test.results["Predictor_Number"], number), 0.0)]
-    if test.family == "gaussian":
+    if test.data.family.has_sigma:
         checks += [
             check(
                 "Drop_in_covariance",

@@ -7,6 +7,7 @@ import numpy as np
 
 import pycovtest as ct
 from pycovtest.arraytypes import Ints
+from pycovtest.cran.families import has_grid_statistic, has_lassoscore
 from pycovtest.cran.from_r import steps_of
 from pycovtest.cran.glm_fits import CurvedFit, GlmPathFit
 from pycovtest.cran.graph_results import EdgeTest, GlassoScore
@@ -121,9 +122,9 @@ def curved(fit: CurvedFit, design: Design, found: Findings) -> None:
         "cran_path",
         x=design.x[:, kept],
         y=design.y,
-        status=design.status,
-        family=design.family,
-        method=design.ties,
+        status=design.outcome.status,
+        family=design.family.name,
+        method=design.outcome.ties,
         free=free if len(free) else None,
         weight=fit.weight if isinstance(fit, GlmPathFit) else None,
         offset=fit.offset if isinstance(fit, GlmPathFit) else None,
@@ -138,7 +139,7 @@ def _covtest_again(
 ) -> CovarianceTest:
     settings, x, y = test.settings, design.x, design.y
     fit: Any
-    if design.family == "binomial":
+    if has_grid_statistic(design.family):
         fit = ct.glmpath(x, y, lambda2=settings["lambda2"], standardize=settings["normalize"])
     elif settings["lambda2"] or settings["fitter"] == "lars.en":
         fit = ct.lars_en(x, y, settings["lambda2"], settings["normalize"])
@@ -149,9 +150,11 @@ def _covtest_again(
 
 def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
     """Against ``covTest``."""
-    settings, is_logistic = test.settings, design.family == "binomial"
-    extras = len(design.fixed) or design.weights is not None or design.offset is not None
-    if design.family in ("cox", "poisson") or (settings["fitter"] == "glmpath" and not is_logistic):
+    settings, is_logistic = test.settings, has_grid_statistic(design.family)
+    extras = (
+        len(design.fixed) or design.outcome.weights is not None or design.outcome.offset is not None
+    )
+    if not is_logistic and (not design.family.has_sigma or settings["fitter"] == "glmpath"):
         return found.remark(
             "covTest", NO_COUNTERPART, f"CRAN's covTest cannot test this {design.family} fit."
         )
@@ -208,7 +211,7 @@ def _excuse(
         return TIED
     if with_code(test.notes, "collinear_columns"):
         return "With collinear columns, CRAN's degrees of freedom and later statistics are wrong."
-    if design.family != "binomial":
+    if not has_grid_statistic(design.family):
         return ""
     # The statistic is read at the next knot, so it inherits the error of R's knots.
     path, moves = test.steps.path, steps_of(theirs["path"]["actions"])
@@ -220,7 +223,12 @@ def _excuse(
 
 def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
     """Against ``lassoscore``."""
-    if design.family == "cox" or test.penalty != "lasso" or len(design.fixed) or "df" in test.table:
+    if (
+        not has_lassoscore(design.family)
+        or test.penalty != "lasso"
+        or len(design.fixed)
+        or "df" in test.table
+    ):
         detail = (
             "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
         )
@@ -230,9 +238,9 @@ def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
         return found.remark(
             "lassoscore", DEFECT, "CRAN's lassoscore stops with fewer than three columns."
         )
-    own_sigma = test.sigma.method == "residual" or design.family != "gaussian"
+    own_sigma = test.sigma.method == "residual" or not design.family.has_sigma
     shared: dict[str, Any] = {
-        "family": design.family,
+        "family": design.family.name,
         "resvar": None if own_sigma and not test.corrected else test.resvar,
     }
     subset = np.flatnonzero(np.isin(kept, test.tested)) + 1

@@ -17,6 +17,7 @@ from pycovtest.data.factors import as_variable
 from pycovtest.data.predictors import Coded, Positions
 from pycovtest.data.r.values import NUMERIC, RValue, from_python, to_python
 from pycovtest.errors import InputError, PycovtestError
+from pycovtest.families import FAMILIES
 from pycovtest.methods.sequence import select_rows
 from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.notes import Notes, collected_warnings
@@ -116,7 +117,7 @@ def _argument(function: str, name: str, node: RValue) -> Any:
         return np.asarray(value) - 1
     if name == "family" and isinstance(value, dict):
         family, link = (value[key][0] for key in ("family", "link"))
-        if link != {"gaussian": "identity", "binomial": "logit", "poisson": "log"}.get(family):
+        if family not in FAMILIES or link != FAMILIES[family].link:
             raise InputError(f"The {family} family with the {link} link is not supported.")
         return family
     is_single = node.kind != "list" and len(node.data) == 1 and np.ndim(value) == 1

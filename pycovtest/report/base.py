@@ -5,7 +5,6 @@ from typing import Any, ClassVar, dataclass_transform
 
 import pandas as pd
 
-from pycovtest.data.design import Design
 from pycovtest.notes import Note
 from pycovtest.r_names import python_name
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
@@ -53,7 +52,7 @@ class Result(Fields):
 
     call: str = ""
     notes: tuple[Note, ...] = ()  # what was left out, what is NaN and why
-    data: Design | None = None  # what was analysed, for `validate`
+    data: Any = None  # the `Design` that was analysed
 
     def keys(self) -> tuple[str, ...]:
         """The fields, in R's spelling."""

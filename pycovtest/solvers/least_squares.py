@@ -55,8 +55,8 @@ def least_squares(
 def weighted_least_squares(design: Design, columns: Columns, ridge: Floats) -> LeastSquares:
     """The problem of a Gaussian ``glmpath``, whose last column is ones, with no weights."""
     p = design.p
-    y = design.y if design.offset is None else design.y - design.offset
-    weights = np.ones(design.n) if design.weights is None else design.weights
+    y = design.y if design.outcome.offset is None else design.y - design.outcome.offset
+    weights = np.ones(design.n) if design.outcome.weights is None else design.outcome.weights
     kept, root = weights > 0, np.sqrt(weights[weights > 0])
     mean = float(np.average(y, weights=weights))
     z = np.asfortranarray(columns.z[kept, :p] - weights @ columns.z[:, :p] / weights.sum())

@@ -8,7 +8,6 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.families.base import Likelihood, Local
-from pycovtest.families.glm import likelihood_of
 from pycovtest.notes import Notes
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.scaling import Columns, Unit, standardize
@@ -78,7 +77,7 @@ def model_of(
     design: Design, unit: Unit, notes: Notes, ridge: float = 0.0, ridge_on_fixed: bool = False
 ) -> Model:
     """Scale a design's columns, and attach its likelihood."""
-    likelihood = likelihood_of(design)
+    likelihood = design.likelihood()
     columns = standardize(
         design, unit, notes, ones=likelihood.has_intercept, keep_duplicates=ridge > TOKEN_RIDGE
     )

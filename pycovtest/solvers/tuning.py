@@ -35,9 +35,9 @@ def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) ->
 
 def folds_for(design: Design, folds: int, seed: int) -> Ints:
     """Folds that each hold their share of the classes, or of the events."""
-    strata = design.y if design.family == "binomial" else design.status
+    strata = design.family.events(design.outcome)
     if strata is not None:
-        rare = strata.sum() if design.status is not None else min(strata.sum(), (1 - strata).sum())
+        rare = min(strata.sum(), (1 - strata).sum() if design.family.has_classes else np.inf)
         if rare < 2:
             raise InputError(
                 "Cross-validation needs at least 2 events, and in a logistic model 2 of each "

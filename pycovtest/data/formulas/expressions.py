@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data.arrays import is_number_type, to_floats
-from pycovtest.data.factors import label
 from pycovtest.data.formulas.syntax import Node
 from pycovtest.errors import InputError
+from pycovtest.r_names import label
 
 ARITHMETIC: dict[str, Any] = {
     "+": np.add,

@@ -27,7 +27,7 @@ Term = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelFrame:
     """The complete rows of what a formula names."""
 
     x: Floats
@@ -199,7 +199,7 @@ def _sides(formula: str) -> tuple[str, str]:
     return formula[: masked.index("~")], formula[masked.index("~") + 1 :]
 
 
-def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any) -> Model:
+def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any) -> ModelFrame:
     """Build the model, dropping and counting rows with NA. ``adjust`` may add columns of data."""
     left, right = _sides(formula)
     frame = as_frame(data)
@@ -258,4 +258,4 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
     check_finite(x, coding.names, frame.index[~missing], "the data")
     x.flags.writeable = False
     y, *rest = (column[~missing] for column in outcome)
-    return Model(x, coding, y, rest[0] if rest else None, is_survival)
+    return ModelFrame(x, coding, y, rest[0] if rest else None, is_survival)

@@ -5,7 +5,6 @@ import numpy as np
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.families.classical import classical_fit
-from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.tails import log_f_tail
 
@@ -13,11 +12,11 @@ from pycovtest.methods.tails import log_f_tail
 def wald_log_p(design: Design, z: Floats) -> Floats:
     """For each column of z, in the regression on them all. NaN where there is no finite fit."""
     n, p = z.shape
-    fit = classical_fit(likelihood_of(design), z) if 0 < p < n - 1 else None
+    fit = classical_fit(design.likelihood(), z) if 0 < p < n - 1 else None
     if fit is None:
         return np.full(p, np.nan)
     statistic = fit.coef[:p] ** 2 / fit.covariance.diagonal()[:p]
-    if design.family != "gaussian":
+    if not design.family.has_sigma:
         return log_f_tail(statistic, 1, None)
     squares = without_rounding(2 * fit.local.loss, n * design.y.var(), design.y.mean(), n)
     return log_f_tail(statistic * (n - p - 1) / (squares or np.nan), 1, n - p - 1)

@@ -8,6 +8,7 @@ import pandas as pd
 from pycovtest.data import options
 from pycovtest.data.design import prepare
 from pycovtest.data.door import public
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.compare.classical import wald_log_p
 from pycovtest.methods.compare.result import Comparison
 from pycovtest.methods.covariance.function import covariance_test
@@ -26,7 +27,7 @@ def compare(
     y: Any = None,
     lambda_: Any = "cv",
     sigma: float | str | None = None,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     status: Any = None,
     *,
     data: Any = None,
@@ -56,12 +57,12 @@ def compare(
     )
     notes, seed, n_jobs = Notes(design.notes), options.seed_of(seed), check_jobs(n_jobs)
     shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": sigma}
-    if design.family == "gaussian" and isinstance(method := sigma_option(sigma, "gaussian"), str):
+    if design.family.has_sigma and isinstance(method := sigma_option(sigma, design.family), str):
         shared["sigma"] = sigma_by(design, method, seed, n_jobs) or method
     with collected_warnings() as caught:
         tests = {"covariance": covariance_test(design, **shared)}
         tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
-        if design.family == "gaussian":
+        if design.family.has_sigma:
             tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
     notes.repeat(caught)
     columns = standardize(design, "sd", notes)

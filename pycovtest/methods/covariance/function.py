@@ -6,6 +6,7 @@ from pycovtest.batch.run import is_many, run_many
 from pycovtest.data import options
 from pycovtest.data.design import Design, prepare
 from pycovtest.data.door import public
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan, covariance_steps
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
 from pycovtest.methods.sigma.function import sigma_option
@@ -17,7 +18,7 @@ from pycovtest.workers import check_jobs
 def covariance_test(
     x: Any,
     y: Any = None,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     status: Any = None,
     ties: str = "efron",
     sigma: float | str | None = None,

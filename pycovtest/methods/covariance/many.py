@@ -10,7 +10,6 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.design import Design
 from pycovtest.data.many import Block
-from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.covariance.statistic import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
 from pycovtest.methods.sigma.estimators import Sigma, resolve_sigma
 from pycovtest.methods.tails import log_calibrated_tail, log_covariance_tail
@@ -42,7 +41,7 @@ def covariance_steps(
     n_jobs: int = 1,
 ) -> tuple[Steps, Sigma]:
     """The corrected test of a checked design."""
-    if design.family != "gaussian":
+    if not design.family.has_sigma:
         model = model_of(design, "sd", notes, lambda2)
         curve = follow_curve(model, Stops(steps or 50 * design.p + 100), tests=True)
         return curved_steps(design, model, curve, notes).first(steps), Sigma(1.0)
@@ -86,12 +85,12 @@ class CovariancePlan(Plan):
     ) -> None:
         super().__init__(design, notes)
         self.sigma, self.lambda2, self.steps, self.seed = sigma, lambda2, steps, seed
-        is_gaussian = design.family == "gaussian"
-        unit: Unit = "length" if is_gaussian and not lambda2 else "sd"
-        keep = lambda2 > (0 if is_gaussian else TOKEN_RIDGE)
-        self.columns = standardize(design, unit, notes, ones=not is_gaussian, keep_duplicates=keep)
+        has_sigma = design.family.has_sigma
+        unit: Unit = "length" if has_sigma and not lambda2 else "sd"
+        keep = lambda2 > (0 if has_sigma else TOKEN_RIDGE)
+        self.columns = standardize(design, unit, notes, ones=not has_sigma, keep_duplicates=keep)
         self.batch = None
-        if is_gaussian:
+        if has_sigma:
             self.problem = least_squares(self.columns, np.zeros(design.n), lambda2)
             self.batch = Batch.of(self.problem, sigma, steps)
         if self.batch is not None:
@@ -126,8 +125,8 @@ class CovariancePlan(Plan):
     def _steps(self, design: Design, notes: Notes) -> tuple[Steps, Sigma]:
         if design.n < self.design.n:
             return covariance_steps(design, self.sigma, self.lambda2, self.steps, notes, self.seed)
-        if design.family != "gaussian":
-            model = Model(self.columns, likelihood_of(design), self.lambda2 * self.columns.tested)
+        if not design.family.has_sigma:
+            model = Model(self.columns, design.likelihood(), self.lambda2 * self.columns.tested)
             curve = follow_curve(model, Stops(self.steps or 50 * design.p + 100), tests=True)
             return curved_steps(design, model, curve, notes).first(self.steps), Sigma(1.0)
         problem = self.problem.for_outcome(design.y)

@@ -11,7 +11,7 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.methods.covariance.statistic import Steps
-from pycovtest.methods.sequence import MODELS, PathTest, step_table, tested_names
+from pycovtest.methods.sequence import PathTest, step_table, tested_names
 from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.notes import Notes
 from pycovtest.report import plots
@@ -51,10 +51,10 @@ class CovarianceTest(PathTest):
     def _described(self, rows: pd.DataFrame, *more: str) -> Report:
         penalty = "elastic net" if self.settings["lambda2"] > 1e-5 else "lasso"
         after = [f"Null distribution: {self.null_dist}"]
-        if self.family == "gaussian":
+        if self.data.family.has_sigma:
             after.append(self.sigma.describe())
         return Report(
-            f"Covariance test for the {penalty} ({MODELS[self.family]})",
+            f"Covariance test for the {penalty} ({self.data.family.label})",
             rows,
             after=[*after, *more],
             kinds={"Drop_in_covariance": "statistic", "P-value": "p"},
@@ -65,17 +65,16 @@ class CovarianceTest(PathTest):
         return self._described(self.results)
 
     def _summary(self) -> Report:
-        fit = "R-squared" if self.family == "gaussian" else "Dev.ratio"
+        fit = "R-squared" if self.data.family.has_sigma else "Dev.ratio"
         headings = {"step": "Step", "action": "Action", "lambda": "Lambda", "r_squared": fit}
         rows = self._rows({**headings, "statistic": "Drop_in_covariance", "p_value": "P-value"})
         lines = ["Null hypothesis at each step: every true signal is already in the model."]
-        if self.family != "gaussian":
+        if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
         return self._described(rows, *lines)
 
     def path_coefficients(self) -> tuple[Floats, list[str]]:
         """The standardized coefficients at each knot that was tested and the next; their names."""
-        assert self.data is not None
         path, names = self.steps.path, self.data.names
         coef = path.coef[: int(self.steps.knot.max(initial=-1)) + 2]
         kept = (path.seen < len(names)) & ~np.isin(path.seen, self.data.fixed) & coef.any(axis=0)
@@ -107,7 +106,7 @@ def covariance_result(
         variables=tested_names(design),
         sigma=sigma,
         null_dist=steps.null_dist,
-        family=design.family,
+        family=design.family.name,
         corrected=corrected,
         steps=steps,
         settings=settings,

@@ -131,7 +131,9 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     z = columns.z
     null = model.likelihood.at(z @ path.dense(z.shape[1], [0])[0])
     warn_collinear(design, unused_collinear(model, path), notes)
-    total = model.likelihood.at(np.zeros(len(z))).loss if design.offset is None else null.loss
+    total = (
+        model.likelihood.at(np.zeros(len(z))).loss if design.outcome.offset is None else null.loss
+    )
     steps = steps_of(path, path.covariances, 1 - path.losses / total, design, notes)
     if not model.ridge.any():
         return steps

@@ -75,14 +75,14 @@ def debiased_test(
     'bmi'
     """
     design = prepare(x, y, data=data, adjust=adjust)
-    if design.family != "gaussian":
+    if not design.family.has_sigma:
         raise InputError("debiased_test is for least squares. For a Cox model use score_test.")
     if nodewise is not None and nodewise_lambda is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
     notes, p, level = Notes(design.notes), design.p, options.fraction("level", level)
     seed, n_jobs, method = options.seed_of(seed), check_jobs(n_jobs), adjustment(p_adjust)
     check_memory(4 * design.n * p, "The nodewise fits")
-    asked = "residual" if sigma is None else sigma_option(sigma, "gaussian")
+    asked = "residual" if sigma is None else sigma_option(sigma, design.family)
     chosen = ScoreOptions(lambda_option(lambda_, design, notes), sigma=asked, seed=seed)
     plan = LassoPlan(design, notes, chosen)
     full = plan.columns

@@ -141,7 +141,7 @@ def kest(
     count, seed = options.whole("permutations", permutations), options.seed_of(seed)
     limit = DEFAULT_STEPS if steps is None else options.whole("steps", steps)
     design = prepare(x, y, data=data, adjust=adjust, least_rows=LEAST_ROWS)
-    if design.family != "gaussian":
+    if not design.family.has_sigma:
         raise InputError("kest needs a numeric outcome that is not censored. Drop Surv().")
     notes = Notes(design.notes)
     columns, outcome = _without_fixed(design, notes)

@@ -4,7 +4,6 @@ Both minimise -loglik / n + lambda |b|_1, but may or may not have scaled the col
 fit's stored call is never evaluated: its optimality condition shows which it did.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from pycovtest.data.arrays import library_of
 from pycovtest.data.design import Design
 from pycovtest.data.r.fields import fields_of, floats
 from pycovtest.errors import InputError
-from pycovtest.families.glm import likelihood_of
 from pycovtest.notes import Notes
 
 # Those fits stop short of convergence, so their condition holds only roughly.
@@ -68,7 +66,7 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
         lambdas, k, coef, intercept = _from_glmnet(fit)
     if len(coef) != design.p:
         raise InputError(f"The fit has {len(coef)} columns, and x has {design.p}. Pass its data.")
-    likelihood, level = likelihood_of(replace(design, ties="breslow")), lambdas[k]
+    likelihood, level = design.having(ties="breslow").likelihood(), lambdas[k]
     centred = design.x - design.x.mean(axis=0)
     spread = np.sqrt((centred**2).mean(axis=0))
     varies = spread > 0

@@ -6,6 +6,7 @@ from pycovtest.batch.run import is_many, run_many
 from pycovtest.data.design import Design, prepare
 from pycovtest.data.door import public
 from pycovtest.errors import InputError
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.many import ManyScorePlan
 from pycovtest.methods.score.options import (
     is_fit,
@@ -23,7 +24,7 @@ def score_test(
     lambda_: Any = "cv",
     df: float | None = None,
     penalty: str = "lasso",
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     status: Any = None,
     sigma: float | str | None = None,
     variance: str = "model",

@@ -5,10 +5,9 @@ import pandas as pd
 
 from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design
-from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.score.intervals import score_intervals
 from pycovtest.methods.score.options import ROWS, ScoreOptions
-from pycovtest.methods.score.plan import Outcome, ScorePlan
+from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import SCORE, Recipe, group_statistic, score_table
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
@@ -34,7 +33,7 @@ class LassoPlan(ScorePlan):
         self.fold_grams: dict[int, Gram | None] | None = {} if many else None
 
     def _scale(self, notes: Notes) -> Columns:
-        ones = self.design.family != "cox"
+        ones = self.design.family.has_intercept
         if self.options.lambda2 > 0:
             return standardize(self.design, "rms", notes, ones=ones, keep_duplicates=True)
         return self._independent_columns(notes, ones)
@@ -42,7 +41,7 @@ class LassoPlan(ScorePlan):
     def model(self, design: Design) -> Model:
         """The lasso or elastic net problem for an outcome."""
         ridge = design.n * self.options.lambda2 * self.columns.tested
-        model = Model(self.columns, likelihood_of(design), ridge, self.gram)
+        model = Model(self.columns, design.likelihood(), ridge, self.gram)
         if self.many and self.gram is None:
             model = model.sharing()
             self.gram = model.shared_gram
@@ -76,14 +75,14 @@ class LassoPlan(ScorePlan):
             return null.at(found.cautious), f"{how}, plus one standard error", frame
         return null.at(found.best), how, frame
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         options, p = self.options, design.p
         fit, chosen_by, curve = self.fit(design, notes, n_jobs, verbose)
         coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
         sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]
         recipe = Recipe(options.corrected, sandwich=not self.many or "sandwich" in options.variance)
-        found = Outcome(
+        found = Analysis(
             lambda_=fit.level / design.n if chosen_by else float(options.lambda_),
             coef=coef,
             residual=local.residual,

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pycovtest.batch.plan import Plan
 from pycovtest.data.design import Design
-from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.penalties import plan_for
 from pycovtest.notes import Notes
@@ -51,6 +50,6 @@ class ManyScorePlan(Plan):
         columns = plan.tidy(found)
         count = len(columns["variable"])
         columns["variable"] = plan.shown if options.groups is None else np.arange(count)
-        explained = 1 - found.loss / likelihood_of(design).at(np.zeros(design.n)).loss
+        explained = 1 - found.loss / design.likelihood().at(np.zeros(design.n)).loss
         each = {"lambda": found.lambda_, "r_squared": explained, "sigma": float(found.sigma)}
         return columns | {name: np.full(count, value) for name, value in each.items()}

@@ -116,7 +116,7 @@ def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreO
     penalty = options.choice(
         "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
     )
-    if penalty in ("ridge", "scad") and design.family != "gaussian":
+    if penalty in ("ridge", "scad") and not design.family.has_sigma:
         raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
     if is_fit(given["lambda_"]) and penalty != "lasso":
         raise InputError("A fitted model can supply lambda for the lasso only. Pass a number.")
@@ -143,7 +143,7 @@ def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreO
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
     sigma = given["sigma"]
     is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
-    if sigma is None and is_tuned and design.family == "gaussian" and design.p >= design.n:
+    if sigma is None and is_tuned and design.family.has_sigma and design.p >= design.n:
         # On wide data cross-validation can choose a fit whose residuals understate sigma.
         sigma = "auto"
     return ScoreOptions(

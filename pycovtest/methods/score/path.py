@@ -12,12 +12,12 @@ from pycovtest.data.door import public
 from pycovtest.data.limits import check_memory
 from pycovtest.data.options import choice
 from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ROWS, ScoreOptions, is_fit, variance_option
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
 from pycovtest.methods.score.statistic import MODEL_CONSERVATIVE, SCORE, Recipe, score_table
-from pycovtest.methods.sequence import MODELS
 from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.methods.sigma.function import sigma_option
 from pycovtest.methods.tails import log_chi2_tail
@@ -58,9 +58,9 @@ class ScorePath(Result):
         table = self.wide().iloc[rows].T
         table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
         after = [f"Variance: {self.variance}"]
-        after += [self.sigma.describe()] if self.family == "gaussian" else []
+        after += [self.sigma.describe()] if self.data.family.has_sigma else []
         return Report(
-            f"Penalized score tests along the lasso path ({MODELS[self.family]})",
+            f"Penalized score tests along the lasso path ({self.data.family.label})",
             table,
             before=[f"P-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
             after=[*after, *more],
@@ -123,7 +123,7 @@ def score_path(
     x: Any,
     y: Any = None,
     lambdas: Any = None,
-    family: Any = "gaussian",
+    family: Any = DEFAULT_FAMILY,
     status: Any = None,
     sigma: float | str | None = None,
     variance: str = "model",
@@ -197,14 +197,14 @@ def score_path(
         "p_conservative": np.exp(conservative),
         "log_p_conservative": conservative,
     }
-    is_gaussian = design.family == "gaussian"
+    has_sigma = design.family.has_sigma
     return ScorePath(
         table=pd.DataFrame(table),
         lambda_=grid,
         sigma=used,
-        family=design.family,
+        family=design.family.name,
         variance=variance.replace("_", " "),
-        log_boundary=log_chi2_tail(n * grid**2 / (scale if is_gaussian else np.nan)),
+        log_boundary=log_chi2_tail(n * grid**2 / (scale if has_sigma else np.nan)),
         notes=tuple(notes),
         data=design,
     )

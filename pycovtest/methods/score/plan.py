@@ -11,7 +11,6 @@ from pycovtest.arraytypes import Floats
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError, listing
-from pycovtest.families.glm import likelihood_of
 from pycovtest.methods.score.options import ROWS, ScoreOptions
 from pycovtest.methods.score.result import PenalizedFit, ScoreTest
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
@@ -22,7 +21,7 @@ from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
 
 
 @dataclass
-class Outcome:
+class Analysis:
     """What a penalty's own code found for one outcome. Variances are for an error variance of 1."""
 
     lambda_: float
@@ -57,7 +56,7 @@ class ScorePlan(ABC):
         """The columns, with x'x = n."""
 
     @abstractmethod
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         """Fit and test one outcome."""
 
     def _independent_columns(self, notes: Notes, ones: bool = False) -> Columns:
@@ -72,7 +71,7 @@ class ScorePlan(ABC):
             )
         return columns
 
-    def _warn_undefined(self, found: Outcome, notes: Notes) -> None:
+    def _warn_undefined(self, found: Analysis, notes: Notes) -> None:
         undefined = self.tested[np.isnan(found.table[ROWS[self.options.variance], self.tested])]
         if len(undefined):
             notes.warn(
@@ -86,7 +85,7 @@ class ScorePlan(ABC):
     ) -> Sigma:
         """The error standard deviation, given the fit's residual sum of squares and its size."""
         asked, n = self.options.sigma, design.n
-        if design.family != "gaussian":
+        if not design.family.has_sigma:
             return Sigma(1.0)
         if not isinstance(asked, str):
             return asked if isinstance(asked, Sigma) else Sigma(asked)
@@ -108,14 +107,14 @@ class ScorePlan(ABC):
             notes.warn("exact_fit", EXACT_FIT)
         return found
 
-    def variances(self, found: Outcome) -> Floats:
+    def variances(self, found: Analysis) -> Floats:
         """The table of scores with sigma applied. It is NaN throughout if y has no error."""
         table = found.table.copy()
         table[[MODEL, MODEL_CONSERVATIVE]] *= found.sigma**2
         table[1:][(table[1:] <= 0) | (found.sigma == 0)] = np.nan
         return table
 
-    def tidy(self, found: Outcome) -> dict[str, Any]:
+    def tidy(self, found: Analysis) -> dict[str, Any]:
         """The columns of the result's table."""
         options, names, rows = self.options, self.design.names, self.shown
         if options.groups is not None:
@@ -166,7 +165,7 @@ class ScorePlan(ABC):
             )
         if options.subset is not None and len(options.subset) < len(self.shown):
             notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
-        null_loss = likelihood_of(design).at(np.zeros(design.n)).loss
+        null_loss = design.likelihood().at(np.zeros(design.n)).loss
         fit = PenalizedFit(
             a0=found.intercept,
             beta=found.coef,
@@ -188,7 +187,7 @@ class ScorePlan(ABC):
             scores=-table[SCORE],
             lambda_=found.lambda_,
             sigma=found.sigma,
-            family=design.family,
+            family=design.family.name,
             corrected=options.corrected,
             tested=self.tested,
             penalty=options.penalty,

@@ -6,7 +6,6 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.options import choice
 from pycovtest.methods.columns import ColumnTest, interval_headings
-from pycovtest.methods.sequence import MODELS
 from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.report import plots
@@ -101,11 +100,11 @@ class ScoreTest(ColumnTest):
         if self.penalty != "ridge":
             line += f"; {self.fit.df:,} of {len(self.scores):,} coefficients are nonzero"
         after = [line, f"Variance: {self.variance}"]
-        if self.family == "gaussian" and "sandwich" not in self.variance:
+        if self.data.family.has_sigma and "sandwich" not in self.variance:
             after.append(self.sigma.describe())
         p_columns = [name for name in rows.columns if name.startswith("P")]
         return Report(
-            f"Penalized score test ({PENALTIES[self.penalty]}, {MODELS[self.family]})",
+            f"Penalized score test ({PENALTIES[self.penalty]}, {self.data.family.label})",
             rows,
             after=[*after, *more],
             kinds={"Chisq": "statistic", **dict.fromkeys(p_columns, "p")},

@@ -12,7 +12,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError
 from pycovtest.methods.score.options import ROWS
-from pycovtest.methods.score.plan import Outcome, ScorePlan
+from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, without_rounding
 from pycovtest.methods.tails import critical_value
@@ -162,7 +162,7 @@ class RidgePlan(ScorePlan):
             self.spectrum.keep_squares()
         return columns
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
         if options.df is not None:
             penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
@@ -189,7 +189,7 @@ class RidgePlan(ScorePlan):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
         residual = ridge.residual(penalty)
-        found = Outcome(
+        found = Analysis(
             penalty / n,
             scores.coef,
             residual,

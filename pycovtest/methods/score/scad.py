@@ -4,7 +4,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.methods.score.plan import Outcome, ScorePlan
+from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE, SPANNED
 from pycovtest.notes import Notes
 from pycovtest.solvers.scad import CONCAVITY, descent_to, scad_path
@@ -96,7 +96,7 @@ class ScadPlan(ScorePlan):
     def _scale(self, notes: Notes) -> Columns:
         return self._independent_columns(notes)
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Outcome:
+    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
         level, chosen_by = options.lambda_, ""
         if isinstance(level, str):
@@ -111,7 +111,7 @@ class ScadPlan(ScorePlan):
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
         notes.add("scad", SCAD_NOTE)
-        found = Outcome(
+        found = Analysis(
             level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by
         )
         self._warn_undefined(found, notes)

@@ -90,12 +90,14 @@ def selective_test(
     if method == "lasso" and steps is not None:
         raise InputError('method="lasso" tests one fit, so it takes no steps. Drop steps.')
     design = prepare(x, y, data=data, adjust=adjust)
-    if design.family != "gaussian":
+    if not design.family.has_sigma:
         raise InputError("Exact tests need least squares. For a Cox model use covariance_test.")
     notes = Notes(design.notes)
     columns = standardize(design, "length", notes)
     problem = least_squares(columns, design.y)
-    used = resolve_sigma(sigma_option(sigma, "gaussian"), design, problem, options.seed_of(seed), 1)
+    used = resolve_sigma(
+        sigma_option(sigma, design.family), design, problem, options.seed_of(seed), 1
+    )
     if lambda_ is not None:
         lambda_ = options.number("lambda", lambda_, positive=True)
         found = lasso_selection(problem, lambda_)

@@ -6,6 +6,7 @@ from pycovtest.data import options
 from pycovtest.data.design import prepare
 from pycovtest.data.door import public
 from pycovtest.errors import InputError
+from pycovtest.families.base import Family
 from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, sigma_by
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.scaling import standardize
@@ -21,11 +22,11 @@ def _method(name: str, value: Any) -> str:
     )
 
 
-def sigma_option(sigma: Any, family: str) -> float | str:
+def sigma_option(sigma: Any, family: Family) -> float | str:
     """A test's ``sigma`` argument: a number, or the name of a method."""
     if sigma is None:
         return "auto"
-    if family != "gaussian":
+    if not family.has_sigma:
         raise InputError(f"A {family} model has no sigma. Leave sigma out.")
     if isinstance(sigma, str):
         return _method("sigma", sigma)

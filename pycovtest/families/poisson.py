@@ -1,0 +1,62 @@
+"""Log-linear regression of counts."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.errors import InputError
+from pycovtest.families.base import Column, Family, Outcome
+from pycovtest.families.glm import Glm
+from pycovtest.notes import Notes
+
+
+class Poisson(Glm):
+    """The Poisson likelihood, with the log link."""
+
+    @property
+    def separated_loss(self) -> float:
+        # Only a mean that tends to 0 can make coefficients diverge.
+        return 1e-3 * float((self.y == 0).sum())
+
+    @cached_property
+    def _log_y(self) -> Floats:
+        return np.log(np.where(self.y > 0, self.y, 1.0))
+
+    def start(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
+        top = 0.0 if offset is None else offset.max()
+        exposure = 1.0 if offset is None else np.average(np.exp(offset - top), weights=weights)
+        return float(np.log(max(float(np.average(y, weights=weights)), 1e-12) / exposure) - top)
+
+    def moments(self, eta: Floats) -> tuple[Floats, Floats]:
+        mu = self.mean(eta)
+        return self.y - mu, mu
+
+    def losses(self, eta: Floats) -> Floats:
+        return self.y * (self._log_y - eta) - self.y + self.mean(eta)
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        # The cap only keeps a trial step finite; no solution comes near it.
+        return np.exp(np.minimum(eta, 300.0))
+
+
+def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcome:
+    values = y.numbers("y")
+    if (values < 0).any():
+        row = int(np.argmax(values < 0))
+        raise InputError(
+            f"y holds the negative count {values[row]:g} in row {row} (counting from 0). "
+            'Correct it, or use family="gaussian".'
+        )
+    if values.min() == values.max():
+        raise InputError("y is constant, so there is nothing to explain. Check the outcome.")
+    if (values != np.round(values)).any():
+        notes.warn(
+            "fractional_counts", "y holds fractions, but the Poisson variance assumes counts."
+        )
+    return Outcome(values)
+
+
+POISSON = Family("poisson", "Poisson", _check, Poisson, link="log")
