@@ -11,6 +11,10 @@ class InputError(PycovtestError, ValueError):
     """The data or an argument cannot be used."""
 
 
+class UnsupportedOptionError(InputError, TypeError):
+    """A function was given a shared option that it cannot honour."""
+
+
 class ConvergenceError(PycovtestError, ArithmeticError):
     """A fit does not exist, or was not found to the precision that a test needs."""
 

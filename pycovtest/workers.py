@@ -14,8 +14,6 @@ from functools import cache, partial
 from itertools import chain
 from typing import Any, TypeVar
 
-from pycovtest.errors import InputError
-
 Task = TypeVar("Task")
 Done = TypeVar("Done")
 
@@ -72,15 +70,6 @@ def threads_for(arguments: Iterable[Any]) -> AbstractContextManager[None]:
     """One BLAS thread unless an argument is large. On small matrices more threads only wait."""
     sizes = (math.prod(getattr(value, "shape", ())) for value in arguments)
     return nullcontext() if max(sizes, default=0) > LARGE_CELLS else _ONE_THREAD
-
-
-def check_jobs(n_jobs: Any) -> int:
-    """A worker count as joblib takes it: positive, or -1 for every core."""
-    if n_jobs is None:
-        return 1
-    if isinstance(n_jobs, bool | str) or n_jobs == 0 or not float(n_jobs).is_integer():
-        raise InputError(f"n_jobs must be a positive integer or -1 (all cores), not {n_jobs!r}.")
-    return int(n_jobs)
 
 
 def with_progress(

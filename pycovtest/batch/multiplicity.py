@@ -1,26 +1,8 @@
 """Adjusted p-values, through statsmodels."""
 
-from typing import Any
-
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.options import choice
-
-# R's p.adjust names, then statsmodels' own.
-METHODS = {
-    "BH": "fdr_bh",
-    "fdr": "fdr_bh",
-    "BY": "fdr_by",
-    "hochberg": "simes-hochberg",
-    **{name: name for name in ("bonferroni", "holm", "hommel", "sidak", "holm-sidak")},
-    **{name: name for name in ("fdr_bh", "fdr_by", "simes-hochberg")},
-}
-
-
-def adjustment(method: Any) -> str | None:
-    """statsmodels' name for a method, or None for no adjustment."""
-    return None if method in (None, "none") else METHODS[choice("p_adjust", method, [*METHODS])]
 
 
 def adjust_p(p_values: Floats, method: str) -> Floats:

@@ -1,55 +1,26 @@
 """One test for each of many outcomes: blocks of columns go to workers, and one table comes back."""
 
 from collections import ChainMap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pycovtest.batch.cluster import run_on_dask
-from pycovtest.batch.multiplicity import adjust_within, adjustment
+from pycovtest.batch.multiplicity import adjust_within
 from pycovtest.batch.plan import Plan, joined_column
 from pycovtest.batch.result import ManyOutcomes
-from pycovtest.data.arrays import check_same_rows, library_of
-from pycovtest.data.design import Design, predictors_only, with_family
-from pycovtest.data.many import Outcomes, is_path, open_outcomes
-from pycovtest.data.outcomes import family_of
+from pycovtest.data.door import Request
+from pycovtest.data.many import Outcomes
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Note, Notes
+from pycovtest.notes import Note
 from pycovtest.workers import blocks, run_tasks, threads_for
 
 # A shorter table is joined sooner than workers start.
 SHARED_ROWS = 200_000
 # A file with more cells repays the start of processes.
 LARGE_FILE_CELLS = 500_000_000
-
-
-def is_many(x: Any, y: Any, family: Any, status: Any, client: Any) -> bool:
-    """Whether y holds several outcomes."""
-    if isinstance(x, str) or y is None:
-        many = False
-    elif is_path(y):
-        many = not (isinstance(y, str) and y in getattr(x, "columns", ()))
-    elif isinstance(y, Mapping):
-        many = len(y) > 1
-    elif library_of(y) == "rpy2":
-        many = getattr(y, "ncol", 1) > 1
-    else:
-        nested = (
-            isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
-        )
-        shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
-        is_surv = (
-            len(shape) == 2 and shape[1] == 2 and status is None and family_of(family).is_survival
-        )
-        many = len(shape) == 2 and shape[1] > 1 and not is_surv
-    if many and (status is not None or family_of(family).is_survival):
-        raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
-    if client is not None and not many:
-        raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
-    return many
 
 
 def _table(
@@ -81,30 +52,13 @@ def _needs_processes(plan: Plan, outcomes: Outcomes, first: slice) -> bool:
     return is_large_file or not plan.suits_threads(outcomes.part(first))
 
 
-def run_many(
-    make_plan: Callable[[Design, Notes], Plan],
-    x: Any,
-    y: Any,
-    family: Any,
-    adjust: Any,
-    event: Any,
-    p_adjust: Any,
-    n_jobs: int,
-    client: Any,
-    verbose: bool | None,
-) -> ManyOutcomes:
-    """Run a plan on every column of y."""
-    check_same_rows(x=x, y=y)
-    method, outcomes = adjustment(p_adjust), open_outcomes(y)
-    design = with_family(predictors_only(x, adjust), family_of(family), None, event, "efron")
-    if outcomes.rows != design.n:
-        raise InputError(
-            f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "
-            "if each is a row, transpose y."
-        )
-    notes = Notes(design.notes)
-    with threads_for([design]):
-        plan = make_plan(design, notes)
+def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
+    """Run a plan on every outcome of a request."""
+    outcomes, notes, method = request.outcomes, request.notes, request.p_adjust
+    n_jobs, client, verbose = request.n_jobs, request.client, request.verbose
+    assert outcomes is not None
+    with threads_for([request.design]):
+        plan = make_plan()
     spans = blocks(len(outcomes.names), plan.block_size)
     if client is not None or outcomes.dask_array is not None:
         done = run_on_dask(plan, outcomes, spans, client, verbose)

@@ -12,7 +12,7 @@ import pycovtest as ct
 from pycovtest.cli.data import Table
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError
-from pycovtest.notes import Note, Notes
+from pycovtest.notes import Note, Notes, collected_warnings
 from pycovtest.r_names import call_text
 from pycovtest.report.base import Result, result
 from pycovtest.report.export import deliver, write_whole
@@ -93,9 +93,7 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
         )
     table = Table(options, notes)
     function = _door(function, options, table.has_many_outcomes, notes)
-    if function == "covTest" and ("status" in options or "Surv(" in options.get("formula", "")):
-        # As lars.glm does.
-        options.setdefault("ties", "breslow")
+    has_ties = "ties" in options
     formula = None
     if function in GRAPHS:
         data: tuple[Any, ...] = (table.nodes(),)
@@ -103,6 +101,9 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
         data = table.many()
     else:
         design, formula = table.design()
+        if function == "covTest" and design.family.is_survival and not has_ties:
+            # As lars.glm does.
+            design = design.having(ties="breslow")
         data = (design,)
     call = call_text(function, {"x": formula, **options} if formula else options)
     if function in ("covTest", "lassoscore"):
@@ -164,7 +165,9 @@ def run(arguments: Namespace) -> int:
     if function in ("validate", "doctor"):
         found = getattr(ct.rbridge, function)(**options)
     else:
-        found = _analyse(function, options, notes)
+        with collected_warnings() as warned:
+            found = _analyse(function, options, notes)
+        notes.extend(note for note in warned if note not in found.notes and note not in notes)
     if rule is not None:
         if not hasattr(found, "select"):
             raise InputError("--select chooses a model for one outcome. Give --y once.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data.arrays import deletion_note
-from pycovtest.data.design import Design, predictors_only, prepare
+from pycovtest.data.design import Design, prepare, prepare_predictors
 from pycovtest.data.files.read import load
 from pycovtest.data.formulas.syntax import TOKEN, backticked, column_name
 from pycovtest.data.many import is_path
@@ -128,7 +128,7 @@ class Table:
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
         complete = predictors.notna().all(axis=1)
-        design = predictors_only(predictors[complete], self.options.pop("adjust", None))
+        design = prepare_predictors(predictors[complete], adjust=self.options.pop("adjust", None))
         self._warn_of_row_numbers(design)
         if not complete.all():
             text = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])

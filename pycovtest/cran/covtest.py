@@ -14,13 +14,14 @@ from pycovtest.cran.lars import lars_problem, net_problem
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.same_data import check_curved, check_lars, check_net, check_shape
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
+from pycovtest.data.design import Design
+from pycovtest.data.door import admit, public
 from pycovtest.data.predictors import Coding
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
 from pycovtest.methods.covariance.statistic import Steps, curved_steps, gaussian_steps, ridge_factor
-from pycovtest.methods.sigma.estimators import Sigma, least_squares_sigma, no_residual
+from pycovtest.methods.sigma.estimators import least_squares_sigma, no_residual
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, weighted_least_squares
@@ -152,19 +153,23 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
     return run.result(steps, count, Sigma(1.0), fitter=fitter, **settings)
 
 
+def _design(x: Any, y: Any, **shared: Any) -> Design:
+    return admit("covTest", {"x": x, "y": y, **shared}).design
+
+
 def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
     if isinstance(fit, CoxPathFit):
         known = fit.data.event if fit.data else None
-        design = prepare(x, y, family=COX, status=status, ties=fit.method, event=known)
+        design = _design(x, y, family=COX, status=status, ties=fit.method, event=known)
     else:
         assert isinstance(fit, GlmPathFit)
-        design = prepare(x, y, family=fit.family, status=status)
+        design = _design(x, y, family=fit.family, status=status)
         if (
             fit.data is not None
             and fit.data.event is not None
             and np.array_equal(design.y, 1 - fit.data.y)
         ):
-            design = prepare(x, y, family=fit.family, event=fit.data.event)
+            design = _design(x, y, family=fit.family, event=fit.data.event)
         if len(fit.weight) != design.n:
             raise InputError(
                 f"The fit is of {len(fit.weight):,} rows, but x has {design.n:,}. "
@@ -221,10 +226,10 @@ def covTest(
     if not isinstance(fitobj, LarsFit | ElasticNetFit | LarsGlmFit | CurvedFit):
         fitobj = from_r(fitobj)
     if isinstance(fitobj, LarsFit):
-        design = prepare(x, y, status=status)
+        design = _design(x, y, status=status)
         return _test_lars(fitobj, _Run(design, fitobj.coding, sigma_est, maxp, corrected))
     if isinstance(fitobj, ElasticNetFit):
-        design = prepare(x, y, status=status)
+        design = _design(x, y, status=status)
         return _test_net(fitobj, _Run(design, fitobj.larsobj.coding, sigma_est, maxp, corrected))
     path = fitobj.pathobj if isinstance(fitobj, LarsGlmFit) else fitobj
     fitter = (

@@ -1,5 +1,6 @@
 """R's ``glmpath``, ``coxpath`` and ``lars.glm``."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,9 @@ from pycovtest.cran.families import COX, GLM_FAMILIES, LARS_GLM_FAMILIES, LOGIST
 from pycovtest.cran.glm_fits import CoxPathFit, GlmPathFit, LarsGlmFit, survival_parts
 from pycovtest.data import options
 from pycovtest.data.arrays import as_series
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
-from pycovtest.data.outcomes import TIES, family_of
+from pycovtest.data.design import Design
+from pycovtest.data.door import Request, admit, public
+from pycovtest.data.outcomes import TIES
 from pycovtest.data.predictors import select_columns
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.statistic import NO_ENTRY
@@ -104,22 +105,23 @@ def fit_curve(
     )
 
 
-def glm_design(x: Any, y: Any, data: Any, family: Any, **more: Any) -> Design:
-    """Check x and y, which R also takes as a list named ``data``."""
+def admit_glm(function: str, arguments: Mapping[str, Any]) -> Request:
+    """Check x and y, which R also takes as a list named ``data``, and R's ``weight``."""
+    x, y, data = arguments["x"], arguments["y"], arguments["data"]
     if data is not None:
         if x is not None or not isinstance(data, dict) or not {"x", "y"} <= set(data):
             raise InputError('Pass either x and y, or data={"x": ..., "y": ...}.')
         x, y = data["x"], data["y"]
-    return prepare(x, y, family=family_of(family, GLM_FAMILIES), **more)
+    renamed = {"x": x, "y": y, "data": None, "weights": arguments["weight"]}
+    return admit(function, {**arguments, **renamed}, families=GLM_FAMILIES)
 
 
-def cox_design(data: Any, method: str, event: Any = None) -> Design:
-    """Check R's list of x, time and status."""
-    method = options.choice("method", method, TIES)
-    if isinstance(data, Design):
-        return data
-    x, time, status = survival_parts(data)
-    return prepare(x, time, family=COX, status=status, ties=method, event=event)
+def admit_cox(function: str, arguments: Mapping[str, Any]) -> Request:
+    """Check R's list of x, time and status, and its ``method`` for ties."""
+    data, ties = arguments["data"], options.choice("method", arguments["method"], TIES)
+    x, time, status = (data, None, None) if isinstance(data, Design) else survival_parts(data)
+    renamed = {"x": x, "y": time, "status": status, "data": None, "family": COX, "ties": ties}
+    return admit(function, {**arguments, **renamed})
 
 
 def _with_classes(fit: GlmPathFit, design: Design, y: Any) -> GlmPathFit:
@@ -182,8 +184,7 @@ def glmpath(
     >>> ct.glmpath(x, y > 140).table["variable"].tolist()[:3]
     ['ltg', 'bmi', 'map']
     """
-    design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
-    design = with_unpenalized(design, nopenalty_subset)
+    design = with_unpenalized(admit_glm("glmpath", locals()).design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-6)
     lambda2, standardize = (
         options.number("lambda2", lambda2),
@@ -227,7 +228,7 @@ def coxpath(
     >>> ct.coxpath(ct.datasets.load_veteran()).table["variable"][0]
     'karno'
     """
-    design = with_unpenalized(cox_design(data, method, event), nopenalty_subset)
+    design = with_unpenalized(admit_cox("coxpath", locals()).design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-3)
     lambda2, standardize = (
         options.number("lambda2", lambda2),
@@ -261,8 +262,7 @@ def lars_glm(
     >>> ct.lars_glm(x, y > 140).act[:3]
     [[9], [3], [4]]
     """
-    family = family_of(family, LARS_GLM_FAMILIES)
-    design = prepare(x, y, family=family, status=status, event=event).having(ties="breslow")
+    design = admit("lars_glm", locals(), families=LARS_GLM_FAMILIES).design.having(ties="breslow")
     standardize, notes = options.flag("standardize", standardize), Notes(design.notes)
     path = fit_curve(design, standardize, 0.0, _stops(design, None, None, 0, np.inf, 0), notes)
     if isinstance(path, GlmPathFit):

@@ -1,35 +1,50 @@
 """CRAN's ``glassoscore`` and ``mbscore``."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Mask
-from pycovtest.batch.multiplicity import adjustment
 from pycovtest.cran.families import GLM_FAMILIES
 from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
 from pycovtest.data.design import Design, with_outcome
-from pycovtest.data.door import public
-from pycovtest.data.outcomes import family_of
+from pycovtest.data.door import Request, admit, public
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.families.base import Outcome
 from pycovtest.methods.graph.edge_scores import glasso_scores
-from pycovtest.methods.graph.function import graph_nodes
+from pycovtest.methods.graph.function import graph_columns
 from pycovtest.methods.score.statistic import MODEL, SANDWICH, SCORE, Recipe, score_table
 from pycovtest.solvers.glasso import Glasso
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns, leave_out_collinear
-from pycovtest.workers import check_jobs, run_tasks
+from pycovtest.workers import run_tasks
 
 CRAN_SANDWICH = (
     "CRAN's sandwich variance is too large for pairs that are not in the fitted graph, so their "
     "p.sand is too large; p.model is not affected. Pass corrected=True for the right one."
 )
+
+
+def _admit(function: str, arguments: Mapping[str, Any], most: int) -> Request:
+    """The limit on size is checked before x is copied, and again once its factors are coded."""
+
+    def check_size(count: int) -> None:
+        if count > most:
+            raise InputError(
+                f"{function} takes at most {most:,} columns, and x has {count:,}. Use fewer, or "
+                "graph_test, which has no limit."
+            )
+
+    check_size(getattr(arguments["x"], "shape", (0,))[-1])
+    request = admit(function, arguments, families=GLM_FAMILIES)
+    check_size(request.design.p)
+    return request
 
 
 def _asked(subset: Any, design: Design, columns: Columns) -> Mask:
@@ -46,8 +61,8 @@ def _asked(subset: Any, design: Design, columns: Columns) -> Mask:
     return asked & mask.astype(bool)
 
 
-def _check_unpenalized(level: float, design: Design, columns: Columns) -> None:
-    if level == 0 and columns.usable[: design.p].sum() >= design.n:
+def _check_unpenalized(lambda_: float, design: Design, columns: Columns) -> None:
+    if lambda_ == 0 and columns.usable[: design.p].sum() >= design.n:
         raise InputError("lambda = 0 needs more rows than columns. Use a positive lambda.")
 
 
@@ -89,21 +104,21 @@ def glassoscore(
     >>> table.loc[table["log_p"].idxmin(), "variable"]
     'tc -- ldl'
     """
-    level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
-    penalize_diagonal, method = (
-        options.flag("penalize_diagonal", penalize_diagonal),
-        adjustment(p_adjust),
-    )
-    design, columns, notes = graph_nodes(x, "sd", limits.MAX_GLASSO_NODES, "glassoscore")
-    _check_unpenalized(level, design, columns)
-    if level == 0:
+    lambda_, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    penalize_diagonal = options.flag("penalize_diagonal", penalize_diagonal)
+    request = _admit("glassoscore", locals(), limits.MAX_GLASSO_NODES)
+    design, notes, columns = request.design, request.notes, graph_columns(request, "sd")
+    _check_unpenalized(lambda_, design, columns)
+    if lambda_ == 0:
         leave_out_collinear(design, columns, notes)
     n, d, kept = design.n, design.p, np.flatnonzero(columns.usable)
     asked, block = _asked(subset, design, columns), np.ix_(kept, kept)
     asked = np.triu(asked | asked.T)
     z = np.asfortranarray(columns.z[:, kept] * np.sqrt((n - 1) / n))
-    fit = Glasso.fit(np.ascontiguousarray(z.T @ z / n), level, penalize_diagonal)
-    found = glasso_scores(fit, z, np.argwhere(asked[block]), corrected, check_jobs(n_jobs), verbose)
+    fit = Glasso.fit(np.ascontiguousarray(z.T @ z / n), lambda_, penalize_diagonal)
+    found = glasso_scores(
+        fit, z, np.argwhere(asked[block]), corrected, request.n_jobs, request.verbose
+    )
     matrices, (w, wi) = np.full((3, d, d), np.nan), np.full((2, d, d), np.nan)
     matrices[:, asked] = found
     matrices = np.where(asked.T, matrices.transpose(0, 2, 1), matrices)
@@ -123,12 +138,12 @@ def glassoscore(
         w=w,
         wi=wi,
         niter=fit.sweeps,
-        lambda_=level,
+        lambda_=lambda_,
         corrected=corrected,
         nodes=design.names,
         pairs=np.argwhere(asked),
         selected=np.nan_to_num(wi) != 0,
-        p_adjust=method,
+        p_adjust=request.p_adjust,
         settings={"penalize_diagonal": penalize_diagonal},
         notes=tuple(notes),
         data=design,
@@ -163,20 +178,18 @@ def mbscore(
     >>> ct.mbscore(x / x.std(), 0.1).p_model.shape
     (10, 10)
     """
-    level, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
-    family, method = family_of(family, GLM_FAMILIES), adjustment(p_adjust)
+    lambda_, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)
+    design, notes, family = request.design, request.notes, request.design.family
     if resvar is not None and not family.has_sigma:
         raise InputError(f"resvar is 1 in a {family} model. Leave it out.")
     known = None if resvar is None else options.number("resvar", resvar, positive=True)
-    design, columns, notes = graph_nodes(
-        x, "rms", limits.MAX_NEIGHBOURHOOD_NODES, "mbscore", ones=True
-    )
+    columns = graph_columns(request, "rms", ones=True)
     n, d = design.n, design.p
-    _check_unpenalized(level, design, columns)
+    _check_unpenalized(lambda_, design, columns)
     leave_out_collinear(design, columns, notes)
     limits.check_memory(12 * d * d, f"The results for {d:,} columns")
     asked, zeros = _asked(subset, design, columns), np.zeros(d + 1)
-    design = replace(design, family=family)
     # In least squares one Gram matrix serves every node, whichever outcome it is formed with.
     shared = Model(columns, family.likelihood(Outcome(columns.z[:, 0])), zeros).sharing()
 
@@ -189,7 +202,7 @@ def mbscore(
                 raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
         likelihood = family.likelihood(Outcome(y))
         others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
-        fit = Fit.null(replace(shared, columns=others, likelihood=likelihood)).at(n * level)
+        fit = Fit.null(replace(shared, columns=others, likelihood=likelihood)).at(n * lambda_)
         table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
         if likelihood.is_quadratic:
             df = n - np.count_nonzero(fit.coef[:d]) - corrected
@@ -201,9 +214,9 @@ def mbscore(
     done = run_tasks(
         node,
         nodes,
-        n_jobs=check_jobs(n_jobs),
+        n_jobs=request.n_jobs,
         label="Nodes",
-        verbose=verbose,
+        verbose=request.verbose,
         processes=True,
         only_if_long=True,
     )
@@ -220,12 +233,12 @@ def mbscore(
         scorevar_model=found[1],
         scorevar_sand=found[2],
         beta=found[3],
-        lambda_=level,
+        lambda_=lambda_,
         corrected=corrected,
         nodes=design.names,
         pairs=np.argwhere(asked),
         selected=np.nan_to_num(found[3]) != 0,
-        p_adjust=method,
+        p_adjust=request.p_adjust,
         settings={"family": family.name, "resvar": known},
         notes=tuple(notes),
         data=design,

@@ -10,8 +10,8 @@ from pycovtest.arraytypes import Floats
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
+from pycovtest.data.design import Design
+from pycovtest.data.door import admit, public
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.statistic import NO_ENTRY
 from pycovtest.methods.sigma.estimators import without_rounding
@@ -27,7 +27,7 @@ from pycovtest.solvers.least_squares import (
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
 from pycovtest.solvers.tuning import assign_folds
-from pycovtest.workers import check_jobs, run_tasks
+from pycovtest.workers import run_tasks
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
 KEPT_CELLS = 2_000_000
@@ -144,8 +144,8 @@ def lars(
         options.flag("normalize", normalize),
         options.flag("intercept", intercept),
     )
-    design = prepare(x, y, least_rows=2)
-    return _lars(design, type, normalize, intercept, steps, Notes(design.notes))
+    request = admit("lars", locals(), least_rows=2)
+    return _lars(request.design, type, normalize, intercept, steps, request.notes)
 
 
 @public
@@ -164,8 +164,8 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
     [[3], [9], [4]]
     """
     lambda2, normalize = options.number("lambda2", lambda2), options.flag("normalize", normalize)
-    design = prepare(x, y)
-    notes = Notes(design.notes)
+    request = admit("lars_en", locals())
+    design, notes = request.design, request.notes
     net = net_problem(design, lambda2, normalize, notes)
     problem, columns, n = net.problem(), net.plain.columns, design.n
     path = follow_path(problem)
@@ -242,12 +242,13 @@ def cv_lars(
     type = options.choice("type", type, [*TYPES])
     mode = mode or ("fraction" if type in ("lasso", "forward.stagewise") else "step")
     mode = options.choice("mode", mode, ("fraction", "step"))
-    design = prepare(x, y)
+    request = admit("cv_lars", locals())
+    design = request.design
     count = options.whole("K", K, 2)
     if count > design.n:
         raise InputError(f"K is {count}, but there are only {design.n} rows. Use fewer folds.")
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
-    folds = assign_folds(design.n, count, options.seed_of(seed))
+    folds = assign_folds(design.n, count, request.seed)
     if index is None:
         index = np.linspace(0, 1, 100) if mode == "fraction" else np.arange(1, len(whole.beta) + 1)
     points = options.numbers("index", index)
@@ -263,7 +264,7 @@ def cv_lars(
 
     verbose = options.flag("trace", trace) or None
     each = np.array(
-        run_tasks(errors, range(count), n_jobs=check_jobs(n_jobs), label="Folds", verbose=verbose)
+        run_tasks(errors, range(count), n_jobs=request.n_jobs, label="Folds", verbose=verbose)
     )
     error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
     found = LarsValidation(

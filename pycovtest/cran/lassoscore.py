@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 
 from pycovtest.data import options
-from pycovtest.data.design import prepare
-from pycovtest.data.door import public
+from pycovtest.data.door import admit, public
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option, subset_option
 from pycovtest.methods.score.result import ScoreTest
-from pycovtest.notes import Notes
-from pycovtest.workers import check_jobs
 
 
 @public
@@ -68,20 +66,23 @@ def lassoscore(
     """
     if len(getattr(y, "shape", ())) == 2 and y.shape[1] > 2 and np.ndim(X) == 1:
         raise InputError("lassoscore takes the outcome first, as on CRAN: lassoscore(y, X).")
-    design = prepare(X, y, family=family, status=status, ties=ties, event=event)
-    notes, sigma = Notes(design.notes), "residual"
+    request = admit("lassoscore", {**locals(), "x": X})
+    design, notes = request.design, request.notes
+    sigma: Sigma | str = "residual"
     if resvar is not None and not design.family.has_sigma and resvar != 1:
         raise InputError(
             f"resvar is 1 in a {design.family} model. Leave it out; the sandwich variance allows "
             "for overdispersion."
         )
+    if resvar is not None:
+        sigma = Sigma(options.number("resvar", resvar, positive=True) ** 0.5)
     chosen = ScoreOptions(
         lambda_=lambda_option(lambda_, design, notes),
-        sigma=sigma if resvar is None else options.number("resvar", resvar, positive=True) ** 0.5,
+        sigma=sigma,
         subset=subset_option(subset, design),
         corrected=options.flag("corrected", corrected),
-        seed=options.seed_of(seed),
+        seed=request.seed,
         r_table=True,
     )
     show = options.flag("verbose", verbose)
-    return LassoPlan(design, notes, chosen).run(design, notes, check_jobs(n_jobs), show)
+    return LassoPlan(design, notes, chosen).run(design, notes, request.n_jobs, show)

@@ -1,6 +1,6 @@
 """R's ``cv.glmpath``, ``cv.coxpath`` and ``bootstrap.path``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.cran.families import LOGISTIC
+from pycovtest.cran.families import COX, LOGISTIC
 from pycovtest.cran.glm_fits import CurvedFit
-from pycovtest.cran.glmpath import cox_design, coxpath, glm_design, glmpath
+from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import public
+from pycovtest.data.door import Request, public
+from pycovtest.data.outcomes import TIES
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families.glm import glm_of
 from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.solvers.tuning import folds_for
-from pycovtest.workers import check_jobs, run_tasks
+from pycovtest.workers import run_tasks
 
 
 def _path(design: Design, settings: dict[str, Any]) -> CurvedFit:
@@ -51,16 +52,14 @@ def _fold_errors(
 
 
 def _validate(
-    design: Design,
+    request: Request,
     settings: dict[str, Any],
     nfold: Any,
     fraction: Any,
     mode: str,
     type: str,
-    seed: Any,
-    n_jobs: Any,
 ) -> PathValidation:
-    count = options.whole("nfold", nfold, 2)
+    design, count = request.design, options.whole("nfold", nfold, 2)
     if count > design.n:
         raise InputError(f"nfold is {count}, but there are only {design.n} rows. Use fewer folds.")
     mode = options.choice("mode", mode, ("norm", "lambda")) + ".fraction"
@@ -69,10 +68,10 @@ def _validate(
     notes = Notes(
         n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
     )
-    folds = folds_for(design, count, options.seed_of(seed))
+    folds = folds_for(design, count, request.seed)
     members = [np.flatnonzero(folds == k) for k in range(count)]
     work = partial(_fold_errors, design, settings, points, mode, type)
-    done = run_tasks(work, members, n_jobs=check_jobs(n_jobs), label="Folds", processes=True)
+    done = run_tasks(work, members, n_jobs=request.n_jobs, label="Folds", processes=True)
     if ended := sum(ended for _, ended in done):
         notes.warn(
             "path_ends",
@@ -125,9 +124,9 @@ def cv_glmpath(
     >>> 0 < ct.cv_glmpath(x, y > 140, nfold=5).best <= 1
     True
     """
-    design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
+    request = admit_glm("cv_glmpath", locals())
     type = options.choice("type", type, ("loglik", "response"))
-    found = _validate(design, settings, nfold, fraction, mode, type, seed, n_jobs)
+    found = _validate(request, settings, nfold, fraction, mode, type)
     if options.flag("plot_it", plot_it):
         found.plot(se)
     return found
@@ -159,8 +158,8 @@ def cv_coxpath(
     >>> ct.cv_coxpath(ct.datasets.load_veteran()).cv_error.shape
     (100,)
     """
-    design = cox_design(data, method, event)
-    found = _validate(design, settings, nfold, fraction, mode, "loglik", seed, n_jobs)
+    request = admit_cox("cv_coxpath", locals())
+    found = _validate(request, settings, nfold, fraction, mode, "loglik")
     if options.flag("plot_it", plot_it):
         found.plot(se)
     return found
@@ -183,16 +182,28 @@ def _resampled(
     return np.full(design.p, np.nan), False
 
 
-def _sample_rows(index: Any, B: Any, n: int, seed: Any) -> Ints:
+def _sample_rows(index: Any, B: Any, n: int, seed: int) -> Ints:
     if index is None:
         shape = (options.whole("B", B), n)
-        return np.random.default_rng(options.seed_of(seed)).integers(n, size=shape)
+        return np.random.default_rng(seed).integers(n, size=shape)
     rows = np.asarray(index)
     if rows.ndim != 2 or rows.dtype.kind not in "iuf" or not np.isin(rows, np.arange(n)).all():
         raise InputError(f"index must be a matrix with a run in each row, of rows 0 to {n - 1}.")
     if B is not None and len(rows) != B:
         raise InputError(f"index has {len(rows)} rows, but B is {B}. Make them agree.")
     return rows.astype(np.int64)
+
+
+def _admit_cox_bootstrap(arguments: Mapping[str, Any]) -> Request:
+    unused = [name for name in ("y", "weight", "offset") if arguments[name] is not None]
+    if unused or arguments["family"] not in (LOGISTIC, COX):
+        raise InputError(
+            f'{(*unused, "family")[0]} belongs to path="glmpath". With path="coxpath", pass only '
+            "data with x, time and status."
+        )
+    data = arguments["x" if arguments["data"] is None else "data"]
+    ties = options.choice("ties", arguments["ties"], TIES)
+    return admit_cox("bootstrap_path", {**arguments, "data": data, "method": ties})
 
 
 @public
@@ -229,17 +240,22 @@ def bootstrap_path(
     """
     method = options.choice("method", method, ("aic", "bic"))
     if options.choice("path", path, ("glmpath", "coxpath")) == "coxpath":
-        design = cox_design(x if data is None else data, ties, event)
+        request = _admit_cox_bootstrap(locals())
     else:
-        design = glm_design(x, y, data, family, weights=weight, offset=offset, event=event)
-    rows = _sample_rows(index, B, design.n, seed)
-    whole = _path(design, settings)
+        request = admit_glm("bootstrap_path", {**locals(), "ties": "efron"})
+        if options.choice("ties", ties, TIES) != "breslow":
+            options.warn_unused("ties", 'it belongs to path="coxpath"', request.notes)
+    design, notes = request.design, request.notes
+    rows = _sample_rows(index, B, design.n, request.seed)
+    with collected_warnings():
+        whole = _path(design, settings)
+    notes.repeat(whole.notes)
     work: Callable[[Ints], tuple[Floats, bool]] = partial(_resampled, design, settings, method)
     verbose = options.flag("trace", trace) or None
     done = run_tasks(
-        work, rows, n_jobs=check_jobs(n_jobs), label="Runs", verbose=verbose, processes=True
+        work, rows, n_jobs=request.n_jobs, label="Runs", verbose=verbose, processes=True
     )
-    samples, notes = np.array([coef for coef, _ in done]), Notes(whole.notes)
+    samples = np.array([coef for coef, _ in done])
     if failed := int(np.isnan(samples[:, 0]).sum()):
         if failed == len(samples):
             raise InputError("No bootstrap sample has a fit. The outcome has too few events.")

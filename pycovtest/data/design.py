@@ -101,8 +101,7 @@ class Design:
         return bool((np.abs(probe(self.n) @ self.x - self.fingerprint) <= size).all())
 
 
-def predictors_only(x: Any, adjust: Any = None, least_rows: int = 3) -> Design:
-    """A design with no outcome."""
+def _predictors_only(x: Any, adjust: Any, least_rows: int = 3) -> Design:
     if isinstance(x, Design):
         return x
     notes = Notes()
@@ -126,7 +125,7 @@ def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least
     return Design(x, coding, fixed=fixed, notes=tuple(notes))
 
 
-def with_family(design: Design, family: Family, status: Any, event: Any, ties: Any) -> Design:
+def _with_family(design: Design, family: Family, status: Any, event: Any, ties: Any) -> Design:
     """Name the family of the outcomes that are to come."""
     notes = Notes(design.notes)
     ties = check_family_options(family, status, event, ties, notes)
@@ -147,6 +146,26 @@ def _take_column(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:
         hint = suggestion(name, list(map(str, frame.columns)))
         raise InputError(f"{argument} names {name!r}, which is not a column of x. {hint}")
     return frame[name]
+
+
+def _refuse_data(data: Any) -> None:
+    if data is not None:
+        raise InputError('data= goes with a formula such as "y ~ .". Otherwise pass x and y.')
+
+
+def prepare_predictors(
+    x: Any,
+    *,
+    data: Any = None,
+    family: Any = DEFAULT_FAMILY,
+    status: Any = None,
+    ties: str = "efron",
+    adjust: Any = None,
+    event: Any = None,
+) -> Design:
+    """A design with no outcome: for a graph, or for many outcomes of one family."""
+    _refuse_data(data)
+    return _with_family(_predictors_only(x, adjust), family_of(family), status, event, ties)
 
 
 def prepare(
@@ -178,8 +197,7 @@ def prepare(
         y, status = model.y, model.status
         design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
     else:
-        if data is not None:
-            raise InputError('data= goes with a formula such as "y ~ .". Otherwise pass x and y.')
+        _refuse_data(data)
         if isinstance(y, str) or isinstance(status, str):
             frame = as_frame(x)
             if frame is None:
@@ -189,8 +207,8 @@ def prepare(
             status = _take_column(frame, status, "status") if isinstance(status, str) else status
             x = frame.drop(columns=used)
         check_same_rows(x=x, y=y, status=status, weight=weights, offset=offset)
-        design = predictors_only(x, adjust, least_rows)
-    design = with_outcome(with_family(design, family, status, event, ties), y, status)
+        design = _predictors_only(x, adjust, least_rows)
+    design = with_outcome(_with_family(design, family, status, event, ties), y, status)
     if weights is not None:
         weights = as_vector(weights, "weight", design.n)
         if (weights < 0).any() or len(np.unique(design.y[weights > 0])) < 2:

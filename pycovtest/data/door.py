@@ -1,23 +1,75 @@
-"""R's spelling of names, and the decorator that lets public functions take it."""
+"""The one way in for data, and for the options that public functions share.
+
+A function's signature declares the shared options that it supports. `public` refuses the others
+by name, and `admit` checks the rest, so that each means the same wherever it appears.
+"""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from pycovtest.data import options
+from pycovtest.data.arrays import check_same_rows
+from pycovtest.data.design import Design, prepare, prepare_predictors
+from pycovtest.data.many import Outcomes, is_many, open_outcomes
+from pycovtest.data.outcomes import family_of
+from pycovtest.data.sigma import Sigma, sigma_option
+from pycovtest.errors import InputError, UnsupportedOptionError
+from pycovtest.families import DEFAULT_FAMILY, FAMILIES
+from pycovtest.families.base import Family
+from pycovtest.notes import Notes
 from pycovtest.r_names import call_text, python_keywords
 from pycovtest.workers import threads_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+DEFAULT_FOLDS = 10
+# Those that describe the data, and go to `prepare`.
+DATA_OPTIONS = ("data", "family", "status", "ties", "event", "adjust", "weights", "offset")
+SHARED_OPTIONS = (
+    *DATA_OPTIONS,
+    *("strata", "start", "variance", "cluster", "sigma", "folds", "level", "p_adjust"),
+    *("seed", "n_jobs", "client", "verbose"),
+)
+
+
+class _AcrossOutcomes(str):
+    """The default of ``p_adjust`` that corrects across many outcomes, and leaves one alone."""
+
+
+ACROSS_OUTCOMES: Any = _AcrossOutcomes("BH")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked data and shared options of one call."""
+
+    design: Design  # without an outcome, if there are many or none
+    outcomes: Outcomes | None  # if there are many
+    notes: Notes
+    sigma: Sigma | str | None
+    folds: int
+    level: float | None
+    p_adjust: str | None  # statsmodels' name
+    seed: int
+    n_jobs: int
+    client: Any
+    verbose: bool | None
+
 
 def public(function: Function) -> Function:
-    """Accept R's spelling of keywords, suit BLAS to the data, and record the ``call``."""
+    """Take R's spelling, refuse unsupported options, suit BLAS to the data, and record the call."""
     names = list(inspect.signature(function).parameters)
+    unsupported = frozenset(SHARED_OPTIONS).difference(names)
 
     @wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         kwargs = python_keywords(kwargs)
+        if refused := [name for name in kwargs if name in unsupported]:
+            raise _unsupported(function.__name__, refused[0], names)
         with threads_for([*args, *kwargs.values()]):
             result = function(*args, **kwargs)
         if "call" in getattr(result, "__dataclass_fields__", ()) and "self" not in names:
@@ -26,3 +78,80 @@ def public(function: Function) -> Function:
         return result
 
     return cast(Function, wrapper)
+
+
+def _unsupported(function: str, option: str, names: Sequence[str]) -> InputError:
+    if close := get_close_matches(option, names, 1, 0.75):
+        remedy = f"Did you mean {close[0]}?"
+    else:
+        remedy = "Leave it out, or use a function that takes it."
+    survival = " It cannot fit a Surv outcome." if option in ("family", "status") else ""
+    return UnsupportedOptionError(f"{function} does not take {option}.{survival} {remedy}")
+
+
+def admit(
+    function: str,
+    arguments: Mapping[str, Any],
+    *,
+    families: Sequence[str] | None = None,
+    many_outcomes: bool = False,
+    needs_level: bool = False,
+    least_rows: int = 3,
+) -> Request:
+    """Check x, y and the shared options among a function's ``arguments``.
+
+    A function with no argument y has no outcome. One with no argument family is for least squares;
+    one that has it takes any family, or those that ``families`` names.
+    """
+    x, y, client = arguments["x"], arguments.get("y"), arguments.get("client")
+    given = {name: arguments[name] for name in DATA_OPTIONS if name in arguments}
+    if "family" not in given:
+        families = (DEFAULT_FAMILY,)
+    given["family"] = family_of(given.get("family", DEFAULT_FAMILY), families or (*FAMILIES,))
+    many = many_outcomes and is_many(x, y, given["family"], given.get("status"))
+    if client is not None and not many:
+        raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
+    level, method = arguments.get("level"), arguments.get("p_adjust")
+    checked: dict[str, Any] = {
+        "folds": options.whole("folds", arguments.get("folds", DEFAULT_FOLDS), 2),
+        "level": options.fraction("level", level) if needs_level or level is not None else None,
+        "p_adjust": None if method is ACROSS_OUTCOMES and not many else options.adjustment(method),
+        "seed": options.seed_of(arguments.get("seed", 0)),
+        "n_jobs": options.jobs(arguments.get("n_jobs")),
+        "verbose": options.verbosity(arguments.get("verbose")),
+    }
+    outcomes = None
+    if many:
+        design, outcomes = _many(x, y, given)
+    elif "y" in arguments:
+        design = prepare(x, y, least_rows=least_rows, **given)
+    else:
+        design = prepare_predictors(x, **given)
+    if families and design.family.name not in families:
+        raise _other_family(function, design.family, families)
+    sigma = sigma_option(arguments.get("sigma"), design.family)
+    return Request(design, outcomes, Notes(design.notes), sigma, client=client, **checked)
+
+
+def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
+    if given.get("status") is not None or given["family"].is_survival:
+        raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
+    check_same_rows(x=x, y=y)
+    outcomes, design = open_outcomes(y), prepare_predictors(x, **given)
+    if outcomes.rows != design.n:
+        raise InputError(
+            f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "
+            "if each is a row, transpose y."
+        )
+    return design, outcomes
+
+
+def _other_family(function: str, family: Family, families: Sequence[str]) -> InputError:
+    models = " or ".join(FAMILIES[name].label for name in families)
+    if family.is_survival:
+        problem = "would take the censored times of Surv() as observed"
+    else:
+        problem = f'cannot fit family "{family}"'
+    return InputError(
+        f"{function} is for {models} models, and {problem}. Use covariance_test or score_test."
+    )

@@ -1,7 +1,7 @@
 """Many outcomes, read a block of columns at a time."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import as_array, as_frame, is_number_type, library_of, to_floats
 from pycovtest.data.predictors import check_unique
 from pycovtest.errors import InputError
+from pycovtest.families.base import Family
 from pycovtest.optional import require
 
 # (n, k) numbers, or a frame if some columns hold something else.
@@ -150,3 +151,19 @@ def open_outcomes(y: Any) -> Outcomes:
     y = y.tocsc() if library_of(y) == "scipy" else y
     lazy = y if library_of(y) == "dask" else None
     return Outcomes(y.shape[0], numbered(y.shape[1]), lambda s: partial(as_block, y[:, s]), lazy)
+
+
+def is_many(x: Any, y: Any, family: Family, status: Any) -> bool:
+    """Whether y holds several outcomes."""
+    if isinstance(x, str) or y is None:
+        return False
+    if is_path(y):
+        return not (isinstance(y, str) and y in getattr(x, "columns", ()))
+    if isinstance(y, Mapping):
+        return len(y) > 1
+    if library_of(y) == "rpy2":
+        return getattr(y, "ncol", 1) > 1
+    nested = isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
+    shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
+    is_time_and_status = shape[1:] == (2,) and status is None and family.is_survival
+    return len(shape) == 2 and shape[1] > 1 and not is_time_and_status

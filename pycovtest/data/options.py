@@ -11,6 +11,16 @@ from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
 
+# R's p.adjust names, then statsmodels' own.
+ADJUSTMENTS = {
+    "BH": "fdr_bh",
+    "fdr": "fdr_bh",
+    "BY": "fdr_by",
+    "hochberg": "simes-hochberg",
+    **{name: name for name in ("bonferroni", "holm", "hommel", "sidak", "holm-sidak")},
+    **{name: name for name in ("fdr_bh", "fdr_by", "simes-hochberg")},
+}
+
 
 def _scalar(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
@@ -85,6 +95,29 @@ def seed_of(seed: Any) -> int:
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**31 - 1))
     return whole("seed", seed, 0)
+
+
+def adjustment(method: Any) -> str | None:
+    """statsmodels' name for a method, or None for no adjustment."""
+    if method is None:
+        return None
+    return ADJUSTMENTS.get(choice("p_adjust", method, [*ADJUSTMENTS, "none"]))
+
+
+def jobs(n_jobs: Any) -> int:
+    """A worker count as joblib takes it: positive, or -1 for every core."""
+    n_jobs = 1 if n_jobs is None else _scalar(n_jobs)
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Real) or not n_jobs or n_jobs % 1:
+        raise InputError(f"n_jobs must be a positive integer or -1 (all cores), not {n_jobs!r}.")
+    return int(float(n_jobs))
+
+
+def verbosity(verbose: Any) -> bool | None:
+    """Whether to show a progress bar. None leaves that to the length of the work."""
+    verbose = _scalar(verbose)
+    if isinstance(verbose, Real):
+        return bool(verbose)
+    return None if verbose is None else flag("verbose", verbose)
 
 
 def _brief(value: Any) -> str:

@@ -16,10 +16,10 @@ from pycovtest.data.arrays import as_array, deletion_note
 from pycovtest.data.factors import as_variable
 from pycovtest.data.predictors import Coded, Positions
 from pycovtest.data.r.values import NUMERIC, RValue, from_python, to_python
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, PycovtestError
 from pycovtest.families import FAMILIES
 from pycovtest.methods.sequence import select_rows
-from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.notes import Notes, collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge.for_r import for_r_package

@@ -216,7 +216,7 @@ def test_a_survival_outcome_can_be_an_expression():
     for left in ("Surv(id + 1, ok & v.2 > 0)", "Surv(event = ok & v.2 > 0, time = id + 1)"):
         design = prepare(f"{left} ~ . - u - g", data=frame)
         assert design.names == ("y", "hon")
-        assert_allclose(design.status, frame["ok"] & (frame["v.2"] > 0))
+        assert_allclose(design.outcome.status, frame["ok"] & (frame["v.2"] > 0))
 
 
 def test_numpys_functions_take_constants_and_keep_na():

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.data import options
-from pycovtest.data.design import prepare
-from pycovtest.data.door import public
+from pycovtest.data.door import admit, public
+from pycovtest.data.sigma import Sigma
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.compare.classical import wald_log_p
 from pycovtest.methods.compare.result import Comparison
@@ -15,10 +14,8 @@ from pycovtest.methods.covariance.function import covariance_test
 from pycovtest.methods.debiased.function import debiased_test
 from pycovtest.methods.score.function import score_test
 from pycovtest.methods.sigma.estimators import sigma_by
-from pycovtest.methods.sigma.function import sigma_option
-from pycovtest.notes import Notes, collected_warnings
+from pycovtest.notes import collected_warnings
 from pycovtest.solvers.scaling import leave_out_collinear, standardize
-from pycovtest.workers import check_jobs
 
 
 @public
@@ -52,12 +49,11 @@ def compare(
     >>> f"{table.loc['hdl', 'score']:.1e} {table.loc['hdl', 'multiple']:.2f}"
     '3.8e-12 0.63'
     """
-    design = prepare(
-        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
-    )
-    notes, seed, n_jobs = Notes(design.notes), options.seed_of(seed), check_jobs(n_jobs)
-    shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": sigma}
-    if design.family.has_sigma and isinstance(method := sigma_option(sigma, design.family), str):
+    request = admit("compare", locals())
+    design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs
+    shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": request.sigma}
+    if design.family.has_sigma and not isinstance(request.sigma, Sigma):
+        method = request.sigma or "auto"
         shared["sigma"] = sigma_by(design, method, seed, n_jobs) or method
     with collected_warnings() as caught:
         tests = {"covariance": covariance_test(design, **shared)}

@@ -1,17 +1,16 @@
 """The covariance test in one call."""
 
+from functools import partial
 from typing import Any
 
-from pycovtest.batch.run import is_many, run_many
+from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.batch.run import run_many
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
+from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.covariance.many import CovariancePlan, covariance_steps
-from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
-from pycovtest.methods.sigma.function import sigma_option
-from pycovtest.notes import Notes
-from pycovtest.workers import check_jobs
+from pycovtest.methods.covariance.many import CovariancePlan
+from pycovtest.methods.covariance.result import covariance_result
+from pycovtest.methods.covariance.statistic import CovariancePath
 
 
 @public
@@ -30,7 +29,7 @@ def covariance_test(
     data: Any = None,
     event: Any = None,
     seed: int | None = 0,
-    p_adjust: str | None = "BH",
+    p_adjust: str | None = ACROSS_OUTCOMES,
     client: Any = None,
     verbose: bool | None = None,
 ) -> Any:
@@ -63,9 +62,12 @@ def covariance_test(
         The value of y, or of status, that marks an event.
     seed : int
         For the folds of a cross-validated sigma.
-    n_jobs, p_adjust, client, verbose
-        For many outcomes: workers, the correction across outcomes at each step, a Dask client,
-        and a progress bar.
+    p_adjust : str
+        "BH", "BY", "holm", "bonferroni"... or "none". Many outcomes are corrected at each step,
+        by default with "BH". For one outcome, naming a method adds ``p_adjusted`` across its
+        steps; to choose a model, use the result's ``select``.
+    n_jobs, client, verbose
+        For many outcomes: workers, a Dask client, and a progress bar.
 
     Returns
     -------
@@ -81,20 +83,14 @@ def covariance_test(
     """
     lambda2 = options.number("lambda2", lambda2)
     steps = None if steps is None else options.whole("steps", steps)
-    seed, n_jobs = options.seed_of(seed), check_jobs(n_jobs)
-    if is_many(x, y, family, status, client):
-
-        def plan(design: Design, notes: Notes) -> CovariancePlan:
-            chosen = sigma_option(sigma, design.family)
-            return CovariancePlan(design, notes, chosen, lambda2, steps, seed)
-
-        return run_many(plan, x, y, family, adjust, event, p_adjust, n_jobs, client, verbose)
-    design = prepare(
-        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
-    )
-    notes = Notes(design.notes)
-    chosen = sigma_option(sigma, design.family)
-    found, used = covariance_steps(design, chosen, lambda2, steps, notes, seed, n_jobs)
+    request = admit("covariance_test", locals(), many_outcomes=True)
+    design, notes = request.design, request.notes
+    if request.outcomes is not None:
+        return run_many(partial(CovariancePlan, request, lambda2, steps), request)
+    path = CovariancePath(design, notes, request.sigma, lambda2, steps, request.seed)
+    found, used = path.test(design, notes, request.n_jobs)
     settings = {"lambda2": lambda2, "normalize": True, "intercept": True, "fitter": None}
-    result: CovarianceTest = covariance_result(found, design, used, True, notes, **settings)
+    result = covariance_result(found, design, used, True, notes, **settings)
+    if request.p_adjust:
+        result.table["p_adjusted"] = adjust_p(result.table["p_value"].to_numpy(), request.p_adjust)
     return result

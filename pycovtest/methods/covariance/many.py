@@ -9,17 +9,16 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.design import Design
+from pycovtest.data.door import Request
 from pycovtest.data.many import Block
-from pycovtest.methods.covariance.statistic import RIDGE_BIAS, Steps, curved_steps, gaussian_steps
-from pycovtest.methods.sigma.estimators import Sigma, resolve_sigma
+from pycovtest.methods.covariance.statistic import (
+    RIDGE_BIAS,
+    CovariancePath,
+)
 from pycovtest.methods.tails import log_calibrated_tail, log_covariance_tail
 from pycovtest.notes import Note, Notes
-from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.kernels import ENTER
-from pycovtest.solvers.least_squares import follow_path, least_squares
 from pycovtest.solvers.many_paths import Batch, BatchSteps
-from pycovtest.solvers.model import TOKEN_RIDGE, Model, model_of
-from pycovtest.solvers.scaling import Unit, standardize
 from pycovtest.workers import blocks
 
 # Outcomes with gaps each need a Gram matrix and a copy. This many cells of those are held at once.
@@ -29,28 +28,6 @@ FAR_TAIL = (
     "across outcomes inherits that. Use p_calibrated. It is exact at the first step of least "
     "squares with more rows than columns, and closer elsewhere."
 )
-
-
-def covariance_steps(
-    design: Design,
-    sigma: float | str,
-    lambda2: float,
-    steps: int | None,
-    notes: Notes,
-    seed: int = 0,
-    n_jobs: int = 1,
-) -> tuple[Steps, Sigma]:
-    """The corrected test of a checked design."""
-    if not design.family.has_sigma:
-        model = model_of(design, "sd", notes, lambda2)
-        curve = follow_curve(model, Stops(steps or 50 * design.p + 100), tests=True)
-        return curved_steps(design, model, curve, notes).first(steps), Sigma(1.0)
-    # lars scales columns to length 1 and lars.en to standard deviation 1. Lambda follows each.
-    columns = standardize(design, "sd" if lambda2 else "length", notes, keep_duplicates=lambda2 > 0)
-    problem = least_squares(columns, design.y, lambda2)
-    found = resolve_sigma(sigma, design, problem, seed, n_jobs)
-    path = follow_path(problem, "lasso", steps, tests=True)
-    return gaussian_steps(design, problem, path, found, notes).first(steps), found
 
 
 def _test_columns(
@@ -74,25 +51,12 @@ class CovariancePlan(Plan):
     family_by = "step"
     corrections = (("p_value", "p_adjusted"), ("p_calibrated", "p_calibrated_adjusted"))
 
-    def __init__(
-        self,
-        design: Design,
-        notes: Notes,
-        sigma: float | str,
-        lambda2: float,
-        steps: int | None,
-        seed: int,
-    ) -> None:
+    def __init__(self, request: Request, lambda2: float, steps: int | None) -> None:
+        design, notes = request.design, request.notes
         super().__init__(design, notes)
-        self.sigma, self.lambda2, self.steps, self.seed = sigma, lambda2, steps, seed
-        has_sigma = design.family.has_sigma
-        unit: Unit = "length" if has_sigma and not lambda2 else "sd"
-        keep = lambda2 > (0 if has_sigma else TOKEN_RIDGE)
-        self.columns = standardize(design, unit, notes, ones=not has_sigma, keep_duplicates=keep)
-        self.batch = None
-        if has_sigma:
-            self.problem = least_squares(self.columns, np.zeros(design.n), lambda2)
-            self.batch = Batch.of(self.problem, sigma, steps)
+        self.path = CovariancePath(design, notes, request.sigma, lambda2, steps, request.seed)
+        problem = self.path.problem
+        self.batch = None if problem is None else Batch.of(problem, request.sigma or "auto", steps)
         if self.batch is not None:
             self.block_size = self.batch.block_size
             if len(self.batch.collinear):
@@ -122,20 +86,9 @@ class CovariancePlan(Plan):
                 "that to the far tail, as pure noise can. Go by p_calibrated_adjusted.",
             )
 
-    def _steps(self, design: Design, notes: Notes) -> tuple[Steps, Sigma]:
-        if design.n < self.design.n:
-            return covariance_steps(design, self.sigma, self.lambda2, self.steps, notes, self.seed)
-        if not design.family.has_sigma:
-            model = Model(self.columns, design.likelihood(), self.lambda2 * self.columns.tested)
-            curve = follow_curve(model, Stops(self.steps or 50 * design.p + 100), tests=True)
-            return curved_steps(design, model, curve, notes).first(self.steps), Sigma(1.0)
-        problem = self.problem.for_outcome(design.y)
-        sigma = resolve_sigma(self.sigma, design, problem, self.seed, 1)
-        path = follow_path(problem, "lasso", self.steps, tests=True)
-        return gaussian_steps(design, problem, path, sigma, notes).first(self.steps), sigma
-
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
-        steps, sigma = self._steps(design, notes)
+        path = self.path if design.n == self.design.n else self.path.on_other_rows(design, notes)
+        steps, sigma = path.test(design, notes)
         count, knots = len(steps.knot), steps.path.lambdas
         return {
             "step": np.arange(1, count + 1),

@@ -10,9 +10,9 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.statistic import Steps
 from pycovtest.methods.sequence import PathTest, step_table, tested_names
-from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import result
@@ -57,17 +57,21 @@ class CovarianceTest(PathTest):
             f"Covariance test for the {penalty} ({self.data.family.label})",
             rows,
             after=[*after, *more],
-            kinds={"Drop_in_covariance": "statistic", "P-value": "p"},
-            starred="P-value",
+            kinds={"Drop_in_covariance": "statistic", "P-value": "p", "P(adjusted)": "p"},
+            starred="P(adjusted)" if "P(adjusted)" in rows else "P-value",
         )
 
     def _report(self) -> Report:
-        return self._described(self.results)
+        if "p_adjusted" not in self.table:
+            return self._described(self.results)
+        adjusted = {"P(adjusted)": self.table["p_adjusted"].to_numpy()}
+        return self._described(self.results.assign(**adjusted))
 
     def _summary(self) -> Report:
         fit = "R-squared" if self.data.family.has_sigma else "Dev.ratio"
         headings = {"step": "Step", "action": "Action", "lambda": "Lambda", "r_squared": fit}
-        rows = self._rows({**headings, "statistic": "Drop_in_covariance", "p_value": "P-value"})
+        tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
+        rows = self._rows({**headings, "statistic": "Drop_in_covariance", **tests})
         lines = ["Null hypothesis at each step: every true signal is already in the model."]
         if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")

@@ -1,25 +1,22 @@
 """The debiased lasso."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from pycovtest.batch.multiplicity import adjust_p, adjustment
+from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
+from pycovtest.data.design import Design
+from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError
 from pycovtest.methods.debiased.result import DebiasedTest
 from pycovtest.methods.debiased.statistic import Nodewise, debias, nodewise_residuals, tune
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
-from pycovtest.methods.sigma.function import sigma_option
 from pycovtest.methods.tails import critical_value, log_chi2_tail
-from pycovtest.notes import Notes
-from pycovtest.workers import check_jobs
 
 
 def _reused(nodewise: Any, design: Design) -> Nodewise:
@@ -74,16 +71,15 @@ def debiased_test(
     >>> ct.debiased_test(x, y).by_variable()["p_value"].idxmin()
     'bmi'
     """
-    design = prepare(x, y, data=data, adjust=adjust)
-    if not design.family.has_sigma:
-        raise InputError("debiased_test is for least squares. For a Cox model use score_test.")
+    request = admit("debiased_test", locals(), needs_level=True)
+    design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs
     if nodewise is not None and nodewise_lambda is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
-    notes, p, level = Notes(design.notes), design.p, options.fraction("level", level)
-    seed, n_jobs, method = options.seed_of(seed), check_jobs(n_jobs), adjustment(p_adjust)
+    p, level, verbose = design.p, cast(float, request.level), request.verbose
     check_memory(4 * design.n * p, "The nodewise fits")
-    asked = "residual" if sigma is None else sigma_option(sigma, design.family)
-    chosen = ScoreOptions(lambda_option(lambda_, design, notes), sigma=asked, seed=seed)
+    chosen = ScoreOptions(
+        lambda_option(lambda_, design, notes), sigma=request.sigma or "residual", seed=seed
+    )
     plan = LassoPlan(design, notes, chosen)
     full = plan.columns
     columns = replace(
@@ -124,8 +120,8 @@ def debiased_test(
         "lower": estimate - reach,
         "upper": estimate + reach,
     }
-    if method:
-        table["p_adjusted"] = adjust_p(table["p_value"], method)
+    if request.p_adjust:
+        table["p_adjusted"] = adjust_p(table["p_value"], request.p_adjust)
     return DebiasedTest(
         table=pd.DataFrame(table),
         level=level,

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
-from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.table import Report, shown

@@ -6,38 +6,25 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data import options
-from pycovtest.data.design import Design, predictors_only
-from pycovtest.data.door import public
+from pycovtest.data.door import Request, admit, public
 from pycovtest.errors import InputError
 from pycovtest.methods.graph.result import GraphTest
 from pycovtest.methods.graph.statistic import merges
-from pycovtest.notes import Notes
 from pycovtest.solvers.scaling import Columns, Unit, standardize
 
 
-def graph_nodes(
-    x: Any, unit: Unit, most: float, name: str, ones: bool = False
-) -> tuple[Design, Columns, Notes]:
-    def check_size(count: int) -> None:
-        if count > most:
-            raise InputError(
-                f"{name} takes at most {most:,} columns, and x has {count:,}. Use fewer, or "
-                "graph_test, which has no limit."
-            )
-
-    check_size(getattr(x, "shape", (0,))[-1])
-    design = predictors_only(x)
-    check_size(design.p)
-    notes = Notes(design.notes)
+def graph_columns(request: Request, unit: Unit, ones: bool = False) -> Columns:
+    """The nodes of a graph, scaled."""
+    design = request.design
     if design.n == design.p and np.allclose(design.x[:50, :50], design.x[:50, :50].T, atol=0):
-        notes.warn(
+        request.notes.warn(
             "symmetric_x",
             "x is symmetric, like a covariance matrix. It is read as data, a row for each case.",
         )
-    columns = standardize(design, unit, notes, ones=ones)
+    columns = standardize(design, unit, request.notes, ones=ones)
     if columns.usable[: design.p].sum() < 2:
         raise InputError("A graph needs at least two columns that vary and differ. Pass more.")
-    return design, columns, notes
+    return columns
 
 
 @public
@@ -57,8 +44,9 @@ def graph_test(x: Any, steps: int | None = None, *, verbose: bool | None = None)
     ['tc -- ldl', 'hdl -- tch']
     """
     count = None if steps is None else options.whole("steps", steps)
-    design, columns, notes = graph_nodes(x, "length", np.inf, "graph_test")
-    edges, correlations = merges(columns.z, np.flatnonzero(columns.usable), verbose)
+    request = admit("graph_test", locals())
+    design, notes, columns = request.design, request.notes, graph_columns(request, "length")
+    edges, correlations = merges(columns.z, np.flatnonzero(columns.usable), request.verbose)
     knots, names = np.abs(correlations), np.array(design.names, dtype=object)
     statistic = design.n * knots * (knots - np.append(knots[1:], np.nan))
     step = np.arange(1, len(knots) + 1)

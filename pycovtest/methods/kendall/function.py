@@ -7,9 +7,8 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
-from pycovtest.errors import InputError
+from pycovtest.data.design import Design
+from pycovtest.data.door import admit, public
 from pycovtest.methods.covariance.statistic import NO_ENTRY, steps_of
 from pycovtest.methods.kendall.result import KendallTest, TauLarsFit
 from pycovtest.methods.kendall.statistic import PERMUTATIONS_PER_TASK, Kest, robust_fit
@@ -20,7 +19,7 @@ from pycovtest.solvers.knots import Knots
 from pycovtest.solvers.least_squares import follow_path, least_squares
 from pycovtest.solvers.scaling import Columns, standardize, warn_collinear
 from pycovtest.solvers.tau import TauDesign, tau_path
-from pycovtest.workers import blocks, check_jobs, run_tasks
+from pycovtest.workers import blocks, run_tasks
 
 LEAST_ROWS = 5
 DEFAULT_STEPS = 20
@@ -53,8 +52,8 @@ def tau_lars(
     >>> ct.tau_lars(x, y, max_steps=3).table["variable"].tolist()
     ['ltg', 'bmi', 'map']
     """
-    design = prepare(x, y, data=data, least_rows=LEAST_ROWS)
-    notes = Notes(design.notes)
+    request = admit("tau_lars", locals(), least_rows=LEAST_ROWS)
+    design, notes = request.design, request.notes
     steps = design.p if max_steps is None else options.whole("max_steps", max_steps)
     columns = standardize(design, "length", notes)
     scaled = TauDesign.of(columns.z, columns.usable)
@@ -138,12 +137,10 @@ def kest(
     """
     path = options.choice("path", path, ("lasso", "tau"))
     variant = options.choice("variant", variant, ("difference", "fisher"))
-    count, seed = options.whole("permutations", permutations), options.seed_of(seed)
+    count = options.whole("permutations", permutations)
     limit = DEFAULT_STEPS if steps is None else options.whole("steps", steps)
-    design = prepare(x, y, data=data, adjust=adjust, least_rows=LEAST_ROWS)
-    if not design.family.has_sigma:
-        raise InputError("kest needs a numeric outcome that is not censored. Drop Surv().")
-    notes = Notes(design.notes)
+    request = admit("kest", locals(), least_rows=LEAST_ROWS)
+    design, notes, seed = request.design, request.notes, request.seed
     columns, outcome = _without_fixed(design, notes)
     scaled = TauDesign.of(columns.z, columns.usable)
     problem = least_squares(columns, outcome) if path == "lasso" else None
@@ -197,9 +194,9 @@ def kest(
     counts = run_tasks(
         test.exceedances,
         [task for _, task in tasks],
-        n_jobs=check_jobs(n_jobs),
+        n_jobs=request.n_jobs,
         label="Permutations",
-        verbose=verbose,
+        verbose=request.verbose,
         processes=True,
     )
     extreme = np.where(np.isnan(found.statistic), np.nan, 1.0)

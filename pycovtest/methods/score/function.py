@@ -1,20 +1,17 @@
 """The penalized score test in one call."""
 
+from functools import partial
 from typing import Any
 
-from pycovtest.batch.run import is_many, run_many
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
-from pycovtest.errors import InputError
+from pycovtest.batch.run import run_many
+from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.many import ManyScorePlan
 from pycovtest.methods.score.options import (
-    is_fit,
+    DEFAULT_LEVEL,
     score_options,
 )
 from pycovtest.methods.score.penalties import plan_for
-from pycovtest.notes import Notes
-from pycovtest.workers import check_jobs
 
 
 @public
@@ -29,7 +26,7 @@ def score_test(
     sigma: float | str | None = None,
     variance: str = "model",
     groups: Any = None,
-    level: float | None = 0.95,
+    level: float | None = DEFAULT_LEVEL,
     adjust: Any = None,
     n_jobs: int = 1,
     *,
@@ -39,7 +36,7 @@ def score_test(
     lambda2: float | None = None,
     subset: Any = None,
     p_adjust: str | None = None,
-    folds: int = 10,
+    folds: int = DEFAULT_FOLDS,
     seed: int | None = 0,
     client: Any = None,
     verbose: bool | None = None,
@@ -77,7 +74,8 @@ def score_test(
     subset : optional
         The columns to test.
     p_adjust : str, optional
-        Add ``p_adjusted`` by "BH", "BY", "holm", "bonferroni"... Many outcomes get "BH".
+        Add ``p_adjusted`` by "BH", "BY", "holm", "bonferroni"... By default many outcomes get
+        "BH", and one gets none. "none" turns it off.
     folds, seed
         For cross-validation.
     n_jobs, verbose
@@ -95,21 +93,9 @@ def score_test(
     >>> table.loc[table["p_value"] < 1e-6, "variable"].tolist()
     ['bmi', 'map', 'hdl', 'ltg']
     """
-    given, n_jobs = dict(locals()), check_jobs(n_jobs)
-    if is_many(x, y, family, status, client):
-        if is_fit(lambda_):
-            raise InputError('A fitted model belongs to one outcome. Pass a number, or "cv".')
-
-        def plan(design: Design, notes: Notes) -> ManyScorePlan:
-            return ManyScorePlan(design, notes, score_options(design, notes, given))
-
-        return run_many(
-            plan, x, y, family, adjust, event, p_adjust or "BH", n_jobs, client, verbose
-        )
-    design = prepare(
-        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
-    )
-    notes = Notes(design.notes)
-    return plan_for(design, notes, score_options(design, notes, given)).run(
-        design, notes, n_jobs, verbose
-    )
+    given = {**locals(), "p_adjust": p_adjust or ACROSS_OUTCOMES}
+    request = admit("score_test", given, many_outcomes=True)
+    design, notes, chosen = request.design, request.notes, score_options(request, given)
+    if request.outcomes is not None:
+        return run_many(partial(ManyScorePlan, design, notes, chosen), request)
+    return plan_for(design, notes, chosen).run(design, notes, request.n_jobs, request.verbose)

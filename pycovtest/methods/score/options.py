@@ -1,5 +1,6 @@
 """The arguments of the score test, checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Ints
-from pycovtest.batch.multiplicity import adjustment
 from pycovtest.data import options
 from pycovtest.data.design import Design
+from pycovtest.data.door import DEFAULT_FOLDS, Request
 from pycovtest.data.groups import check_groups
 from pycovtest.data.predictors import select_columns
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.result import PENALTIES
@@ -22,9 +24,9 @@ from pycovtest.methods.score.statistic import (
     SANDWICH,
     SANDWICH_CONSERVATIVE,
 )
-from pycovtest.methods.sigma.function import sigma_option
 from pycovtest.notes import Notes
 
+DEFAULT_LEVEL = 0.95
 # The row of a table of scores that holds each variance.
 ROWS = {
     "model": MODEL,
@@ -52,7 +54,7 @@ class ScoreOptions:
     df: float | None = None
     penalty: str = "lasso"
     lambda2: float = 0.0
-    sigma: float | str = "residual"
+    sigma: Sigma | str = "residual"
     variance: str = "model"
     groups: dict[str, Ints] | None = None
     subset: Ints | None = None
@@ -60,7 +62,7 @@ class ScoreOptions:
     corrected: bool = True
     p_adjust: str | None = None
     seed: int = 0
-    folds: int = 10
+    folds: int = DEFAULT_FOLDS
     r_table: bool = False  # CRAN's sign, and all four p-values, in the table
 
 
@@ -110,8 +112,11 @@ def variance_option(variance: Any, allowed: list[str]) -> str:
     return options.choice("variance", name, allowed)
 
 
-def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreOptions:
-    """Check the arguments that `score_test` was given."""
+def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
+    """Check the arguments that only `score_test` has."""
+    design, notes = request.design, request.notes
+    if request.outcomes is not None and is_fit(given["lambda_"]):
+        raise InputError('A fitted model belongs to one outcome. Pass a number, or "cv".')
     penalty = given["penalty"]
     penalty = options.choice(
         "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
@@ -141,8 +146,14 @@ def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreO
     variance = variance_option(given["variance"], allowed)
     if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
-    sigma = given["sigma"]
+    sigma = request.sigma
     is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
+    if request.folds != DEFAULT_FOLDS and not is_tuned:
+        options.warn_unused("folds", "lambda is not chosen by cross-validation in folds", notes)
+    if request.level not in (None, DEFAULT_LEVEL) and (
+        given["groups"] is not None or penalty == "scad"
+    ):
+        options.warn_unused("level", "groups, and SCAD, have no intervals", notes)
     if sigma is None and is_tuned and design.family.has_sigma and design.p >= design.n:
         # On wide data cross-validation can choose a fit whose residuals understate sigma.
         sigma = "auto"
@@ -151,12 +162,12 @@ def score_options(design: Design, notes: Notes, given: dict[str, Any]) -> ScoreO
         df=df,
         penalty=penalty,
         lambda2=lambda2,
-        sigma="residual" if sigma is None else sigma_option(sigma, design.family),
+        sigma="residual" if sigma is None else sigma,
         variance="mixed" if (lambda_, variance) == ("reml", "model") else variance,
         groups=None if given["groups"] is None else check_groups(given["groups"], design),
         subset=subset_option(given["subset"], design),
-        level=None if given["level"] is None else options.fraction("level", given["level"]),
-        p_adjust=adjustment(given["p_adjust"]),
-        seed=options.seed_of(given["seed"]),
-        folds=options.whole("folds", given["folds"], 2),
+        level=request.level,
+        p_adjust=request.p_adjust,
+        seed=request.seed,
+        folds=request.folds,
     )

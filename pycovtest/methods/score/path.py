@@ -7,10 +7,11 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.data.design import Design, prepare
-from pycovtest.data.door import public
+from pycovtest.data.design import Design
+from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.data.options import choice
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.foreign_lambda import lambdas_of
@@ -18,15 +19,13 @@ from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ROWS, ScoreOptions, is_fit, variance_option
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
 from pycovtest.methods.score.statistic import MODEL_CONSERVATIVE, SCORE, Recipe, score_table
-from pycovtest.methods.sigma.estimators import Sigma
-from pycovtest.methods.sigma.function import sigma_option
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report
 from pycovtest.solvers.penalized import Fit
-from pycovtest.workers import check_jobs, with_progress
+from pycovtest.workers import with_progress
 
 
 @result
@@ -149,12 +148,11 @@ def score_path(
     >>> ct.score_path(x, y).wide("p_value").shape
     (50, 10)
     """
-    design = prepare(
-        x, y, data=data, family=family, status=status, ties=ties, adjust=adjust, event=event
-    )
-    notes, n, n_jobs = Notes(design.notes), design.n, check_jobs(n_jobs)
+    request = admit("score_path", locals())
+    design, notes, n_jobs = request.design, request.notes, request.n_jobs
+    n, verbose = design.n, request.verbose
     variance = variance_option(variance, [name for name in ROWS if name != "mixed"])
-    chosen = ScoreOptions(sigma=sigma_option(sigma, design.family), seed=options.seed_of(seed))
+    chosen = ScoreOptions(sigma=request.sigma or "auto", seed=request.seed)
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
     grid, rows = _grid(lambdas, design, notes, fit.level / n), plan.shown

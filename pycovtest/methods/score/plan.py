@@ -10,11 +10,12 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, listing
 from pycovtest.methods.score.options import ROWS, ScoreOptions
 from pycovtest.methods.score.result import PenalizedFit, ScoreTest
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
-from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, sigma_by, without_rounding
+from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by, without_rounding
 from pycovtest.methods.tails import log_f_tail
 from pycovtest.notes import Notes
 from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
@@ -87,8 +88,8 @@ class ScorePlan(ABC):
         asked, n = self.options.sigma, design.n
         if not design.family.has_sigma:
             return Sigma(1.0)
-        if not isinstance(asked, str):
-            return asked if isinstance(asked, Sigma) else Sigma(asked)
+        if isinstance(asked, Sigma):
+            return asked
         df = n - nonzero - self.options.corrected
         if asked != "residual" or df < 1:
             method = "auto" if asked == "residual" else asked

@@ -5,8 +5,8 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.options import choice
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
-from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.report import plots
 from pycovtest.report.base import Fields, result

@@ -10,11 +10,12 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.score.options import ROWS
 from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
-from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, without_rounding
+from pycovtest.methods.sigma.estimators import EXACT_FIT, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
 from pycovtest.solvers.scaling import Columns, center_outcome, standardize

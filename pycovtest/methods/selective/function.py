@@ -1,14 +1,13 @@
 """Exact tests after selection."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.data.design import prepare
-from pycovtest.data.door import public
+from pycovtest.data.door import admit, public
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.statistic import NO_ENTRY
 from pycovtest.methods.selective import truncated
@@ -16,9 +15,7 @@ from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.selective.statistic import Selection, lasso_selection, sequential
 from pycovtest.methods.sequence import tested_names
 from pycovtest.methods.sigma.estimators import EXACT_FIT, resolve_sigma
-from pycovtest.methods.sigma.function import sigma_option
 from pycovtest.methods.tails import log_chi2_tail
-from pycovtest.notes import Notes
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear
 
@@ -84,20 +81,15 @@ def selective_test(
     method = options.choice(
         "method", "stepwise" if method == "fs" else method, ("lar", "stepwise", "lasso")
     )
-    level = options.fraction("level", level)
     if (method == "lasso") != (lambda_ is not None):
         raise InputError('method="lasso" and lambda_ go together. Pass both, or neither.')
     if method == "lasso" and steps is not None:
         raise InputError('method="lasso" tests one fit, so it takes no steps. Drop steps.')
-    design = prepare(x, y, data=data, adjust=adjust)
-    if not design.family.has_sigma:
-        raise InputError("Exact tests need least squares. For a Cox model use covariance_test.")
-    notes = Notes(design.notes)
+    request = admit("selective_test", locals(), needs_level=True)
+    design, notes, level = request.design, request.notes, cast(float, request.level)
     columns = standardize(design, "length", notes)
     problem = least_squares(columns, design.y)
-    used = resolve_sigma(
-        sigma_option(sigma, design.family), design, problem, options.seed_of(seed), 1
-    )
+    used = resolve_sigma(request.sigma, design, problem, request.seed, 1)
     if lambda_ is not None:
         lambda_ = options.number("lambda", lambda_, positive=True)
         found = lasso_selection(problem, lambda_)

@@ -1,7 +1,7 @@
 """The result of the selective tests."""
 
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.sequence import PathTest
-from pycovtest.methods.sigma.estimators import Sigma
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.table import Report

@@ -6,6 +6,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
@@ -14,46 +15,11 @@ from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import EPS, dependent_columns, standardize
 from pycovtest.solvers.tuning import assign_folds, cross_validate, lambda_grid
 
-LABELS = {
-    "given": "as given",
-    "least_squares": "least squares",
-    "cv": "the cross-validated lasso",
-    "refitted_cv": "refitted cross-validation",
-    "scaled_lasso": "the scaled lasso",
-    "residual": "the residuals of the penalized fit",
-    "reml": "restricted maximum likelihood",
-}
 WIDE_DEFAULT = "scaled_lasso"
 EXACT_FIT = (
     "y is fitted without error, so the estimated sigma is 0 and no test is defined. "
     "Check that no column is a copy of y, or give sigma."
 )
-
-
-class Sigma(float):
-    """An error standard deviation: a float that knows its ``method`` and its ``df``."""
-
-    method: str
-    df: float | None
-
-    def __new__(cls, value: float, method: str = "given", df: float | None = None) -> "Sigma":
-        self = super().__new__(cls, value)
-        self.method, self.df = method, df
-        return self
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return float(self), self.method, self.df
-
-    @property
-    def sigma(self) -> float:
-        """The plain number."""
-        return float(self)
-
-    def describe(self) -> str:
-        """A line for a printed result."""
-        source = LABELS[self.method] if self.method == "given" else f"from {LABELS[self.method]}"
-        freedom = "" if self.df is None else f", on {self.df:.6g} degrees of freedom"
-        return f"Sigma: {float(self):.5g}, {source}{freedom}"
 
 
 def without_rounding(squares: Any, total: Any, mean: Any, n: int) -> Any:
@@ -192,11 +158,12 @@ def no_residual(design: Design, argument: str) -> InputError:
 
 
 def resolve_sigma(
-    sigma: float | str, design: Design, problem: LeastSquares, seed: int, n_jobs: int
+    sigma: Sigma | str | None, design: Design, problem: LeastSquares, seed: int, n_jobs: int
 ) -> Sigma:
     """The sigma that a test was asked to use: a number, or the name of a method."""
-    if not isinstance(sigma, str):
-        return sigma if isinstance(sigma, Sigma) else Sigma(sigma)
+    if isinstance(sigma, Sigma):
+        return sigma
+    sigma = sigma or "auto"
     if sigma in ("auto", "least_squares") and (found := least_squares_sigma(problem)) is not None:
         return found
     method = WIDE_DEFAULT if sigma == "auto" else sigma

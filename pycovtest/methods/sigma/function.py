@@ -2,36 +2,11 @@
 
 from typing import Any
 
-from pycovtest.data import options
-from pycovtest.data.design import prepare
-from pycovtest.data.door import public
-from pycovtest.errors import InputError
-from pycovtest.families.base import Family
-from pycovtest.methods.sigma.estimators import EXACT_FIT, Sigma, sigma_by
+from pycovtest.data.door import admit, public
+from pycovtest.data.sigma import Sigma, sigma_method
+from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.scaling import standardize
-from pycovtest.workers import check_jobs
-
-METHODS = ("auto", "least_squares", "cv", "refitted_cv", "scaled_lasso")
-ALIASES = {"full": "least_squares", "ols": "least_squares", "rcv": "refitted_cv", "cv_lasso": "cv"}
-
-
-def _method(name: str, value: Any) -> str:
-    return options.choice(
-        name, ALIASES.get(value, value) if isinstance(value, str) else value, METHODS
-    )
-
-
-def sigma_option(sigma: Any, family: Family) -> float | str:
-    """A test's ``sigma`` argument: a number, or the name of a method."""
-    if sigma is None:
-        return "auto"
-    if not family.has_sigma:
-        raise InputError(f"A {family} model has no sigma. Leave sigma out.")
-    if isinstance(sigma, str):
-        return _method("sigma", sigma)
-    value = options.number("sigma", sigma, positive=True)
-    return sigma if isinstance(sigma, Sigma) else value
 
 
 @public
@@ -71,13 +46,14 @@ def estimate_sigma(
     >>> round(sigma, 2), sigma.method, sigma.df
     (54.15, 'least_squares', 431)
     """
-    method = _method("method", method)
-    design, notes = prepare(x, y, data=data, adjust=adjust), Notes()
+    method = sigma_method("method", method)
+    request = admit("estimate_sigma", locals())
+    design, notes = request.design, Notes()
+    # A number has no notes to print, so it warns of the rows and columns that are left out.
     for note in with_code(design.notes, "rows_dropped"):
-        # A number has no notes to print.
         notes.warn(note.code, note)
     standardize(design, "length", notes)
-    found = sigma_by(design, method, options.seed_of(seed), check_jobs(n_jobs))
+    found = sigma_by(design, method, request.seed, request.n_jobs)
     if found == 0:
         notes.warn("exact_fit", EXACT_FIT)
     return found
