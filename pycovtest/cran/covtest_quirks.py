@@ -64,9 +64,9 @@ class _Grid:
         self._fit = Fit.null(Model(part, design.likelihood(), np.zeros(len(chosen))))
         self._null_loss = self._fit.local.loss
         self._slopes = (y - y.mean()) @ part.z
-        self.levels = self._fit.level * np.geomspace(1, 0.1 if n < len(active) else 1e-4, 100)
+        self.lambdas = self._fit.lambda_ * np.geomspace(1, 0.1 if n < len(active) else 1e-4, 100)
         # The loss falls at a rate of at least 4 lambda / x'x, which rules out most early ends.
-        least = -np.diff(self.levels**2) * 2 / part.lengths.max() ** 2
+        least = -np.diff(self.lambdas**2) * 2 / part.lengths.max() ** 2
         self._sure = least >= LEAST_GAIN * self._null_loss
         self._known = {0: (0.0, 0.0)}
 
@@ -75,7 +75,7 @@ class _Grid:
         if i not in self._known:
             self._known[i] = (np.nan, np.nan)
             with suppress(ConvergenceError):
-                self._fit = fit = self._fit.at(self.levels[i])
+                self._fit = fit = self._fit.at(self.lambdas[i])
                 self._known[i] = (self._slopes @ fit.coef, 1 - fit.local.loss / self._null_loss)
         return self._known[i]
 
@@ -91,14 +91,14 @@ class _Grid:
                     return i
         return wanted
 
-    def covariance(self, level: float) -> float:
+    def covariance(self, lambda_: float) -> float:
         """<y - mean(y), eta>, interpolated linearly in lambda and clamped to the grid."""
-        below = min(int(np.searchsorted(-self.levels, -level)), 99)
+        below = min(int(np.searchsorted(-self.lambdas, -lambda_)), 99)
         last = self._last(below)
         if last < below or below == 0:
             return self._point(last)[0]
         pair = [below, below - 1]
-        return float(np.interp(level, self.levels[pair], [self._point(i)[0] for i in pair]))
+        return float(np.interp(lambda_, self.lambdas[pair], [self._point(i)[0] for i in pair]))
 
 
 def with_grid_covariances(design: Design, path: CurvedPath, scaled: bool) -> CurvedPath:
@@ -109,10 +109,10 @@ def with_grid_covariances(design: Design, path: CurvedPath, scaled: bool) -> Cur
         return path
     full = _Grid(columns, np.flatnonzero(columns.tested), design)
     for k, active in _entries(path):
-        level = path.lambdas[k + 1]
+        lambda_ = path.lambdas[k + 1]
         if path.stop and k == len(path.actions) - 1:
             covariances[k][-1] = np.nan
             continue
-        reduced = _Grid(columns, active, design).covariance(level) if len(active) else 0.0
-        covariances[k][-1] = full.covariance(level) - reduced
+        reduced = _Grid(columns, active, design).covariance(lambda_) if len(active) else 0.0
+        covariances[k][-1] = full.covariance(lambda_) - reduced
     return replace(path, covariances=covariances)

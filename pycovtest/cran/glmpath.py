@@ -38,12 +38,14 @@ def with_unpenalized(design: Design, subset: Any) -> Design:
     return replace(design, fixed=fixed)
 
 
-def _stops(design: Design, steps: Any, norm: Any, level: Any, variables: Any, wide: float) -> Stops:
+def _stops(
+    design: Design, steps: Any, norm: Any, lambda_: Any, variables: Any, wide: float
+) -> Stops:
     n, p = design.n, design.p
     return Stops(
         10 * min(n, p) if steps is None else options.whole("max_steps", steps),
         np.inf if norm is None else options.number("max_norm", norm, positive=True, infinite=True),
-        wide * (p >= n) if level is None else options.number("min_lambda", level),
+        wide * (p >= n) if lambda_ is None else options.number("min_lambda", lambda_),
         options.number("max_vars", variables, positive=True, infinite=True),
     )
 

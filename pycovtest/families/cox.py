@@ -81,7 +81,8 @@ def _weigh(
     expected: Floats,
     table: Floats,
     shares: bool,
-    sums: Floats,
+    at_risk: Floats,
+    of_events: Floats,
     out: Floats,
 ) -> None:
     """W times each row of ``values``; with ``shares``, Lin and Wei's score residuals instead."""
@@ -97,10 +98,10 @@ def _weigh(
                 i = order[k]
                 total += risk[i] * (v[i] - origin)
                 dying += status[i] * risk[i] * (v[i] - origin)
-            sums[g, 0], sums[g, 1] = total, dying
+            at_risk[g], of_events[g] = total, dying
         running = 0.0
         for g in range(len(table)):
-            total, dying = sums[g, 0], sums[g, 1]
+            total, dying = at_risk[g], of_events[g]
             running += total * table[g, C0] - dying * table[g, C1]
             tied = total * table[g, C1] - dying * table[g, C2]
             for k in range(starts[g], starts[g + 1]):
@@ -162,17 +163,20 @@ class CoxLocal:
     """The partial likelihood at one linear predictor."""
 
     def __init__(self, cox: Cox, eta: Floats) -> None:
-        self._rows = (cox.status, cox.order, cox.starts)
-        self._sums = (np.zeros(len(eta)), np.zeros(len(eta)), np.zeros((len(cox.starts) - 1, 7)))
+        self._rows, self._last_row = (cox.status, cox.order, cox.starts), cox.order[-1]
+        self._times = len(cox.starts) - 1
+        risk, expected = np.zeros((2, len(eta)))
+        self._sums = (risk, expected, np.zeros((self._times, 7)))
         raw = _risk_sums(np.array(eta), *self._rows, cox.ties == "efron", *self._sums)
         self.loglik = -raw
         self.loss: float = raw - cox.least_loss
-        self.residual: Floats = cox.status - self._sums[1]
+        self.residual: Floats = cox.status - expected
 
     def _apply(self, values: Floats, shares: bool) -> Floats:
         rows = np.require(np.atleast_2d(values.T), requirements=["C", "W"])
         out = np.zeros(rows.shape)
-        _weigh(rows, *self._rows, *self._sums, shares, np.empty((len(self._sums[2]), 2)), out)
+        at_risk, of_events = np.empty((2, self._times))
+        _weigh(rows, *self._rows, *self._sums, shares, at_risk, of_events, out)
         return out[0] if values.ndim == 1 else out.T
 
     def weigh(self, values: Floats) -> Floats:
@@ -181,7 +185,7 @@ class CoxLocal:
 
     def information(self, z: Floats) -> Floats:
         """Z'WZ."""
-        product = (z - z[self._rows[1][-1]]).T @ self.weigh(z)
+        product = (z - z[self._last_row]).T @ self.weigh(z)
         return (product + product.T) / 2
 
     def contributions(self, z: Floats) -> Floats:

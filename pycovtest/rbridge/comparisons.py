@@ -130,7 +130,7 @@ def own_checks(fit: CurvedFit) -> list[Check]:
     model = path_model(fit.data, fit.standardize, fit.lambda2, Notes(quiet=True))
     columns, worst, p = model.columns, 0.0, len(fit.sdx)
     losses, gradients = [], []
-    for level, row, slopes in zip(fit.lambda_, fit.b_corrector, fit.slopes, strict=True):
+    for lambda_, row, slopes in zip(fit.lambda_, fit.b_corrector, fit.slopes, strict=True):
         coef = slopes * columns.scale
         if model.likelihood.has_intercept:
             coef = np.append(coef, row[0] + slopes @ columns.center - model.likelihood.baseline)
@@ -138,7 +138,7 @@ def own_checks(fit: CurvedFit) -> list[Check]:
         gradient = point.residual @ columns.z - model.ridge * coef
         losses.append(point.loss)
         gradients.append(gradient[:p])
-        bound = level * columns.tested
+        bound = lambda_ * columns.tested
         excess = np.where(
             coef != 0, np.abs(gradient - bound * np.sign(coef)), np.abs(gradient) - bound
         )
@@ -158,22 +158,22 @@ def own_checks(fit: CurvedFit) -> list[Check]:
 def curved_checks(fit: CurvedFit, theirs: Theirs, kept: Ints) -> list[Check]:
     """For ``glmpath`` and ``coxpath``, at the knots where R's path has each variable enter."""
     exact = own_checks(fit) + column_checks(fit, theirs, kept, "meanx", "sdx")
-    levels = floats(theirs["lambda"])
-    coef = np.array(theirs["b.corrector"], dtype=float).reshape(len(levels), -1)[:, -len(kept) :]
+    lambdas = floats(theirs["lambda"])
+    coef = np.array(theirs["b.corrector"], dtype=float).reshape(len(lambdas), -1)[:, -len(kept) :]
 
     def first_entries(actions: list[list[int]]) -> dict[int, int]:
         return {j: k for k, step in reversed([*enumerate(actions)]) for j in step if j > 0}
 
     ours, rows = first_entries(fit.actions), first_entries(_renumbered(theirs["actions"], kept))
     order = sorted(
-        (j for j in rows if levels[rows[j]] > fit.lambda_[-1]), key=lambda j: (rows[j], j)
+        (j for j in rows if lambdas[rows[j]] > fit.lambda_[-1]), key=lambda j: (rows[j], j)
     )
     same = order == sorted(ours, key=lambda j: (ours[j], j))
     shared = [j for j in order if j in ours]
     mine, at = [ours[j] for j in shared], [rows[j] for j in shared]
     checks = [
         check("order of entry", float(not same), 0.0),
-        check("lambda", gaps(fit.lambda_[mine], levels[at], _size(levels)), 2e-3),
+        check("lambda", gaps(fit.lambda_[mine], lambdas[at], _size(lambdas)), 2e-3),
         check(
             "b.corrector",
             gaps(
@@ -184,7 +184,7 @@ def curved_checks(fit: CurvedFit, theirs: Theirs, kept: Ints) -> list[Check]:
             1e-2,
         ),
     ]
-    first = check("first knot", gaps(fit.lambda_[0], levels[0], 0.0), 1e-4)
+    first = check("first knot", gaps(fit.lambda_[0], lambdas[0], 0.0), 1e-4)
     if all(row.verdict == AGREES for row in (first, *exact)):
         checks = [row.excused(APPROXIMATE) for row in checks]
     return [first, *checks, *exact]

@@ -69,7 +69,7 @@ class Augmented:
         gram = Gram.by_rows(compute, quad.diagonal + a**2 - b**2, quad.floor, quad.rank)
         return replace(plain, gram=gram, linear=linear)
 
-    def reduced_coef(self, active: Ints, level: float) -> Floats:
+    def reduced_coef(self, active: Ints, lambda_: float) -> Floats:
         """The fit on some columns, which has rows appended for those alone."""
         a, b, linear = (vector[active] for vector in self._centring(self.rows(len(active))))
         gram = self.plain.gram
@@ -81,6 +81,6 @@ class Augmented:
         block += np.outer(a, a) - np.outer(b, b)
         whole = Gram.whole(block, gram.quad.floor[active], len(active))
         fit = Homotopy(whole, linear, np.ones(len(active), dtype=bool))
-        if level < fit.level:
-            fit.move_to(level)
+        if lambda_ < fit.lambda_:
+            fit.move_to(lambda_)
         return fit.coef

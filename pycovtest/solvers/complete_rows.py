@@ -14,7 +14,9 @@ from pycovtest.compiled import vector_kernel
 
 
 @vector_kernel
-def _subtract_gaps(z: Floats, gram: Floats, y: Floats, work: Floats, facts: Floats) -> None:
+def _subtract_gaps(
+    z: Floats, gram: Floats, y: Floats, work: Floats, counts: Floats, means: Floats
+) -> None:
     """For each row of y, the lower triangle of the centred Z'Z, then y'y, the count and the mean.
 
     y is centred in place, with zeros for its gaps.
@@ -48,7 +50,7 @@ def _subtract_gaps(z: Floats, gram: Floats, y: Floats, work: Floats, facts: Floa
         for r in range(len(values)):
             values[r] = 0.0 if math.isnan(values[r]) else (values[r] - mean) - rest
             total += values[r] * values[r]
-        last[q], facts[k, 0], facts[k, 1] = total, count, mean
+        last[q], counts[k], means[k] = total, count, mean
 
 
 @vector_kernel
@@ -90,10 +92,10 @@ def complete_rows(z: Floats, gram: Floats, fixed: int, y: Floats) -> CompleteRow
     Where ``least`` is small or NaN, the other values have lost their digits.
     """
     q = len(gram)
-    work, facts = np.zeros((len(y), q + 1, q + 1)), np.empty((len(y), 2))
+    work, (count, mean) = np.zeros((len(y), q + 1, q + 1)), np.empty((2, len(y)))
     column, least = np.empty(q + 1), np.ones(len(y))
     with np.errstate(all="ignore"):
-        _subtract_gaps(z, gram, y, work, facts)
+        _subtract_gaps(z, gram, y, work, count, mean)
         work[:, q, :q] = y @ z
         squares = work.diagonal(axis1=1, axis2=2).copy()
         scale = np.column_stack([1 / np.sqrt(squares[:, :q]), np.ones(len(y))])
@@ -104,6 +106,5 @@ def complete_rows(z: Floats, gram: Floats, fixed: int, y: Floats) -> CompleteRow
         _eliminate(work, fixed, q, least, column)
         # A column with no length left can have a negative one, by rounding.
         least = np.where(least > 0, least * squares[:, :q].min(axis=1), 0.0)
-    count, mean = facts.T
     total, linear = squares[:, q], np.ascontiguousarray(last[:, :-1])
     return CompleteRows(count, mean, total, last[:, -1], work[:, q, q], grams, linear, least)

@@ -28,22 +28,22 @@ class Stops:
 
     steps: float = np.inf
     norm: float = np.inf
-    level: float = 0.0
+    lambda_: float = 0.0
     variables: float = np.inf
 
 
-def _reduced_predictor(walk: Walk, before: Point, level: float) -> Floats:
-    """The linear predictor at ``level`` of the lasso on the columns active at ``before``."""
+def _reduced_predictor(walk: Walk, before: Point, lambda_: float) -> Floats:
+    """The linear predictor at ``lambda_`` of the lasso on the columns active at ``before``."""
     face = before.face
-    guess = before.coef + (before.level - level) * before.tangent
-    direct = newton(face, guess, level)
+    guess = before.coef + (before.lambda_ - lambda_) * before.tangent
+    direct = newton(face, guess, lambda_)
     if direct is not None and (direct.coef * face.sign >= 0).all():
         return direct.eta
     alone = Face(face.model, face.active, face.sign, np.zeros_like(face.waiting))
-    point = Point(alone, before.level, before.coef, before.eta, before.local, before.factor)
+    point = Point(alone, before.lambda_, before.coef, before.eta, before.local, before.factor)
     reduced = Walk(point, walk.null_loss, walk.top)
     for _ in range(100 * len(face.active) + 100):
-        bound = reduced.advance(level)
+        bound = reduced.advance(lambda_)
         if bound is None:
             return reduced.point.eta
         reduced.cross(bound)
@@ -58,7 +58,7 @@ def _without(point: Point, j: int) -> Point:
     )
     factor = factorize(face, point.local)
     assert factor is not None, "part of a positive definite matrix is positive definite"
-    return Point(face, point.level, point.coef[kept], point.eta, point.local, factor)
+    return Point(face, point.lambda_, point.coef[kept], point.eta, point.local, factor)
 
 
 def _first_point(model: Model) -> Point:
@@ -86,7 +86,7 @@ def unused_collinear(model: Model, path: Knots) -> Ints:
 def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
     """The path from the largest lambda, and with ``tests`` the covariance at each entry."""
     first = _first_point(model)
-    walk = Walk(first, first.local.loss, first.level)
+    walk = Walk(first, first.local.loss, first.lambda_)
     tested = model.columns.tested
     rows: list[tuple[float, Floats, Floats, float]] = []
     actions: list[list[Event]] = []
@@ -95,23 +95,23 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
 
     def record(point: Point) -> None:
         coef = point.dense()
-        rows.append((point.level, coef, point.gradient - model.ridge * coef, point.local.loss))
+        rows.append((point.lambda_, coef, point.gradient - model.ridge * coef, point.local.loss))
 
-    if first.level > max(stops.level, 1e3 * model.tolerance.max()):
-        bound = walk.advance(stops.level)
+    if first.lambda_ > max(stops.lambda_, 1e3 * model.tolerance.max()):
+        bound = walk.advance(stops.lambda_)
     record(first)
     while bound is not None and len(actions) < stops.steps:
         before = walk.point
         events: list[Event] = []
         try:
-            while bound is not None and walk.point.level >= before.level * (1 - 1e-11):
+            while bound is not None and walk.point.lambda_ >= before.lambda_ * (1 - 1e-11):
                 if len(events) > 100 * len(tested):
                     raise ConvergenceError(
                         "The path is cycling at a tie. Remove collinear columns."
                     )
                 events += filter(None, [walk.cross(bound)])
                 knot = walk.point
-                bound = walk.advance(stops.level)
+                bound = walk.advance(stops.lambda_)
         except ConvergenceError as error:
             stop, bound = str(error), None
         if net := net_events(events):
@@ -130,7 +130,7 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
             covariances[-1][-1] = np.nan
             if stop is None:
                 try:
-                    reduced = _reduced_predictor(walk, last_entry, walk.point.level)
+                    reduced = _reduced_predictor(walk, last_entry, walk.point.lambda_)
                     covariances[-1][-1] = float(
                         last_entry.local.residual @ (walk.point.eta - reduced)
                     )
@@ -139,16 +139,16 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
         coef = rows[-1][1][tested]
         if np.abs(coef).sum() >= stops.norm or np.count_nonzero(coef) >= stops.variables:
             break
-    levels, coefs, gradients, losses = (np.array(column) for column in zip(*rows, strict=True))
-    if not actions and stop is None and first.level <= 1e3 * model.tolerance.max():
-        levels[0] = 0.0
+    lambdas, coefs, gradients, losses = (np.array(column) for column in zip(*rows, strict=True))
+    if not actions and stop is None and first.lambda_ <= 1e3 * model.tolerance.max():
+        lambdas[0] = 0.0
     seen = np.flatnonzero(coefs.any(axis=0))
     return CurvedPath(
-        lambdas=levels,
+        lambdas=lambdas,
         actions=actions,
         seen=seen,
         coef=coefs[:, seen],
-        complete=stop is None and bound is None and levels[-1] <= 0,
+        complete=stop is None and bound is None and lambdas[-1] <= 0,
         stop=stop,
         gradients=gradients,
         losses=losses,

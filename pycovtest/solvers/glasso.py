@@ -14,7 +14,7 @@ TOLERANCE = 1e-11
 @vector_kernel
 def _sweep(
     s: Floats,
-    level: float,
+    lambda_: float,
     first: int,
     second: int,
     w: Floats,
@@ -41,9 +41,9 @@ def _sweep(
             moved = 0.0
             for k in range(d):
                 value = s[j, k] - column[k] + w[k, k] * own[k]
-                if (own[k] == 0 and abs(value) <= level) or k in (j, banned):
+                if (own[k] == 0 and abs(value) <= lambda_) or k in (j, banned):
                     continue
-                size = max(abs(value) - level, 0.0) / w[k, k]
+                size = max(abs(value) - lambda_, 0.0) / w[k, k]
                 change = (size if value > 0 else -size) - own[k]
                 own[k] = size if value > 0 else -size
                 for i in range(d):
@@ -64,18 +64,18 @@ class Glasso:
     """The maximiser of log det(Theta) - trace(S Theta) - lambda |Theta|_1. W is its inverse."""
 
     s: Floats
-    level: float
+    lambda_: float
     w: Floats
     beta: Floats
     sweeps: int = 0
 
     @classmethod
-    def fit(cls, s: Floats, level: float, penalize_diagonal: bool) -> "Glasso":
+    def fit(cls, s: Floats, lambda_: float, penalize_diagonal: bool) -> "Glasso":
         """Start from a positive definite W that is within lambda of S."""
         diagonal = np.diag(s.diagonal())
-        shrink = min(level / max(np.abs(s - diagonal).max(), 1e-300), 1.0)
-        w = s + shrink * (diagonal - s) + level * penalize_diagonal * np.eye(len(s))
-        return cls(s, level, w, np.zeros_like(s)).without(-1, -1)
+        shrink = min(lambda_ / max(np.abs(s - diagonal).max(), 1e-300), 1.0)
+        w = s + shrink * (diagonal - s) + lambda_ * penalize_diagonal * np.eye(len(s))
+        return cls(s, lambda_, w, np.zeros_like(s)).without(-1, -1)
 
     def without(self, first: int, second: int) -> "Glasso":
         """The fit with one entry of Theta held at zero."""
@@ -83,10 +83,10 @@ class Glasso:
         change = 1e-3
         for sweeps in range(1, 5000):
             change = _sweep(
-                self.s, self.level, int(first), int(second), w, beta, column, change / 30
+                self.s, self.lambda_, int(first), int(second), w, beta, column, change / 30
             )
             if change <= TOLERANCE:
-                return Glasso(self.s, self.level, w, beta, sweeps)
+                return Glasso(self.s, self.lambda_, w, beta, sweeps)
             change = min(change, 1e-3)
         raise ConvergenceError(
             "The graphical lasso does not converge, because the columns are nearly collinear. "

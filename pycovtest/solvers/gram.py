@@ -8,7 +8,7 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.limits import available_memory
 from pycovtest.errors import InputError
-from pycovtest.solvers.kernels import FREE, Quadratic, State
+from pycovtest.solvers.kernels import FREE, SIZE, Quadratic, State
 
 # One pass over x computes this many rows in little more time than it takes to compute one.
 BATCH = 24
@@ -68,7 +68,7 @@ class Gram:
             return
         # The reciprocal of the time to reach a bound, were the last direction kept.
         end = state.corr + state.slope
-        slack = np.abs(state.level[0] - np.sign(end) * state.corr)
+        slack = np.abs(state.lambda_[0] - np.sign(end) * state.corr)
         pace = np.abs(state.slope) + 0.3 * np.abs(state.slope).mean()
         nearness = np.abs(state.corr) if not pace.any() else pace / (slack + 1e-9 * pace.max())
         nearness[(state.role != FREE) | (slot >= 0)] = -1.0
@@ -76,7 +76,9 @@ class Gram:
         ahead = min(ahead, int((nearness >= 0).sum()), self.quad.rank)
         if ahead:
             wanted = np.concatenate([wanted, np.argpartition(-nearness, ahead - 1)[:ahead]])
-        places = self._room(len(wanted), np.concatenate([state.active[: state.tally[0]], asked]))
+        places = self._room(
+            len(wanted), np.concatenate([state.active[: state.counters[SIZE]], asked])
+        )
         self.quad.rows[places] = self._compute(wanted)
         slot[wanted] = places
 

@@ -6,7 +6,7 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.gram import Gram
-from pycovtest.solvers.kernels import ACTIVE, BARRED, DONE, ENTER, FREE, NONE, State
+from pycovtest.solvers.kernels import ACTIVE, BARRED, DONE, DUE, ENTER, FREE, NONE, SIZE, State
 
 # Kernels return after about this many operations, so that Ctrl-C is heard.
 WORK_PER_CALL = 200_000_000
@@ -29,8 +29,8 @@ def empty_state(p: int, capacity: int) -> State:
         active=np.zeros(capacity + 1, dtype=np.int64),
         move=np.zeros(capacity + 1),
         factor=np.empty((capacity + 1) * (capacity + 2) // 2),
-        tally=np.zeros(3, dtype=np.int64),
-        level=np.zeros(1),
+        counters=np.zeros(3, dtype=np.int64),
+        lambda_=np.zeros(1),
     )
 
 
@@ -52,7 +52,7 @@ class Homotopy:
             self.release(unpenalized)
         waiting = usable & (self.state.role != ACTIVE)
         self.state.role[waiting] = FREE
-        self.state.level[0] = np.abs(self.state.corr[waiting]).max(initial=0.0)
+        self.state.lambda_[0] = np.abs(self.state.corr[waiting]).max(initial=0.0)
 
     @property
     def coef(self) -> Floats:
@@ -60,14 +60,14 @@ class Homotopy:
         return self.state.coef
 
     @property
-    def level(self) -> float:
+    def lambda_(self) -> float:
         """Lambda."""
-        return float(self.state.level[0])
+        return float(self.state.lambda_[0])
 
     @property
     def active(self) -> Ints:
         """The variables in the fit, in order of entry."""
-        return self.state.active[: self.state.tally[0]].copy()
+        return self.state.active[: self.state.counters[SIZE]].copy()
 
     def copy(self, gram: Gram | None = None) -> "Homotopy":
         """An independent solution. It shares the cache of rows unless given another."""
@@ -79,20 +79,20 @@ class Homotopy:
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
-        size, rank = int(self.state.tally[0]), self.gram.quad.rank
+        size, rank = int(self.state.counters[SIZE]), self.gram.quad.rank
         if len(self.state.active) - 1 < min(size + events + 1, rank):
             larger = empty_state(len(self.coef), min(2 * (size + events), rank))
             kernels.copy_state(self.state, larger)
             self.state = larger
         return max(1, min(events, WORK_PER_CALL // ((size + events) * len(self.coef))))
 
-    def move_to(self, level: float) -> None:
+    def move_to(self, lambda_: float) -> None:
         """Move to this lambda, applying any drift on the way."""
         self.gram.fetch(self.active, self.state, ahead=0)
         allowed = 200 * self.gram.quad.rank + 1000
         while allowed > 0:
             budget = self.budget()
-            outcome = kernels.follow(self.gram.quad, self.state, float(level), budget)
+            outcome = kernels.follow(self.gram.quad, self.state, float(lambda_), budget)
             if outcome == DONE:
                 return
             if outcome >= 0:
@@ -100,10 +100,10 @@ class Homotopy:
             allowed -= 1 if outcome >= 0 else budget
         raise ConvergenceError(CYCLING)
 
-    def shift(self, change: Floats, level: float | None = None) -> None:
+    def shift(self, change: Floats, lambda_: float | None = None) -> None:
         """Add ``change`` to the linear term."""
         self.state.drift[:] = change
-        self.move_to(self.level if level is None else level)
+        self.move_to(self.lambda_ if lambda_ is None else lambda_)
 
     def exclude(self, columns: Ints | list[int]) -> None:
         """Refit with these variables held at zero."""
@@ -115,11 +115,11 @@ class Homotopy:
                 state.drift[:] += self.gram.row(j) * state.coef[j]
                 state.coef[j] = 0.0
             state.role[j] = BARRED
-        self.move_to(self.level)
+        self.move_to(self.lambda_)
 
     def cholesky(self) -> Floats:
         """The lower Cholesky factor of the active block of H."""
-        size = self.state.tally[0]
+        size = self.state.counters[SIZE]
         factor = np.zeros((size, size))
         factor[np.tri(size, dtype=bool)] = self.state.factor[: size * (size + 1) // 2]
         return factor
@@ -131,8 +131,8 @@ class Homotopy:
         state = self.state
         if not kernels.border(self.gram.quad, state, int(j)):
             return False
-        state.active[state.tally[0]] = j
-        state.tally[0] += 1
+        state.active[state.counters[SIZE]] = j
+        state.counters[SIZE] += 1
         state.role[j], state.sign[j] = ACTIVE, sign
         return True
 
@@ -146,21 +146,21 @@ class Homotopy:
                 state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
             else:
                 complete = False
-        self.move_to(self.level)
+        self.move_to(self.lambda_)
         return complete
 
     def find_first_knot(self) -> bool:
         """Stop at the first entry, which is then due. False if nothing ever enters."""
         kernels.step(self.gram.quad, self.state, 0.0, kernels.LASSO)
-        return bool(self.state.tally[1] == ENTER)
+        return bool(self.state.counters[DUE] == ENTER)
 
     def is_finished(self) -> bool:
         """Whether no event is due."""
-        return bool(self.state.tally[1] == NONE)
+        return bool(self.state.counters[DUE] == NONE)
 
     @classmethod
     def near(
-        cls, gram: Gram, coef: Floats, gradient: Floats, level: float, usable: Mask, free: Ints
+        cls, gram: Gram, coef: Floats, gradient: Floats, lambda_: float, usable: Mask, free: Ints
     ) -> "Homotopy":
         """Solve a new problem from a good guess, at which ``linear - H coef`` is ``gradient``.
 
@@ -173,9 +173,9 @@ class Homotopy:
         gram.fetch(support, fit.state, ahead=0)
         if all(fit.admit(j, sign[j]) for j in support):
             state = fit.state
-            state.coef[:], state.level[0] = coef, level
-            state.corr[:] = np.clip(gradient, -0.99 * level, 0.99 * level)
-            state.corr[support] = level * sign[support]
+            state.coef[:], state.lambda_[0] = coef, lambda_
+            state.corr[:] = np.clip(gradient, -0.99 * lambda_, 0.99 * lambda_)
+            state.corr[support] = lambda_ * sign[support]
             fit.shift(gradient - state.corr)
             if fit.is_optimal():
                 return fit
@@ -183,12 +183,12 @@ class Homotopy:
         gram.fetch(support, fit.state, ahead=0)
         linear = gradient + coef[support] @ gram.quad.rows[gram.quad.slot[support]]
         fit = cls(gram, linear, usable, free)
-        fit.move_to(level)
+        fit.move_to(lambda_)
         return fit
 
     def is_optimal(self) -> bool:
         """Whether the variables that could not enter are within their bounds."""
         state = self.state
         outside = (state.role != ACTIVE) & (state.role != BARRED)
-        bound = self.level * (1 + 1e-9) + 100 * self.gram.quad.floor[outside]
+        bound = self.lambda_ * (1 + 1e-9) + 100 * self.gram.quad.floor[outside]
         return bool((np.abs(state.corr[outside]) <= bound).all())

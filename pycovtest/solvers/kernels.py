@@ -26,6 +26,19 @@ LASSO, LAR, STAGEWISE = 0, 1, 2
 # Why a kernel returned. A value of 0 or more is the variable whose row of H it needs.
 DONE, PAUSED = -1, -2
 
+# Slots of State.counters: the size of the active set, the event that is due, and its variable.
+SIZE, DUE, DUE_COLUMN = 0, 1, 2
+# Slots of Record.counters.
+ROWS_FILLED, COLUMNS_SEEN = 0, 1
+# Columns of Record.event.
+KIND, COLUMN = 0, 1
+# Columns of Record.value: lambda at the event and at the next, the covariance, and the squared
+# length of the move. `trace_many` has b'c + lambda |b|_1 and b'b in place of the last.
+START, END, COVARIANCE, LENGTH = 0, 1, 2, 3
+EXPLAINED, SQUARED_NORM = 3, 4
+# Columns of what `leave_one_out` finds for each refit.
+CORRELATION, UNEXPLAINED, ACTIVE_COUNT = 0, 1, 2
+
 # A column is collinear when the active set leaves less than this share of its squared length.
 PIVOT = 1e-11
 # Events closer than this fraction of the remaining way are tied.
@@ -54,18 +67,18 @@ class State(NamedTuple):
     active: Ints  # (capacity,) in the order of the factor
     move: Floats  # (capacity,) the change in their coefficients over the rest of the way
     factor: Floats  # lower Cholesky factor, packed by rows
-    tally: Ints  # active variables; the event that is due; its variable
-    level: Floats  # (1,) lambda
+    counters: Ints  # SIZE, DUE, DUE_COLUMN
+    lambda_: Floats  # (1,) lambda
 
 
 class Record(NamedTuple):
     """One row for each event of a path, describing the segment that follows it."""
 
-    event: Ints  # (rows, 2) the event and its variable
-    value: Floats  # (rows, 4) lambda at the event and after it; covariance; squared length
+    event: Ints  # (rows, 2) KIND, COLUMN
+    value: Floats  # (rows, 4) START, END, COVARIANCE, LENGTH
     coef: Floats  # (rows, width) at the end of the segment, for the variables seen so far
     seen: Ints  # (p,) variables in order of first entry
-    tally: Ints  # rows filled; variables seen
+    counters: Ints  # ROWS_FILLED, COLUMNS_SEEN
 
 
 @vector_kernel
@@ -99,7 +112,7 @@ def backward(factor: Floats, size: int, vector: Floats) -> None:
 @vector_kernel
 def aim(quad: Quadratic, state: State, change: float) -> float:
     """Set ``move`` and ``slope`` for a change in lambda. Returns move' H move."""
-    size, move, slope = state.tally[0], state.move, state.slope
+    size, move, slope = state.counters[SIZE], state.move, state.slope
     for i in range(size):
         j = state.active[i]
         move[i] = state.drift[j] - change * state.sign[j]
@@ -127,7 +140,7 @@ def aim(quad: Quadratic, state: State, change: float) -> float:
 @kernel
 def border(quad: Quadratic, state: State, j: int) -> bool:
     """Write the factor's next row for variable j. False if the active set spans j."""
-    size = state.tally[0]
+    size = state.counters[SIZE]
     if size >= quad.rank:
         return False
     row = state.factor[size * (size + 1) // 2 :]
@@ -143,7 +156,7 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
 @kernel
 def remove(state: State, j: int) -> None:
     """Take j out of the active set, and mend the factor by Givens rotations."""
-    size, factor = state.tally[0], state.factor
+    size, factor = state.counters[SIZE], state.factor
     gone = 0
     while state.active[gone] != j:
         gone += 1
@@ -162,7 +175,7 @@ def remove(state: State, j: int) -> None:
         cosine[i], sine[i] = carried / length, value / length
         factor[new + i] = length
         state.active[i] = state.active[i + 1]
-    state.tally[0] = size - 1
+    state.counters[SIZE] = size - 1
     state.role[j] = FREE
     for k in range(len(state.role)):
         if state.role[k] == SPANNED:
@@ -174,21 +187,21 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     """Apply the event that is due, then move to the next one, or to the end of the way.
 
     Returns the fraction of the way moved, the squared length of the move, and the part of the
-    squared length of the whole way that is owed to the last active variable.
+    squared length of the whole way that is due to the last active variable.
 
     Tied events are taken one at a time, lowest variable first. This is Murty's rule, which
     cannot cycle when H is positive definite.
     """
     coef, corr, sign, role, slope = state.coef, state.corr, state.sign, state.role, state.slope
-    tally, move, floor = state.tally, state.move, quad.floor
-    if tally[1] == ENTER:
-        state.active[tally[0]] = tally[2]
-        role[tally[2]] = ACTIVE
-        tally[0] += 1
-    elif tally[1] == DROP:
-        remove(state, tally[2])
-    size, level, p = tally[0], state.level[0], len(coef)
-    length = aim(quad, state, target - level)
+    counters, move, floor = state.counters, state.move, quad.floor
+    if counters[DUE] == ENTER:
+        state.active[counters[SIZE]] = counters[DUE_COLUMN]
+        role[counters[DUE_COLUMN]] = ACTIVE
+        counters[SIZE] += 1
+    elif counters[DUE] == DROP:
+        remove(state, counters[DUE_COLUMN])
+    size, lambda_, p = counters[SIZE], state.lambda_[0], len(coef)
+    length = aim(quad, state, target - lambda_)
     own = (move[size - 1] * state.factor[size * (size + 1) // 2 - 1]) ** 2 if size else 0.0
 
     while True:
@@ -199,7 +212,7 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
             end = corr[j] + slope[j]
             excess = abs(end) - target
             if excess > floor[j] and role[j] == FREE:
-                slack = max(level - (corr[j] if end > 0 else -corr[j]), 0.0)
+                slack = max(lambda_ - (corr[j] if end > 0 else -corr[j]), 0.0)
                 if slack < (gone - TIE) * (slack + excess):
                     event, which = ENTER, j
                     gone, left = slack / (slack + excess), excess / (slack + excess)
@@ -222,19 +235,19 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     if event == ENTER:
         sign[which] = 1.0 if corr[which] + slope[which] > 0 else -1.0
     if gone > 0:
-        level = target + left * (level - target)
+        lambda_ = target + left * (lambda_ - target)
         for j in range(p):
             corr[j] += gone * slope[j]
             state.drift[j] *= left
         for i in range(size):
             j = state.active[i]
             coef[j] += gone * move[i]
-            corr[j] = level * sign[j]
+            corr[j] = lambda_ * sign[j]
     if event == ENTER:
-        corr[which] = level * sign[which]
+        corr[which] = lambda_ * sign[which]
     elif event == DROP and rule == LASSO:
         coef[which] = 0.0
-    state.level[0], tally[1], tally[2] = level, event, which
+    state.lambda_[0], counters[DUE], counters[DUE_COLUMN] = lambda_, event, which
     return gone, gone * gone * length, own
 
 
@@ -242,10 +255,10 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
 def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
     """Move to lambda = target with all the drift applied, in at most ``budget`` events."""
     for _ in range(budget):
-        if state.tally[1] == ENTER and quad.slot[state.tally[2]] < 0:
-            return state.tally[2]
+        if state.counters[DUE] == ENTER and quad.slot[state.counters[DUE_COLUMN]] < 0:
+            return state.counters[DUE_COLUMN]
         step(quad, state, target, np.int64(LASSO))  # type: ignore[arg-type]
-        if state.tally[1] == NONE:
+        if state.counters[DUE] == NONE:
             return DONE
     return PAUSED
 
@@ -256,16 +269,16 @@ def copy_state(source: State, copy: State) -> None:
     for j in range(len(source.coef)):
         copy.coef[j], copy.corr[j], copy.sign[j] = source.coef[j], source.corr[j], source.sign[j]
         copy.role[j], copy.drift[j] = source.role[j], source.drift[j]
-    size = source.tally[0]
+    size = source.counters[SIZE]
     for i in range(size):
         copy.active[i] = source.active[i]
-    if source.tally[1] == ENTER:
+    if source.counters[DUE] == ENTER:
         size += 1
     for i in range(size * (size + 1) // 2):
         copy.factor[i] = source.factor[i]
     for i in range(3):
-        copy.tally[i] = source.tally[i]
-    copy.level[0] = source.level[0]
+        copy.counters[i] = source.counters[i]
+    copy.lambda_[0] = source.lambda_[0]
 
 
 @kernel
@@ -275,8 +288,8 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
     While no coefficient of the fit on A reaches zero, this is ``gone * own``: the knot formula.
     Otherwise the path on A is continued in ``spare``.
     """
-    size, factor = state.tally[0] - 1, state.factor
-    level = state.level[0]
+    size, factor = state.counters[SIZE] - 1, state.factor
+    lambda_ = state.lambda_[0]
     # With u = H_AA^-1 H_Aj, the fit on A, signs kept, is b_A + u b_j.
     u = spare.move
     for i in range(size):
@@ -294,14 +307,14 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
 
     # Start from b, and let the contribution of j drift back into c.
     copy_state(state, spare)
-    spare.tally[0], spare.tally[1] = size, NONE
+    spare.counters[SIZE], spare.counters[DUE] = size, NONE
     own_row = quad.rows[quad.slot[last]]
     for j in range(len(spare.coef)):
         spare.drift[j] = own_row[j] * entered
         if spare.role[j] != ACTIVE or j == last:
             spare.role[j] = BARRED
     spare.coef[last] = 0.0
-    if follow(quad, spare, level, 50 * size + 1000) != DONE:
+    if follow(quad, spare, lambda_, 50 * size + 1000) != DONE:
         return math.nan
     # c = corr + Hb, and H (b - b_A) is the difference of the correlations.
     total = 0.0
@@ -317,29 +330,33 @@ def trace(
     quad: Quadratic, state: State, spare: State, record: Record, rule: int, tests: bool
 ) -> int:
     """Follow the path towards lambda = 0 until ``record`` is full. An event must be due."""
-    while record.tally[0] < len(record.event):
-        event, j, row = state.tally[1], state.tally[2], record.tally[0]
+    while record.counters[ROWS_FILLED] < len(record.event):
+        event, j, row = (
+            state.counters[DUE],
+            state.counters[DUE_COLUMN],
+            record.counters[ROWS_FILLED],
+        )
         if event == NONE:
             return DONE
         if event == ENTER:
             if quad.slot[j] < 0:
                 return j
             place = 0
-            while place < record.tally[1] and record.seen[place] != j:
+            while place < record.counters[COLUMNS_SEEN] and record.seen[place] != j:
                 place += 1
             record.seen[place] = j
-            record.tally[1] = max(record.tally[1], place + 1)
-        record.event[row, 0], record.event[row, 1] = event, j
-        record.value[row, 0] = state.level[0]
+            record.counters[COLUMNS_SEEN] = max(record.counters[COLUMNS_SEEN], place + 1)
+        record.event[row, KIND], record.event[row, COLUMN] = event, j
+        record.value[row, START] = state.lambda_[0]
         gone, length, own = step(quad, state, 0.0, rule)
-        record.value[row, 1], record.value[row, 3] = state.level[0], length
-        record.value[row, 2] = math.nan
+        record.value[row, END], record.value[row, LENGTH] = state.lambda_[0], length
+        record.value[row, COVARIANCE] = math.nan
         if tests and event == ENTER:
-            record.value[row, 2] = covariance(quad, state, spare, gone, own)
-        for place in range(record.tally[1]):
+            record.value[row, COVARIANCE] = covariance(quad, state, spare, gone, own)
+        for place in range(record.counters[COLUMNS_SEEN]):
             record.coef[row, place] = state.coef[record.seen[place]]
-        record.tally[0] = row + 1
-    return DONE if state.tally[1] == NONE else PAUSED
+        record.counters[ROWS_FILLED] = row + 1
+    return DONE if state.counters[DUE] == NONE else PAUSED
 
 
 @kernel
@@ -366,13 +383,13 @@ def leave_one_out(
         for i in range(len(own_row)):
             state.drift[i] = own_row[i] * base.coef[j]
         state.coef[j], state.role[j] = 0.0, BARRED
-        if follow(quad, state, base.level[0], 200 * quad.rank + 1000) != DONE:
+        if follow(quad, state, base.lambda_[0], 200 * quad.rank + 1000) != DONE:
             return False
-        size, u = state.tally[0], state.move
+        size, u = state.counters[SIZE], state.move
         for i in range(size):
             u[i] = own_row[state.active[i]]
-        values[k, 0], values[k, 2] = state.corr[j], size
-        values[k, 1] = quad.diagonal[j] - forward(state.factor, size, u)
+        values[k, CORRELATION], values[k, ACTIVE_COUNT] = state.corr[j], size
+        values[k, UNEXPLAINED] = quad.diagonal[j] - forward(state.factor, size, u)
         backward(state.factor, size, u)
         for i in range(size):
             coef[k, state.active[i]] = state.coef[state.active[i]]
@@ -389,7 +406,7 @@ def restart(quad: Quadratic, state: State, base: State, linear: Floats) -> None:
         state.corr[j] = linear[j]
         if state.role[j] == FREE:
             top = max(top, abs(linear[j]))
-    state.level[0] = top
+    state.lambda_[0] = top
     step(quad, state, 0.0, np.int64(LASSO))  # type: ignore[arg-type]
 
 
@@ -421,16 +438,16 @@ def trace_many(
                     quad.rows[j, k] = grams[outcome, j, k]
             quad.floor[j] = noise[outcome] * math.sqrt(quad.diagonal[j])
         restart(quad, state, base, linear[outcome])
-        record.tally[0], record.tally[1] = 0, 0
+        record.counters[ROWS_FILLED], record.counters[COLUMNS_SEEN] = 0, 0
         trace(quad, state, spare, record, np.int64(LASSO), np.bool_(True))  # type: ignore[arg-type]
-        for row in range(record.tally[0]):
+        for row in range(record.counters[ROWS_FILLED]):
             for k in range(2):
                 event[outcome, row, k] = record.event[row, k]
             for k in range(3):
                 value[outcome, row, k] = record.value[row, k]
-            for place in range(record.tally[1]):
+            for place in range(record.counters[COLUMNS_SEEN]):
                 b = record.coef[row, place]
-                value[outcome, row, 3] += b * linear[outcome, record.seen[place]]
-                value[outcome, row, 3] += abs(b) * record.value[row, 1]
-                value[outcome, row, 4] += b * b
+                value[outcome, row, EXPLAINED] += b * linear[outcome, record.seen[place]]
+                value[outcome, row, EXPLAINED] += abs(b) * record.value[row, END]
+                value[outcome, row, SQUARED_NORM] += b * b
                 record.coef[row, place] = 0.0

@@ -10,7 +10,17 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.gram import Gram, gram_of
 from pycovtest.solvers.homotopy import Homotopy, empty_state
-from pycovtest.solvers.kernels import BARRED, ENTER, Record
+from pycovtest.solvers.kernels import (
+    BARRED,
+    COLUMNS_SEEN,
+    COVARIANCE,
+    END,
+    ENTER,
+    LENGTH,
+    ROWS_FILLED,
+    START,
+    Record,
+)
 from pycovtest.solvers.knots import Event, Knots, net_events
 from pycovtest.solvers.scaling import EPS, Columns, center_outcome
 from pycovtest.workers import blocks
@@ -106,9 +116,9 @@ def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
         record = empty_record(rows, min(count + rows, p), seen, count)
         while (needed := kernels.trace(fit.gram.quad, fit.state, spare, record, rule, tests)) >= 0:
             fit.gram.fetch([needed], fit.state)
-        rows, count = record.tally
+        rows, count = record.counters
         records.append(record)
-        moved = int((record.value[:rows, 1] < record.value[:rows, 0]).sum())
+        moved = int((record.value[:rows, END] < record.value[:rows, START]).sum())
         passed, stalled = passed + moved, 0 if moved else stalled + rows
         if stalled > 100 * p + 1000:
             raise ConvergenceError(
@@ -128,33 +138,33 @@ def follow_path(
     if rule == "stepwise":
         return _stepwise(fit, limit)
     records = _trace(fit, RULES[rule], limit, tests)
-    seen = records[-1].seen[: records[-1].tally[1]].copy() if records else first
-    raw = sum(record.tally[0] for record in records)
+    seen = records[-1].seen[: records[-1].counters[COLUMNS_SEEN]].copy() if records else first
+    raw = sum(record.counters[ROWS_FILLED] for record in records)
     events, values = np.zeros((raw, 2), dtype=np.int64), np.zeros((raw, 4))
     coef, row = np.zeros((raw + 1, len(seen))), 0
     coef[0] = start[seen]
     for record in records:
-        rows, width = record.tally
+        rows, width = record.counters
         events[row : row + rows] = record.event[:rows]
         values[row : row + rows] = record.value[:rows]
         coef[row + 1 : row + rows + 1, :width] = record.coef[:rows, :width]
         row += rows
 
     # Tied events are followed by segments of length zero. Each knot ends at a real segment.
-    ends = np.flatnonzero(values[:, 1] < values[:, 0])
+    ends = np.flatnonzero(values[:, END] < values[:, START])
     pairs = [(int(kind), int(j)) for kind, j in events.tolist()]
     starts = [0, *(ends[:-1] + 1).tolist()]
     actions = [net_events(pairs[a : b + 1]) for a, b in zip(starts, ends.tolist(), strict=False)]
     path = GaussianPath(
-        lambdas=np.append(values[ends, 0], values[-1, 1] if raw else 0.0),
+        lambdas=np.append(values[ends, START], values[-1, END] if raw else 0.0),
         actions=actions,
         seen=seen,
         coef=coef[np.append(0, ends + 1)] if len(ends) < raw else coef,
         complete=fit.is_finished(),
         stop=None,
-        lengths=np.sqrt(values[ends, 3]),
-        shares=1 - values[ends, 1] / values[ends, 0],
-        covariances=[[value] for value in values[ends, 2].tolist()],
+        lengths=np.sqrt(values[ends, LENGTH]),
+        shares=1 - values[ends, END] / values[ends, START],
+        covariances=[[value] for value in values[ends, COVARIANCE].tolist()],
     )
     if tests and len(ends) < raw:
         for k in np.flatnonzero(ends > starts):

@@ -59,16 +59,18 @@ class Fit:
         fit._converge(np.zeros(len(score)))
         homotopy = fit.homotopy
         homotopy.state.role[columns.tested] = FREE
-        homotopy.state.level[0] = np.abs(homotopy.state.corr[columns.tested]).max(initial=0.0)
+        homotopy.state.lambda_[0] = np.abs(homotopy.state.corr[columns.tested]).max(initial=0.0)
         return cls(model, homotopy, columns.usable, free)
 
     @classmethod
-    def resumed(cls, model: Model, coef: Floats, level: float) -> "Fit":
+    def resumed(cls, model: Model, coef: Floats, lambda_: float) -> "Fit":
         """The fit that has these coefficients at this lambda."""
         columns = model.columns
         local, free = model.likelihood.at(columns.z @ coef), columns.unpenalized
         gradient = local.residual @ columns.z - model.ridge * coef
-        homotopy = Homotopy.near(model.gram_at(local), coef, gradient, level, columns.usable, free)
+        homotopy = Homotopy.near(
+            model.gram_at(local), coef, gradient, lambda_, columns.usable, free
+        )
         return cls(model, homotopy, columns.usable, free)
 
     @property
@@ -77,9 +79,9 @@ class Fit:
         return self.homotopy.coef
 
     @property
-    def level(self) -> float:
+    def lambda_(self) -> float:
         """Lambda, on the scale of the log-likelihood."""
-        return self.homotopy.level
+        return self.homotopy.lambda_
 
     @property
     def support(self) -> Ints:
@@ -98,14 +100,14 @@ class Fit:
         homotopy = self.homotopy.copy(gram.with_floor(gram.quad.floor))
         return Fit(self.model, homotopy, self.usable, self.free, self.tilt)
 
-    def at(self, level: float) -> "Fit":
+    def at(self, lambda_: float) -> "Fit":
         """The fit at another lambda."""
         fit = Fit(self.model, self.homotopy.copy(), self.usable, self.free, self.tilt)
-        if level == 0:
-            fit.homotopy.state.level[0] = np.abs(fit.homotopy.state.corr).max()
+        if lambda_ == 0:
+            fit.homotopy.state.lambda_[0] = np.abs(fit.homotopy.state.corr).max()
             fit.free = np.flatnonzero(self.usable)
             fit.homotopy.release(fit.free)
-        fit.homotopy.move_to(level)
+        fit.homotopy.move_to(lambda_)
         return fit._converge(self.coef)
 
     def without(self, columns: Ints | list[int]) -> "Fit":
@@ -143,7 +145,7 @@ class Fit:
 
     def _objective(self, coef: Floats, local: Local) -> float:
         size = np.abs(coef).sum() - np.abs(coef[self.free]).sum()
-        return local.loss + self.level * size + (self.model.ridge * coef / 2 - self.tilt) @ coef
+        return local.loss + self.lambda_ * size + (self.model.ridge * coef / 2 - self.tilt) @ coef
 
     def _converge(self, start: Floats) -> "Fit":
         """Iterate from the homotopy's proposal, falling back towards ``start`` if it is worse."""
@@ -179,7 +181,7 @@ class Fit:
                 value = self._objective(coef, local)
                 gram = model.gram_at(local)
                 self.homotopy = Homotopy.near(
-                    gram, coef, gradient, self.level, self.usable, self.free
+                    gram, coef, gradient, self.lambda_, self.usable, self.free
                 )
                 error = np.inf
             else:

@@ -72,7 +72,7 @@ def _first_guess(fit: Fit, columns: Ints) -> Ints:
     weights = np.zeros((len(columns), filled))
     weights[:, quad.slot[active]] = change.T
     ends = np.abs(homotopy.state.corr + weights @ quad.rows[:filled]).max(axis=0)
-    near = np.flatnonzero((ends >= NEAR * fit.level) & fit.usable)
+    near = np.flatnonzero((ends >= NEAR * fit.lambda_) & fit.usable)
     most = 4 * len(active) + 500
     return np.union1d(active, near[np.argsort(-ends[near])[:most]])
 
@@ -87,7 +87,7 @@ def leave_one_out(fit: Fit, columns: Ints) -> Refits:
         found = _solve(_restricted(fit, working), np.searchsorted(working, columns), working)
         ends = np.abs((y - found.coef @ z[:, found.used].T) @ z).max(axis=0) * fit.usable
         ends[working] = 0.0
-        if (ends <= fit.level + gram.quad.floor).all():
+        if (ends <= fit.lambda_ + gram.quad.floor).all():
             return found
-        near = np.flatnonzero(ends >= (1 + NEAR) / 2 * fit.level)
+        near = np.flatnonzero(ends >= (1 + NEAR) / 2 * fit.lambda_)
         working = np.union1d(working, near[np.argsort(-ends[near])[: len(working)]])

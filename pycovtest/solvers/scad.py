@@ -14,20 +14,20 @@ CONCAVITY = 3.7
 
 @vector_kernel
 def _sweep(
-    rows: Floats, chosen: Ints, levels: Floats, size: Floats, coef: Floats, residual: Floats
+    rows: Floats, chosen: Ints, lambdas: Floats, size: Floats, coef: Floats, residual: Floats
 ) -> float:
     """Update each chosen coefficient once. ``rows`` is Z'. Returns the largest change."""
     n, largest = len(residual), 0.0
     for j in chosen:
-        column, level = rows[j], levels[j]
+        column, lambda_ = rows[j], lambdas[j]
         total = 0.0
         for i in range(n):
             total += column[i] * residual[i]
         value = total / n + size[j] * coef[j]
-        if abs(value) <= level * (1 + size[j]):
-            new = max(abs(value) - level, 0.0) / size[j]
-        elif abs(value) <= CONCAVITY * level * size[j]:
-            new = (abs(value) - CONCAVITY * level / (CONCAVITY - 1)) / (
+        if abs(value) <= lambda_ * (1 + size[j]):
+            new = max(abs(value) - lambda_, 0.0) / size[j]
+        elif abs(value) <= CONCAVITY * lambda_ * size[j]:
+            new = (abs(value) - CONCAVITY * lambda_ / (CONCAVITY - 1)) / (
                 size[j] - 1 / (CONCAVITY - 1)
             )
         else:
@@ -42,29 +42,29 @@ def _sweep(
 
 
 def scad_path(
-    z: Floats, y: Floats, usable: Mask, penalized: Mask, levels: Floats, precision: float = 1e-11
+    z: Floats, y: Floats, usable: Mask, penalized: Mask, lambdas: Floats, precision: float = 1e-11
 ) -> Floats:
-    """The coefficients at each of the falling ``levels``, minimising RSS / 2n + the penalty."""
+    """The coefficients at each of the falling ``lambdas``, minimising RSS / 2n + the penalty."""
     rows, size = np.ascontiguousarray(z.T), np.einsum("ij,ij->j", z, z) / len(z)
     everything, tolerance = np.flatnonzero(usable & (size > 1e-12)), precision * y.std()
     coef, residual = np.zeros(z.shape[1]), y.copy()
-    path = np.empty((len(levels), len(coef)))
-    for k, level in enumerate(levels):
-        each, sweeps = level * penalized, 0
+    path = np.empty((len(lambdas), len(coef)))
+    for k, lambda_ in enumerate(lambdas):
+        each, sweeps = lambda_ * penalized, 0
         while _sweep(rows, everything, each, size, coef, residual) > tolerance:
             active = np.flatnonzero(coef)
             while _sweep(rows, active, each, size, coef, residual) > tolerance:
                 sweeps += 1
                 if sweeps > 100_000:
                     raise ConvergenceError(
-                        f"The SCAD fit does not converge at lambda = {level:.4g}, where its "
+                        f"The SCAD fit does not converge at lambda = {lambda_:.4g}, where its "
                         "columns are nearly collinear. Use a larger lambda."
                     )
         path[k] = coef
     return path
 
 
-def descent_to(top: float, level: float) -> Floats:
+def descent_to(top: float, lambda_: float) -> Floats:
     """The grid that leads to one lambda, in steps of a tenth."""
     steps = 0.9 ** np.arange(130) * top
-    return np.append(steps[steps > level], level)
+    return np.append(steps[steps > lambda_], lambda_)

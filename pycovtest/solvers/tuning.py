@@ -55,7 +55,7 @@ def lambda_grid(top: float, n: int, p: int, size: int = GRID_SIZE) -> Floats:
 class Validation:
     """Cross-validated deviance for each row, along the part of the grid that was tried."""
 
-    levels: Floats
+    lambdas: Floats
     error: Floats
     standard_error: Floats
     diverged: bool  # whether a fold had no fit at the next value
@@ -63,14 +63,14 @@ class Validation:
     @property
     def best(self) -> float:
         """The lambda with the least error."""
-        return float(self.levels[np.argmin(self.error)])
+        return float(self.lambdas[np.argmin(self.error)])
 
     @property
     def cautious(self) -> float:
         """The largest lambda whose error is within one standard error of the least."""
         least = np.argmin(self.error)
         return float(
-            self.levels[np.argmax(self.error <= (self.error + self.standard_error)[least])]
+            self.lambdas[np.argmax(self.error <= (self.error + self.standard_error)[least])]
         )
 
 
@@ -82,18 +82,18 @@ class _Fold:
     held_out: Ints
     gram: Gram | None
 
-    def losses(self, levels: Floats, place: Place) -> tuple[Floats, Place]:
+    def losses(self, lambdas: Floats, place: Place) -> tuple[Floats, Place]:
         """The held-out deviance at each lambda (NaN once no fit exists), and the new place."""
         rows = np.ones(len(self.model.columns.z), dtype=bool)
         rows[self.held_out] = False
-        coefs, losses, fit = [], np.full(len(levels), np.nan), place
+        coefs, losses, fit = [], np.full(len(lambdas), np.nan), place
         try:
             if not isinstance(fit, Fit):
                 training = replace(self.model.on_rows(rows), shared_gram=self.gram)
                 fit = Fit.null(training) if fit is None else Fit.resumed(training, *fit)
-            for level in levels * rows.mean():
-                if level < fit.level:
-                    fit = fit.at(level)
+            for lambda_ in lambdas * rows.mean():
+                if lambda_ < fit.lambda_:
+                    fit = fit.at(lambda_)
                 coefs.append(fit.coef)
         except ConvergenceError:
             if not coefs:
@@ -103,18 +103,18 @@ class _Fold:
         etas = stacked @ z.T if 4 * len(used) > z.shape[1] else stacked[:, used] @ z[:, used].T
         losses[: len(coefs)] = 2 * self.model.likelihood.held_out_losses(etas, self.held_out)
         assert isinstance(fit, Fit)
-        return losses, fit if self.model.likelihood.is_quadratic else (fit.coef, fit.level)
+        return losses, fit if self.model.likelihood.is_quadratic else (fit.coef, fit.lambda_)
 
 
 def cross_validate(
     model: Model,
-    levels: Floats,
+    lambdas: Floats,
     folds: Ints,
     n_jobs: int = 1,
     grams: dict[int, Gram | None] | None = None,
     verbose: bool | None = None,
 ) -> Validation:
-    """Cross-validate along ``levels``. ``grams`` keeps what the folds can share across outcomes."""
+    """Cross-validate along ``lambdas``. ``grams`` keeps what the folds can share across outcomes."""
     members = [np.flatnonzero(folds == k) for k in range(folds.max() + 1)]
     if grams is not None and not grams:
         grams.update(
@@ -124,12 +124,12 @@ def cross_validate(
     sizes = np.array([len(rows) for rows in members])[:, None]
     losses, diverged = np.empty((len(fits), 0)), False
     places: list[Place] = [None] * len(fits)
-    seconds, stretches = 0.0, blocks(len(levels), STRETCH)
+    seconds, stretches = 0.0, blocks(len(lambdas), STRETCH)
     for part in with_progress(stretches, len(stretches), "Cross-validation", verbose):
         start = time.perf_counter()
         done = run_tasks(
             lambda task: _Fold.losses(*task),
-            [(fold, levels[part], place) for fold, place in zip(fits, places, strict=True)],
+            [(fold, lambdas[part], place) for fold, place in zip(fits, places, strict=True)],
             n_jobs=n_jobs,
             verbose=False,
             processes=not model.likelihood.is_quadratic,
@@ -150,7 +150,7 @@ def cross_validate(
         if diverged or (turned and excess.mean() > 2 * excess.std() / np.sqrt(len(fits) - 1)):
             break
     spread = (sizes * (losses / sizes - error) ** 2).sum(axis=0) / len(folds) / (len(fits) - 1)
-    return Validation(levels[: len(error)], error, np.sqrt(spread), diverged)
+    return Validation(lambdas[: len(error)], error, np.sqrt(spread), diverged)
 
 
 def fit_with_df(null: Fit, df: int) -> Fit:
@@ -161,24 +161,24 @@ def fit_with_df(null: Fit, df: int) -> Fit:
         """The lambda below which ``count`` are nonzero, or 0 if the path ends before."""
         above = null
         try:
-            while np.count_nonzero((below := above.at(0.8 * above.level)).coef[tested]) < count:
+            while np.count_nonzero((below := above.at(0.8 * above.lambda_)).coef[tested]) < count:
                 above = below
-                if above.level < 1e-9 * null.level:
+                if above.lambda_ < 1e-9 * null.lambda_:
                     return 0.0
         except ConvergenceError:
             return 0.0
-        low = below.level
+        low = below.lambda_
         for _ in range(30):
-            middle = above.at((above.level + low) / 2)
+            middle = above.at((above.lambda_ + low) / 2)
             if np.count_nonzero(middle.coef[tested]) < count:
                 above = middle
             else:
-                low = middle.level
+                low = middle.lambda_
         return low
 
     if df == 0:
         return null
-    upper = first_with(df) if df <= tested.sum() and null.level > 0 else 0.0
+    upper = first_with(df) if df <= tested.sum() and null.lambda_ > 0 else 0.0
     if upper:
         lower = first_with(df + 1) if df < tested.sum() else 0.0
         for share in (0.5, 0.9, 0.99, 0.999999):

@@ -50,11 +50,11 @@ class Face:
     def tolerance(self) -> Floats:
         return 100 * self.model.tolerance[self.bounds % len(self.waiting)]
 
-    def margins(self, level: float, gradient: Floats, coef: Floats) -> Floats:
+    def margins(self, lambda_: float, gradient: Floats, coef: Floats) -> Floats:
         """How far each bound is from being broken. This is linear, so it serves for rates too."""
         outside, penalized = gradient[self.waiting], self.sign != 0
         inside = self.sign * coef * self.model.columns.lengths[self.active] ** 2
-        return np.concatenate([level - outside, level + outside, inside[penalized]])
+        return np.concatenate([lambda_ - outside, lambda_ + outside, inside[penalized]])
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Point:
     """An exact solution."""
 
     face: Face
-    level: float
+    lambda_: float
     coef: Floats  # of the active columns
     eta: Floats
     local: Local
@@ -83,7 +83,7 @@ class Point:
 
     @cached_property
     def margins(self) -> Floats:
-        return self.face.margins(self.level, self.gradient, self.coef)
+        return self.face.margins(self.lambda_, self.gradient, self.coef)
 
     @cached_property
     def rates(self) -> Floats:
@@ -112,7 +112,7 @@ def factorize(face: Face, local: Local) -> Floats | None:
     )
 
 
-def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> Point | None:
+def newton(face: Face, coef: Floats, lambda_: float, bound: int | None = None) -> Point | None:
     """Solve at this lambda or, given a bound, at the lambda where it is met. None on failure."""
     model, p = face.model, len(face.waiting)
     ridge, tolerance = model.ridge[face.active], model.tolerance[face.active]
@@ -131,10 +131,10 @@ def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> 
             if entering:
                 cross = local.weigh(model.columns.z[:, j]) @ face.z
         assert factor is not None
-        gap = local.residual @ face.z - ridge * coef - level * face.sign
+        gap = local.residual @ face.z - ridge * coef - lambda_ * face.sign
         change, fall, miss = _solve(factor, gap), 0.0, 0.0
         if entering:
-            miss = side * level - float(local.residual @ model.columns.z[:, j])
+            miss = side * lambda_ - float(local.residual @ model.columns.z[:, j])
             fall = (miss + float(cross @ change)) / ((side - float(cross @ tangent)) or np.nan)
             miss = abs(miss) / model.tolerance[j]
         elif bound is not None:
@@ -148,12 +148,12 @@ def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> 
             error = max(miss, np.abs(gap / tolerance).max(initial=0.0))
             # Rounding can stall the error a little above the tolerance.
             if error <= 1 or (error <= 100 and moved >= last / 2):
-                return Point(face, level, coef, eta, local, factor)
+                return Point(face, lambda_, coef, eta, local, factor)
         elif not moved < (0.7 * last if iteration > 1 else 10.0) and not (
             model.likelihood.is_quadratic and np.isfinite(moved) and iteration < 2
         ):
             return None
-        coef, level, eta = coef + change, level - fall, eta + step
+        coef, lambda_, eta = coef + change, lambda_ - fall, eta + step
         if bound is not None and not entering:
             coef[place] = 0.0
     return None
@@ -162,10 +162,10 @@ def newton(face: Face, coef: Floats, level: float, bound: int | None = None) -> 
 def _try_step(start: Point, reach: float, bound: int | None) -> tuple[Point, int | None] | None:
     """Go down by about ``reach``, to ``bound`` if one is given, or to whichever comes first."""
     face = start.face
-    coef, level = start.coef + reach * start.tangent, start.level - reach
+    coef, lambda_ = start.coef + reach * start.tangent, start.lambda_ - reach
     for _ in range(4):
-        end = newton(face, coef, level, bound)
-        if end is None or not 0 <= end.level < start.level:
+        end = newton(face, coef, lambda_, bound)
+        if end is None or not 0 <= end.lambda_ < start.lambda_:
             return None
         broken = np.flatnonzero(end.margins < -face.tolerance)
         if not len(broken):
@@ -176,19 +176,19 @@ def _try_step(start: Point, reach: float, bound: int | None) -> tuple[Point, int
         if share < 1e-9:
             return None
         coef = start.coef + share * (end.coef - start.coef)
-        level = start.level + share * (end.level - start.level)
+        lambda_ = start.lambda_ + share * (end.lambda_ - start.lambda_)
     return None
 
 
 def _is_smooth(start: Point, end: Point) -> bool:
     """Whether the step is short enough for a cubic to follow it, and the cubic breaks no bound."""
-    length = start.level - end.level
+    length = start.lambda_ - end.lambda_
     actual = end.eta - start.eta
     bend = np.linalg.norm(actual - length * start.eta_rate)
     if bend > 0.3 * np.linalg.norm(actual) + 1e-6 * np.linalg.norm(end.eta):
         return False
     ends = np.array([start.margins, length * start.rates, end.margins, length * end.rates])
-    return bool((HERMITE @ ends >= -start.face.tolerance - 1e-9 * start.level).all())
+    return bool((HERMITE @ ends >= -start.face.tolerance - 1e-9 * start.lambda_).all())
 
 
 class Walk:
@@ -203,12 +203,12 @@ class Walk:
         trust, likelihood = np.inf, self.point.face.model.likelihood
         for _ in range(1000):
             start = self.point
-            face, room = start.face, start.level - target
+            face, room = start.face, start.lambda_ - target
             if room <= 0:
                 return None
             closing = start.rates < -1e-9
-            tied = closing & (start.margins <= face.tolerance + 1e-11 * start.level)
-            if tied.any() and start.level > 10 * face.tolerance.max():
+            tied = closing & (start.margins <= face.tolerance + 1e-11 * start.lambda_)
+            if tied.any() and start.lambda_ > 10 * face.tolerance.max():
                 return int(min(face.bounds[tied], key=lambda bound: bound % len(face.waiting)))
             if start.local.loss < min(likelihood.separated_loss, (1 - SATURATED) * self.null_loss):
                 break
@@ -218,9 +218,9 @@ class Walk:
                 if distance.min() < reach * (1 - 1e-9):
                     reach, bound = distance.min(), int(face.bounds[closing][distance.argmin()])
             found = _try_step(start, reach, bound)
-            if found is None or found[0].level < target - 1e-12 * start.level:
+            if found is None or found[0].lambda_ < target - 1e-12 * start.lambda_:
                 trust = reach / 2
-                if trust < 1e-10 * start.level or start.level < 1e-11 * self.top:
+                if trust < 1e-10 * start.lambda_ or start.lambda_ < 1e-11 * self.top:
                     break
                 continue
             self.point, bound = found
@@ -230,7 +230,7 @@ class Walk:
                 return None
             trust = 2 * reach
         raise ConvergenceError(
-            f"The path ends at lambda = {self.point.level:.4g}. Below it the fit stops existing: "
+            f"The path ends at lambda = {self.point.lambda_:.4g}. Below it the fit stops existing: "
             "the columns in the model separate the outcome, or all but do, and coefficients grow "
             "without bound."
         )
@@ -256,16 +256,16 @@ class Walk:
             )
         factor = factorize(new, point.local) if len(coef) <= face.model.rank else None
         if factor is not None:
-            self.point = Point(new, point.level, coef, point.eta, point.local, factor)
+            self.point = Point(new, point.lambda_, coef, point.eta, point.local, factor)
             return (ENTER if entering else DROP, j)
         if not entering or not _is_spanned(face, j):
             raise ConvergenceError(
-                f"The path ends at lambda = {point.level:.4g}. Below it the fit stops existing: "
+                f"The path ends at lambda = {point.lambda_:.4g}. Below it the fit stops existing: "
                 "the outcome is fitted so closely that its information is singular."
             )
         self.spanned.add(j)
         same = Face(face.model, face.active, face.sign, waiting)
-        self.point = Point(same, point.level, point.coef, point.eta, point.local, point.factor)
+        self.point = Point(same, point.lambda_, point.coef, point.eta, point.local, point.factor)
         return None
 
 

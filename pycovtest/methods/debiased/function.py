@@ -125,7 +125,7 @@ def debiased_test(
     return DebiasedTest(
         table=pd.DataFrame(table),
         level=level,
-        lambda_=fit.level / design.n,
+        lambda_=fit.lambda_ / design.n,
         sigma=used,
         nodewise=nodewise,
         notes=tuple(notes),

@@ -22,7 +22,7 @@ class DebiasedTest(ColumnTest):
     def _report(self, *more: str) -> Report:
         headings = {**interval_headings(self.level), "std_error": "Std. Error", "statistic": "z"}
         tests = {"p_adjusted": "P(adjusted)", "p_value": "P-value"}
-        levels = f"Lambda: {self.lambda_:.5g}; nodewise lambda: {self.nodewise.level:.5g}"
+        levels = f"Lambda: {self.lambda_:.5g}; nodewise lambda: {self.nodewise.lambda_:.5g}"
         return Report(
             "Debiased lasso (low-dimensional projection estimator)",
             shown(self.table, "variable", headings | tests),

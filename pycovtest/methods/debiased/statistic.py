@@ -26,12 +26,17 @@ class Nodewise:
     """The nodewise residuals of one x, which serve any outcome."""
 
     residuals: Floats  # (n, p); zero for a column that is not tested
-    level: float
+    lambda_: float
     fingerprint: Floats
     fixed: Ints
 
+    @property
+    def level(self) -> float:
+        """Another name for ``lambda_``."""
+        return self.lambda_
+
     def __repr__(self) -> str:
-        return f"<nodewise fits of {self.residuals.shape[1]} columns, lambda = {self.level:.4g}>"
+        return f"<nodewise fits of {self.residuals.shape[1]} columns, lambda = {self.lambda_:.4g}>"
 
 
 def _gram(z: Floats) -> Gram:
@@ -58,19 +63,19 @@ def tune(columns: Columns, seed: int, n_jobs: int, verbose: bool | None) -> floa
     top[np.arange(len(nodes)), nodes] = 0.0
     if len(tested) < 2 or top.max() < 1e-12:
         return 0.0
-    levels, folds = lambda_grid(top.max(), len(z), z.shape[1], 40), assign_folds(len(z), 10, seed)
+    lambdas, folds = lambda_grid(top.max(), len(z), z.shape[1], 40), assign_folds(len(z), 10, seed)
 
     def errors(k: int) -> Floats:
         training = np.asfortranarray(z[folds != k])
         center = training.mean(axis=0)
         training -= center
         gram, held_out = _gram(training), z[folds == k] - center
-        total, coef = np.zeros(len(levels)), np.zeros((len(levels), z.shape[1]))
+        total, coef = np.zeros(len(lambdas)), np.zeros((len(lambdas), z.shape[1]))
         for j in nodes:
             fit = _start(columns, training, gram, j)
-            for row, level in zip(coef, levels * len(training), strict=True):
-                if level < fit.level:
-                    fit.move_to(level)
+            for row, lambda_ in zip(coef, lambdas * len(training), strict=True):
+                if lambda_ < fit.lambda_:
+                    fit.move_to(lambda_)
                 row[:] = fit.coef
             total += ((held_out[:, j] - coef @ held_out.T) ** 2).sum(axis=1)
         return total
@@ -83,10 +88,12 @@ def tune(columns: Columns, seed: int, n_jobs: int, verbose: bool | None) -> floa
         verbose=verbose,
         processes=z.shape[1] > WHOLE_GRAM,
     )
-    return float(levels[np.argmin(np.sum(done, axis=0))])
+    return float(lambdas[np.argmin(np.sum(done, axis=0))])
 
 
-def nodewise_residuals(columns: Columns, level: float, n_jobs: int, verbose: bool | None) -> Floats:
+def nodewise_residuals(
+    columns: Columns, lambda_: float, n_jobs: int, verbose: bool | None
+) -> Floats:
     """Each tested column, less its lasso fit on the others."""
     z, tested = columns.z, np.flatnonzero(columns.tested)
     shared, residuals = _gram(z), np.zeros(z.shape, order="F")
@@ -95,8 +102,8 @@ def nodewise_residuals(columns: Columns, level: float, n_jobs: int, verbose: boo
         gram, found = shared.with_floor(shared.quad.floor), z[:, chosen]
         for k, j in enumerate(chosen):
             fit = _start(columns, z, gram, j)
-            if len(z) * level < fit.level:
-                fit.move_to(len(z) * level)
+            if len(z) * lambda_ < fit.lambda_:
+                fit.move_to(len(z) * lambda_)
             found[:, k] -= z[:, fit.active] @ fit.coef[fit.active]
         return found
 

@@ -13,6 +13,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.kendall import column_ranks, concordances, pair_count
+from pycovtest.solvers.kernels import DUE
 from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.solvers.tau import TauDesign, tau_steps
 
@@ -56,14 +57,14 @@ class Kest:
         fit.find_first_knot()
         while not fit.is_finished():
             fit.budget(1)
-            event, j = fit.state.tally[1:]
+            event, j = fit.state.counters[1:]
             if event == kernels.ENTER:
                 fit.gram.fetch([j], fit.state)
             kernels.step(fit.gram.quad, fit.state, 0.0, kernels.LASSO)
             entry -= event == kernels.ENTER
             if entry < 0:
                 full, state = fit.coef.copy(), fit.state
-                state.tally[1], state.role[state.role != kernels.ACTIVE] = (
+                state.counters[DUE], state.role[state.role != kernels.ACTIVE] = (
                     kernels.NONE,
                     kernels.BARRED,
                 )

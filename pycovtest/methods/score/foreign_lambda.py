@@ -66,7 +66,7 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
         lambdas, k, coef, intercept = _from_glmnet(fit)
     if len(coef) != design.p:
         raise InputError(f"The fit has {len(coef)} columns, and x has {design.p}. Pass its data.")
-    likelihood, level = design.having(ties="breslow").likelihood(), lambdas[k]
+    likelihood, lambda_ = design.having(ties="breslow").likelihood(), lambdas[k]
     centred = design.x - design.x.mean(axis=0)
     spread = np.sqrt((centred**2).mean(axis=0))
     varies = spread > 0
@@ -78,10 +78,10 @@ def lambdas_of(fit: Any, design: Design, notes: Notes) -> Floats:
             np.abs(likelihood.at(at).residual @ centred / scale).max() / design.n
             for at in (eta - likelihood.baseline, np.zeros(design.n))
         )
-        excess = (fitted - level) / (level + 0.02 * null)
+        excess = (fitted - lambda_) / (lambda_ + 0.02 * null)
         return abs(excess) if coef.any() else max(excess, 0.0)
 
-    if level == 0:
+    if lambda_ == 0:
         return lambdas
     as_given = design.x @ coef + intercept
     scaled = min(misfit(as_given, spread), misfit(centred / spread @ coef + intercept, spread))

@@ -57,18 +57,18 @@ class LassoPlan(ScorePlan):
             return fit_with_df(null, int(options.df)), f", for df = {options.df:g}", None
         if not isinstance(options.lambda_, str):
             return null.at(n * options.lambda_), "", None
-        if null.level <= 0:
+        if null.lambda_ <= 0:
             return null, ", as no column is correlated with y", None
         folds = folds_for(design, options.folds, options.seed)
-        levels = lambda_grid(null.level, n, design.p)
-        found = cross_validate(null.model, levels, folds, n_jobs, self.fold_grams, verbose)
-        if found.diverged and found.best == found.levels[-1]:
+        lambdas = lambda_grid(null.lambda_, n, design.p)
+        found = cross_validate(null.model, lambdas, folds, n_jobs, self.fold_grams, verbose)
+        if found.diverged and found.best == found.lambdas[-1]:
             notes.warn(
                 "cv_stopped",
                 "Cross-validation stopped at this lambda, because below it a fold has no fit. "
                 "The predictors may separate the outcome.",
             )
-        curve = {"lambda": found.levels / n, "error": found.error}
+        curve = {"lambda": found.lambdas / n, "error": found.error}
         frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
         how = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
         if options.lambda_ == "cv1se":
@@ -83,7 +83,7 @@ class LassoPlan(ScorePlan):
         row = ROWS[options.variance]
         recipe = Recipe(options.corrected, sandwich=not self.many or "sandwich" in options.variance)
         found = Analysis(
-            lambda_=fit.level / design.n if chosen_by else float(options.lambda_),
+            lambda_=fit.lambda_ / design.n if chosen_by else float(options.lambda_),
             coef=coef,
             residual=local.residual,
             table=score_table(fit, self.tested, recipe, n_jobs, verbose),

@@ -155,7 +155,7 @@ def score_path(
     chosen = ScoreOptions(sigma=request.sigma or "auto", seed=request.seed)
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
-    grid, rows = _grid(lambdas, design, notes, fit.level / n), plan.shown
+    grid, rows = _grid(lambdas, design, notes, fit.lambda_ / n), plan.shown
     if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:
         raise InputError(
             "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."

@@ -13,7 +13,7 @@ from pycovtest.solvers.tuning import folds_for
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
 SCAD_NOTE = (
-    "Under SCAD the level of the test rests on simulation alone, and there are no intervals, "
+    "Under SCAD the lambda_ of the test rests on simulation alone, and there are no intervals, "
     "since the score jumps as the effect changes."
 )
 
@@ -27,16 +27,16 @@ class Scad:
         residual = self.y - fixed @ np.linalg.lstsq(fixed, self.y, rcond=None)[0]
         self.top = float(np.abs(residual @ columns.z).max()) / len(y)
 
-    def coef(self, level: float, without: int | None = None) -> Floats:
+    def coef(self, lambda_: float, without: int | None = None) -> Floats:
         """The fit at one lambda."""
         usable = self.columns.usable.copy()
         if without is not None:
             usable[without] = False
-        levels = descent_to(self.top, level)
-        return scad_path(self.columns.z, self.y, usable, self.columns.tested, levels)[-1]
+        lambdas = descent_to(self.top, lambda_)
+        return scad_path(self.columns.z, self.y, usable, self.columns.tested, lambdas)[-1]
 
     def cross_validated(
-        self, levels: Floats, folds: Ints, n_jobs: int, verbose: bool | None
+        self, lambdas: Floats, folds: Ints, n_jobs: int, verbose: bool | None
     ) -> float:
         """The lambda with the least held-out squared error."""
         columns = self.columns
@@ -46,16 +46,16 @@ class Scad:
             center = z.mean(axis=0)
             scale = np.maximum(z.std(axis=0), 1e-6)
             scaled = (z - center) / scale
-            path = scad_path(scaled, y - y.mean(), columns.usable, columns.tested, levels, 1e-4)
+            path = scad_path(scaled, y - y.mean(), columns.usable, columns.tested, lambdas, 1e-4)
             fitted = (path / scale) @ (columns.z[folds == k] - center).T + y.mean()
             return ((self.y[folds == k] - fitted) ** 2).sum(axis=1)
 
         each = run_tasks(
             errors, range(folds.max() + 1), n_jobs=n_jobs, label="Folds", verbose=verbose
         )
-        return float(levels[np.argmin(np.sum(each, axis=0))])
+        return float(lambdas[np.argmin(np.sum(each, axis=0))])
 
-    def _test(self, coef: Floats, level: float, columns: Ints) -> Floats:
+    def _test(self, coef: Floats, lambda_: float, columns: Ints) -> Floats:
         """Scores and their variances, for a fit that is taken to be without these columns.
 
         The variance is that of the score's linear part in y. Where the penalty is concave it acts
@@ -63,7 +63,7 @@ class Scad:
         """
         z, n, size = self.columns.z, len(self.y), np.abs(coef)
         active = np.union1d(np.flatnonzero(coef), self.columns.unpenalized)
-        concave = self.columns.tested & (size > level) & (size < CONCAVITY * level)
+        concave = self.columns.tested & (size > lambda_) & (size < CONCAVITY * lambda_)
         basis, x = z[:, active], z[:, columns]
         curvature = basis.T @ basis - np.diag(n * concave[active] / (CONCAVITY - 1))
         u = x - basis @ np.linalg.lstsq(curvature, basis.T @ x, rcond=None)[0]
@@ -72,7 +72,7 @@ class Scad:
         return np.array([score, np.where(variance > SPANNED, variance, np.nan)])
 
     def scores(
-        self, coef: Floats, level: float, chosen: Ints, n_jobs: int, verbose: bool | None
+        self, coef: Floats, lambda_: float, chosen: Ints, n_jobs: int, verbose: bool | None
     ) -> Floats:
         """(2, p): x'r / sqrt(n) for the fit without x, and its variance. NaN outside ``chosen``."""
         idle, active = chosen[coef[chosen] == 0], chosen[coef[chosen] != 0]
@@ -80,8 +80,8 @@ class Scad:
         tasks += [idle[part] for part in blocks(len(idle), BLOCK_CELLS // len(self.y))]
 
         def work(columns: Ints) -> Floats:
-            without = self.coef(level, columns[0]) if coef[columns[0]] else coef
-            return self._test(without, level, columns)
+            without = self.coef(lambda_, columns[0]) if coef[columns[0]] else coef
+            return self._test(without, lambda_, columns)
 
         table = np.full((2, len(coef)), np.nan)
         parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Refits", verbose=verbose)
@@ -98,21 +98,29 @@ class ScadPlan(ScorePlan):
 
     def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
-        level, chosen_by = options.lambda_, ""
-        if isinstance(level, str):
+        lambda_, chosen_by = options.lambda_, ""
+        if isinstance(lambda_, str):
             folds = folds_for(design, options.folds, options.seed)
             grid = scad.top * np.geomspace(1, 0.01 if n > design.p else 0.05, 50)
-            level = scad.cross_validated(grid, folds, n_jobs, verbose)
+            lambda_ = scad.cross_validated(grid, folds, n_jobs, verbose)
             chosen_by = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
-        coef, table = scad.coef(level), np.full((5, design.p), np.nan)
-        table[[SCORE, MODEL]] = scad.scores(coef, level, self.tested, n_jobs, verbose)
+        coef, table = scad.coef(lambda_), np.full((5, design.p), np.nan)
+        table[[SCORE, MODEL]] = scad.scores(coef, lambda_, self.tested, n_jobs, verbose)
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
         notes.add("scad", SCAD_NOTE)
         found = Analysis(
-            level, coef, residual, table, sigma, squares / 2, design.y.mean(), np.ones(n), chosen_by
+            lambda_,
+            coef,
+            residual,
+            table,
+            sigma,
+            squares / 2,
+            design.y.mean(),
+            np.ones(n),
+            chosen_by,
         )
         self._warn_undefined(found, notes)
         return found

@@ -140,14 +140,14 @@ def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
     return found
 
 
-def lasso_selection(problem: LeastSquares, level: float) -> Selection:
+def lasso_selection(problem: LeastSquares, lambda_: float) -> Selection:
     """The lasso's active set and signs (Lee, Sun, Sun and Taylor, 2016).
 
     A tested direction lies in the span of the active columns, so only their signs constrain it.
     """
     fit = problem.homotopy()
-    if level < fit.level:
-        fit.move_to(level)
+    if lambda_ < fit.lambda_:
+        fit.move_to(lambda_)
     active = fit.active
     tested = np.flatnonzero((fit.state.sign[active] != 0) & (fit.coef[active] != 0))
     tested = tested[np.argsort(active[tested])]
@@ -157,4 +157,6 @@ def lasso_selection(problem: LeastSquares, level: float) -> Selection:
     directions = root * (sign / spread)[:, None]
     below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ directions.T)
     value = directions @ (problem.y @ q)
-    return Selection(active[tested], sign, value, spread, below, above, np.full(len(tested), level))
+    return Selection(
+        active[tested], sign, value, spread, below, above, np.full(len(tested), lambda_)
+    )

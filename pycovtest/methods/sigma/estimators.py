@@ -66,10 +66,10 @@ def least_squares_sigma(problem: LeastSquares, corrected: bool = True) -> Sigma 
 def _cv_fit(model: Model, seed: int, n_jobs: int) -> Fit:
     null = Fit.null(model)
     n, p = model.columns.z.shape
-    if null.level <= 0:
+    if null.lambda_ <= 0:
         return null
-    levels = lambda_grid(null.level, n, p)
-    return null.at(cross_validate(model, levels, assign_folds(n, 10, seed), n_jobs).best)
+    lambdas = lambda_grid(null.lambda_, n, p)
+    return null.at(cross_validate(model, lambdas, assign_folds(n, 10, seed), n_jobs).best)
 
 
 def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
@@ -113,13 +113,13 @@ def scaled_sigma(problem: LeastSquares) -> Sigma:
     fit, z, n = problem.homotopy(), problem.columns.z, len(problem.y)
     count, length = max(problem.columns.tested.sum(), 2), problem.columns.lengths.max()
     rate = length * np.sqrt(2 * np.log(count) / n)
-    smallest = 1e-9 * fit.level
+    smallest = 1e-9 * fit.lambda_
     for _ in range(10_000):
         residual = problem.y - z[:, fit.active] @ fit.coef[fit.active]
-        level = rate * float(np.linalg.norm(residual))
-        if level >= fit.level * (1 - 1e-10) or level <= smallest:
+        lambda_ = rate * float(np.linalg.norm(residual))
+        if lambda_ >= fit.lambda_ * (1 - 1e-10) or lambda_ <= smallest:
             break
-        fit.move_to(level)
+        fit.move_to(lambda_)
     chosen, df = z[:, fit.active], n - len(fit.active) - 1
     if df < 1:
         raise InputError("The scaled lasso leaves no residual degrees of freedom. Give sigma.")
