@@ -20,8 +20,9 @@ from pycovtest.data.predictors import Coding
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
-from pycovtest.methods.covariance.statistic import Steps, curved_steps, gaussian_steps, ridge_factor
+from pycovtest.methods.covariance.statistic import curved_steps, gaussian_steps, ridge_factor
 from pycovtest.methods.sigma.estimators import least_squares_sigma, no_residual
+from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, weighted_least_squares

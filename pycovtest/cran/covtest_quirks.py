@@ -11,8 +11,7 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.notes import Notes
 from pycovtest.solvers.augmented import Augmented
 from pycovtest.solvers.curved import CurvedPath
-from pycovtest.solvers.kernels import ENTER
-from pycovtest.solvers.knots import Knots
+from pycovtest.solvers.knots import ENTER, Knots
 from pycovtest.solvers.least_squares import GaussianPath, follow_path
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit

@@ -42,7 +42,7 @@ def _rows(value: Any, width: int) -> Floats:
     return np.array(value, dtype=float).reshape(-1, width)
 
 
-def steps_of(actions: Any) -> list[list[int]]:
+def moves_of(actions: Any) -> list[list[int]]:
     """The moves of each step. R also lists, as drops, columns that it refused to enter."""
     actions = plain_value(actions)
     steps = () if actions is None else actions
@@ -82,7 +82,7 @@ def _coding(fields: Mapping[str, Any], names: Any, p: int) -> Coding:
 
 def _lars(fields: Mapping[str, Any], outer: Mapping[str, Any] | None = None) -> LarsFit:
     normx, meanx, lambdas = (floats(fields[name]) for name in ("normx", "meanx", "lambda"))
-    actions, gamrat = steps_of(fields["actions"]), floats(fields["Gamrat"])
+    actions, gamrat = moves_of(fields["actions"]), floats(fields["Gamrat"])
     df, (kind,) = floats(fields["df"]).astype(np.int64), _texts(fields["type"])
     beta, extras = _rows(fields["beta"], len(normx)), _extras(outer or fields)
     if kind not in TYPES.values() or len(beta) != len(actions) + 1 or len(lambdas) < len(actions):
@@ -117,7 +117,7 @@ def _lars(fields: Mapping[str, Any], outer: Mapping[str, Any] | None = None) -> 
 def _curved(fields: Mapping[str, Any], outer: Mapping[str, Any]) -> GlmPathFit | CoxPathFit:
     lambdas, sdx = floats(fields["lambda"]), floats(fields["sdx"])
     is_cox, free = "deviance" not in fields, floats(fields.get("nopenalty.subset")).astype(np.int64)
-    actions, width = steps_of(fields["actions"]), len(sdx) + (not is_cox)
+    actions, width = moves_of(fields["actions"]), len(sdx) + (not is_cox)
     shared: dict[str, Any] = {
         "lambda_": lambdas,
         "lambda2": float(floats(fields["lambda2"])[0]),
@@ -167,7 +167,7 @@ def _convert(kind: str, fields: Mapping[str, Any]) -> Result:
         p = len(vectors["normx"])
         return TauLarsFit(
             beta=_rows(fields["beta"], p),
-            actions=steps_of(fields["actions"]),
+            actions=moves_of(fields["actions"]),
             coding=_coding(fields, None, p),
             **vectors,
         )

@@ -15,7 +15,7 @@ from pycovtest.data.door import Request, admit, public
 from pycovtest.data.outcomes import TIES
 from pycovtest.data.predictors import select_columns
 from pycovtest.errors import InputError
-from pycovtest.methods.covariance.statistic import NO_ENTRY
+from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
 from pycovtest.solvers.curved import Stops, follow_curve, unused_collinear

@@ -9,7 +9,7 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
-from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.methods.score.statistic import chi_square_test
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
@@ -34,7 +34,7 @@ class EdgeTest(Result):
     settings: dict[str, Any]
 
     def _log_p(self, variance: Floats) -> Floats:
-        return log_chi2_tail(self.scores**2 / np.where(variance > 0, variance, np.nan))
+        return chi_square_test(self.scores**2, variance)[1]
 
     @cached_property
     def p_model(self) -> Floats:
@@ -55,7 +55,7 @@ class EdgeTest(Result):
             "node1": names[at[0]],
             "node2": names[at[1]],
             "score": self.scores[at],
-            "statistic": self.scores[at] ** 2 / self.scorevar_model[at],
+            "statistic": chi_square_test(self.scores[at] ** 2, self.scorevar_model[at])[0],
             "p_value": self.p_model[at],
             "log_p": self._log_p(self.scorevar_model)[at],
             "p_sand": self.p_sand[at],

@@ -4,19 +4,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pycovtest.arraytypes import Floats
+from pycovtest.arraytypes import Floats, Ints
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
-from pycovtest.cran.resampling_results import LarsValidation
+from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import admit, public
 from pycovtest.errors import InputError
-from pycovtest.methods.covariance.statistic import NO_ENTRY
 from pycovtest.methods.sigma.estimators import without_rounding
+from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
 from pycovtest.solvers.augmented import Augmented
+from pycovtest.solvers.cross_validation import (
+    assign_folds,
+    cross_validate,
+    fold_members,
+    other_rows,
+)
 from pycovtest.solvers.least_squares import (
     GaussianPath,
     LeastSquares,
@@ -26,8 +31,6 @@ from pycovtest.solvers.least_squares import (
     spanned_columns,
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
-from pycovtest.solvers.tuning import assign_folds
-from pycovtest.workers import run_tasks
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
 KEPT_CELLS = 2_000_000
@@ -88,7 +91,7 @@ def _lars(
         design.n,
         design.p,
         type=TYPES[type],
-        Gram=problem.gram.quad.rows if problem.gram.is_whole else None,
+        Gram=problem.cross_products,
         beta=beta,
         mu=problem.mean,
         normx=columns.scale,
@@ -253,28 +256,27 @@ def cv_lars(
         index = np.linspace(0, 1, 100) if mode == "fraction" else np.arange(1, len(whole.beta) + 1)
     points = options.numbers("index", index)
 
-    def errors(k: int) -> Floats:
-        training = design.rows(folds != k)
+    def errors(held_out: Ints, points: Floats, _: None) -> tuple[Floats, None]:
+        training = design.rows(other_rows(held_out, design.n))
         fit = _lars(training, type, normalize, intercept, max_steps, Notes(quiet=True))
         # A fold's path can be shorter than the whole data's. It stays at its end.
         at = np.minimum(points, len(fit.beta)) if mode == "step" else points
         coef = np.atleast_2d(fit.coef(at, mode))
-        fitted = coef @ (design.x[folds == k] - fit.meanx).T + fit.mu
-        return ((design.y[folds == k] - fitted) ** 2).mean(axis=1)
+        fitted = coef @ (design.x[held_out] - fit.meanx).T + fit.mu
+        return ((design.y[held_out] - fitted) ** 2).mean(axis=1), None
 
     verbose = options.flag("trace", trace) or None
-    each = np.array(
-        run_tasks(errors, range(count), n_jobs=request.n_jobs, label="Folds", verbose=verbose)
+    curve = cross_validate(
+        errors, points, folds, by_size=False, n_jobs=request.n_jobs, verbose=verbose
     )
-    error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
     found = LarsValidation(
-        table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),
+        table=error_table(curve),
         mode=mode,
         measure="Mean squared error",
-        folds=[np.flatnonzero(folds == k) + 1 for k in range(count)],
+        folds=[rows + 1 for rows in fold_members(folds)],
         index=points,
-        cv=error,
-        cv_error=spread,
+        cv=curve.error,
+        cv_error=curve.standard_error,
     )
     if options.flag("plot_it", plot_it):
         found.plot(se)

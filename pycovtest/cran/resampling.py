@@ -5,13 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.cran.families import COX, LOGISTIC
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
-from pycovtest.cran.resampling_results import Bootstrap, PathValidation
+from pycovtest.cran.resampling_results import Bootstrap, PathValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import Request, public
@@ -19,7 +18,7 @@ from pycovtest.data.outcomes import TIES
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families.glm import glm_of
 from pycovtest.notes import Notes, collected_warnings, with_code
-from pycovtest.solvers.tuning import folds_for
+from pycovtest.solvers.cross_validation import cross_validate, fold_members, folds_for
 from pycovtest.workers import run_tasks
 
 
@@ -35,7 +34,13 @@ def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[C
 
 
 def _fold_errors(
-    design: Design, settings: dict[str, Any], points: Floats, mode: str, type: str, rows: Ints
+    design: Design,
+    settings: dict[str, Any],
+    mode: str,
+    type: str,
+    rows: Ints,
+    points: Floats,
+    _: None,
 ) -> tuple[Floats, bool]:
     fit, ended = _inner_path(design, np.setdiff1d(np.arange(design.n), rows), settings)
     coef, likelihood = fit.coef(points, mode), design.likelihood()
@@ -69,25 +74,24 @@ def _validate(
         n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
     )
     folds = folds_for(design, count, request.seed)
-    members = [np.flatnonzero(folds == k) for k in range(count)]
-    work = partial(_fold_errors, design, settings, points, mode, type)
-    done = run_tasks(work, members, n_jobs=request.n_jobs, label="Folds", processes=True)
-    if ended := sum(ended for _, ended in done):
+    errors = partial(_fold_errors, design, settings, mode, type)
+    curve = cross_validate(
+        errors, points, folds, by_size=False, n_jobs=request.n_jobs, processes=True
+    )
+    if ended := sum(curve.kept):
         notes.warn(
             "path_ends",
             f"In {ended} of {count} folds the fit stops existing, and the path ends early.",
         )
-    each = np.array([errors for errors, _ in done])
-    error, spread = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(count)
     wrong = "Misclassification rate" if design.family.has_classes else "Mean squared error"
     return PathValidation(
-        table=pd.DataFrame({"s": points, "error": error, "standard_error": spread}),
+        table=error_table(curve),
         mode=mode,
         measure="Minus log-likelihood" if type == "loglik" else wrong,
-        folds=[rows + 1 for rows in members],
+        folds=[rows + 1 for rows in fold_members(folds)],
         fraction=points,
-        cv_error=error,
-        cv_se=spread,
+        cv_error=curve.error,
+        cv_se=curve.standard_error,
         notes=tuple(notes),
     )
 

@@ -10,6 +10,14 @@ from pycovtest.data.options import choice
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report
+from pycovtest.solvers.cross_validation import ErrorCurve
+
+
+def error_table(curve: ErrorCurve) -> pd.DataFrame:
+    """The ``table`` of a cross-validation."""
+    return pd.DataFrame(
+        {"s": curve.grid, "error": curve.error, "standard_error": curve.standard_error}
+    )
 
 
 @result

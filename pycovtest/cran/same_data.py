@@ -118,7 +118,7 @@ def check_net(fit: ElasticNetFit, design: Design, net: Augmented) -> None:
     squares = total - fit.beta[rows] @ problem.linear - lambdas * np.abs(fit.beta[rows]).sum(axis=1)
     fitted = _centred_fit(design, columns.center, fit.beta[rows] / columns.scale)
     largest = np.abs([net.gradient(b, eta) for b, eta in zip(fit.beta[rows], fitted, strict=True)])
-    scale = TOLERANCE * np.sqrt(total * problem.gram.quad.diagonal.max())
+    scale = TOLERANCE * np.sqrt(total * problem.squared_lengths.max())
     if (np.abs(squares - fit.larsobj.RSS[rows]) > TOLERANCE * total).any() or (
         np.abs(largest.max(axis=1) - lambdas) > scale
     ).any():

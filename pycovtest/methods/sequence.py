@@ -6,18 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.errors import InputError
-from pycovtest.methods.covariance.statistic import Steps
+from pycovtest.methods.steps import Steps
 from pycovtest.methods.stopping import RULES
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
-from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import ENTER
 
 
-def step_table(steps: Steps, design: Design, log_p: Floats, **more: Any) -> pd.DataFrame:
+def step_table(steps: Steps, design: Design, **columns: Any) -> pd.DataFrame:
     """The tidy table of a path test."""
     return pd.DataFrame(
         {
@@ -25,10 +24,7 @@ def step_table(steps: Steps, design: Design, log_p: Floats, **more: Any) -> pd.D
             "action": np.where(steps.kind == ENTER, "enter", "drop").astype(object),
             "variable": np.array([design.names[j] for j in steps.column], dtype=object),
             "lambda": steps.path.lambdas[steps.knot],
-            "statistic": steps.statistic,
-            "p_value": np.exp(log_p),
-            "log_p": log_p,
-            **more,
+            **columns,
         }
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.cran.from_r import steps_of
+from pycovtest.cran.from_r import moves_of
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.glmpath import path_model
 from pycovtest.cran.graph_results import EdgeTest
@@ -69,7 +69,7 @@ def _size(values: Any) -> float:
 def _renumbered(steps: Any, kept: Ints) -> list[list[int]]:
     """R's moves, in our numbering, when R was given the columns ``kept`` only."""
     return [
-        [int(np.sign(j)) * (int(kept[abs(j) - 1]) + 1) for j in step] for step in steps_of(steps)
+        [int(np.sign(j)) * (int(kept[abs(j) - 1]) + 1) for j in step] for step in moves_of(steps)
     ]
 
 
@@ -261,9 +261,7 @@ def score_checks(test: ScoreTest, theirs: Theirs, kept: Ints) -> list[Check]:
                     "CRAN returns the model variance as scorevar.sand.cons."
                 )
         checks.append(check(f"p.{kind}", _p_gaps(test[f"p.{kind}"][columns], of(f"p.{kind}"))))
-    kind = dict(
-        zip(("model", "sandwich", "conservative", "conservative sandwich"), KINDS, strict=True)
-    )[test.variance]
+    kind = next(k for k, name in KINDS.items() if name == test.variance.replace(" ", "_"))
     rows = test.table.iloc[columns]
     forms = (rows["p_value"], np.exp(rows["log_p"]), _tail(rows["statistic"]))
     shown = [_p_gaps(p_values, of(f"p.{kind}")) for p_values in forms]

@@ -8,7 +8,7 @@ import numpy as np
 import pycovtest as ct
 from pycovtest.arraytypes import Ints
 from pycovtest.cran.families import has_grid_statistic, has_lassoscore
-from pycovtest.cran.from_r import steps_of
+from pycovtest.cran.from_r import moves_of
 from pycovtest.cran.glm_fits import CurvedFit, GlmPathFit
 from pycovtest.cran.graph_results import EdgeTest, GlassoScore
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
@@ -214,7 +214,7 @@ def _excuse(
     if not has_grid_statistic(design.family):
         return ""
     # The statistic is read at the next knot, so it inherits the error of R's knots.
-    path, moves = test.steps.path, steps_of(theirs["path"]["actions"])
+    path, moves = test.steps.path, moves_of(theirs["path"]["actions"])
     knots = floats(theirs["path"]["lambda"])[[k for k, step in enumerate(moves) if step]]
     count = min(len(path.lambdas), len(knots))
     off = check("", gaps(path.lambdas[:count], knots[:count], 0.0), 2e-3).verdict == MISMATCH

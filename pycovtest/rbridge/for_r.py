@@ -18,7 +18,7 @@ from pycovtest.methods.score.path import ScorePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list
-from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import ENTER
 
 
 def _path_drawing(coef: Any, names: Any, **more: Any) -> dict[str, Any]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.limits import check_memory
-from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers import kernels
 
+# Kinds of event, and the tolerances by which the solvers judge collinearity and ties.
+ENTER, DROP, PIVOT, TIE = kernels.ENTER, kernels.DROP, kernels.PIVOT, kernels.TIE
 # (ENTER or DROP, column)
 Event = tuple[int, int]
 

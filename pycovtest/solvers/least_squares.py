@@ -40,6 +40,21 @@ class LeastSquares:
     ridge: Floats
     centred: bool
 
+    @property
+    def cross_products(self) -> Floats | None:
+        """Z'Z + diag(ridge). None on wide data, where it is never formed."""
+        return self.gram.quad.rows if self.gram.is_whole else None
+
+    @property
+    def squared_lengths(self) -> Floats:
+        """Its diagonal."""
+        return self.gram.quad.diagonal
+
+    @property
+    def rounding(self) -> Floats:
+        """A column's correlation with the residual is rounding error below this."""
+        return self.gram.quad.floor
+
     def homotopy(self, usable: Mask | None = None) -> Homotopy:
         """The solution at the largest lambda."""
         usable = self.columns.usable if usable is None else usable

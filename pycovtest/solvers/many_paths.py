@@ -1,8 +1,8 @@
-"""The least-squares covariance test for a block of outcomes, in one compiled loop.
+"""The first steps of the lasso path for a block of outcomes, in one compiled loop.
 
 Only the ordinary case is handled. An outcome that has a tie, no entry, next to no error, or gaps
-that leave columns nearly collinear is handed back, for the code that tests one outcome and can say
-what is wrong.
+that leave columns nearly collinear is skipped, and left to the code that follows one path and can
+say what is wrong.
 """
 
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ from scipy.linalg import solve_triangular
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import vector_kernel
-from pycovtest.methods.covariance.statistic import is_ridge_biased, ridge_factor
-from pycovtest.methods.sigma.estimators import independent_columns
 from pycovtest.solvers import kernels
 from pycovtest.solvers.complete_rows import complete_rows
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import empty_state
+from pycovtest.solvers.kernels import COLUMN, COVARIANCE, END, EXPLAINED, KIND, SQUARED_NORM, START
 from pycovtest.solvers.least_squares import LeastSquares, empty_record
 from pycovtest.solvers.scaling import outcome_noise
+from pycovtest.solvers.single_fits import independent_columns
 from pycovtest.workers import blocks
 
 # Outcomes are read this many cells at a time.
@@ -91,18 +91,17 @@ class _Sums:
 
 @dataclass(frozen=True)
 class BatchSteps:
-    """(outcomes, steps) each. ``kind`` is 0 after a path's end, and for an outcome handed back."""
+    """(outcomes, steps) each. ``kind`` is 0 after a path's end, and for a skipped outcome."""
 
     kind: Ints
     column: Ints
     lambdas: Floats
     next_lambdas: Floats
-    statistic: Floats
+    covariance: Floats  # <y, eta - eta_A>
     r_squared: Floats
-    sigma: Floats  # (outcomes,), as are the next two
-    df: Floats | None
-    rows: Ints
-    ridge_biased: Ints  # the outcomes for which the ridge leaves too much signal
+    squared_norm: Floats  # of the coefficients, at the end of the step
+    rows: Ints  # (outcomes,), as is the next
+    residual_squares: Floats  # of least squares on all columns, if that was asked for
 
 
 @dataclass(frozen=True)
@@ -115,20 +114,17 @@ class Batch:
     cross: Floats  # (f, p): that part times this is their share of Z'y
     whiten: Floats  # (p, rank): Z'y times this is y's part along all columns
     collinear: Ints
-    sigma: float | None
-    df: float | None
+    rank: int  # of the columns, where they leave a residual
+    needs_residual: bool
     steps: int
     open_ended: bool  # whether ``steps`` is only the room that was made
 
     @classmethod
-    def of(cls, problem: LeastSquares, sigma: float | str, steps: int | None) -> "Batch | None":
-        """None when x is wide, or sigma has to come from a lasso."""
-        columns, (n, p) = problem.columns, problem.columns.z.shape
+    def of(cls, problem: LeastSquares, needs_residual: bool, steps: int | None) -> "Batch | None":
+        """None when x is wide, or least squares must leave a residual and does not."""
+        columns, p = problem.columns, problem.columns.z.shape[1]
         found = independent_columns(problem) if problem.gram.is_whole else None
-        estimated = isinstance(sigma, str)
-        if not problem.gram.is_whole or (
-            estimated and (sigma not in ("auto", "least_squares") or not found)
-        ):
+        if not problem.gram.is_whole or (needs_residual and not found):
             return None
         full = problem.gram.quad.rows
 
@@ -152,8 +148,8 @@ class Batch:
             cross,
             whitener(basis, gram),
             spanned if found and not problem.ridge.any() else spanned[:0],
-            None if isinstance(sigma, str) else sigma,
-            n - len(basis) - 1 if estimated else getattr(sigma, "df", None),
+            len(basis),
+            needs_residual,
             min(steps or 3 * p + 10, 3 * p + 10),
             steps is None or steps > 3 * p + 10,
         )
@@ -196,7 +192,7 @@ class Batch:
         return means, total, linear
 
     def run(self, outcomes: Floats) -> BatchSteps:
-        """Test the columns of an (n, k) block. Those with a missing value are handed back."""
+        """Test the columns of an (n, k) block. Those with a missing value are skipped."""
         columns, (n, count), p = self.problem.columns, outcomes.shape, len(self.gram)
         with np.errstate(all="ignore"):
             means, total, linear = self._moments(outcomes)
@@ -245,39 +241,31 @@ class Batch:
         event, value = self._trace(
             quad, barred, own.gram, own.linear, outcome_noise(np.sqrt(total), own.mean)
         )
-        event[..., 1] = tested[event[..., 1]]
+        event[..., COLUMN] = tested[event[..., COLUMN]]
         return self._steps(event, value, sums, ordinary)
 
     def _steps(self, event: Ints, value: Floats, sums: _Sums, ordinary: Mask) -> BatchSteps:
-        columns, ridge = self.problem.columns, float(self.problem.ridge.max())
-        df = None if self.df is None else np.full(len(event), float(self.df))
-        if self.sigma is None:
-            assert df is not None
-            df -= len(columns.z) - sums.rows
+        if self.needs_residual:
             # The residual loses digits when y is fitted closely, or x is badly conditioned.
             ordinary &= sums.residual > 1e-9 * sums.total * np.maximum(1e4, sums.inflation)
-            sigma = np.sqrt(np.divide(sums.residual, df, out=np.ones(len(df)), where=ordinary))
-        else:
-            sigma = np.full(len(event), float(self.sigma))
-        kind, (before, after, covariance, fitted, size) = event[..., 0], np.moveaxis(value, 2, 0)
+        kind, before, after = event[..., KIND], value[..., START], value[..., END]
         ordinary &= ~((kind != 0) & (after == before)).any(axis=1)
         if self.open_ended:
             ordinary &= after[:, -1] == 0
         kind[~ordinary] = 0
-        information = columns.lengths[columns.tested] ** 2
-        factor = ridge_factor(ridge, information)
-        biased = is_ridge_biased(ridge, information, size.max(axis=1) / sigma**2, len(columns.z))
         # The explained sum of squares is 2 b'c - b'Gb, and on the path b'Hb = b'c - lambda |b|_1.
-        explained = sums.adjustment[:, None] + fitted + ridge * size
+        norm = value[..., SQUARED_NORM]
+        explained = (
+            sums.adjustment[:, None] + value[..., EXPLAINED] + self.problem.ridge.max() * norm
+        )
         return BatchSteps(
             kind=kind,
-            column=event[..., 1],
+            column=event[..., COLUMN],
             lambdas=before,
             next_lambdas=after,
-            statistic=covariance * (factor / sigma / sigma)[:, None],
+            covariance=value[..., COVARIANCE],
             r_squared=explained / sums.total[:, None],
-            sigma=sigma,
-            df=df,
+            squared_norm=norm,
             rows=sums.rows,
-            ridge_biased=np.flatnonzero(ordinary & biased),
+            residual_squares=np.where(ordinary, sums.residual, np.nan),
         )

@@ -67,6 +67,19 @@ class Model:
         return Gram.by_rows(compute, own_information(z, local) + ridge, self.tolerance, self.rank)
 
 
+class SharedGrams:
+    """The Gram matrices of least squares, kept for all the outcomes on one set of columns."""
+
+    def __init__(self) -> None:
+        self._grams: dict[bytes, Gram | None] = {}
+
+    def attach(self, model: Model, rows: bytes = b"") -> Model:
+        """The model with its matrix. ``rows`` tells the folds apart."""
+        if rows not in self._grams:
+            self._grams[rows] = model.sharing().shared_gram
+        return replace(model, shared_gram=self._grams[rows])
+
+
 def own_information(z: Floats, local: Local) -> Floats:
     """The diagonal of Z'WZ."""
     parts = [z[:, part] for part in blocks(z.shape[1], BLOCK_CELLS // len(z))]

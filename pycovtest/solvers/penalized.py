@@ -84,6 +84,11 @@ class Fit:
         return self.homotopy.lambda_
 
     @property
+    def active(self) -> Ints:
+        """The active set. Unlike `support`, it holds a column that has only just entered."""
+        return self.homotopy.active
+
+    @property
     def support(self) -> Ints:
         """The columns in the fit: those that are unpenalized or nonzero."""
         active = self.homotopy.active

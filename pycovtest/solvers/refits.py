@@ -7,7 +7,7 @@ set, and one product with x then proves that no other column should have entered
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
+from scipy.linalg.lapack import dpotrs, dtrtrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
@@ -25,7 +25,7 @@ class Refits:
     """Row k is for the fit without the k-th column asked for."""
 
     used: Ints  # (m,) the columns that ``coef`` and ``regression`` are over
-    coef: Floats  # (k, m)
+    coef: Floats  # (k, m), or (1, m) where one fit serves all
     regression: Floats  # (k, m) of the column on that fit's active columns
     score: Floats  # the column's correlation with the residual
     left: Floats  # its squared length, less what the active columns explain
@@ -78,7 +78,7 @@ def _first_guess(fit: Fit, columns: Ints) -> Ints:
 
 
 def leave_one_out(fit: Fit, columns: Ints) -> Refits:
-    """Refit without each of some active columns. The rows of the active set must be at hand."""
+    """Refit without each of some active columns. `prepare_refits` must come first."""
     z, gram = fit.model.columns.z, fit.homotopy.gram
     if gram.is_whole:
         return _solve(fit.homotopy, columns, np.arange(z.shape[1]))
@@ -91,3 +91,19 @@ def leave_one_out(fit: Fit, columns: Ints) -> Refits:
             return found
         near = np.flatnonzero(ends >= (1 + NEAR) / 2 * fit.lambda_)
         working = np.union1d(working, near[np.argsort(-ends[near])[: len(working)]])
+
+
+def prepare_refits(fit: Fit) -> None:
+    """Compute the active rows of the Gram matrix, which threads then only read."""
+    fit.homotopy.gram.fetch(fit.active, fit.homotopy.state, ahead=0)
+
+
+def already_without(fit: Fit, columns: Ints, with_regression: bool) -> Refits:
+    """The same for columns outside the active set, which need no refit."""
+    homotopy, active = fit.homotopy, fit.active
+    quad, factor = homotopy.gram.quad, homotopy.cholesky()
+    half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
+    regression = dtrtrs(factor, half, lower=True, trans=1)[0] if with_regression else half[:0]
+    left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
+    score, size = homotopy.state.corr[columns], np.full(len(columns), float(len(active)))
+    return Refits(active, fit.coef[None, active], regression.T, score, left, size)

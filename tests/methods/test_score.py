@@ -262,7 +262,7 @@ def test_df_is_the_ridges_trace():
 
 
 def test_cross_validation_is_that_of_scikit_learn(diabetes):
-    from pycovtest.solvers.tuning import assign_folds
+    from pycovtest.solvers.cross_validation import assign_folds
 
     x, y = diabetes
     test, folds = ct.score_test(x, y, seed=4), assign_folds(442, 10, 4)

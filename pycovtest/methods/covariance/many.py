@@ -11,13 +11,18 @@ from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.design import Design
 from pycovtest.data.door import Request
 from pycovtest.data.many import Block
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.statistic import (
     RIDGE_BIAS,
     CovariancePath,
+    covariance_columns,
+    covariance_statistic,
+    is_ridge_biased,
+    ridge_factor,
 )
-from pycovtest.methods.tails import log_calibrated_tail, log_covariance_tail
+from pycovtest.methods.tails import log_calibrated_tail
 from pycovtest.notes import Note, Notes
-from pycovtest.solvers.kernels import ENTER
+from pycovtest.solvers.knots import ENTER
 from pycovtest.solvers.many_paths import Batch, BatchSteps
 from pycovtest.workers import blocks
 
@@ -34,14 +39,8 @@ def _test_columns(
     statistic: Floats, knot: Floats, next_knot: Floats, df: Floats | float | None
 ) -> dict[str, Floats]:
     """The columns of the table that follow from a statistic and its two knots."""
-    log_p = log_covariance_tail(statistic, df)
-    return {
-        "lambda": knot,
-        "statistic": statistic,
-        "p_value": np.exp(log_p),
-        "log_p": log_p,
-        "p_calibrated": np.exp(log_calibrated_tail(statistic, next_knot / knot, df)),
-    }
+    calibrated = np.exp(log_calibrated_tail(statistic, next_knot / knot, df))
+    return {"lambda": knot, **covariance_columns(statistic, df), "p_calibrated": calibrated}
 
 
 class CovariancePlan(Plan):
@@ -55,8 +54,10 @@ class CovariancePlan(Plan):
         design, notes = request.design, request.notes
         super().__init__(design, notes)
         self.path = CovariancePath(design, notes, request.sigma, lambda2, steps, request.seed)
-        problem = self.path.problem
-        self.batch = None if problem is None else Batch.of(problem, request.sigma or "auto", steps)
+        self.known_sigma = request.sigma if isinstance(request.sigma, Sigma) else None
+        self.batch, problem = None, self.path.problem
+        if problem and (self.known_sigma or request.sigma in (None, "auto", "least_squares")):
+            self.batch = Batch.of(problem, self.known_sigma is None, steps)
         if self.batch is not None:
             self.block_size = self.batch.block_size
             if len(self.batch.collinear):
@@ -94,7 +95,7 @@ class CovariancePlan(Plan):
             "step": np.arange(1, count + 1),
             "action": (steps.kind == ENTER).astype(np.int8),
             "variable": steps.column,
-            **_test_columns(steps.statistic, knots[steps.knot], knots[steps.knot + 1], steps.df),
+            **_test_columns(steps.statistic, knots[steps.knot], knots[steps.knot + 1], sigma.df),
             "r_squared": steps.r_squared,
             "sigma": np.full(count, float(sigma)),
         }
@@ -113,25 +114,37 @@ class CovariancePlan(Plan):
             ]
         )
 
+    def _sigmas(self, found: BatchSteps) -> tuple[Floats, Floats | None]:
+        """Each outcome's sigma, and its degrees of freedom."""
+        assert self.batch is not None
+        if (known := self.known_sigma) is not None:
+            each = np.ones(len(found.rows))
+            return each * known, None if known.df is None else each * known.df
+        df = found.rows - self.batch.rank - 1.0
+        return np.sqrt(found.residual_squares / df), df
+
     def _record(self, found: BatchSteps, places: Ints, answers: Answers) -> Ints:
-        """Add the rows of the outcomes at these places, and return those that were handed back."""
-        outcome, step = np.nonzero(found.kind)
-        statistic, knot, next_knot = (
-            values[outcome, step] for values in (found.statistic, found.lambdas, found.next_lambdas)
-        )
-        df = None if found.df is None else found.df[outcome]
+        """Add the rows of the outcomes at these places, and return those that were skipped."""
+        at = outcome, step = np.nonzero(found.kind)
+        (sigma, df), ridge, columns = self._sigmas(found), self.path.lambda2, self.path.columns
+        information = columns.lengths[columns.tested] ** 2
+        factor = ridge_factor(ridge, information)
+        statistic = covariance_statistic(found.covariance[at], factor, sigma[outcome])
+        df = None if df is None else df[outcome]
         answers.parts.append(
             {
                 "outcome": places[outcome],
                 "step": step + 1,
-                "action": (found.kind[outcome, step] == ENTER).astype(np.int8),
-                "variable": found.column[outcome, step],
-                **_test_columns(statistic, knot, next_knot, df),
-                "r_squared": found.r_squared[outcome, step],
-                "sigma": found.sigma[outcome],
+                "action": (found.kind[at] == ENTER).astype(np.int8),
+                "variable": found.column[at],
+                **_test_columns(statistic, found.lambdas[at], found.next_lambdas[at], df),
+                "r_squared": found.r_squared[at],
+                "sigma": sigma[outcome],
                 "n": found.rows[outcome],
             }
         )
-        for k in places[found.ridge_biased].tolist():
+        is_done, norm = found.kind[:, 0] != 0, found.squared_norm.max(axis=1) / sigma**2
+        biased = is_done & is_ridge_biased(ridge, information, norm, self.design.n)
+        for k in places[biased].tolist():
             answers.note(k, [Note("ridge_bias", RIDGE_BIAS, is_warning=True)])
-        return places[found.kind[:, 0] == 0]
+        return places[~is_done]

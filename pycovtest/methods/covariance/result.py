@@ -11,8 +11,9 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.covariance.statistic import Steps
+from pycovtest.methods.covariance.statistic import covariance_columns
 from pycovtest.methods.sequence import PathTest, step_table, tested_names
+from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import result
@@ -104,12 +105,17 @@ class CovarianceTest(PathTest):
 def covariance_result(
     steps: Steps, design: Design, sigma: Sigma, corrected: bool, notes: Notes, **settings: Any
 ) -> CovarianceTest:
-    """Assemble the result of either door."""
+    """The result of `covariance_test` or `covTest`."""
     return CovarianceTest(
-        table=step_table(steps, design, steps.log_p, r_squared=steps.r_squared),
+        table=step_table(
+            steps,
+            design,
+            **covariance_columns(steps.statistic, sigma.df),
+            r_squared=steps.r_squared,
+        ),
         variables=tested_names(design),
         sigma=sigma,
-        null_dist=steps.null_dist,
+        null_dist="Exp(1)" if sigma.df is None else f"F(2,{sigma.df:.10g})",
         family=design.family.name,
         corrected=corrected,
         steps=steps,

@@ -5,20 +5,19 @@ the columns that were active before. r is y - mean(y) for least squares, and oth
 residual at the knot of entry.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.sigma.estimators import EXACT_FIT, resolve_sigma
+from pycovtest.methods.steps import Steps, steps_of
 from pycovtest.methods.tails import log_covariance_tail
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import CurvedPath, Stops, follow_curve, unused_collinear
-from pycovtest.solvers.kernels import ENTER
-from pycovtest.solvers.knots import Knots
 from pycovtest.solvers.least_squares import (
     GaussianPath,
     LeastSquares,
@@ -34,60 +33,6 @@ RIDGE_BIAS = (
     "lambda2 shrinks strong signals so much that part of them stays in the residual, which makes "
     "the p-values after the first step too small. Use a smaller lambda2."
 )
-NO_ENTRY = "No variable enters the path: no usable column is correlated with the outcome."
-
-
-@dataclass(frozen=True)
-class Steps:
-    """One entry or drop a row, in the order of the path."""
-
-    path: Knots
-    knot: Ints
-    kind: Ints  # ENTER or DROP
-    column: Ints
-    statistic: Floats  # NaN on drops
-    r_squared: Floats  # at the end of the step; the share of deviance explained, in a GLM
-    df: float | None = None  # of F(2, df), or None for Exp(1)
-
-    @property
-    def log_p(self) -> Floats:
-        """The logarithm of each p-value."""
-        return log_covariance_tail(self.statistic, self.df)
-
-    @property
-    def null_dist(self) -> str:
-        """The reference distribution, as CRAN writes it."""
-        return "Exp(1)" if self.df is None else f"F(2,{self.df:.10g})"
-
-    def first(self, count: int | None) -> "Steps":
-        """The first rows."""
-        columns = ("knot", "kind", "column", "statistic", "r_squared")
-        return replace(self, **{name: getattr(self, name)[:count] for name in columns})
-
-
-def steps_of(
-    path: Knots, values: list[list[float]], r_squared: Floats, design: Design, notes: Notes
-) -> Steps:
-    """Lay a value for each event out in rows, and say what was unusual about the path."""
-    knot, kind, column = np.array(list(path.events()), dtype=np.int64).reshape(-1, 3).T
-    if not len(knot):
-        notes.warn("no_entry", NO_ENTRY)
-    if len(knot) > len(path.actions):
-        for events in path.actions:
-            tied = [j for what, j in events if what == ENTER]
-            if len(tied) > 1:
-                notes.add(
-                    "tied_entries",
-                    f"{design.quote(tied)} enter in an exact tie, listed in column order. All but "
-                    "the last have a step of length 0, and so a statistic of 0: read them "
-                    "together.",
-                )
-    if path.stop:
-        notes.warn(
-            "path_ends", f"{path.stop} Earlier steps stand; a test that needs a later fit is NaN."
-        )
-    flat = np.array([value for row in values for value in row], dtype=float)
-    return Steps(path, knot, kind, column, flat, r_squared[knot + 1])
 
 
 def ridge_factor(ridge: float, information: Floats) -> float:
@@ -101,6 +46,18 @@ def is_ridge_biased(ridge: float, information: Floats, squared_norm: Any, n: int
     ``squared_norm`` is |b|^2 / sigma^2.
     """
     return ridge**2 * squared_norm > 0.1 * n * information.mean() if len(information) else False
+
+
+def covariance_statistic(covariance: Floats, factor: float, sigma: Floats | float) -> Floats:
+    """T, from <r, eta - eta_A> and the ridge's factor. NaN where sigma is 0."""
+    sigma = np.where(np.greater(sigma, 0), sigma, np.nan)
+    return covariance * (factor / sigma / sigma)
+
+
+def covariance_columns(statistic: Floats, df: Floats | float | None) -> dict[str, Floats]:
+    """T and its p-value: by Exp(1), or F(2, df) where sigma is estimated on ``df``."""
+    log_p = log_covariance_tail(statistic, df)
+    return {"statistic": statistic, "p_value": np.exp(log_p), "log_p": log_p}
 
 
 def gaussian_steps(
@@ -124,8 +81,7 @@ def gaussian_steps(
     steps = steps_of(path, path.covariances, r_squared, design, notes)
     if sigma == 0:
         notes.warn("exact_fit", EXACT_FIT)
-    scale = factor / sigma / sigma if sigma else np.nan
-    return replace(steps, statistic=steps.statistic * scale, df=sigma.df)
+    return replace(steps, statistic=covariance_statistic(steps.statistic, factor, sigma))
 
 
 def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -> Steps:

@@ -13,10 +13,11 @@ from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError
 from pycovtest.methods.debiased.result import DebiasedTest
-from pycovtest.methods.debiased.statistic import Nodewise, debias, nodewise_residuals, tune
+from pycovtest.methods.debiased.statistic import Nodewise, debias
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
 from pycovtest.methods.tails import critical_value, log_chi2_tail
+from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
 
 
 def _reused(nodewise: Any, design: Design) -> Nodewise:
@@ -91,7 +92,7 @@ def debiased_test(
     )
     if nodewise is None:
         common = (
-            tune(columns, seed, n_jobs, verbose)
+            nodewise_lambda_by_cv(columns, seed, n_jobs, verbose)
             if nodewise_lambda is None
             else options.number("nodewise_lambda", nodewise_lambda)
         )

@@ -9,13 +9,12 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import admit, public
-from pycovtest.methods.covariance.statistic import NO_ENTRY, steps_of
 from pycovtest.methods.kendall.result import KendallTest, TauLarsFit
 from pycovtest.methods.kendall.statistic import PERMUTATIONS_PER_TASK, Kest, robust_fit
 from pycovtest.methods.sequence import step_table, tested_names
+from pycovtest.methods.steps import NO_ENTRY, steps_of
 from pycovtest.notes import Notes
-from pycovtest.solvers.kernels import ENTER
-from pycovtest.solvers.knots import Knots
+from pycovtest.solvers.knots import ENTER, Knots
 from pycovtest.solvers.least_squares import follow_path, least_squares
 from pycovtest.solvers.scaling import Columns, standardize, warn_collinear
 from pycovtest.solvers.tau import TauDesign, tau_path
@@ -201,8 +200,10 @@ def kest(
     )
     extreme = np.where(np.isnan(found.statistic), np.nan, 1.0)
     np.add.at(extreme, np.array([row for row, _ in tasks], dtype=np.int64), counts)
-    table = step_table(found, design, np.log(extreme / (count + 1)))
-    table["p_value"] = extreme / (count + 1)
+    p_value = extreme / (count + 1)
+    table = step_table(
+        found, design, statistic=found.statistic, p_value=p_value, log_p=np.log(p_value)
+    )
     return KendallTest(
         table=table.head(limit),
         variables=tested_names(design),

@@ -11,10 +11,9 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.solvers import kernels
 from pycovtest.solvers.kendall import column_ranks, concordances, pair_count
-from pycovtest.solvers.kernels import DUE
 from pycovtest.solvers.least_squares import LeastSquares
+from pycovtest.solvers.single_fits import fits_after_entry
 from pycovtest.solvers.tau import TauDesign, tau_steps
 
 PERMUTATIONS_PER_TASK = 50
@@ -51,27 +50,6 @@ class Kest:
         coefs += [coef for _, _, coef, _ in islice(tau_steps(self.design, y), entry + 1)]
         return (coefs[-1], coefs[-2]) if len(coefs) == entry + 2 else None
 
-    def _lasso_fits(self, y: Floats, entry: int) -> tuple[Floats, Floats] | None:
-        assert self.problem is not None
-        fit = self.problem.for_outcome(y).homotopy()
-        fit.find_first_knot()
-        while not fit.is_finished():
-            fit.budget(1)
-            event, j = fit.state.counters[1:]
-            if event == kernels.ENTER:
-                fit.gram.fetch([j], fit.state)
-            kernels.step(fit.gram.quad, fit.state, 0.0, kernels.LASSO)
-            entry -= event == kernels.ENTER
-            if entry < 0:
-                full, state = fit.coef.copy(), fit.state
-                state.counters[DUE], state.role[state.role != kernels.ACTIVE] = (
-                    kernels.NONE,
-                    kernels.BARRED,
-                )
-                fit.exclude([j])
-                return full, fit.coef
-        return None
-
     def compare(self, y: Floats, full: Floats, reduced: Floats) -> float:
         """The statistic for two fits. Fisher's is NaN where it is undefined, or always 0."""
         ranks, pairs = column_ranks(y[:, None]), pair_count(len(y))
@@ -84,7 +62,10 @@ class Kest:
 
     def statistic(self, y: Floats, entry: int) -> float:
         """At an entry, counting from 0. NaN if the path has fewer."""
-        fits = (self._tau_fits if self.problem is None else self._lasso_fits)(y, entry)
+        if self.problem is None:
+            fits = self._tau_fits(y, entry)
+        else:
+            fits = fits_after_entry(self.problem.for_outcome(y), entry)
         return np.nan if fits is None else self.compare(y, *fits)
 
     def exceedances(self, task: tuple[int, float, Floats, Floats, Ints, int]) -> int:

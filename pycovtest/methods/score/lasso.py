@@ -6,16 +6,16 @@ import pandas as pd
 from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design
 from pycovtest.methods.score.intervals import score_intervals
-from pycovtest.methods.score.options import ROWS, ScoreOptions
+from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import SCORE, Recipe, group_statistic, score_table
+from pycovtest.methods.score.statistic import ROWS, SCORE, Recipe, group_statistic, score_table
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
-from pycovtest.solvers.gram import Gram
-from pycovtest.solvers.model import Model
+from pycovtest.solvers.cross_validation import folds_for
+from pycovtest.solvers.model import Model, SharedGrams
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns, standardize
-from pycovtest.solvers.tuning import cross_validate, fit_with_df, folds_for, lambda_grid
+from pycovtest.solvers.tuning import fit_with_df, lambda_grid, validate_lambdas
 from pycovtest.workers import run_tasks
 
 # Beyond this many columns, intervals are found only for those selected or significant.
@@ -29,8 +29,7 @@ class LassoPlan(ScorePlan):
         self, design: Design, notes: Notes, options: ScoreOptions, many: bool = False
     ) -> None:
         super().__init__(design, notes, options, many)
-        self.gram: Gram | None = None
-        self.fold_grams: dict[int, Gram | None] | None = {} if many else None
+        self.shared = SharedGrams() if many else None
 
     def _scale(self, notes: Notes) -> Columns:
         ones = self.design.family.has_intercept
@@ -41,11 +40,8 @@ class LassoPlan(ScorePlan):
     def model(self, design: Design) -> Model:
         """The lasso or elastic net problem for an outcome."""
         ridge = design.n * self.options.lambda2 * self.columns.tested
-        model = Model(self.columns, design.likelihood(), ridge, self.gram)
-        if self.many and self.gram is None:
-            model = model.sharing()
-            self.gram = model.shared_gram
-        return model
+        model = Model(self.columns, design.likelihood(), ridge)
+        return self.shared.attach(model) if self.shared else model
 
     def fit(
         self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None
@@ -61,14 +57,14 @@ class LassoPlan(ScorePlan):
             return null, ", as no column is correlated with y", None
         folds = folds_for(design, options.folds, options.seed)
         lambdas = lambda_grid(null.lambda_, n, design.p)
-        found = cross_validate(null.model, lambdas, folds, n_jobs, self.fold_grams, verbose)
-        if found.diverged and found.best == found.lambdas[-1]:
+        found = validate_lambdas(null.model, lambdas, folds, n_jobs, verbose, self.shared)
+        if found.diverged and found.best == found.grid[-1]:
             notes.warn(
                 "cv_stopped",
                 "Cross-validation stopped at this lambda, because below it a fold has no fit. "
                 "The predictors may separate the outcome.",
             )
-        curve = {"lambda": found.lambdas / n, "error": found.error}
+        curve = {"lambda": found.grid / n, "error": found.error}
         frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
         how = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
         if options.lambda_ == "cv1se":

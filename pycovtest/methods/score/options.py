@@ -19,22 +19,11 @@ from pycovtest.errors import InputError
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.result import PENALTIES
 from pycovtest.methods.score.statistic import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SANDWICH,
-    SANDWICH_CONSERVATIVE,
+    ROWS,
 )
 from pycovtest.notes import Notes
 
 DEFAULT_LEVEL = 0.95
-# The row of a table of scores that holds each variance.
-ROWS = {
-    "model": MODEL,
-    "mixed": MODEL,
-    "sandwich": SANDWICH,
-    "conservative": MODEL_CONSERVATIVE,
-    "conservative_sandwich": SANDWICH_CONSERVATIVE,
-}
 # CRAN's names for the variances.
 VARIANCE_NAMES = {
     "sand": "sandwich",

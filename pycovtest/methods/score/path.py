@@ -16,10 +16,16 @@ from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.lasso import LassoPlan
-from pycovtest.methods.score.options import ROWS, ScoreOptions, is_fit, variance_option
+from pycovtest.methods.score.options import ScoreOptions, is_fit, variance_option
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
-from pycovtest.methods.score.statistic import MODEL_CONSERVATIVE, SCORE, Recipe, score_table
-from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.methods.score.statistic import (
+    ROWS,
+    SCORE,
+    Recipe,
+    Scores,
+    chi_square_test,
+    score_table,
+)
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
@@ -173,21 +179,18 @@ def score_path(
             coefs[k] = fit.coef[rows] / plan.columns.scale[rows]
     except ConvergenceError as error:
         notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
-    squares, scale = tables[:, SCORE].ravel() ** 2, used**2 or np.nan
-    statistic = (
-        squares / tables[:, ROWS[variance]].ravel() / (1.0 if recipe.sandwich and used else scale)
-    )
-    if (np.isnan(statistic) & ~np.isnan(squares)).any() and used:
+    scores = Scores(tables.transpose(1, 0, 2).reshape(5, -1), used)
+    statistic, log_p = scores.test(variance)
+    if (np.isnan(statistic) & ~np.isnan(scores.table[SCORE])).any() and used:
         notes.add(
             "undefined_test", "A test is NaN where the fit without its column spans that column."
         )
-    log_p = log_chi2_tail(statistic)
-    conservative = log_chi2_tail(squares / tables[:, MODEL_CONSERVATIVE].ravel() / scale)
+    conservative = scores.test("conservative")[1]
     table = {
         "lambda": np.repeat(grid, len(rows)),
         "variable": np.tile(np.array(design.names, dtype=object)[rows], len(grid)),
         "coefficient": coefs.ravel(),
-        "score": tables[:, SCORE].ravel(),
+        "score": scores.table[SCORE],
         "statistic": statistic,
         "p_value": np.exp(log_p),
         "log_p": log_p,
@@ -195,14 +198,15 @@ def score_path(
         "p_conservative": np.exp(conservative),
         "log_p_conservative": conservative,
     }
-    has_sigma = design.family.has_sigma
+    # The lasso selects a column exactly when its squared score passes n lambda^2.
+    boundary = chi_square_test(n * grid**2, used**2 if design.family.has_sigma else np.nan)[1]
     return ScorePath(
         table=pd.DataFrame(table),
         lambda_=grid,
         sigma=used,
         family=design.family.name,
         variance=variance.replace("_", " "),
-        log_boundary=log_chi2_tail(n * grid**2 / (scale if has_sigma else np.nan)),
+        log_boundary=boundary,
         notes=tuple(notes),
         data=design,
     )

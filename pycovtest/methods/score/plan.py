@@ -12,12 +12,17 @@ from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, listing
-from pycovtest.methods.score.options import ROWS, ScoreOptions
-from pycovtest.methods.score.result import PenalizedFit, ScoreTest
-from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
+from pycovtest.methods.score.options import ScoreOptions
+from pycovtest.methods.score.result import KINDS, PenalizedFit, ScoreTest
+from pycovtest.methods.score.statistic import (
+    ROWS,
+    SCORE,
+    Scores,
+    chi_square_test,
+)
 from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by, without_rounding
-from pycovtest.methods.tails import log_f_tail
 from pycovtest.notes import Notes
+from pycovtest.r_names import python_name
 from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
 
 
@@ -38,6 +43,11 @@ class Analysis:
     residual_df: float | None = None  # of a t test, where that is exact
     intervals: Floats | None = None  # (3, p)
     groups: list[tuple[float, int]] = field(default_factory=list)
+
+    @property
+    def scores(self) -> Scores:
+        """The table, with its sigma."""
+        return Scores(self.table, self.sigma, self.residual_df)
 
 
 class ScorePlan(ABC):
@@ -108,20 +118,13 @@ class ScorePlan(ABC):
             notes.warn("exact_fit", EXACT_FIT)
         return found
 
-    def variances(self, found: Analysis) -> Floats:
-        """The table of scores with sigma applied. It is NaN throughout if y has no error."""
-        table = found.table.copy()
-        table[[MODEL, MODEL_CONSERVATIVE]] *= found.sigma**2
-        table[1:][(table[1:] <= 0) | (found.sigma == 0)] = np.nan
-        return table
-
     def tidy(self, found: Analysis) -> dict[str, Any]:
         """The columns of the result's table."""
         options, names, rows = self.options, self.design.names, self.shown
         if options.groups is not None:
-            statistic, df = np.array(found.groups).T
-            statistic /= 1.0 if "sandwich" in options.variance else found.sigma**2 or np.nan
-            log_p = log_f_tail(statistic, np.maximum(df, 1), found.residual_df)
+            form, df = np.array(found.groups).T
+            scale = 1.0 if "sandwich" in options.variance else found.sigma**2
+            statistic, log_p = chi_square_test(form, scale, np.maximum(df, 1), found.residual_df)
             return {
                 "variable": np.array([*options.groups], dtype=object),
                 "df": df.astype(np.int64),
@@ -130,13 +133,12 @@ class ScorePlan(ABC):
                 "log_p": log_p,
                 "selected": np.array([found.coef[c].any() for c in options.groups.values()]),
             }
-        table = self.variances(found)[:, rows]
-        statistic = table[SCORE] ** 2 / table[ROWS[options.variance]]
-        log_p = log_f_tail(statistic, 1, found.residual_df)
+        score = found.table[SCORE, rows]
+        statistic, log_p = (values[rows] for values in found.scores.test(options.variance))
         columns = {
             "variable": np.array(names, dtype=object)[rows],
             "coefficient": (found.coef / self.columns.scale)[rows],
-            "score": -table[SCORE] if options.r_table else table[SCORE],
+            "score": -score if options.r_table else score,
             "statistic": statistic,
             "p_value": np.exp(log_p),
             "log_p": log_p,
@@ -151,11 +153,16 @@ class ScorePlan(ABC):
     def run(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> ScoreTest:
         """The whole result for one outcome."""
         options, found = self.options, self.analyse(design, notes, n_jobs, verbose)
-        table, columns = self.variances(found), self.tidy(found)
-        p_values = np.exp(log_f_tail(table[SCORE] ** 2 / table[1:], 1, found.residual_df))
+        scores, columns = found.scores, self.tidy(found)
+        logs = {kind: scores.test(name)[1] for kind, name in KINDS.items()}
+        by_kind: dict[str, Any] = {}
+        for kind, name in KINDS.items():
+            by_kind[python_name(f"scorevar.{kind}")] = scores.variance(name)
+            by_kind[python_name(f"p.{kind}")] = np.exp(logs[kind])
         if options.r_table:
-            kinds = ("p_sand", "p_model_cons", "p_sand_cons")
-            columns |= dict(zip(kinds, p_values[1:, self.shown], strict=True))
+            columns |= {
+                k: by_kind[k][self.shown] for k in ("p_sand", "p_model_cons", "p_sand_cons")
+            }
         if options.p_adjust:
             columns["p_adjusted"] = adjust_p(columns["p_value"], options.p_adjust)
         if options.groups is not None and np.isnan(columns["statistic"]).any() and found.sigma:
@@ -176,16 +183,12 @@ class ScorePlan(ABC):
             r=-found.residual,
             v=found.variance_function,
         )
-        kinds4 = ("model", "sand", "model_cons", "sand_cons")
-        by_kind: dict[str, Any] = {
-            f"scorevar_{k}": v for k, v in zip(kinds4, table[1:], strict=True)
-        }
-        by_kind |= {f"p_{k}": v for k, v in zip(kinds4, p_values, strict=True)}
         return ScoreTest(
             table=pd.DataFrame(columns),
             level=options.level if found.intervals is not None else None,
             fit=fit,
-            scores=-table[SCORE],
+            scores=-found.table[SCORE],
+            log_p_by_kind=logs,
             lambda_=found.lambda_,
             sigma=found.sigma,
             family=design.family.name,

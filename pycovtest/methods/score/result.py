@@ -7,12 +7,17 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
-from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.report import plots
 from pycovtest.report.base import Fields, result
 from pycovtest.report.table import Report, shown
 
-KINDS = ("model", "sand", "model.cons", "sand.cons")
+# CRAN's names for the four variances, and ours.
+KINDS = {
+    "model": "model",
+    "sand": "sandwich",
+    "model.cons": "conservative",
+    "sand.cons": "conservative_sandwich",
+}
 NULL_HYPOTHESIS = (
     "Null hypothesis: no association with the residual of the penalized fit of the other "
     "variables. It depends on lambda, and is not that the regression coefficient is 0."
@@ -76,6 +81,7 @@ class ScoreTest(ColumnTest):
     p_sand: Floats
     p_model_cons: Floats
     p_sand_cons: Floats
+    log_p_by_kind: dict[str, Floats]
     lambda_: float
     sigma: Sigma
     family: str
@@ -134,7 +140,6 @@ class ScoreTest(ColumnTest):
         if type == "qq":
             return plots.quantiles(self.table["log_p"].to_numpy(), cone, log, ax)
         for kind in KINDS if type == "all" else [type]:
-            log_p = log_chi2_tail(self.scores**2 / self[f"scorevar.{kind}"])
-            ax = plots.quantiles(log_p, cone, log, ax, label=kind)
+            ax = plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)
         ax.legend(frameon=False)
         return ax

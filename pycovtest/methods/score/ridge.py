@@ -12,9 +12,8 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
-from pycovtest.methods.score.options import ROWS
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE
+from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, ROWS, SCORE
 from pycovtest.methods.sigma.estimators import EXACT_FIT, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes

@@ -7,13 +7,13 @@ from pycovtest.data.design import Design
 from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE, SPANNED
 from pycovtest.notes import Notes
+from pycovtest.solvers.cross_validation import cross_validate, folds_for, other_rows
 from pycovtest.solvers.scad import CONCAVITY, descent_to, scad_path
 from pycovtest.solvers.scaling import Columns
-from pycovtest.solvers.tuning import folds_for
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
 SCAD_NOTE = (
-    "Under SCAD the lambda_ of the test rests on simulation alone, and there are no intervals, "
+    "Under SCAD the level of the test rests on simulation alone, and there are no intervals, "
     "since the score jumps as the effect changes."
 )
 
@@ -41,19 +41,17 @@ class Scad:
         """The lambda with the least held-out squared error."""
         columns = self.columns
 
-        def errors(k: int) -> Floats:
-            z, y = columns.z[folds != k], self.y[folds != k]
+        def errors(held_out: Ints, grid: Floats, _: None) -> tuple[Floats, None]:
+            rows = other_rows(held_out, len(self.y))
+            z, y = columns.z[rows], self.y[rows]
             center = z.mean(axis=0)
             scale = np.maximum(z.std(axis=0), 1e-6)
             scaled = (z - center) / scale
-            path = scad_path(scaled, y - y.mean(), columns.usable, columns.tested, lambdas, 1e-4)
-            fitted = (path / scale) @ (columns.z[folds == k] - center).T + y.mean()
-            return ((self.y[folds == k] - fitted) ** 2).sum(axis=1)
+            path = scad_path(scaled, y - y.mean(), columns.usable, columns.tested, grid, 1e-4)
+            fitted = (path / scale) @ (columns.z[held_out] - center).T + y.mean()
+            return ((self.y[held_out] - fitted) ** 2).mean(axis=1), None
 
-        each = run_tasks(
-            errors, range(folds.max() + 1), n_jobs=n_jobs, label="Folds", verbose=verbose
-        )
-        return float(lambdas[np.argmin(np.sum(each, axis=0))])
+        return cross_validate(errors, lambdas, folds, n_jobs=n_jobs, verbose=verbose).best
 
     def _test(self, coef: Floats, lambda_: float, columns: Ints) -> Floats:
         """Scores and their variances, for a fit that is taken to be without these columns.

@@ -1,5 +1,9 @@
 """The penalized score test: x'r / sqrt(n), where r is the residual of the fit without x.
 
+With Z that fit's active columns and W its information, let u = x - Z (Z'WZ)^-1 Z'Wx. The model
+variance is sigma^2 u'Wu / n, and the sandwich variance the spread of each row's share of u'r. The
+conservative variances take u = x. The statistic is score^2 / variance, against chi-square(1).
+
 A column whose coefficient is zero needs no refit, so all of those share one factorisation. Each
 active column is refitted from the full solution.
 """
@@ -7,22 +11,61 @@ active column is refitted from the full solution.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
+from pycovtest.methods.tails import log_f_tail
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.refits import leave_one_out
+from pycovtest.solvers.refits import already_without, leave_one_out, prepare_refits
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
 # Rows of a table of scores. Model variances are for an error variance of 1.
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
+# The row of a table of scores that holds each variance.
+ROWS = {
+    "model": MODEL,
+    "mixed": MODEL,
+    "sandwich": SANDWICH,
+    "conservative": MODEL_CONSERVATIVE,
+    "conservative_sandwich": SANDWICH_CONSERVATIVE,
+}
 # Refits go to workers at most this many at a time.
 REFITS_PER_TASK, NEWTON_REFITS_PER_TASK = 32, 8
 # Where refits are many, no task holds more than one such share of the coefficients' total size.
 SHARES = 8
 # A column keeps less than this share of its variance only when the fit spans it.
 SPANNED = 1e-10
+
+
+def chi_square_test(
+    squared: Floats, variance: Floats | float, df: Ints | int = 1, residual_df: float | None = None
+) -> tuple[Floats, Floats]:
+    """The statistic of a squared score, and its log p-value. NaN unless the variance is positive.
+
+    It is referred to chi-square, or where ``residual_df`` makes that exact, to F.
+    """
+    statistic = squared / np.where(np.greater(variance, 0), variance, np.nan)
+    return statistic, log_f_tail(statistic, df, residual_df)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A table of scores, with the sigma that makes tests of them."""
+
+    table: Floats  # (5, ...)
+    sigma: float
+    residual_df: float | None = None
+
+    def variance(self, name: str) -> Floats:
+        """The variance of each score. NaN where it is not positive, or y has no error."""
+        row = ROWS[name]
+        values = self.table[row] * (self.sigma**2 if row in (MODEL, MODEL_CONSERVATIVE) else 1.0)
+        return np.where((values > 0) & (self.sigma > 0), values, np.nan)
+
+    def test(self, name: str) -> tuple[Floats, Floats]:
+        """The statistics and log p-values by one variance."""
+        return chi_square_test(self.table[SCORE] ** 2, self.variance(name), 1, self.residual_df)
 
 
 @dataclass(frozen=True)
@@ -83,37 +126,25 @@ def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
 
 
 def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
-    """As `scores_at`, where W is the identity: the homotopy's own factor gives the variances."""
-    model, homotopy = fit.model, fit.homotopy
-    z, active = model.columns.z, homotopy.active
+    """As `scores_at`, where W is the identity: the solver's own factor gives the variances."""
+    model = fit.model
+    z = model.columns.z
     n, table = len(z), np.full((5, len(columns)), np.nan)
-    explicit = recipe.sandwich or model.ridge.any()
-    residual: Floats
-    size: Floats | int
-    if refit:
-        found = leave_one_out(fit, columns)
-        score, left, size = found.score, found.left, found.size
-        if explicit:
-            active, regression = found.used, found.regression.T
-            residual = _combine(z, active, -found.coef.T)
-            residual += model.likelihood.at(np.zeros(n)).residual[:, None]
-    else:
-        quad, factor = homotopy.gram.quad, homotopy.cholesky()
-        half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
-        score, size = homotopy.state.corr[columns], len(active)
-        left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
-        if explicit:
-            regression = dtrtrs(factor, half, lower=True, trans=1)[0]
-            residual = fit.local.residual[:, None]
-    table[SCORE], table[MODEL] = score / np.sqrt(n), left / n
+    explicit = bool(recipe.sandwich or model.ridge.any())
+    found = leave_one_out(fit, columns) if refit else already_without(fit, columns, explicit)
+    table[SCORE], table[MODEL] = found.score / np.sqrt(n), found.left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
     if explicit:
-        x, u = z[:, columns], _combine(z, active, regression)
+        residual = fit.local.residual[:, None]
+        if refit:
+            residual = _combine(z, found.used, -found.coef.T)
+            residual += model.likelihood.at(np.zeros(n)).residual[:, None]
+        x, u = z[:, columns], _combine(z, found.used, found.regression.T)
         np.subtract(x, u, out=u)
         table[MODEL] = np.einsum("ij,ij->j", u, u) / n
         u *= residual
         x *= residual
-        table[SANDWICH] = _per_freedom(_spread(u), n, size - (not recipe.corrected))
+        table[SANDWICH] = _per_freedom(_spread(u), n, found.size - (not recipe.corrected))
         table[SANDWICH_CONSERVATIVE] = _spread(x) / n
     return table
 
@@ -151,12 +182,12 @@ def score_table(
     scaled = fit.model.columns
     n, p = len(scaled.z), len(scaled.center)
     is_active = np.zeros(p + 1, dtype=bool)
-    is_active[fit.homotopy.active] = True
+    is_active[fit.active] = True
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
     is_quadratic = fit.model.likelihood.is_quadratic
     tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
-    fit.homotopy.gram.fetch(fit.homotopy.active, fit.homotopy.state, ahead=0)
+    prepare_refits(fit)
 
     def work(task: tuple[Ints, bool]) -> Floats:
         chosen, refit = task
@@ -186,7 +217,7 @@ def score_table(
 def group_statistic(fit: Fit, columns: Ints, row: int) -> tuple[float, int]:
     """The quadratic form of a group's scores, for an error variance of 1, and its rank."""
     try:
-        null = fit.without(columns) if np.isin(columns, fit.homotopy.active).any() else fit
+        null = fit.without(columns) if np.isin(columns, fit.active).any() else fit
     except ConvergenceError:
         return np.nan, len(columns)
     x, local = fit.model.columns.z[:, columns], null.local

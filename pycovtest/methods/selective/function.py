@@ -9,12 +9,12 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.door import admit, public
 from pycovtest.errors import InputError
-from pycovtest.methods.covariance.statistic import NO_ENTRY
 from pycovtest.methods.selective import truncated
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.selective.statistic import Selection, lasso_selection, sequential
 from pycovtest.methods.sequence import tested_names
 from pycovtest.methods.sigma.estimators import EXACT_FIT, resolve_sigma
+from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear

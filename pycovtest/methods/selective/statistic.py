@@ -14,8 +14,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.solvers.kernels import PIVOT, TIE
+from pycovtest.solvers.knots import PIVOT, TIE
 from pycovtest.solvers.least_squares import LeastSquares
+from pycovtest.solvers.single_fits import lasso_at
 
 
 @dataclass
@@ -43,7 +44,7 @@ class _Residuals:
         self.products: list[Floats] = []  # Z'q for each entry
         self.squares = problem.columns.lengths**2
         self.waiting = problem.columns.tested
-        self.corr, self.floor = problem.linear, problem.gram.quad.floor
+        self.corr, self.floor = problem.linear, problem.rounding
         for j in problem.columns.unpenalized:
             self.add(j)
         self.products.clear()
@@ -96,18 +97,18 @@ def _limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
 
 def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
     """Least angle regression, or forward stepwise, with the limits at each step."""
-    state = _Residuals(problem)
+    residuals = _Residuals(problem)
     history: list[_Step] = []
-    rows, equiangular, following = [], np.zeros(len(state.corr)), 0.0
-    while (state.waiting & (np.abs(state.corr) > state.floor)).any():
-        others = np.flatnonzero(state.waiting)
-        corr = state.corr[others]
+    rows, equiangular, following = [], np.zeros(len(residuals.corr)), 0.0
+    while (residuals.waiting & (np.abs(residuals.corr) > residuals.floor)).any():
+        others = np.flatnonzero(residuals.waiting)
+        corr = residuals.corr[others]
         signs = np.where(corr < 0, -1.0, 1.0)
         if lar:
             # A column catches up at lambda = corr / (sign - its slope along the path).
             weights = signs / np.maximum(1 - signs * equiangular[others], 1e-300)
         else:
-            weights = signs / np.sqrt(state.squares[others])
+            weights = signs / np.sqrt(residuals.squares[others])
         sizes = weights * corr
         winner = int(np.argmax(sizes >= sizes.max() * (1 - TIE)))
         if len(history) == steps:
@@ -115,11 +116,13 @@ def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
             break
         history.append(_Step(others, corr, weights, winner, not lar or not history))
         j = others[winner]
-        along, length = state.add(j)
-        equiangular = equiangular + state.products[-1] * (signs[winner] - equiangular[j]) / length
+        along, length = residuals.add(j)
+        equiangular = (
+            equiangular + residuals.products[-1] * (signs[winner] - equiangular[j]) / length
+        )
         rows.append((j, signs[winner], abs(along), 1 / length, sizes[winner]))
     column, sign, value, per_unit, lambdas = np.array(rows).reshape(-1, 5).T
-    products = np.array(state.products).reshape(len(rows), len(state.corr)).T * sign
+    products = np.array(residuals.products).reshape(len(rows), len(residuals.corr)).T * sign
     below, above, own = (np.full(len(rows), np.inf) for _ in range(3))
     for k, step in enumerate(history):
         for block, (at, slopes) in enumerate(step.constraints(products[:, k:])):
@@ -145,15 +148,13 @@ def lasso_selection(problem: LeastSquares, lambda_: float) -> Selection:
 
     A tested direction lies in the span of the active columns, so only their signs constrain it.
     """
-    fit = problem.homotopy()
-    if lambda_ < fit.lambda_:
-        fit.move_to(lambda_)
+    fit = lasso_at(problem, lambda_)
     active = fit.active
-    tested = np.flatnonzero((fit.state.sign[active] != 0) & (fit.coef[active] != 0))
+    tested = np.flatnonzero((fit.sign != 0) & (fit.coef[active] != 0))
     tested = tested[np.argsort(active[tested])]
     q, r = np.linalg.qr(problem.columns.z[:, active])
     root = np.linalg.inv(r)[tested]
-    sign, spread = fit.state.sign[active[tested]], np.linalg.norm(root, axis=1)
+    sign, spread = fit.sign[tested], np.linalg.norm(root, axis=1)
     directions = root * (sign / spread)[:, None]
     below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ directions.T)
     value = directions @ (problem.y @ q)

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
+from pycovtest.solvers.cross_validation import assign_folds
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
 from pycovtest.solvers.model import Model, model_of
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.scaling import EPS, dependent_columns, standardize
-from pycovtest.solvers.tuning import assign_folds, cross_validate, lambda_grid
+from pycovtest.solvers.scaling import EPS, standardize
+from pycovtest.solvers.single_fits import least_squares_residual, scaled_lasso_columns
+from pycovtest.solvers.tuning import lambda_grid, validate_lambdas
 
 WIDE_DEFAULT = "scaled_lasso"
 EXACT_FIT = (
@@ -27,39 +28,13 @@ def without_rounding(squares: Any, total: Any, mean: Any, n: int) -> Any:
     return np.where(squares <= 1e-22 * total + n * (8 * EPS * mean) ** 2, 0.0, squares)
 
 
-def independent_columns(problem: LeastSquares) -> tuple[Ints, Floats] | None:
-    """A basis of the usable columns, and its Gram matrix. None if it would leave no residual."""
-    z, usable = problem.columns.z, np.flatnonzero(problem.columns.usable)
-    if len(usable) > len(z):
-        return None
-    if problem.gram.is_whole and not problem.ridge.any():
-        gram = problem.gram.quad.rows
-    else:
-        gram = z.T @ z if z.shape[1] <= len(z) else z[:, usable].T @ z[:, usable]
-    if len(gram) > len(usable):
-        gram = gram[np.ix_(usable, usable)]
-    dependent = dependent_columns(gram)
-    if len(dependent):
-        usable = np.delete(usable, dependent)
-        gram = np.delete(np.delete(gram, dependent, axis=0), dependent, axis=1)
-    return (usable, gram) if len(usable) + problem.centred < len(z) else None
-
-
 def least_squares_sigma(problem: LeastSquares, corrected: bool = True) -> Sigma | None:
     """RSS over n - rank - 1, or CRAN's n - rank. None when least squares leaves no residual."""
-    from scipy.linalg.lapack import dpotrf, dpotrs
-
-    if (found := independent_columns(problem)) is None:
+    if (found := least_squares_residual(problem)) is None:
         return None
-    (basis, gram), z, residual = found, problem.columns.z, problem.y
-    if len(basis):
-        factor, coef = dpotrf(gram, lower=True, clean=False)[0], np.zeros(z.shape[1])
-        # A second pass recovers the digits that the normal equations lose.
-        for _ in range(2):
-            coef[basis] = dpotrs(factor, (residual @ z)[basis], lower=True)[0]
-            residual = residual - z @ coef
-    squares = without_rounding(residual @ residual, problem.y @ problem.y, problem.mean, len(z))
-    df = len(z) - len(basis) - (corrected and problem.centred)
+    (residual, rank), n = found, len(problem.y)
+    squares = without_rounding(residual @ residual, problem.y @ problem.y, problem.mean, n)
+    df = n - rank - (corrected and problem.centred)
     return Sigma(np.sqrt(squares / df), "least_squares", df)
 
 
@@ -69,7 +44,7 @@ def _cv_fit(model: Model, seed: int, n_jobs: int) -> Fit:
     if null.lambda_ <= 0:
         return null
     lambdas = lambda_grid(null.lambda_, n, p)
-    return null.at(cross_validate(model, lambdas, assign_folds(n, 10, seed), n_jobs).best)
+    return null.at(validate_lambdas(model, lambdas, assign_folds(n, 10, seed), n_jobs).best)
 
 
 def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
@@ -110,17 +85,10 @@ def scaled_sigma(problem: LeastSquares) -> Sigma:
     Its fit has lambda = sigma sqrt(2 log p / n) and sigma^2 = RSS / n at once. The columns must
     be of equal length.
     """
-    fit, z, n = problem.homotopy(), problem.columns.z, len(problem.y)
-    count, length = max(problem.columns.tested.sum(), 2), problem.columns.lengths.max()
-    rate = length * np.sqrt(2 * np.log(count) / n)
-    smallest = 1e-9 * fit.lambda_
-    for _ in range(10_000):
-        residual = problem.y - z[:, fit.active] @ fit.coef[fit.active]
-        lambda_ = rate * float(np.linalg.norm(residual))
-        if lambda_ >= fit.lambda_ * (1 - 1e-10) or lambda_ <= smallest:
-            break
-        fit.move_to(lambda_)
-    chosen, df = z[:, fit.active], n - len(fit.active) - 1
+    columns, n = problem.columns, len(problem.y)
+    rate = columns.lengths.max() * np.sqrt(2 * np.log(max(columns.tested.sum(), 2)) / n)
+    chosen = columns.z[:, scaled_lasso_columns(problem, rate)]
+    df = n - chosen.shape[1] - 1
     if df < 1:
         raise InputError("The scaled lasso leaves no residual degrees of freedom. Give sigma.")
     rest = problem.y - chosen @ np.linalg.lstsq(chosen, problem.y, rcond=None)[0]

@@ -1,0 +1,129 @@
+"""Folds, and the one loop that cross-validates along a grid."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data.design import Design
+from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.workers import LONG_SECONDS, blocks, run_tasks, with_progress
+
+# The grid is tried this many values at a time, and left once the error has clearly turned up.
+STRETCH = 10
+
+# From the held-out rows, part of the grid, and whatever the fold kept from the part before (None
+# at first): the rows' mean error at each value, NaN where there is no fit; and what to keep.
+FoldErrors: TypeAlias = Callable[[Ints, Floats, Any], tuple[Floats, Any]]
+
+
+def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) -> Ints:
+    """A fold for each row, at random. Each stratum is spread evenly."""
+    order = np.random.default_rng(seed).permutation(n)
+    if strata is not None:
+        order = order[np.argsort(strata[order], kind="stable")]
+    assigned = np.empty(n, dtype=np.int64)
+    assigned[order] = np.arange(n) % min(folds, n)
+    return assigned
+
+
+def folds_for(design: Design, folds: int, seed: int) -> Ints:
+    """Folds that each hold their share of the classes, or of the events."""
+    strata = design.family.events(design.outcome)
+    if strata is not None:
+        rare = min(strata.sum(), (1 - strata).sum() if design.family.has_classes else np.inf)
+        if rare < 2:
+            raise InputError(
+                "Cross-validation needs at least 2 events, and in a logistic model 2 of each "
+                "class. Pass a number for lambda."
+            )
+    return assign_folds(design.n, folds, seed, strata)
+
+
+@dataclass(frozen=True)
+class ErrorCurve:
+    """The cross-validated error for each row, along the part of the grid that was tried."""
+
+    grid: Floats
+    error: Floats
+    standard_error: Floats
+    diverged: bool  # whether a fold had no fit at the next value
+    kept: list[Any]  # by each fold, at the end
+
+    @property
+    def best(self) -> float:
+        """The value with the least error."""
+        return float(self.grid[np.argmin(self.error)])
+
+    @property
+    def cautious(self) -> float:
+        """The first value whose error is within one standard error of the least."""
+        bound = (self.error + self.standard_error)[np.argmin(self.error)]
+        return float(self.grid[np.argmax(self.error <= bound)])
+
+
+def fold_members(folds: Ints) -> list[Ints]:
+    """The rows of each fold."""
+    return [np.flatnonzero(folds == k) for k in range(folds.max() + 1)]
+
+
+def other_rows(held_out: Ints, n: int) -> Mask:
+    """The training rows of a fold."""
+    rows = np.ones(n, dtype=bool)
+    rows[held_out] = False
+    return rows
+
+
+def _has_turned_up(errors: Floats, weights: Floats) -> bool:
+    """Whether the least error lies well behind, and the last is clearly above it."""
+    least = np.argmin(np.average(errors, axis=0, weights=weights))
+    excess = errors[:, -1] - errors[:, least]
+    is_behind = least < errors.shape[1] - 2 * STRETCH
+    return bool(is_behind and excess.mean() > 2 * excess.std() / np.sqrt(len(errors) - 1))
+
+
+def cross_validate(
+    fold_errors: FoldErrors,
+    grid: Floats,
+    folds: Ints,
+    *,
+    stop_early: bool = False,
+    by_size: bool = True,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+    processes: bool = False,
+) -> ErrorCurve:
+    """Average the folds' errors: ``by_size`` as glmnet does, or else equally, as lars does."""
+    members = fold_members(folds)
+    weights = np.array([len(rows) if by_size else 1.0 for rows in members])
+    parts = blocks(len(grid), STRETCH if stop_early else len(grid))
+    errors, kept = np.empty((len(members), 0)), [None] * len(members)
+    seconds, diverged = 0.0, False
+    for part in with_progress(parts, len(parts), "Cross-validation", stop_early and verbose):
+        start = time.perf_counter()
+        done = run_tasks(
+            lambda task: fold_errors(*task),
+            [(rows, grid[part], own) for rows, own in zip(members, kept, strict=True)],
+            n_jobs=n_jobs,
+            label="Folds",
+            verbose=not stop_early and verbose,
+            processes=processes,
+            only_if_long=stop_early and seconds < LONG_SECONDS,
+        )
+        seconds = time.perf_counter() - start
+        new, kept = np.array([each for each, _ in done]), [own for _, own in done]
+        exists = ~np.isnan(new).any(axis=0)
+        errors, diverged = np.hstack([errors, new[:, exists]]), not exists.all()
+        if not errors.shape[1]:
+            raise ConvergenceError(
+                "A cross-validation fold has no fit, even at the largest lambda. "
+                "Pass a number for lambda."
+            )
+        if diverged or _has_turned_up(errors, weights):
+            break
+    error = np.average(errors, axis=0, weights=weights)
+    variance = np.average((errors - error) ** 2, axis=0, weights=weights) / (len(members) - 1)
+    return ErrorCurve(grid[: len(error)], error, np.sqrt(variance), diverged, kept)
