@@ -14,6 +14,7 @@ lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 vignettes: .venv/with-dev
 	$(BIN)/python vignettes/build.py $(VIGNETTE_OPTIONS)

@@ -15,23 +15,41 @@ _HOMES = {
     "cran.glmpath": ("glmpath", "coxpath", "lars_glm"),
     "cran.resampling": ("cv_glmpath", "cv_coxpath", "bootstrap_path"),
     "cran.covtest": ("covTest",),
-    "methods.covariance.function": ("covariance_test",),
     "cran.lassoscore": ("lassoscore",),
-    "methods.score.function": ("score_test",),
-    "methods.score.path": ("score_path",),
     "cran.graphs": ("glassoscore", "mbscore"),
-    "methods.graph.function": ("graph_test",),
-    "methods.debiased.function": ("debiased_test",),
-    "methods.compare.function": ("compare",),
-    "methods.selective.function": ("selective_test",),
-    "methods.sigma.function": ("estimate_sigma",),
-    "methods.kendall.function": ("tau_lars", "kest"),
     "cran.generics": ("predict", "coef", "summary", "plot", "qqpval"),
+    "cran.lars_fits": ("LarsFit", "ElasticNetFit"),
+    "cran.glm_fits": ("GlmPathFit", "CoxPathFit", "LarsGlmFit"),
+    "cran.graph_results": ("GlassoScore", "NeighbourhoodScore"),
+    "cran.resampling_results": ("LarsValidation", "PathValidation", "Bootstrap"),
+    "methods.covariance.function": ("covariance_test",),
+    "methods.covariance.result": ("CovarianceTest",),
+    "methods.score.function": ("score_test",),
+    "methods.score.result": ("ScoreTest",),
+    "methods.score.path": ("score_path", "ScorePath"),
+    "methods.debiased.function": ("debiased_test",),
+    "methods.debiased.result": ("DebiasedTest",),
+    "methods.selective.function": ("selective_test",),
+    "methods.selective.result": ("SelectiveTest",),
+    "methods.kendall.function": ("tau_lars", "kest"),
+    "methods.kendall.result": ("TauLarsFit", "KendallTest"),
+    "methods.graph.function": ("graph_test",),
+    "methods.graph.result": ("GraphTest",),
+    "methods.compare.function": ("compare",),
+    "methods.compare.result": ("Comparison",),
+    "methods.sigma.function": ("estimate_sigma",),
     "methods.stopping": ("forward_stop", "strong_stop", "tail_stop"),
+    "methods.paths": ("Prediction",),
+    "batch.result": ("ManyOutcomes",),
+    "data.sigma": ("Sigma",),
     "data.files.read": ("read_table",),
+    "report.base": ("Result",),
+    "report.table": ("Report",),
+    "notes": ("Note",),
     "errors": (
         "PycovtestError",
         "InputError",
+        "UnsupportedOptionError",
         "ConvergenceError",
         "DependencyError",
         "RError",
@@ -39,59 +57,86 @@ _HOMES = {
     ),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_SUBPACKAGES = ("datasets", "rbridge")
+_SUBPACKAGES = ("datasets", "rbridge", "typing")
 __all__ = [*_HOME_OF, "datasets"]
 
 if TYPE_CHECKING:
     from pycovtest import datasets as datasets
     from pycovtest import rbridge as rbridge
+    from pycovtest import typing as typing
+    from pycovtest.batch.result import ManyOutcomes as ManyOutcomes
     from pycovtest.cran.covtest import covTest as covTest
     from pycovtest.cran.generics import coef as coef
     from pycovtest.cran.generics import plot as plot
     from pycovtest.cran.generics import predict as predict
     from pycovtest.cran.generics import qqpval as qqpval
     from pycovtest.cran.generics import summary as summary
+    from pycovtest.cran.glm_fits import CoxPathFit as CoxPathFit
+    from pycovtest.cran.glm_fits import GlmPathFit as GlmPathFit
+    from pycovtest.cran.glm_fits import LarsGlmFit as LarsGlmFit
     from pycovtest.cran.glmpath import coxpath as coxpath
     from pycovtest.cran.glmpath import glmpath as glmpath
     from pycovtest.cran.glmpath import lars_glm as lars_glm
+    from pycovtest.cran.graph_results import GlassoScore as GlassoScore
+    from pycovtest.cran.graph_results import NeighbourhoodScore as NeighbourhoodScore
     from pycovtest.cran.graphs import glassoscore as glassoscore
     from pycovtest.cran.graphs import mbscore as mbscore
     from pycovtest.cran.lars import cv_lars as cv_lars
     from pycovtest.cran.lars import lars as lars
     from pycovtest.cran.lars import lars_en as lars_en
+    from pycovtest.cran.lars_fits import ElasticNetFit as ElasticNetFit
+    from pycovtest.cran.lars_fits import LarsFit as LarsFit
     from pycovtest.cran.lassoscore import lassoscore as lassoscore
     from pycovtest.cran.resampling import bootstrap_path as bootstrap_path
     from pycovtest.cran.resampling import cv_coxpath as cv_coxpath
     from pycovtest.cran.resampling import cv_glmpath as cv_glmpath
+    from pycovtest.cran.resampling_results import Bootstrap as Bootstrap
+    from pycovtest.cran.resampling_results import LarsValidation as LarsValidation
+    from pycovtest.cran.resampling_results import PathValidation as PathValidation
     from pycovtest.data.files.read import read_table as read_table
+    from pycovtest.data.sigma import Sigma as Sigma
     from pycovtest.errors import ConvergenceError as ConvergenceError
     from pycovtest.errors import DependencyError as DependencyError
     from pycovtest.errors import InputError as InputError
     from pycovtest.errors import PycovtestError as PycovtestError
     from pycovtest.errors import PycovtestWarning as PycovtestWarning
     from pycovtest.errors import RError as RError
+    from pycovtest.errors import UnsupportedOptionError as UnsupportedOptionError
     from pycovtest.methods.compare.function import compare as compare
+    from pycovtest.methods.compare.result import Comparison as Comparison
     from pycovtest.methods.covariance.function import covariance_test as covariance_test
+    from pycovtest.methods.covariance.result import CovarianceTest as CovarianceTest
     from pycovtest.methods.debiased.function import debiased_test as debiased_test
+    from pycovtest.methods.debiased.result import DebiasedTest as DebiasedTest
     from pycovtest.methods.graph.function import graph_test as graph_test
+    from pycovtest.methods.graph.result import GraphTest as GraphTest
     from pycovtest.methods.kendall.function import kest as kest
     from pycovtest.methods.kendall.function import tau_lars as tau_lars
+    from pycovtest.methods.kendall.result import KendallTest as KendallTest
+    from pycovtest.methods.kendall.result import TauLarsFit as TauLarsFit
+    from pycovtest.methods.paths import Prediction as Prediction
     from pycovtest.methods.score.function import score_test as score_test
+    from pycovtest.methods.score.path import ScorePath as ScorePath
     from pycovtest.methods.score.path import score_path as score_path
+    from pycovtest.methods.score.result import ScoreTest as ScoreTest
     from pycovtest.methods.selective.function import selective_test as selective_test
+    from pycovtest.methods.selective.result import SelectiveTest as SelectiveTest
     from pycovtest.methods.sigma.function import estimate_sigma as estimate_sigma
     from pycovtest.methods.stopping import forward_stop as forward_stop
     from pycovtest.methods.stopping import strong_stop as strong_stop
     from pycovtest.methods.stopping import tail_stop as tail_stop
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"{__name__}.{name}")
-    if name not in _HOME_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
-    return value
+    from pycovtest.notes import Note as Note
+    from pycovtest.report.base import Result as Result
+    from pycovtest.report.table import Report as Report
+else:
+    # Hidden from type checkers, which would take any misspelt name for one of its answers.
+    def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return import_module(f"{__name__}.{name}")
+        if name not in _HOME_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+        return value
 
 
 def __dir__() -> list[str]:

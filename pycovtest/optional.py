@@ -1,9 +1,15 @@
-"""Imports of optional libraries."""
+"""Optional libraries: importing them, and telling their objects apart without doing so."""
 
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from pycovtest.errors import DependencyError
+
+
+def library_of(value: Any) -> str:
+    """The top-level package that defines the type of ``value``."""
+    return type(value).__module__.partition(".")[0]
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -50,7 +50,8 @@ for function, result in results.items():
 # R's own spelling works too, as a key or an unpacked keyword.
 
 # %%
-ct.covTest(fit, x, y, **{"sigma.est": 54})["null.dist"]
+as_in_r: dict = {"sigma.est": 54}
+ct.covTest(fit, x, y, **as_in_r)["null.dist"]
 
 # %% [markdown]
 # ## Counting

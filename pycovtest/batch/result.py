@@ -79,11 +79,12 @@ class ManyOutcomes(Result):
         title, after = self._heading()
         return Report(title, rows, after=after, kinds={"Least P": "p"})
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """A QQ plot across outcomes, for each of the first four steps or variables."""
+        ax = plots.axes(ax, plots.SQUARE)
         for k, value in enumerate(self.table[self.family_by].unique()[:4]):
             log_p = self.table["log_p"][self.table[self.family_by] == value].to_numpy()
             label = f"Step {value}" if self.family_by == "step" else f" {plots.literal(value)}"
-            ax = plots.quantiles(log_p, cone=k == 0, ax=ax, label=label)
+            plots.quantiles(log_p, cone=k == 0, ax=ax, label=label)
         ax.legend(frameon=False)
         return ax

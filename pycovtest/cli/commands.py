@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import pycovtest as ct
-from pycovtest.cli.data import Table
+from pycovtest.cli.data import FileData
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError
 from pycovtest.notes import Note, Notes, collected_warnings
@@ -52,19 +52,19 @@ def _as_on_cran(function: str, design: Design, options: dict[str, Any]) -> Any:
         return ct.lassoscore(None, design, **options)
     lambda2, sigma = options.get("lambda2", 0), options.get("sigma", "full")
     if isinstance(sigma, str) and sigma != "full":
-        sigma = ct.estimate_sigma(design, method=sigma, seed=options.get("seed", 0))
+        sigma = ct.estimate_sigma(design, method=options["sigma"], seed=options.get("seed", 0))
     fit: Any
     if design.family.has_sigma:
         fit = ct.lars_en(design, None, lambda2) if lambda2 else ct.lars(design, None)
     elif design.family.is_survival:
         fit = ct.coxpath(design, lambda2=lambda2, min_lambda=0)
     else:
-        fit = ct.glmpath(design, family=design.family.name, lambda2=lambda2, min_lambda=0)
+        fit = ct.glmpath(design, lambda2=lambda2, min_lambda=0)
     return ct.covTest(fit, design, None, sigma, maxp=options.get("steps"))
 
 
-def _door(function: str, options: dict[str, Any], many: bool, notes: Notes) -> str:
-    """The function to call: the Python door where it is asked for, or R's has no such option."""
+def _function_for(function: str, options: dict[str, Any], many: bool, notes: Notes) -> str:
+    """The function to call: the corrected one where it is asked for, or CRAN's lacks an option."""
     if function not in ("covTest", "lassoscore"):
         return function
     if options.get("resvar", 1) <= 0 or (
@@ -91,8 +91,8 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
             if function == "lassoscore"
             else "--lambda is needed: a number."
         )
-    table = Table(options, notes)
-    function = _door(function, options, table.has_many_outcomes, notes)
+    table = FileData(options, notes)
+    function = _function_for(function, options, table.has_many_outcomes, notes)
     has_ties = "ties" in options
     formula = None
     if function in GRAPHS:

@@ -20,7 +20,7 @@ from pycovtest.notes import Note, Notes, with_code
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
 
 
-class Table:
+class FileData:
     """A file's frame. It takes the options that it understands out of ``options``."""
 
     def __init__(self, options: dict[str, Any], notes: Notes) -> None:

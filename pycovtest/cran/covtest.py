@@ -1,7 +1,7 @@
 """CRAN's ``covTest``. The statistics come from our own path of x and y, whoever made the fit."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, weighted_least_squares
+from pycovtest.typing import Predictors, RFit, Vector
 
 GRID_NOTE = (
     "As on CRAN, the logistic statistic is interpolated from glmnet's grid, which can move it a "
@@ -187,11 +188,11 @@ def _curved_design(fit: CurvedFit, x: Any, y: Any, status: Any) -> Design:
 
 @public
 def covTest(
-    fitobj: Any,
-    x: Any,
-    y: Any,
-    sigma_est: float | str = "full",
-    status: Any = None,
+    fitobj: LarsFit | ElasticNetFit | LarsGlmFit | CurvedFit | RFit,
+    x: Predictors,
+    y: Vector | None,
+    sigma_est: float | Literal["full"] = "full",
+    status: Vector | None = None,
     maxp: int | None = None,
     corrected: bool = False,
 ) -> CovarianceTest:
@@ -224,21 +225,18 @@ def covTest(
     ({'bmi': 19.51, 'ltg': 50.8, 'map': 5.57}, 'F(2,432)')
     """
     corrected = options.flag("corrected", corrected)
-    if not isinstance(fitobj, LarsFit | ElasticNetFit | LarsGlmFit | CurvedFit):
-        fitobj = from_r(fitobj)
-    if isinstance(fitobj, LarsFit):
+    fit = from_r(fitobj)
+    if isinstance(fit, LarsFit):
         design = _design(x, y, status=status)
-        return _test_lars(fitobj, _Run(design, fitobj.coding, sigma_est, maxp, corrected))
-    if isinstance(fitobj, ElasticNetFit):
+        return _test_lars(fit, _Run(design, fit.coding, sigma_est, maxp, corrected))
+    if isinstance(fit, ElasticNetFit):
         design = _design(x, y, status=status)
-        return _test_net(fitobj, _Run(design, fitobj.larsobj.coding, sigma_est, maxp, corrected))
-    path = fitobj.pathobj if isinstance(fitobj, LarsGlmFit) else fitobj
+        return _test_net(fit, _Run(design, fit.larsobj.coding, sigma_est, maxp, corrected))
+    if not isinstance(fit, LarsGlmFit | CurvedFit):
+        raise InputError("covTest needs a lasso path. To test a tau_lars path, use kest.")
+    path = fit.pathobj if isinstance(fit, LarsGlmFit) else fit
     fitter = (
-        "lars.glm"
-        if path is not fitobj
-        else "coxpath"
-        if isinstance(path, CoxPathFit)
-        else "glmpath"
+        "lars.glm" if path is not fit else "coxpath" if isinstance(path, CoxPathFit) else "glmpath"
     )
     run = _Run(_curved_design(path, x, y, status), path.coding, sigma_est, maxp, corrected)
     return _test_curved(path, run, fitter)

@@ -9,11 +9,11 @@ from pycovtest.arraytypes import Floats
 from pycovtest.cran.families import COX
 from pycovtest.cran.glm_fits import CoxPathFit, CurvedFit, GlmPathFit, LarsGlmFit
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
-from pycovtest.data.arrays import library_of
 from pycovtest.data.predictors import Coding, default_names
 from pycovtest.data.r.fields import fields_of, floats, plain_value
 from pycovtest.errors import InputError, listing
 from pycovtest.methods.kendall.result import TauLarsFit
+from pycovtest.optional import library_of
 from pycovtest.report.base import Result
 
 SIGNATURES = {

@@ -64,7 +64,7 @@ def qqpval(
     col: Any = 1,
     pch: Any = 1,
     *,
-    ax: plots.Axes = None,
+    ax: plots.Axes | None = None,
     **style: Any,
 ) -> plots.Axes:
     """A QQ plot of p-values against the uniform, as lassoscore's ``qqpval``.

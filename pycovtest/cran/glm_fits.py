@@ -6,7 +6,7 @@ rows are interpolated linearly.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
 from pycovtest.solvers.knots import interpolate
+from pycovtest.typing import Numbers, PathMode, Table, Vector
 
 MODES = ("step", "norm.fraction", "norm", "lambda.fraction", "lambda")
 SHARED_FIELDS = (
@@ -118,7 +119,7 @@ class CurvedFit(Result):
             sizes[:, self.nopenalty_subset - 1] = 0.0
         return sizes.sum(axis=1)
 
-    def coef(self, s: Any = None, mode: str = "step") -> Floats:
+    def coef(self, s: Numbers | None = None, mode: PathMode = "step") -> Floats:
         """The coefficients on the scale of x: a row for each ``s``, or a vector for a scalar.
 
         ``s`` is a "step" from 1, a "norm" of the standardized coefficients, its "norm.fraction",
@@ -140,7 +141,7 @@ class CurvedFit(Result):
             position = position / (position[-1] or 1.0) if mode == "norm.fraction" else position
             check_range(at, position[0], 1 if mode == "norm.fraction" else position[-1], mode)
             coef = interpolate(rows, position, at)
-        return coef[0] if np.ndim(s) == 0 else coef
+        return coef[0] if np.asarray(s).ndim == 0 else coef
 
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda"}
@@ -155,10 +156,10 @@ class CurvedFit(Result):
 
     def plot(
         self,
-        xvar: str = "norm",
-        type: str = "coefficients",
+        xvar: Literal["norm", "lambda", "step"] = "norm",
+        type: Literal["coefficients", "aic", "bic"] = "coefficients",
         breaks: bool = True,
-        ax: plots.Axes = None,
+        ax: plots.Axes | None = None,
     ) -> plots.Axes:
         """The "coefficients", "aic" or "bic", against "norm", "lambda" or "step"."""
         scales = {
@@ -202,13 +203,13 @@ class GlmPathFit(CurvedFit):
     @public
     def predict(
         self,
-        newx: Any = None,
-        newy: Any = None,
-        s: Any = None,
-        type: str | None = None,
-        mode: str = "step",
-        weight: Any = None,
-        offset: Any = None,
+        newx: Table | None = None,
+        newy: Vector | None = None,
+        s: Numbers | None = None,
+        type: Literal["link", "response", "loglik", "coefficients"] | None = None,
+        mode: PathMode = "step",
+        weight: Vector | None = None,
+        offset: Vector | None = None,
     ) -> Floats:
         """The "link" (default), "response", "loglik" of each row, or "coefficients", at ``s``.
 
@@ -247,7 +248,11 @@ class CoxPathFit(CurvedFit):
 
     @public
     def predict(
-        self, data: Any = None, s: Any = None, type: str = "coefficients", mode: str = "step"
+        self,
+        data: Table | None = None,
+        s: Numbers | None = None,
+        type: Literal["coefficients", "loglik", "lp", "risk"] = "coefficients",
+        mode: PathMode = "step",
     ) -> Floats:
         """The "coefficients", the partial "loglik", the centred "lp", or the "risk", at ``s``."""
         type = options.choice("type", type, ("coefficients", "loglik", "lp", "risk"))
@@ -327,12 +332,18 @@ class LarsGlmFit(Result):
         return self.pathobj.table
 
     @public
-    def coef(self, lambda_: Any = None) -> Floats:
+    def coef(self, lambda_: Numbers | None = None) -> Floats:
         """The coefficients at given lambdas, or at every knot and the end."""
         return self.pathobj.coef(lambda_, "lambda")
 
     @public
-    def predict(self, x: Any, lambda_: Any = None, time: Any = None, status: Any = None) -> Floats:
+    def predict(
+        self,
+        x: Table,
+        lambda_: Numbers | None = None,
+        time: Vector | None = None,
+        status: Vector | None = None,
+    ) -> Floats:
         """The linear predictor. ``time`` and ``status`` are accepted as in R, and not needed."""
         if isinstance(self.pathobj, CoxPathFit):
             return self.pathobj.predict(x, lambda_, "lp", "lambda")

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.cran.families import COX, GLM_FAMILIES, LARS_GLM_FAMILIES, LOGISTIC
+from pycovtest.cran.families import (
+    COX,
+    GLM_FAMILIES,
+    LARS_GLM_FAMILIES,
+    LOGISTIC,
+    GlmName,
+    LarsGlmName,
+)
 from pycovtest.cran.glm_fits import CoxPathFit, GlmPathFit, LarsGlmFit, survival_parts
 from pycovtest.data import options
 from pycovtest.data.arrays import as_series
@@ -21,6 +28,7 @@ from pycovtest.r_names import label
 from pycovtest.solvers.curved import Stops, follow_curve, unused_collinear
 from pycovtest.solvers.model import Model, model_of
 from pycovtest.solvers.scaling import warn_collinear
+from pycovtest.typing import ColumnSelection, Predictors, StatsmodelsFamily, Table, Ties, Vector
 
 
 def path_model(design: Design, standardize: bool, lambda2: float, notes: Notes) -> Model:
@@ -136,13 +144,13 @@ def _with_classes(fit: GlmPathFit, design: Design, y: Any) -> GlmPathFit:
 
 @public
 def glmpath(
-    x: Any = None,
-    y: Any = None,
-    data: Any = None,
-    nopenalty_subset: Any = None,
-    family: Any = LOGISTIC,
-    weight: Any = None,
-    offset: Any = None,
+    x: Predictors | None = None,
+    y: Vector | None = None,
+    data: Mapping[str, Any] | None = None,
+    nopenalty_subset: ColumnSelection | None = None,
+    family: GlmName | StatsmodelsFamily = LOGISTIC,
+    weight: Vector | None = None,
+    offset: Vector | None = None,
     lambda2: float = 1e-5,
     max_steps: int | None = None,
     max_norm: float | None = None,
@@ -157,7 +165,7 @@ def glmpath(
     eps: float = 2.2e-16,
     trace: bool = False,
     *,
-    event: Any = None,
+    event: object = None,
 ) -> GlmPathFit:
     """The lasso path of a generalized linear model, as R's ``glmpath`` but with exact knots.
 
@@ -199,9 +207,9 @@ def glmpath(
 
 @public
 def coxpath(
-    data: Any,
-    nopenalty_subset: Any = None,
-    method: str = "breslow",
+    data: Table,
+    nopenalty_subset: ColumnSelection | None = None,
+    method: Ties = "breslow",
     lambda2: float = 1e-5,
     max_steps: int | None = None,
     max_norm: float | None = None,
@@ -217,7 +225,7 @@ def coxpath(
     eps: float = 2.2e-16,
     trace: bool = False,
     *,
-    event: Any = None,
+    event: object = None,
 ) -> CoxPathFit:
     """The lasso path of a Cox model, as R's ``coxpath`` but with exact knots.
 
@@ -243,14 +251,14 @@ def coxpath(
 
 @public
 def lars_glm(
-    x: Any,
-    y: Any,
-    status: Any = None,
-    family: Any = LOGISTIC,
+    x: Predictors,
+    y: Vector,
+    status: Vector | None = None,
+    family: LarsGlmName = LOGISTIC,
     standardize: bool = True,
     frac_arclength: float = 0.1,
     *,
-    event: Any = None,
+    event: object = None,
 ) -> LarsGlmFit:
     """A logistic or Cox path for `covTest`, as covTest's ``lars.glm``.
 

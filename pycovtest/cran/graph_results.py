@@ -1,7 +1,7 @@
 """Score tests of the edges of a graph."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -89,11 +89,11 @@ class EdgeTest(Result):
 
     def plot(
         self,
-        type: str = "qq",
+        type: Literal["qq", "matrix", "graph"] = "qq",
         cone: bool = True,
         log: bool = True,
         alpha: float = 0.05,
-        ax: plots.Axes = None,
+        ax: plots.Axes | None = None,
     ) -> plots.Axes:
         """A "qq" plot as on CRAN, the "matrix" of p-values, or the "graph" of p <= alpha."""
         type, log_p = options.choice("type", type, ("qq", "matrix", "graph")), self.table["log_p"]

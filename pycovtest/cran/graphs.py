@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Mask
-from pycovtest.cran.families import GLM_FAMILIES
+from pycovtest.cran.families import GLM_FAMILIES, GlmName
 from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
@@ -23,6 +23,7 @@ from pycovtest.solvers.glasso import Glasso
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns, leave_out_collinear
+from pycovtest.typing import Adjustment, StatsmodelsFamily, Table
 from pycovtest.workers import run_tasks
 
 CRAN_SANDWICH = (
@@ -68,14 +69,14 @@ def _check_unpenalized(lambda_: float, design: Design, columns: Columns) -> None
 
 @public
 def glassoscore(
-    x: Any,
+    x: Table,
     lambda_: float,
-    subset: Any = None,
+    subset: Table | None = None,
     penalize_diagonal: bool = False,
     tol: float = 1e-8,
     *,
     corrected: bool = False,
-    p_adjust: str | None = None,
+    p_adjust: Adjustment | None = None,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> GlassoScore:
@@ -152,16 +153,16 @@ def glassoscore(
 
 @public
 def mbscore(
-    x: Any,
+    x: Table,
     lambda_: float,
-    subset: Any = None,
+    subset: Table | None = None,
     tol: float = 1e-8,
     *,
-    family: Any = DEFAULT_FAMILY,
+    family: GlmName | StatsmodelsFamily = DEFAULT_FAMILY,
     resvar: float | None = None,
     maxit: int = 1000,
     corrected: bool = False,
-    p_adjust: str | None = None,
+    p_adjust: Adjustment | None = None,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> NeighbourhoodScore:
@@ -180,9 +181,9 @@ def mbscore(
     """
     lambda_, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
     request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)
-    design, notes, family = request.design, request.notes, request.design.family
-    if resvar is not None and not family.has_sigma:
-        raise InputError(f"resvar is 1 in a {family} model. Leave it out.")
+    design, notes = request.design, request.notes
+    if resvar is not None and not design.family.has_sigma:
+        raise InputError(f"resvar is 1 in a {design.family} model. Leave it out.")
     known = None if resvar is None else options.number("resvar", resvar, positive=True)
     columns = graph_columns(request, "rms", ones=True)
     n, d = design.n, design.p
@@ -191,16 +192,16 @@ def mbscore(
     limits.check_memory(12 * d * d, f"The results for {d:,} columns")
     asked, zeros = _asked(subset, design, columns), np.zeros(d + 1)
     # In least squares one Gram matrix serves every node, whichever outcome it is formed with.
-    shared = Model(columns, family.likelihood(Outcome(columns.z[:, 0])), zeros).sharing()
+    shared = Model(columns, design.family.likelihood(Outcome(columns.z[:, 0])), zeros).sharing()
 
     def node(i: int) -> Floats:
         y = design.x[:, i]
-        if not family.has_sigma:
+        if not design.family.has_sigma:
             try:
                 y = with_outcome(design, y, quiet=True).y
             except InputError as error:
                 raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
-        likelihood = family.likelihood(Outcome(y))
+        likelihood = design.family.likelihood(Outcome(y))
         others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
         fit = Fit.null(replace(shared, columns=others, likelihood=likelihood)).at(n * lambda_)
         table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
@@ -239,7 +240,7 @@ def mbscore(
         pairs=np.argwhere(asked),
         selected=np.nan_to_num(found[3]) != 0,
         p_adjust=request.p_adjust,
-        settings={"family": family.name, "resvar": known},
+        settings={"family": design.family.name, "resvar": known},
         notes=tuple(notes),
         data=design,
     )

@@ -1,7 +1,7 @@
 """R's ``lars``, ``cv.lars`` and ``lars.en``."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from pycovtest.solvers.least_squares import (
     spanned_columns,
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
+from pycovtest.typing import LarsMode, LarsType, Numbers, Predictors, Seed, Vector
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
 KEPT_CELLS = 2_000_000
@@ -107,9 +108,9 @@ def _lars(
 
 @public
 def lars(
-    x: Any,
-    y: Any,
-    type: str = "lasso",
+    x: Predictors,
+    y: Vector | None,
+    type: LarsType = "lasso",
     trace: bool = False,
     normalize: bool = True,
     intercept: bool = True,
@@ -152,7 +153,9 @@ def lars(
 
 
 @public
-def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNetFit:
+def lars_en(
+    x: Predictors, y: Vector | None, lambda2: float, normalize: bool = True
+) -> ElasticNetFit:
     """The elastic net path, as covTest's ``lars.en``.
 
     Columns get standard deviation 1, and sqrt(lambda2) I is appended to x. The lasso is run on
@@ -210,22 +213,22 @@ def lars_en(x: Any, y: Any, lambda2: float, normalize: bool = True) -> ElasticNe
 
 @public
 def cv_lars(
-    x: Any,
-    y: Any,
+    x: Predictors,
+    y: Vector | None,
     K: int = 10,
-    index: Any = None,
+    index: Numbers | None = None,
     trace: bool = False,
     plot_it: bool = False,
     se: bool = True,
-    type: str = "lasso",
-    mode: str | None = None,
+    type: LarsType = "lasso",
+    mode: Literal["fraction", "step"] | None = None,
     *,
     normalize: bool = True,
     intercept: bool = True,
     max_steps: int | None = None,
     use_Gram: bool = True,
     eps: float = 1e-12,
-    seed: int | None = 0,
+    seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
     """K-fold cross-validated squared error along a `lars` path, as R's ``cv.lars``.
@@ -243,8 +246,8 @@ def cv_lars(
     (10,)
     """
     type = options.choice("type", type, [*TYPES])
-    mode = mode or ("fraction" if type in ("lasso", "forward.stagewise") else "step")
-    mode = options.choice("mode", mode, ("fraction", "step"))
+    usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
+    scale = options.choice("mode", mode or usual, ("fraction", "step"))
     request = admit("cv_lars", locals())
     design = request.design
     count = options.whole("K", K, 2)
@@ -253,15 +256,15 @@ def cv_lars(
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
     folds = assign_folds(design.n, count, request.seed)
     if index is None:
-        index = np.linspace(0, 1, 100) if mode == "fraction" else np.arange(1, len(whole.beta) + 1)
+        index = np.linspace(0, 1, 100) if scale == "fraction" else np.arange(1, len(whole.beta) + 1)
     points = options.numbers("index", index)
 
     def errors(held_out: Ints, points: Floats, _: None) -> tuple[Floats, None]:
         training = design.rows(other_rows(held_out, design.n))
         fit = _lars(training, type, normalize, intercept, max_steps, Notes(quiet=True))
         # A fold's path can be shorter than the whole data's. It stays at its end.
-        at = np.minimum(points, len(fit.beta)) if mode == "step" else points
-        coef = np.atleast_2d(fit.coef(at, mode))
+        at = np.minimum(points, len(fit.beta)) if scale == "step" else points
+        coef = np.atleast_2d(fit.coef(at, scale))
         fitted = coef @ (design.x[held_out] - fit.meanx).T + fit.mu
         return ((design.y[held_out] - fitted) ** 2).mean(axis=1), None
 
@@ -271,7 +274,7 @@ def cv_lars(
     )
     found = LarsValidation(
         table=error_table(curve),
-        mode=mode,
+        mode=scale,
         measure="Mean squared error",
         folds=[rows + 1 for rows in fold_members(folds)],
         index=points,

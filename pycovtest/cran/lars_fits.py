@@ -1,7 +1,7 @@
 """Least-squares paths, with the fields of R's ``lars`` and ``lars.en``."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
 from pycovtest.solvers.least_squares import GaussianPath, LeastSquares
+from pycovtest.typing import LarsMode, Numbers, Table
 
 TYPES = {
     "lasso": "LASSO",
@@ -79,7 +80,11 @@ class LarsFit(Result):
 
     @public
     def predict(
-        self, newx: Any = None, s: Any = None, type: str | None = None, mode: str = "step"
+        self,
+        newx: Table | None = None,
+        s: Numbers | None = None,
+        type: Literal["fit", "coefficients"] | None = None,
+        mode: LarsMode = "step",
     ) -> Prediction:
         """Fitted values (``type="fit"``, the default with ``newx``) or "coefficients".
 
@@ -96,7 +101,7 @@ class LarsFit(Result):
         fit = (new_matrix(newx, self.coding) - self.meanx) @ coef.T + self.mu
         return Prediction(s=s, fraction=share, mode=mode, fit=fit)
 
-    def coef(self, s: Any = None, mode: str = "step") -> Floats:
+    def coef(self, s: Numbers | None = None, mode: LarsMode = "step") -> Floats:
         """The coefficients, on the scale of x, at ``s`` as in `predict`."""
         return np.array(self.predict(s=s, mode=mode))
 
@@ -120,10 +125,10 @@ class LarsFit(Result):
 
     def plot(
         self,
-        xvar: str = "norm",
+        xvar: Literal["norm", "df", "arc.length", "step", "lambda"] = "norm",
         breaks: bool = True,
-        plottype: str = "coefficients",
-        ax: plots.Axes = None,
+        plottype: Literal["coefficients", "Cp"] = "coefficients",
+        ax: plots.Axes | None = None,
     ) -> plots.Axes:
         """The "coefficients" or "Cp" against "norm", "df", "arc.length", "step" or "lambda"."""
         coef = self.beta * self.normx
@@ -186,12 +191,12 @@ class ElasticNetFit(Result):
         return move_table(self.act, self.larsobj.coding.names, lambda_=self.lambda_)
 
     @public
-    def coef(self, lambda_: Any = None) -> Floats:
+    def coef(self, lambda_: Numbers | None = None) -> Floats:
         """The coefficients on the scale of x, at given lambdas or at every knot."""
         return self.larsobj.coef(lambda_, "lambda") / (self.sdx if self.normalize else 1.0)
 
     @public
-    def predict(self, x: Any, lambda_: Any = None) -> Floats:
+    def predict(self, x: Table, lambda_: Numbers | None = None) -> Floats:
         """Fitted values at given lambdas, or at every knot.
 
         They are on the scale of y. CRAN leaves out the mean of y when ``normalize`` is set, and
@@ -209,7 +214,12 @@ class ElasticNetFit(Result):
             shown(self.table, "variable", {"number": "Var", "step": "Step", "lambda": "Lambda"}),
         )
 
-    def plot(self, xvar: str = "norm", breaks: bool = True, ax: plots.Axes = None) -> plots.Axes:
+    def plot(
+        self,
+        xvar: Literal["norm", "df", "arc.length", "step", "lambda"] = "norm",
+        breaks: bool = True,
+        ax: plots.Axes | None = None,
+    ) -> plots.Axes:
         """The coefficient path."""
         ax = self.larsobj.plot(xvar, breaks, ax=ax)
         ax.set_title(f"Elastic net, lambda2 = {self.lambda2:g}")

@@ -1,7 +1,5 @@
 """CRAN's ``lassoscore``."""
 
-from typing import Any
-
 import numpy as np
 
 from pycovtest.data import options
@@ -12,25 +10,26 @@ from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option, subset_option
 from pycovtest.methods.score.result import ScoreTest
+from pycovtest.typing import ColumnSelection, FamilyLike, Lambda, Predictors, Seed, Ties, Vector
 
 
 @public
 def lassoscore(
-    y: Any,
-    X: Any,
-    lambda_: Any = 0,
-    family: Any = DEFAULT_FAMILY,
+    y: Vector | None,
+    X: Predictors,
+    lambda_: Lambda = 0,
+    family: FamilyLike = DEFAULT_FAMILY,
     tol: float = 2.2e-16,
     maxit: int = 1000,
     resvar: float | None = None,
     verbose: bool = False,
-    subset: Any = None,
+    subset: ColumnSelection | None = None,
     *,
     corrected: bool = False,
-    status: Any = None,
-    ties: str = "efron",
-    event: Any = None,
-    seed: int | None = 0,
+    status: Vector | None = None,
+    ties: Ties = "efron",
+    event: object = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
 ) -> ScoreTest:
     """The penalized score test of each column, with CRAN's arguments and numbers.
@@ -64,7 +63,8 @@ def lassoscore(
     >>> f"{test['p.model'][3]:.1e}"
     '4.2e-08'
     """
-    if len(getattr(y, "shape", ())) == 2 and y.shape[1] > 2 and np.ndim(X) == 1:
+    shape: tuple[int, ...] = getattr(y, "shape", ())
+    if len(shape) == 2 and shape[1] > 2 and np.asarray(X).ndim == 1:
         raise InputError("lassoscore takes the outcome first, as on CRAN: lassoscore(y, X).")
     request = admit("lassoscore", {**locals(), "x": X})
     design, notes = request.design, request.notes

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.cran.families import COX, LOGISTIC
+from pycovtest.cran.families import COX, LOGISTIC, GlmName
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation, error_table
@@ -19,6 +19,17 @@ from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families.glm import glm_of
 from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.solvers.cross_validation import cross_validate, fold_members, folds_for
+from pycovtest.typing import (
+    FamilyLike,
+    Numbers,
+    PathMode,
+    Predictors,
+    Seed,
+    StatsmodelsFamily,
+    Table,
+    Ties,
+    Vector,
+)
 from pycovtest.workers import run_tasks
 
 
@@ -36,7 +47,7 @@ def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[C
 def _fold_errors(
     design: Design,
     settings: dict[str, Any],
-    mode: str,
+    mode: PathMode,
     type: str,
     rows: Ints,
     points: Floats,
@@ -67,14 +78,14 @@ def _validate(
     design, count = request.design, options.whole("nfold", nfold, 2)
     if count > design.n:
         raise InputError(f"nfold is {count}, but there are only {design.n} rows. Use fewer folds.")
-    mode = options.choice("mode", mode, ("norm", "lambda")) + ".fraction"
+    scale = cast(PathMode, options.choice("mode", mode, ("norm", "lambda")) + ".fraction")
     points = np.linspace(0, 1, 100) if fraction is None else options.numbers("fraction", fraction)
     # One step on all the rows checks the settings, and finds the columns that are left out.
     notes = Notes(
         n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
     )
     folds = folds_for(design, count, request.seed)
-    errors = partial(_fold_errors, design, settings, mode, type)
+    errors = partial(_fold_errors, design, settings, scale, type)
     curve = cross_validate(
         errors, points, folds, by_size=False, n_jobs=request.n_jobs, processes=True
     )
@@ -86,7 +97,7 @@ def _validate(
     wrong = "Misclassification rate" if design.family.has_classes else "Mean squared error"
     return PathValidation(
         table=error_table(curve),
-        mode=mode,
+        mode=scale,
         measure="Minus log-likelihood" if type == "loglik" else wrong,
         folds=[rows + 1 for rows in fold_members(folds)],
         fraction=points,
@@ -98,21 +109,21 @@ def _validate(
 
 @public
 def cv_glmpath(
-    x: Any = None,
-    y: Any = None,
-    data: Any = None,
-    family: Any = LOGISTIC,
-    weight: Any = None,
-    offset: Any = None,
+    x: Predictors | None = None,
+    y: Vector | None = None,
+    data: Mapping[str, Any] | None = None,
+    family: GlmName | StatsmodelsFamily = LOGISTIC,
+    weight: Vector | None = None,
+    offset: Vector | None = None,
     nfold: int = 10,
-    fraction: Any = None,
-    type: str = "loglik",
-    mode: str = "norm",
+    fraction: Numbers | None = None,
+    type: Literal["loglik", "response"] = "loglik",
+    mode: Literal["norm", "lambda"] = "norm",
     plot_it: bool = False,
     se: bool = True,
     *,
-    event: Any = None,
-    seed: int | None = 0,
+    event: object = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
 ) -> PathValidation:
@@ -138,16 +149,16 @@ def cv_glmpath(
 
 @public
 def cv_coxpath(
-    data: Any,
-    method: str = "breslow",
+    data: Table,
+    method: Ties = "breslow",
     nfold: int = 5,
-    fraction: Any = None,
-    mode: str = "norm",
+    fraction: Numbers | None = None,
+    mode: Literal["norm", "lambda"] = "norm",
     plot_it: bool = False,
     se: bool = True,
     *,
-    event: Any = None,
-    seed: int | None = 0,
+    event: object = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
 ) -> PathValidation:
@@ -212,21 +223,21 @@ def _admit_cox_bootstrap(arguments: Mapping[str, Any]) -> Request:
 
 @public
 def bootstrap_path(
-    x: Any = None,
-    y: Any = None,
-    data: Any = None,
+    x: Predictors | None = None,
+    y: Vector | None = None,
+    data: Table | None = None,
     B: int | None = None,
-    index: Any = None,
-    path: str = "glmpath",
-    method: str = "aic",
+    index: Table | None = None,
+    path: Literal["glmpath", "coxpath"] = "glmpath",
+    method: Literal["aic", "bic"] = "aic",
     trace: bool = False,
     *,
-    family: Any = LOGISTIC,
-    ties: str = "breslow",
-    weight: Any = None,
-    offset: Any = None,
-    event: Any = None,
-    seed: int | None = 0,
+    family: FamilyLike = LOGISTIC,
+    ties: Ties = "breslow",
+    weight: Vector | None = None,
+    offset: Vector | None = None,
+    event: object = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
 ) -> Bootstrap:

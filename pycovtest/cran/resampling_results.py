@@ -1,6 +1,6 @@
 """Results of cross-validating and bootstrapping a path."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ class CrossValidation(Result):
     def _summary(self) -> Report:
         return self._described(self.table)
 
-    def plot(self, se: bool = True, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, se: bool = True, ax: plots.Axes | None = None) -> plots.Axes:
         """The error curve, with one standard error either side."""
         s, error, spread = self.table.to_numpy().T
         return plots.curve(
@@ -113,7 +113,7 @@ class Bootstrap(Result):
         title = f"Bootstrap of the {self.method.upper()} fit, {len(self.samples):,} runs"
         return Report(title, rows, after=["Coefficients are on the standardized scale."])
 
-    def plot(self, type: str = "histogram") -> Any:
+    def plot(self, type: Literal["histogram", "pairplot"] = "histogram") -> Any:
         """A "histogram" for each of the first 16 variables, or a "pairplot" of the first 6."""
         import matplotlib.pyplot as plt
 

@@ -11,11 +11,7 @@ from pycovtest.data.limits import MAX_SPARSE_CELLS, check_memory
 from pycovtest.data.r.embedded import data_from_r
 from pycovtest.data.r.values import R_INTEGER_NA
 from pycovtest.errors import InputError, listing
-
-
-def library_of(value: Any) -> str:
-    """The top-level package that defines the type of ``value``."""
-    return type(value).__module__.partition(".")[0]
+from pycovtest.optional import library_of
 
 
 def _from_polars(column: Any) -> pd.Series:

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
-from pycovtest.data.arrays import as_array, as_frame, is_number_type, library_of, to_floats
+from pycovtest.data.arrays import as_array, as_frame, is_number_type, to_floats
 from pycovtest.data.predictors import check_unique
 from pycovtest.errors import InputError
 from pycovtest.families.base import Family
-from pycovtest.optional import require
+from pycovtest.optional import library_of, require
 
 # (n, k) numbers, or a frame if some columns hold something else.
 Block: TypeAlias = Floats | pd.DataFrame

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
+
+Choice = TypeVar("Choice")
 
 # R's p.adjust names, then statsmodels' own.
 ADJUSTMENTS = {
@@ -28,16 +30,16 @@ def _scalar(value: Any) -> Any:
     return value
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: Choice, options: Sequence[str]) -> Choice:
     """One of ``options``. As in R, an unambiguous beginning is enough."""
     if isinstance(value, str) and value:
         typed = value.lower().replace("_", ".")
         spelled = {option.lower().replace("_", "."): option for option in options}
         if typed in spelled:
-            return spelled[typed]
+            return cast(Choice, spelled[typed])
         matches = [option for key, option in spelled.items() if key.startswith(typed)]
         if len(matches) == 1:
-            return matches[0]
+            return cast(Choice, matches[0])
     raise InputError(f"{name} must be one of {listing(options, 20)}, not {value!r}.")
 
 

@@ -1,10 +1,11 @@
 """The error standard deviation as an argument: a number, or the name of a method."""
 
-from typing import Any
+from typing import Any, cast
 
 from pycovtest.data import options
 from pycovtest.errors import InputError
 from pycovtest.families.base import Family
+from pycovtest.typing import SigmaMethod
 
 LABELS = {
     "given": "as given",
@@ -45,11 +46,10 @@ class Sigma(float):
         return f"Sigma: {float(self):.5g}, {source}{freedom}"
 
 
-def sigma_method(name: str, value: Any) -> str:
+def sigma_method(name: str, value: Any) -> SigmaMethod:
     """The name of a method, given for the argument ``name``."""
-    return options.choice(
-        name, ALIASES.get(value, value) if isinstance(value, str) else value, METHODS
-    )
+    value = ALIASES.get(value, value) if isinstance(value, str) else value
+    return cast(SigmaMethod, options.choice(name, value, METHODS))
 
 
 def sigma_option(sigma: Any, family: Family) -> Sigma | str | None:

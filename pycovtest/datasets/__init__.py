@@ -1,7 +1,7 @@
 """Two small public data sets."""
 
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, overload
 
 import pandas as pd
 
@@ -23,7 +23,11 @@ def _read(name: str) -> pd.DataFrame:
         return pd.read_csv(file)
 
 
-def load_diabetes(as_frame: bool = False) -> Any:
+@overload
+def load_diabetes(as_frame: Literal[False] = ...) -> Dataset: ...
+@overload
+def load_diabetes(as_frame: Literal[True]) -> pd.DataFrame: ...
+def load_diabetes(as_frame: bool = False) -> Dataset | pd.DataFrame:
     """Ten baseline measurements of 442 patients, and their disease progression a year later.
 
     From Efron, Hastie, Johnstone and Tibshirani (2004), "Least angle regression", unscaled, as

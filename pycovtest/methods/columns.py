@@ -28,7 +28,7 @@ class ColumnTest(Result):
         """``table``, indexed by variable."""
         return self.table.set_axis(pd.Index(self.table["variable"]).rename(None))
 
-    def _forest(self, ax: plots.Axes) -> plots.Axes:
+    def _forest(self, ax: plots.Axes | None) -> plots.Axes:
         """The intervals of the 30 smallest p-values."""
         rows = self.table.loc[self.table["log_p"].nsmallest(30).index.sort_values()]
         estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))

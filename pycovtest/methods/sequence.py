@@ -14,6 +14,7 @@ from pycovtest.methods.stopping import RULES
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
 from pycovtest.solvers.knots import ENTER
+from pycovtest.typing import StoppingRule
 
 
 def step_table(steps: Steps, design: Design, **columns: Any) -> pd.DataFrame:
@@ -90,7 +91,7 @@ class PathTest(Result):
         frame["active"] = frame.index.isin(_active_after(self.table, len(self.table)))
         return frame
 
-    def select(self, rule: str = "forward_stop", alpha: float = 0.1) -> list[str]:
+    def select(self, rule: StoppingRule = "forward_stop", alpha: float = 0.1) -> list[str]:
         """The variables that a stopping rule chooses, in order of entry.
 
         ``rule`` is "forward_stop", "strong_stop", "tail_stop", or "first_above" (stop at the first

@@ -4,6 +4,7 @@ Values cross as nested lists of text and raw bytes, which every reticulate conve
 whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``.
 """
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -130,7 +131,7 @@ def _run(function: str, arguments: dict[str, Any], call: str) -> RValue:
     if function == "select":
         rules = tuple(np.atleast_1d(arguments.pop("rules")).tolist())
         return RValue("character", select_rows(arguments.pop("table"), rules, **arguments))
-    if function not in ct.__all__:
+    if not inspect.isfunction(getattr(ct, function, None)):
         raise InputError(f"pycovtest has no function {function}.")
     found = getattr(ct, function)(**arguments)
     if "call" in getattr(found, "__dataclass_fields__", ()):

@@ -1,7 +1,7 @@
 """What every result can do: give R's fields by R's names, print, and export."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import pandas as pd
 
@@ -10,9 +10,11 @@ from pycovtest.r_names import python_name
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
 from pycovtest.report.table import MAX_ROWS, Report
 
+Class = TypeVar("Class")
+
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
-def result(cls: type) -> Any:
+def result(cls: type[Class]) -> type[Class]:
     """Make a result class: frozen, built by keyword, and printed by its report."""
     return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 

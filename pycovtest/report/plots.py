@@ -1,17 +1,22 @@
 """The drawings. Each takes arrays and an optional Axes, and returns the Axes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.report.numbers import format_pval
 
-Axes = Any
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    # matplotlib is loaded only to draw.
+    Axes = Any
 # At most this many lines or knots get a label.
 MAX_LABELS = 15
 GREY, ACCENT = "0.55", "C3"
+SQUARE = (5.0, 5.0)
 # A label finds its line by colour, so there are as many colours as labels.
 LINE_COLORS = (
     *(f"tab:{name}" for name in ("blue", "orange", "green", "red", "purple", "brown", "pink")),
@@ -19,7 +24,7 @@ LINE_COLORS = (
 )
 
 
-def axes(ax: Axes = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes:
+def axes(ax: Axes | None = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes:
     """The given Axes, or a new figure's."""
     if ax is not None:
         return ax
@@ -87,7 +92,7 @@ def label_ends(ax: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
     ends = np.array([[line.get_xdata()[-1], line.get_ydata()[-1]] for line in lines], dtype=float)
     heights = _spread(np.nan_to_num(_share(ax, ends)[:, 1]), 0.045) if len(ends) else ()
     for line, name, height in zip(lines, names, heights, strict=True):
-        style = {"color": line.get_color(), "fontsize": 8, "va": "center"}
+        style: dict[str, Any] = {"color": line.get_color(), "fontsize": 8, "va": "center"}
         ax.text(1.01, height, literal(name), transform=ax.transAxes, **style)
 
 
@@ -97,7 +102,7 @@ def coefficient_path(
     names: Sequence[str],
     xlabel: str,
     title: str,
-    ax: Axes = None,
+    ax: Axes | None = None,
     breaks: bool = True,
     falling: bool = False,
 ) -> Axes:
@@ -133,17 +138,23 @@ def label_knots(ax: Axes, places: Floats, names: Sequence[str], p_values: Floats
         color = ACCENT if p_value <= 0.05 else "0.3"
         ax.plot([at, moved], [1, 1.04], transform=ax.transAxes, color=color, lw=0.6, clip_on=False)
         words = f"{literal(name)}, p {text}" if "<" in text else f"{literal(name)}, p = {text}"
-        style = {"rotation": 90, "fontsize": 7.5, "ha": "center", "va": "bottom", "color": color}
+        style: dict[str, Any] = {
+            "rotation": 90,
+            "fontsize": 7.5,
+            "ha": "center",
+            "va": "bottom",
+            "color": color,
+        }
         ax.text(moved, 1.05, words, transform=ax.transAxes, **style)
 
 
 def quantiles(
-    log_p: Floats, cone: bool = True, log: bool = True, ax: Axes = None, **style: Any
+    log_p: Floats, cone: bool = True, log: bool = True, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """Sorted p-values against uniform quantiles, with the pointwise 95% band."""
     from scipy.special import betaincinv
 
-    ax = axes(ax, (5.0, 5.0))
+    ax = axes(ax, SQUARE)
     log_p = np.sort(log_p[~np.isnan(log_p)])
     count = len(log_p)
     ranks = np.arange(1, count + 1)
@@ -172,7 +183,7 @@ def quantiles(
 
 
 def step_p_values(
-    names: Sequence[str], series: dict[str, Floats], title: str, ax: Axes = None
+    names: Sequence[str], series: dict[str, Floats], title: str, ax: Axes | None = None
 ) -> Axes:
     """-log10(p) for each row of a table, for one or more kinds of log p-value."""
     ax = axes(ax)
@@ -198,7 +209,7 @@ def intervals(
     lower: Floats,
     upper: Floats,
     title: str,
-    ax: Axes = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A forest plot. An interval with no end runs off the side."""
     ax = axes(ax, (7.0, 1.5 + 0.28 * len(names)))
@@ -224,7 +235,7 @@ def curve(
     error: Floats | None,
     xlabel: str,
     ylabel: str,
-    ax: Axes = None,
+    ax: Axes | None = None,
     falling: bool = False,
 ) -> Axes:
     """A criterion along a path, with its minimum marked."""
@@ -242,7 +253,7 @@ def curve(
 
 
 def network(
-    names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes = None
+    names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes | None = None
 ) -> Axes:
     """Nodes on a circle; the smaller its p-value, the thicker an edge."""
     ax = axes(ax, (5.5, 5.5))
@@ -262,7 +273,7 @@ def network(
     return ax
 
 
-def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes = None) -> Axes:
+def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes | None = None) -> Axes:
     """-log10(p) of each pair, capped at 10, and grey where there is no test."""
     ax = axes(ax, (6.0, 5.0))
     ax.set_facecolor("0.75")

@@ -162,6 +162,7 @@ def test_cross_validation_is_the_error_of_refits():
             -fit.predict(x[out], data["y"][out], [0.1, 0.8], "loglik", "norm.fraction").mean(axis=0)
         )
     assert_allclose(cv["cv.error"], np.mean(errors, axis=0))
+    assert_allclose(cv["cv.se"], np.std(errors, axis=0, ddof=1) / np.sqrt(4))
     cox = ct.cv_coxpath(ct.datasets.load_veteran())
     assert cox.cv_error.min() < cox.cv_error[0]
 

@@ -87,7 +87,8 @@ def check_knots(fit, case):
     assert entries["number"].tolist()[: len(first)] == first
     knots = case.expected("lambda")
     nearest = np.abs(fit.lambda_[:, None] / knots - 1).min(axis=0)
-    assert np.median(nearest) < 1e-3
+    # R's knots are approximate, by up to about 1e-3.
+    assert nearest.max() < 2e-3 and np.median(nearest) < 1e-4
 
 
 @cases("glmpath")

@@ -52,7 +52,7 @@ def test_the_elastic_net_with_adjustment_is_its_definition():
         assert found["statistic"][row] == pytest.approx(centred @ (full - reduced) * (1 + 30 / 59))
 
 
-def test_the_two_doors_differ_by_one_degree_of_freedom(diabetes):
+def test_covtest_and_covariance_test_differ_by_one_degree_of_freedom(diabetes):
     x, y = diabetes
     fit, python = ct.lars(x, y), ct.covariance_test(x, y)
     cran = ct.covTest(fit, x, y)

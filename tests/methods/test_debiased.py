@@ -3,6 +3,7 @@ import oracles
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pycovtest as ct
 
@@ -20,6 +21,12 @@ def test_debiased_is_its_definition():
             coef[j] / x[:, j].std() + rest @ (centred - z @ coef) / unit
         )
         assert table["std_error"][j] == pytest.approx(1.3 * np.linalg.norm(rest) / unit)
+    z_values = table["estimate"] / table["std_error"]
+    assert_allclose(table["statistic"], z_values)
+    assert_allclose(table["p_value"], 2 * stats.norm.sf(z_values.abs()))
+    assert_allclose(table["log_p"], np.log(table["p_value"]))
+    ends = stats.norm.interval(0.95, table["estimate"], table["std_error"])
+    assert_allclose(table[["lower", "upper"]].T, ends)
 
 
 def test_debiased_without_a_nodewise_penalty_is_least_squares(diabetes):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats
-from pycovtest.data.arrays import library_of
 from pycovtest.data.r.embedded import data_from_r
+from pycovtest.optional import library_of
 
 
 def plain_value(value: Any) -> Any:

@@ -16,22 +16,33 @@ from pycovtest.methods.score.function import score_test
 from pycovtest.methods.sigma.estimators import sigma_by
 from pycovtest.notes import collected_warnings
 from pycovtest.solvers.scaling import leave_out_collinear, standardize
+from pycovtest.typing import (
+    ColumnSelection,
+    FamilyLike,
+    Lambda,
+    Predictors,
+    Seed,
+    SigmaLike,
+    Table,
+    Ties,
+    Vector,
+)
 
 
 @public
 def compare(
-    x: Any,
-    y: Any = None,
-    lambda_: Any = "cv",
-    sigma: float | str | None = None,
-    family: Any = DEFAULT_FAMILY,
-    status: Any = None,
+    x: Predictors,
+    y: Vector | None = None,
+    lambda_: Lambda = "cv",
+    sigma: SigmaLike = None,
+    family: FamilyLike = DEFAULT_FAMILY,
+    status: Vector | None = None,
     *,
-    data: Any = None,
-    ties: str = "efron",
-    event: Any = None,
-    adjust: Any = None,
-    seed: int | None = 0,
+    data: Table | None = None,
+    ties: Ties = "efron",
+    event: object = None,
+    adjust: ColumnSelection | None = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Comparison:
     """P-values of five tests for each variable, as in table 1 of Voorman, Shojaie and Witten.

@@ -33,7 +33,7 @@ class Comparison(ColumnTest):
             "association. Score: between those two, as lambda grows."
         )
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """The p-values of the first 30 variables."""
         series = {name.capitalize(): values[:30] for name, values in self.logs.items()}
         title = plots.part("P-values by test", 30, len(self.table))

@@ -1,38 +1,110 @@
 """The covariance test in one call."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
-from pycovtest.methods.covariance.result import covariance_result
+from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
 from pycovtest.methods.covariance.statistic import CovariancePath
+from pycovtest.typing import (
+    Adjustment,
+    ColumnSelection,
+    FamilyLike,
+    OneOutcome,
+    OneOutcomeT,
+    Predictors,
+    PredictorsT,
+    Seed,
+    SeveralOutcomes,
+    SeveralOutcomesT,
+    SigmaLike,
+    Table,
+    TableT,
+    Ties,
+    Vector,
+    VectorT,
+)
 
 
+class _Keywords(TypedDict, total=False):
+    """The keyword-only arguments, for the overloads."""
+
+    data: Table | None
+    event: object
+    seed: Seed
+    p_adjust: Adjustment | None
+    client: Any
+    verbose: bool | None
+
+
+@overload
+def covariance_test(
+    x: PredictorsT,
+    y: OneOutcomeT,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    ties: Ties = ...,
+    sigma: SigmaLike = ...,
+    lambda2: float = ...,
+    steps: int | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> CovarianceTest: ...
+@overload
+def covariance_test(  # type: ignore[overload-overlap]
+    x: TableT,
+    y: SeveralOutcomesT,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    ties: Ties = ...,
+    sigma: SigmaLike = ...,
+    lambda2: float = ...,
+    steps: int | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> ManyOutcomes: ...
+@overload
+def covariance_test(
+    x: PredictorsT,
+    y: VectorT = ...,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    ties: Ties = ...,
+    sigma: SigmaLike = ...,
+    lambda2: float = ...,
+    steps: int | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> CovarianceTest: ...
 @public
 def covariance_test(
-    x: Any,
-    y: Any = None,
-    family: Any = DEFAULT_FAMILY,
-    status: Any = None,
-    ties: str = "efron",
-    sigma: float | str | None = None,
+    x: Predictors,
+    y: Vector | OneOutcome | SeveralOutcomes = None,
+    family: FamilyLike = DEFAULT_FAMILY,
+    status: Vector | None = None,
+    ties: Ties = "efron",
+    sigma: SigmaLike = None,
     lambda2: float = 0,
     steps: int | None = None,
-    adjust: Any = None,
+    adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     *,
-    data: Any = None,
-    event: Any = None,
-    seed: int | None = 0,
-    p_adjust: str | None = ACROSS_OUTCOMES,
+    data: Table | None = None,
+    event: object = None,
+    seed: Seed = 0,
+    p_adjust: Adjustment | None = ACROSS_OUTCOMES,
     client: Any = None,
     verbose: bool | None = None,
-) -> Any:
+) -> CovarianceTest | ManyOutcomes:
     """Test each variable as it enters the lasso path.
 
     The statistic is T = <y - mean(y), eta - eta_A> / sigma^2, where eta is the lasso's fit at the

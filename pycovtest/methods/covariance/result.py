@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,9 @@ class CovarianceTest(PathTest):
         kept = (path.seen < len(names)) & ~np.isin(path.seen, self.data.fixed) & coef.any(axis=0)
         return coef[:, kept], [names[j] for j in path.seen[kept]]
 
-    def plot(self, xvar: str = "norm", ax: plots.Axes = None) -> plots.Axes:
+    def plot(
+        self, xvar: Literal["norm", "lambda", "step"] = "norm", ax: plots.Axes | None = None
+    ) -> plots.Axes:
         """The coefficient path, with each entry's p-value. ``xvar``: "norm", "lambda", "step"."""
         (coef, labels), steps = self.path_coefficients(), self.steps
         path, points = steps.path, len(coef)

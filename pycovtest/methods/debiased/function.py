@@ -18,6 +18,16 @@ from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
 from pycovtest.methods.tails import critical_value, log_chi2_tail
 from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
+from pycovtest.typing import (
+    Adjustment,
+    ColumnSelection,
+    Lambda,
+    Predictors,
+    Seed,
+    SigmaLike,
+    Table,
+    Vector,
+)
 
 
 def _reused(nodewise: Any, design: Design) -> Nodewise:
@@ -35,18 +45,18 @@ def _reused(nodewise: Any, design: Design) -> Nodewise:
 
 @public
 def debiased_test(
-    x: Any,
-    y: Any = None,
-    lambda_: Any = "cv1se",
-    sigma: float | str | None = None,
+    x: Predictors,
+    y: Vector | None = None,
+    lambda_: Lambda = "cv1se",
+    sigma: SigmaLike = None,
     level: float = 0.95,
     *,
-    nodewise: Any = None,
+    nodewise: DebiasedTest | Nodewise | None = None,
     nodewise_lambda: float | None = None,
-    data: Any = None,
-    adjust: Any = None,
-    p_adjust: str | None = None,
-    seed: int | None = 0,
+    data: Table | None = None,
+    adjust: ColumnSelection | None = None,
+    p_adjust: Adjustment | None = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> DebiasedTest:

@@ -22,11 +22,11 @@ class DebiasedTest(ColumnTest):
     def _report(self, *more: str) -> Report:
         headings = {**interval_headings(self.level), "std_error": "Std. Error", "statistic": "z"}
         tests = {"p_adjusted": "P(adjusted)", "p_value": "P-value"}
-        levels = f"Lambda: {self.lambda_:.5g}; nodewise lambda: {self.nodewise.lambda_:.5g}"
+        lambdas = f"Lambda: {self.lambda_:.5g}; nodewise lambda: {self.nodewise.lambda_:.5g}"
         return Report(
             "Debiased lasso (low-dimensional projection estimator)",
             shown(self.table, "variable", headings | tests),
-            after=[levels, self.sigma.describe(), *more],
+            after=[lambdas, self.sigma.describe(), *more],
             kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
         )
@@ -34,6 +34,6 @@ class DebiasedTest(ColumnTest):
     def _summary(self) -> Report:
         return self._report("Null hypothesis: the coefficient is 0 in the model of all variables.")
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """The estimates, with their intervals."""
         return self._forest(ax)

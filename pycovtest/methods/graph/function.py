@@ -1,7 +1,5 @@
 """The covariance test along the graphical lasso path."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from pycovtest.errors import InputError
 from pycovtest.methods.graph.result import GraphTest
 from pycovtest.methods.graph.statistic import merges
 from pycovtest.solvers.scaling import Columns, Unit, standardize
+from pycovtest.typing import Table
 
 
 def graph_columns(request: Request, unit: Unit, ones: bool = False) -> Columns:
@@ -28,7 +27,7 @@ def graph_columns(request: Request, unit: Unit, ones: bool = False) -> Columns:
 
 
 @public
-def graph_test(x: Any, steps: int | None = None, *, verbose: bool | None = None) -> GraphTest:
+def graph_test(x: Table, steps: int | None = None, *, verbose: bool | None = None) -> GraphTest:
     """The covariance test along the graphical lasso path (G'Sell, Taylor and Tibshirani).
 
     The knots are the absolute correlations at which two components of the graph merge, and the

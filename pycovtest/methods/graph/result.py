@@ -32,7 +32,7 @@ class GraphTest(PathTest):
     def _summary(self) -> Report:
         return self._report("Null hypothesis at each step: the components so far are independent.")
 
-    def plot(self, ax: plots.Axes = None, steps: int = 30) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None, steps: int = 30) -> plots.Axes:
         """The p-values of the first ``steps`` edges."""
         rows = self.table.head(steps)
         log_p = rows["log_p"].to_numpy()

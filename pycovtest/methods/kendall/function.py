@@ -1,7 +1,7 @@
 """Tau-LARS and Kendall's significance test."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pycovtest.solvers.knots import ENTER, Knots
 from pycovtest.solvers.least_squares import follow_path, least_squares
 from pycovtest.solvers.scaling import Columns, standardize, warn_collinear
 from pycovtest.solvers.tau import TauDesign, tau_path
+from pycovtest.typing import ColumnSelection, Predictors, Seed, Table, Vector
 from pycovtest.workers import blocks, run_tasks
 
 LEAST_ROWS = 5
@@ -35,7 +36,11 @@ def _warn_unused(design: Design, columns: Columns, path: Knots, notes: Notes) ->
 
 @public
 def tau_lars(
-    x: Any, y: Any = None, max_steps: int | None = None, *, data: Any = None
+    x: Predictors,
+    y: Vector | None = None,
+    max_steps: int | None = None,
+    *,
+    data: Table | None = None,
 ) -> TauLarsFit:
     """Least angle regression with Kendall's tau, which outliers in y cannot mislead.
 
@@ -91,16 +96,16 @@ def _without_fixed(design: Design, notes: Notes) -> tuple[Columns, Floats]:
 
 @public
 def kest(
-    x: Any,
-    y: Any = None,
-    path: str = "lasso",
+    x: Predictors,
+    y: Vector | None = None,
+    path: Literal["lasso", "tau"] = "lasso",
     steps: int | None = None,
     permutations: int = 999,
-    seed: int | None = None,
+    seed: Seed = None,
     *,
-    variant: str = "difference",
-    data: Any = None,
-    adjust: Any = None,
+    variant: Literal["difference", "fisher"] = "difference",
+    data: Table | None = None,
+    adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> KendallTest:

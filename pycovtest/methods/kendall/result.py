@@ -1,7 +1,7 @@
 """The tau-LARS path, and the result of Kendall's test."""
 
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
+from pycovtest.typing import Numbers, Table
 
 
 @result
@@ -36,7 +37,11 @@ class TauLarsFit(Result):
         return move_table(self.actions, self.coding.names, tau=self.tau)
 
     def predict(
-        self, newx: Any = None, s: Any = None, type: str | None = None, mode: str = "step"
+        self,
+        newx: Table | None = None,
+        s: Numbers | None = None,
+        type: Literal["fit", "coefficients"] | None = None,
+        mode: Literal["step", "fraction", "norm"] = "step",
     ) -> Prediction:
         """As the `lars` fit's, with ``mode`` "step", "fraction" or "norm"."""
         mode = options.choice("mode", "step" if s is None else mode, ("step", "fraction", "norm"))
@@ -49,7 +54,9 @@ class TauLarsFit(Result):
         fit = (new_matrix(newx, self.coding) - self.meanx) @ rows[..., 1:].T + rows[..., 0]
         return Prediction(s=s, fraction=share, mode=mode, fit=fit)
 
-    def coef(self, s: Any = None, mode: str = "step") -> Floats:
+    def coef(
+        self, s: Numbers | None = None, mode: Literal["step", "fraction", "norm"] = "step"
+    ) -> Floats:
         """The coefficients, on the scale of x, at ``s`` as in `predict`."""
         return np.array(self.predict(s=s, mode=mode))
 
@@ -57,7 +64,12 @@ class TauLarsFit(Result):
         headings = {"number": "Var", "step": "Step", "tau": "|tau|"}
         return Report("Sequence of tau-LARS moves", shown(self.table, "variable", headings))
 
-    def plot(self, xvar: str = "norm", breaks: bool = True, ax: plots.Axes = None) -> plots.Axes:
+    def plot(
+        self,
+        xvar: Literal["norm", "step"] = "norm",
+        breaks: bool = True,
+        ax: plots.Axes | None = None,
+    ) -> plots.Axes:
         """The coefficients against their "norm", or the "step"."""
         used = np.flatnonzero(self.beta.any(axis=0))
         coef, names = (self.beta * self.normx)[:, used], [self.coding.names[j] for j in used]
@@ -95,7 +107,7 @@ class KendallTest(PathTest):
             "in the model are independent of x."
         )
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """The p-value at each step."""
         series = {"Permutation": self.table["log_p"].to_numpy()}
         return plots.step_p_values(self.table["variable"].tolist(), series, "Kendall's test", ax)

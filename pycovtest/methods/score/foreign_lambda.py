@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats
-from pycovtest.data.arrays import library_of
 from pycovtest.data.design import Design
 from pycovtest.data.r.fields import fields_of, floats
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
+from pycovtest.optional import library_of
 
 # Those fits stop short of convergence, so their condition holds only roughly.
 SLACK = 0.2

@@ -1,8 +1,10 @@
 """The penalized score test in one call."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
+from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
 from pycovtest.families import DEFAULT_FAMILY
@@ -12,35 +14,123 @@ from pycovtest.methods.score.options import (
     score_options,
 )
 from pycovtest.methods.score.penalties import plan_for
+from pycovtest.methods.score.result import ScoreTest
+from pycovtest.typing import (
+    Adjustment,
+    ColumnSelection,
+    FamilyLike,
+    Lambda,
+    OneOutcome,
+    OneOutcomeT,
+    Penalty,
+    Predictors,
+    PredictorsT,
+    ScoreVariance,
+    Seed,
+    SeveralOutcomes,
+    SeveralOutcomesT,
+    SigmaLike,
+    Table,
+    TableT,
+    Ties,
+    Vector,
+    VectorT,
+)
 
 
+class _Keywords(TypedDict, total=False):
+    """The keyword-only arguments, for the overloads."""
+
+    data: Table | None
+    ties: Ties
+    event: object
+    lambda2: float | None
+    subset: ColumnSelection | None
+    p_adjust: Adjustment | None
+    folds: int
+    seed: Seed
+    client: Any
+    verbose: bool | None
+
+
+@overload
+def score_test(
+    x: PredictorsT,
+    y: OneOutcomeT,
+    lambda_: Lambda | Literal["reml"] = ...,
+    df: float | None = ...,
+    penalty: Penalty = ...,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    sigma: SigmaLike = ...,
+    variance: ScoreVariance = ...,
+    groups: Iterable[Any] | bool | None = ...,
+    level: float | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> ScoreTest: ...
+@overload
+def score_test(  # type: ignore[overload-overlap]
+    x: TableT,
+    y: SeveralOutcomesT,
+    lambda_: Lambda | Literal["reml"] = ...,
+    df: float | None = ...,
+    penalty: Penalty = ...,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    sigma: SigmaLike = ...,
+    variance: ScoreVariance = ...,
+    groups: Iterable[Any] | bool | None = ...,
+    level: float | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> ManyOutcomes: ...
+@overload
+def score_test(
+    x: PredictorsT,
+    y: VectorT = ...,
+    lambda_: Lambda | Literal["reml"] = ...,
+    df: float | None = ...,
+    penalty: Penalty = ...,
+    family: FamilyLike = ...,
+    status: Vector | None = ...,
+    sigma: SigmaLike = ...,
+    variance: ScoreVariance = ...,
+    groups: Iterable[Any] | bool | None = ...,
+    level: float | None = ...,
+    adjust: ColumnSelection | None = ...,
+    n_jobs: int = ...,
+    **keywords: Unpack[_Keywords],
+) -> ScoreTest: ...
 @public
 def score_test(
-    x: Any,
-    y: Any = None,
-    lambda_: Any = "cv",
+    x: Predictors,
+    y: Vector | OneOutcome | SeveralOutcomes = None,
+    lambda_: Lambda | Literal["reml"] = "cv",
     df: float | None = None,
-    penalty: str = "lasso",
-    family: Any = DEFAULT_FAMILY,
-    status: Any = None,
-    sigma: float | str | None = None,
-    variance: str = "model",
-    groups: Any = None,
+    penalty: Penalty = "lasso",
+    family: FamilyLike = DEFAULT_FAMILY,
+    status: Vector | None = None,
+    sigma: SigmaLike = None,
+    variance: ScoreVariance = "model",
+    groups: Iterable[Any] | bool | None = None,
     level: float | None = DEFAULT_LEVEL,
-    adjust: Any = None,
+    adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     *,
-    data: Any = None,
-    ties: str = "efron",
-    event: Any = None,
+    data: Table | None = None,
+    ties: Ties = "efron",
+    event: object = None,
     lambda2: float | None = None,
-    subset: Any = None,
-    p_adjust: str | None = None,
+    subset: ColumnSelection | None = None,
+    p_adjust: Adjustment | None = None,
     folds: int = DEFAULT_FOLDS,
-    seed: int | None = 0,
+    seed: Seed = 0,
     client: Any = None,
     verbose: bool | None = None,
-) -> Any:
+) -> ScoreTest | ManyOutcomes:
     """Test each column against the residual of the penalized fit of the others.
 
     The score is T = x'(y - mu) / sqrt(n), where mu is fitted without x. Columns are scaled to

@@ -31,6 +31,19 @@ from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report
 from pycovtest.solvers.penalized import Fit
+from pycovtest.typing import (
+    ColumnSelection,
+    FamilyLike,
+    LassoFit,
+    Numbers,
+    Predictors,
+    ScoreVariance,
+    Seed,
+    SigmaLike,
+    Table,
+    Ties,
+    Vector,
+)
 from pycovtest.workers import with_progress
 
 
@@ -75,7 +88,7 @@ class ScorePath(Result):
     def _summary(self) -> Report:
         return self._report(NULL_HYPOTHESIS)
 
-    def plot(self, variance: str | None = None, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, variance: str | None = None, ax: plots.Axes | None = None) -> plots.Axes:
         """P-values against lambda, solid where the variable is selected.
 
         ``variance="conservative"`` adds the lasso's decision boundary, which a line crosses
@@ -125,20 +138,20 @@ def _grid(lambdas: Any, design: Design, notes: Notes, top: float) -> Floats:
 
 @public
 def score_path(
-    x: Any,
-    y: Any = None,
-    lambdas: Any = None,
-    family: Any = DEFAULT_FAMILY,
-    status: Any = None,
-    sigma: float | str | None = None,
-    variance: str = "model",
-    adjust: Any = None,
+    x: Predictors,
+    y: Vector | None = None,
+    lambdas: Numbers | LassoFit | None = None,
+    family: FamilyLike = DEFAULT_FAMILY,
+    status: Vector | None = None,
+    sigma: SigmaLike = None,
+    variance: ScoreVariance = "model",
+    adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     *,
-    data: Any = None,
-    ties: str = "efron",
-    event: Any = None,
-    seed: int | None = 0,
+    data: Table | None = None,
+    ties: Ties = "efron",
+    event: object = None,
+    seed: Seed = 0,
     verbose: bool | None = None,
 ) -> ScorePath:
     """The lasso's `score_test` at each of a grid of lambdas, from the largest down.
@@ -157,7 +170,7 @@ def score_path(
     request = admit("score_path", locals())
     design, notes, n_jobs = request.design, request.notes, request.n_jobs
     n, verbose = design.n, request.verbose
-    variance = variance_option(variance, [name for name in ROWS if name != "mixed"])
+    kind = variance_option(variance, [name for name in ROWS if name != "mixed"])
     chosen = ScoreOptions(sigma=request.sigma or "auto", seed=request.seed)
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
@@ -171,7 +184,7 @@ def score_path(
         np.full((len(grid), 5, len(rows)), np.nan),
         np.full((len(grid), len(rows)), np.nan),
     )
-    recipe = Recipe(sandwich="sandwich" in variance)
+    recipe = Recipe(sandwich="sandwich" in kind)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
             fit = fit.at(n * grid[k])
@@ -180,7 +193,7 @@ def score_path(
     except ConvergenceError as error:
         notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
     scores = Scores(tables.transpose(1, 0, 2).reshape(5, -1), used)
-    statistic, log_p = scores.test(variance)
+    statistic, log_p = scores.test(kind)
     if (np.isnan(statistic) & ~np.isnan(scores.table[SCORE])).any() and used:
         notes.add(
             "undefined_test", "A test is NaN where the fit without its column spans that column."
@@ -205,7 +218,7 @@ def score_path(
         lambda_=grid,
         sigma=used,
         family=design.family.name,
-        variance=variance.replace("_", " "),
+        variance=kind.replace("_", " "),
         log_boundary=boundary,
         notes=tuple(notes),
         data=design,

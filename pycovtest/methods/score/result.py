@@ -1,5 +1,7 @@
 """The result of the penalized score test."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -130,7 +132,11 @@ class ScoreTest(ColumnTest):
         return self._described(headings, NULL_HYPOTHESIS)
 
     def plot(
-        self, type: str = "qq", cone: bool = True, log: bool = True, ax: plots.Axes = None
+        self,
+        type: Literal["qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"] = "qq",
+        cone: bool = True,
+        log: bool = True,
+        ax: plots.Axes | None = None,
     ) -> plots.Axes:
         """A QQ plot of ``table`` ("qq"), of one of CRAN's four kinds or "all", or "intervals"."""
         types = ["qq", "all", *KINDS, *(["intervals"] if "estimate" in self.table else [])]
@@ -139,7 +145,8 @@ class ScoreTest(ColumnTest):
             return self._forest(ax)
         if type == "qq":
             return plots.quantiles(self.table["log_p"].to_numpy(), cone, log, ax)
+        ax = plots.axes(ax, plots.SQUARE)
         for kind in KINDS if type == "all" else [type]:
-            ax = plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)
+            plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)
         ax.legend(frameon=False)
         return ax

@@ -1,6 +1,6 @@
 """Exact tests after selection."""
 
-from typing import Any, cast
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear
+from pycovtest.typing import ColumnSelection, Predictors, Seed, SigmaLike, Table, Vector
 
 
 def _log_p(value: Floats, below: Floats, above: Floats) -> Floats:
@@ -38,17 +39,17 @@ def _other_tests(found: Selection, method: str, sigma: float) -> dict[str, Float
 
 @public
 def selective_test(
-    x: Any,
-    y: Any = None,
-    method: str = "lar",
-    sigma: float | str | None = None,
+    x: Predictors,
+    y: Vector | None = None,
+    method: Literal["lar", "stepwise", "fs", "lasso"] = "lar",
+    sigma: SigmaLike = None,
     steps: int | None = None,
     level: float = 0.95,
     *,
     lambda_: float | None = None,
-    data: Any = None,
-    adjust: Any = None,
-    seed: int | None = 0,
+    data: Table | None = None,
+    adjust: ColumnSelection | None = None,
+    seed: Seed = 0,
 ) -> SelectiveTest:
     """P-values and intervals that are exact in finite samples, given what was selected.
 

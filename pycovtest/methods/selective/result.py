@@ -51,7 +51,7 @@ class SelectiveTest(PathTest):
             f"Null hypothesis: the coefficient is 0 in the least-squares model of the {model}.",
         )
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """The estimates, with their selection intervals."""
         rows = self.table.head(40)
         estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T

@@ -1,23 +1,22 @@
 """Estimating the error standard deviation."""
 
-from typing import Any
-
 from pycovtest.data.door import admit, public
 from pycovtest.data.sigma import Sigma, sigma_method
 from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.scaling import standardize
+from pycovtest.typing import ColumnSelection, Predictors, Seed, SigmaMethod, Table, Vector
 
 
 @public
 def estimate_sigma(
-    x: Any,
-    y: Any = None,
-    method: str = "auto",
+    x: Predictors,
+    y: Vector | None = None,
+    method: SigmaMethod = "auto",
     *,
-    data: Any = None,
-    adjust: Any = None,
-    seed: int | None = 0,
+    data: Table | None = None,
+    adjust: ColumnSelection | None = None,
+    seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Sigma:
     """Estimate the error standard deviation of a linear model, also when p >= n.
