@@ -50,7 +50,11 @@ OPTIONS = {
     "steps": _option("how many steps", "--maxp", type=int),
     "df": _option("choose lambda for this many degrees of freedom", type=float),
     "penalty": _option("lasso (default), ridge, elastic_net or scad"),
-    "variance": _option("model (default), sandwich, conservative, conservative_sandwich or mixed"),
+    "variance": _option(
+        "model (default) or sandwich; for score tests also conservative, conservative_sandwich "
+        "or mixed"
+    ),
+    "cluster": _option("labels of dependent rows; implies the sandwich", metavar="COLUMN"),
     "groups": _option(
         "test these factors as groups; with no name, every term", nargs="*", metavar="COLUMN"
     ),
@@ -66,6 +70,7 @@ OPTIONS = {
     "n-jobs": _option("workers; -1 for every core", "--jobs", type=int),
     "select": _option("name the model that a stopping rule chooses", metavar="RULE"),
     "alpha": _option("the level of --select (default 0.1)", type=float),
+    "by": _option("what --select goes by: p_calibrated or p_value", metavar="COLUMN"),
     "sep": _option("the field separator, or tab; by default it is detected"),
     "decimal": _option("the decimal mark; by default it is detected"),
     "sheet": _option("the sheet of a workbook, or the object of an .RData file"),
@@ -79,6 +84,8 @@ FILE = "exclude factor sep decimal sheet plot validate format output"
 MODEL = f"y formula {FILE}"
 FAMILY = "family status event ties"
 MANY = "outcomes p-adjust"
+ROBUST = "variance cluster"
+SELECT = "select alpha by"
 
 # The name of each command: its function, its other names, its help and its options.
 COMMANDS = {
@@ -86,38 +93,39 @@ COMMANDS = {
         "covTest",
         ("covTest",),
         "the covariance test, with CRAN's numbers unless --corrected",
-        f"{MODEL} {FAMILY} corrected sigma lambda2 steps adjust {MANY} select alpha seed n-jobs",
+        f"{MODEL} {FAMILY} corrected sigma {ROBUST} lambda2 steps adjust {MANY} {SELECT} seed "
+        "n-jobs",
     ),
     "lassoscore": (
         "lassoscore",
         (),
         "the penalized score test, with CRAN's numbers unless --corrected",
-        f"{MODEL} {FAMILY} corrected lambda resvar sigma subset adjust {MANY} seed n-jobs",
+        f"{MODEL} {FAMILY} corrected lambda resvar sigma {ROBUST} subset adjust {MANY} seed n-jobs",
     ),
     "covariance-test": (
         "covariance_test",
         ("covariance",),
         "the corrected covariance test",
-        f"{MODEL} {FAMILY} sigma lambda2 steps adjust {MANY} select alpha seed n-jobs",
+        f"{MODEL} {FAMILY} sigma {ROBUST} lambda2 steps adjust {MANY} {SELECT} seed n-jobs",
     ),
     "score-test": (
         "score_test",
         ("score",),
         "the corrected score test, with intervals, groups and other penalties",
-        f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma variance groups subset level adjust "
+        f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma {ROBUST} groups subset level adjust "
         f"{MANY} seed n-jobs",
     ),
     "score-path": (
         "score_path",
         (),
         "score tests over a grid of lambda",
-        f"{MODEL} {FAMILY} lambdas sigma variance adjust seed n-jobs",
+        f"{MODEL} {FAMILY} lambdas sigma {ROBUST} adjust seed n-jobs",
     ),
     "debiased-test": (
         "debiased_test",
         ("debiased",),
         "the debiased lasso",
-        f"{MODEL} lambda sigma level adjust p-adjust seed n-jobs",
+        f"{MODEL} lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
     ),
     "compare": (
         "compare",
@@ -129,7 +137,7 @@ COMMANDS = {
         "selective_test",
         ("selective",),
         "exact tests and intervals after selection",
-        f"{MODEL} method lambda sigma steps level adjust select alpha seed",
+        f"{MODEL} method lambda sigma {ROBUST} steps level adjust select alpha seed",
     ),
     "kest": (
         "kest",

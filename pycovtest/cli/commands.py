@@ -73,7 +73,8 @@ def _function_for(function: str, options: dict[str, Any], many: bool, notes: Not
         raise InputError("--resvar and --sigma must be positive.")
     if "resvar" in options and "sigma" in options:
         raise InputError("--resvar is the square of --sigma. Give one of them.")
-    beyond = many or "adjust" in options or (function == "lassoscore" and "p_adjust" in options)
+    beyond = many or bool({"adjust", "variance", "cluster"} & {*options})
+    beyond = beyond or (function == "lassoscore" and "p_adjust" in options)
     if beyond and not options.get("corrected"):
         notes.add("corrected_used", "CRAN has no such analysis, so the corrected test is used.")
     if not beyond and (function == "lassoscore" or not options.get("corrected")):
@@ -160,8 +161,9 @@ def run(arguments: Namespace) -> int:
     output, plot, check = (options.pop(name, None) for name in ("output", "plot", "validate"))
     form = options.pop("format", SUFFIXES.get(Path(output or "").suffix.lower(), "text"))
     rule, alpha, notes = options.pop("select", None), options.pop("alpha", None), Notes()
-    if alpha is not None and rule is None:
-        raise InputError("--alpha is the level of a stopping rule. Name the rule with --select.")
+    by = options.pop("by", None)
+    if rule is None and (alpha is not None or by is not None):
+        raise InputError("--alpha and --by belong to a stopping rule. Name the rule with --select.")
     if function in ("validate", "doctor"):
         found = getattr(ct.rbridge, function)(**options)
     else:
@@ -172,7 +174,7 @@ def run(arguments: Namespace) -> int:
         if not hasattr(found, "select"):
             raise InputError("--select chooses a model for one outcome. Give --y once.")
         alpha = 0.1 if alpha is None else alpha
-        chosen = ", ".join(found.select(rule, alpha)) or "nothing"
+        chosen = ", ".join(found.select(rule, alpha, by=by)) or "nothing"
         found = replace(
             found,
             notes=(*found.notes, Note("selected", f"{rule} at level {alpha:g} selects: {chosen}.")),

@@ -42,6 +42,8 @@ class FileData:
         if "status" in options:
             options["status"] = self._name(options["status"], "--status")
             options.setdefault("family", SURVIVAL_FAMILY)
+        if "cluster" in options:
+            options["cluster"] = self._name(options["cluster"], "--cluster")
         if options.get("groups") == []:
             options["groups"] = "factors"
         self.frame = self.frame.astype(dict.fromkeys(options.pop("factor", ()), "category"))
@@ -49,6 +51,7 @@ class FileData:
         if used := set(excluded) & {
             *options.get("y", ()),
             options.get("status"),
+            options.get("cluster"),
             *options.get("adjust", ()),
         }:
             raise InputError(
@@ -118,7 +121,7 @@ class FileData:
         formula = self._formula()
         taken = {
             k: self.options.pop(k)
-            for k in ("family", "status", "event", "ties", "adjust")
+            for k in ("family", "status", "event", "ties", "adjust", "cluster")
             if k in self.options
         }
         design = prepare(formula, data=self.frame, **taken)
@@ -128,7 +131,8 @@ class FileData:
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
         complete = predictors.notna().all(axis=1)
-        design = prepare_predictors(predictors[complete], adjust=self.options.pop("adjust", None))
+        taken = {name: self.options.pop(name, None) for name in ("adjust", "cluster")}
+        design = prepare_predictors(predictors[complete], **taken)
         self._warn_of_row_numbers(design)
         if not complete.all():
             text = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])

@@ -9,7 +9,7 @@ from pycovtest.data import options
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 from pycovtest.report import plots
-from pycovtest.report.base import Result
+from pycovtest.report.base import LOG_OF, Result
 
 # R's plotting symbols and default palette, by number.
 MARKERS = {
@@ -81,7 +81,7 @@ def qqpval(
     """
     cone, log, add = options.flag("cone", cone), options.flag("log", log), options.flag("add", add)
     if isinstance(p, Result) and "log_p" in p["table"]:
-        log_p = p["table"]["log_p"].to_numpy()
+        log_p = p["table"][LOG_OF[p.reported]].to_numpy()
     else:
         try:
             values = np.array(p, dtype=float).ravel()

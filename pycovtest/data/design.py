@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.arrays import as_frame, as_vector, check_same_rows
 from pycovtest.data.formulas.terms import from_formula
-from pycovtest.data.outcomes import check_family_options, checked_outcome, family_of
+from pycovtest.data.outcomes import GivenColumn, check_family_options, checked_outcome, family_of
 from pycovtest.data.predictors import Coding, as_matrix, probe, select_columns, suggestion
 from pycovtest.errors import InputError, listing
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES, SURVIVAL_FAMILY
 from pycovtest.families.base import Family, Likelihood, Outcome
 from pycovtest.notes import Note, Notes
 
+LEAST_CLUSTERS = 3
 # Of a graph, and of predictors that serve many outcomes.
 NO_OUTCOME = Outcome(np.empty(0))
 
@@ -141,11 +141,34 @@ def with_outcome(design: Design, y: Any, status: Any = None, quiet: bool = False
     return replace(design, outcome=outcome, notes=tuple(notes))
 
 
-def _take_column(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:
-    if name not in frame.columns:
-        hint = suggestion(name, list(map(str, frame.columns)))
-        raise InputError(f"{argument} names {name!r}, which is not a column of x. {hint}")
-    return frame[name]
+def _named_columns(x: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """x without the columns that y or an option names, and those with their values in place."""
+    named = {argument: name for argument, name in given.items() if isinstance(name, str)}
+    if named:
+        if (frame := as_frame(x)) is None:
+            raise InputError(
+                f"{next(iter(named))} can name a column only when x is a frame. Pass its values."
+            )
+        for argument, name in named.items():
+            if name not in frame.columns:
+                hint = suggestion(name, list(map(str, frame.columns)))
+                raise InputError(f"{argument} names {name!r}, which is not a column of x. {hint}")
+        given = given | {argument: frame[name] for argument, name in named.items()}
+        x = frame.drop(columns=[*named.values()])
+    check_same_rows(x=x, **given)
+    return x, given
+
+
+def _with_cluster(design: Design, cluster: Any) -> Design:
+    if cluster is None:
+        return design
+    places, labels = GivenColumn(cluster, design.n).classes("cluster")
+    if len(labels) < LEAST_CLUSTERS:
+        raise InputError(
+            f"cluster has {len(labels)} different labels, and a variance between clusters needs at "
+            f"least {LEAST_CLUSTERS}. With so few, put them in the model: see adjust."
+        )
+    return design.having(cluster=places)
 
 
 def _refuse_data(data: Any) -> None:
@@ -162,10 +185,13 @@ def prepare_predictors(
     ties: str = "efron",
     adjust: Any = None,
     event: Any = None,
+    cluster: Any = None,
 ) -> Design:
     """A design with no outcome: for a graph, or for many outcomes of one family."""
     _refuse_data(data)
-    return _with_family(_predictors_only(x, adjust), family_of(family), status, event, ties)
+    x, beside = _named_columns(x, {"cluster": cluster})
+    design = _with_cluster(_predictors_only(x, adjust), beside["cluster"])
+    return _with_family(design, family_of(family), status, event, ties)
 
 
 def prepare(
@@ -180,34 +206,32 @@ def prepare(
     event: Any = None,
     weights: Any = None,
     offset: Any = None,
+    cluster: Any = None,
     least_rows: int = 3,
 ) -> Design:
     """Check (x, y), (frame, name of the outcome), or (formula, data)."""
     if isinstance(x, Design) and y is None:
         return x
     family, notes = family_of(family), Notes()
+    per_row = {"status": status, "cluster": cluster}
+    beside = {name: value for name, value in per_row.items() if value is not None}
     if isinstance(x, str):
         if data is not None and y is not None:
             raise InputError("The formula names the outcome, so y must not be given as well.")
-        model = from_formula(x, y if data is None else data, notes, adjust, status)
+        model = from_formula(x, y if data is None else data, notes, adjust, beside)
         if model.is_survival and family.name != DEFAULT_FAMILY and not family.is_survival:
             raise InputError(f'Surv() means a Cox model, but family is "{family}". Drop one.')
         if model.is_survival and not family.is_survival:
             family = FAMILIES[SURVIVAL_FAMILY]
-        y, status = model.y, model.status
+        y, beside = model.y, model.beside
         design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
     else:
         _refuse_data(data)
-        if isinstance(y, str) or isinstance(status, str):
-            frame = as_frame(x)
-            if frame is None:
-                raise InputError("A column can be named only when x is a frame. Pass its values.")
-            used = [name for name in (y, status) if isinstance(name, str)]
-            y = _take_column(frame, y, "y") if isinstance(y, str) else y
-            status = _take_column(frame, status, "status") if isinstance(status, str) else status
-            x = frame.drop(columns=used)
-        check_same_rows(x=x, y=y, status=status, weight=weights, offset=offset)
+        x, beside = _named_columns(x, {"y": y, **beside})
+        y = beside.pop("y")
+        check_same_rows(x=x, y=y, weight=weights, offset=offset)
         design = _predictors_only(x, adjust, least_rows)
+    design, status = _with_cluster(design, beside.get("cluster")), beside.get("status")
     design = with_outcome(_with_family(design, family, status, event, ties), y, status)
     if weights is not None:
         weights = as_vector(weights, "weight", design.n)

@@ -28,12 +28,34 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 DEFAULT_FOLDS = 10
 # Those that describe the data, and go to `prepare`.
-DATA_OPTIONS = ("data", "family", "status", "ties", "event", "adjust", "weights", "offset")
+DATA_OPTIONS = (
+    "data",
+    "family",
+    "status",
+    "ties",
+    "event",
+    "adjust",
+    "weights",
+    "offset",
+    "cluster",
+)
 SHARED_OPTIONS = (
     *DATA_OPTIONS,
-    *("strata", "start", "variance", "cluster", "sigma", "folds", "level", "p_adjust"),
+    *("strata", "start", "variance", "sigma", "folds", "level", "p_adjust"),
     *("seed", "n_jobs", "client", "verbose"),
 )
+
+
+# CRAN's names for the variances.
+VARIANCE_NAMES = {
+    "sand": "sandwich",
+    "robust": "sandwich",
+    "model.cons": "conservative",
+    "model_cons": "conservative",
+    "sand.cons": "conservative_sandwich",
+    "sand_cons": "conservative_sandwich",
+}
+SANDWICH_OF = {"model": "sandwich", "conservative": "conservative_sandwich"}
 
 
 class _AcrossOutcomes(str):
@@ -58,6 +80,21 @@ class Request:
     n_jobs: int
     client: Any
     verbose: bool | None
+    given_variance: Any
+
+    def variance(self, allowed: Sequence[str] = ("model", "sandwich")) -> str:
+        """The variance that is asked for, among those that a test has. Clusters need a sandwich."""
+        given = self.given_variance
+        given = VARIANCE_NAMES.get(given, given) if isinstance(given, str) else given
+        name: str = options.choice("variance", given, allowed)
+        if self.design.outcome.cluster is None:
+            return name
+        if (name := SANDWICH_OF.get(name, name)) not in allowed or "sandwich" not in name:
+            raise InputError(
+                'cluster needs a sandwich variance, which this penalty lacks. Use the "lasso" or '
+                'the "elastic_net".'
+            )
+        return name
 
 
 def public(function: Function) -> Function:
@@ -119,6 +156,7 @@ def admit(
         "seed": options.seed_of(arguments.get("seed", 0)),
         "n_jobs": options.jobs(arguments.get("n_jobs")),
         "verbose": options.verbosity(arguments.get("verbose")),
+        "given_variance": arguments.get("variance", "model"),
     }
     outcomes = None
     if many:

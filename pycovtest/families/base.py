@@ -58,13 +58,14 @@ class Likelihood(Protocol):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A checked outcome, with all else that its likelihood needs to know of each row."""
+    """A checked outcome, with all else that is known of each row."""
 
     y: Floats  # the times, in a survival model
     status: Floats | None = None
     ties: str = "efron"
     weights: Floats | None = None
     offset: Floats | None = None
+    cluster: Ints | None = None  # a number for each row's cluster
 
     def rows(self, rows: Mask | Ints) -> "Outcome":
         """The outcome of some rows."""

@@ -1,7 +1,7 @@
 """Results of tests along a path: a row for each step."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.errors import InputError
 from pycovtest.methods.steps import Steps
-from pycovtest.methods.stopping import RULES
+from pycovtest.methods.stopping import NO_ROBUST_TAIL_STOP, RULES
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
 from pycovtest.solvers.knots import ENTER
@@ -46,14 +46,19 @@ def _active_after(table: pd.DataFrame, rows: int) -> list[str]:
     return list(active)
 
 
-def select_rows(table: pd.DataFrame, rules: tuple[str, ...], rule: str, alpha: float) -> list[str]:
+def select_rows(
+    table: pd.DataFrame, rules: tuple[str, ...], rule: str, alpha: float, by: str, is_robust: bool
+) -> list[str]:
     """`PathTest.select`, for a table to which only ``rules`` apply."""
     if not rules:
         raise InputError('These tests are not a sequence. Use method="lar" to choose a model.')
     rule = choice("rule", rule, [*RULES])
+    by = choice("by", by, [name for name in ("p_calibrated", "p_value") if name in table])
     if rule not in rules:
         raise InputError(f"{rule} needs covariance statistics. Use {' or '.join(rules)}.")
-    values = table["statistic" if rule == "tail_stop" else "p_value"].to_numpy()
+    if rule == "tail_stop" and is_robust and by != "p_value":
+        raise InputError(NO_ROBUST_TAIL_STOP)
+    values = table["statistic" if rule == "tail_stop" else by].to_numpy()
     undefined = np.isnan(values) & (table["action"] == "enter").to_numpy()
     if undefined[:1].any():
         raise InputError("The first test is not defined, so no rule applies. See the notes.")
@@ -76,6 +81,11 @@ class PathTest(Result):
         """The stopping rules that apply."""
         return tuple(rule for rule in RULES if rule != "tail_stop" or self.HAS_COVARIANCES)
 
+    @property
+    def is_robust(self) -> bool:
+        """Whether a sandwich variance was asked for, which only ``p_calibrated`` uses."""
+        return False
+
     def by_variable(self) -> pd.DataFrame:
         """A row for each variable, in column order, with the test at its first entry.
 
@@ -91,15 +101,24 @@ class PathTest(Result):
         frame["active"] = frame.index.isin(_active_after(self.table, len(self.table)))
         return frame
 
-    def select(self, rule: StoppingRule = "forward_stop", alpha: float = 0.1) -> list[str]:
+    def select(
+        self,
+        rule: StoppingRule = "forward_stop",
+        alpha: float = 0.1,
+        *,
+        by: Literal["p_calibrated", "p_value"] | None = None,
+    ) -> list[str]:
         """The variables that a stopping rule chooses, in order of entry.
 
         ``rule`` is "forward_stop", "strong_stop", "tail_stop", or "first_above" (stop at the first
         p-value above alpha). The rule sees the entries only, and a re-entry is a test of its own.
         The answer is the model just after the last entry that it accepts, so a variable dropped
         before then is left out. An entry whose test is undefined ends the sequence.
+
+        ``by`` names the p-values; by default, those that have the printed stars. "tail_stop" reads
+        the statistics instead.
         """
-        return select_rows(self.table, self.rules, rule, alpha)
+        return select_rows(self.table, self.rules, rule, alpha, by or self.reported, self.is_robust)
 
     def _rows(self, headings: Mapping[str, str]) -> pd.DataFrame:
         """The printed columns. Actions show only if there is a drop."""

@@ -14,13 +14,20 @@ from pycovtest.data.options import fraction
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 
+NO_ROBUST_TAIL_STOP = (
+    "tail_stop reads the published statistics, which have no sandwich form. Use forward_stop."
+)
+
 
 def _sequence(values: Any, column: str) -> Floats:
     table = getattr(values, "table", values)
     if hasattr(table, "columns") and column in table.columns:
         if "step" not in table.columns or "outcome" in table.columns:
             raise InputError("A stopping rule needs the tests along one path, in their order.")
-        values = table[column]
+        is_robust = getattr(values, "is_robust", False)
+        if is_robust and column == "statistic":
+            raise InputError(NO_ROBUST_TAIL_STOP)
+        values = table["p_calibrated" if is_robust else column]
     try:
         array = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError) as error:

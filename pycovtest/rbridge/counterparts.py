@@ -233,6 +233,8 @@ def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
             "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
         )
         return found.remark("lassoscore", NO_COUNTERPART, detail)
+    if design.outcome.cluster is not None:
+        return found.remark("lassoscore", NO_COUNTERPART, "CRAN's lassoscore has no clusters.")
     kept = found.usable(design, collinear=True)
     if len(kept) < 3:
         return found.remark(

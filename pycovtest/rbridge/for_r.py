@@ -94,11 +94,13 @@ def for_r_package(result: Any) -> RValue:
         "summary.table": result.summary().table,
         "summary.rows": RValue("character", [*map(str, result.summary().table.index)]),
         "drawing": _drawing(result),
+        "reported": result.reported,
     }
     if isinstance(result, PATHS):
         extras |= _fit_extras(result)
     if isinstance(result, PathTest):
         extras["rules"] = RValue("character", list(result.rules))
+        extras["robust"] = result.is_robust
     if isinstance(result, ScorePath):
         fields["boundary"] = result.boundary
     if isinstance(result, EdgeTest):

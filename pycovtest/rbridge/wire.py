@@ -130,7 +130,9 @@ def _argument(function: str, name: str, node: RValue) -> Any:
 def _run(function: str, arguments: dict[str, Any], call: str) -> RValue:
     if function == "select":
         rules = tuple(np.atleast_1d(arguments.pop("rules")).tolist())
-        return RValue("character", select_rows(arguments.pop("table"), rules, **arguments))
+        # The first release of the R package sends neither of these.
+        settings: dict[str, Any] = {"by": "p_value", "is_robust": False} | arguments
+        return RValue("character", select_rows(rules=rules, **settings))
     if not inspect.isfunction(getattr(ct, function, None)):
         raise InputError(f"pycovtest has no function {function}.")
     found = getattr(ct, function)(**arguments)

@@ -19,6 +19,10 @@ def result(cls: type[Class]) -> type[Class]:
     return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
 
+# Each column of p-values, with that of its logarithms.
+LOG_OF = {"p_value": "log_p", "p_calibrated": "log_p_calibrated"}
+
+
 @result
 class Fields:
     """Named values that answer to R's spelling too: ``fit["lambda"]`` is ``fit.lambda_``."""
@@ -59,6 +63,11 @@ class Result(Fields):
     def keys(self) -> tuple[str, ...]:
         """The fields, in R's spelling."""
         return ("call", *self.FIELDS, "table", "notes")
+
+    @property
+    def reported(self) -> str:
+        """The column of p-values that stars, plots and selection go by."""
+        return "p_value"
 
     def _tidy(self) -> pd.DataFrame:
         return self["table"]

@@ -31,7 +31,7 @@ def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) ->
 
 
 def folds_for(design: Design, folds: int, seed: int) -> Ints:
-    """Folds that each hold their share of the classes, or of the events."""
+    """Folds of whole clusters; or else, each with its share of the classes or the events."""
     strata = design.family.events(design.outcome)
     if strata is not None:
         rare = min(strata.sum(), (1 - strata).sum() if design.family.has_classes else np.inf)
@@ -40,7 +40,11 @@ def folds_for(design: Design, folds: int, seed: int) -> Ints:
                 "Cross-validation needs at least 2 events, and in a logistic model 2 of each "
                 "class. Pass a number for lambda."
             )
-    return assign_folds(design.n, folds, seed, strata)
+    if design.outcome.cluster is None:
+        return assign_folds(design.n, folds, seed, strata)
+    labels, places = np.unique(design.outcome.cluster, return_inverse=True)
+    events = None if strata is None else np.bincount(places, strata).astype(float)
+    return assign_folds(len(labels), folds, seed, events)[places]
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,24 @@ from_formula <- function(arguments) {
   for (name in intersect(if (is.character(arguments[["adjust"]])) arguments$adjust, names(data))) {
     formula[[3]] <- call("+", formula[[3]], as.name(name))
   }
-  terms <- stats::terms(formula, data = data, simplify = TRUE)
+  # The column that cluster names is not part of the dot.
+  cluster <- arguments[["cluster"]]
+  dot <- data
+  if (is.character(cluster) && length(cluster) == 1) {
+    if (!cluster %in% names(data)) stop("cluster names no column of the data.", call. = FALSE)
+    if (!cluster %in% all.vars(formula)) dot[[cluster]] <- NULL
+    cluster <- data[[cluster]]
+  }
+  if (!is.null(cluster) && NROW(cluster) != nrow(data)) {
+    stop("cluster must be a column's name, or have a label for each row.", call. = FALSE)
+  }
+  terms <- stats::terms(formula, data = dot, simplify = TRUE)
   if (!attr(terms, "intercept") || length(attr(terms, "offset"))) {
     stop("Every model has an intercept, and offset() is not supported.", call. = FALSE)
   }
   if (any(grepl("^(survival::)?(strata|cluster|frailty|tt)\\(", rownames(attr(terms, "factors"))))) {
-    stop("strata(), cluster(), frailty() and tt() are not supported.", call. = FALSE)
+    stop("strata(), cluster(), frailty() and tt() are not supported. For clusters, pass the ",
+         "argument cluster.", call. = FALSE)
   }
   # Simplified, the formula no longer names removed columns, whose NA would drop rows.
   frame <- stats::model.frame(stats::formula(terms), data, na.action = stats::na.pass)
@@ -52,6 +64,10 @@ from_formula <- function(arguments) {
          "for two binary outcomes, pass x and y.", call. = FALSE)
   }
   complete <- stats::complete.cases(if (is_many) whole else frame)
+  if (!is.null(cluster)) {
+    complete <- complete & !is.na(cluster)
+    arguments$cluster <- cluster[complete]
+  }
   frame <- frame[complete, , drop = FALSE]
   # As in lm(), a level that no row has gets no column.
   for (k in seq_along(frame)[-1]) {

@@ -9,6 +9,15 @@ extras <- function(result) {
   result$pycovtest
 }
 
+# The column of p-values that stars, plots and selection go by, and that of its logarithms.
+reported <- function(result) {
+  if (is.null(extras(result)$reported)) "p_value" else extras(result)$reported
+}
+
+log_reported <- function(result) {
+  result$table[[if (reported(result) == "p_value") "log_p" else "log_p_calibrated"]]
+}
+
 print.pycovtest <- function(x, ...) {
   cat(extras(x)$text, "\n", sep = "")
   invisible(x)

@@ -1,7 +1,7 @@
 # Plots in base graphics.
 
 qqpval <- function(p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 1, ...) {
-  if (inherits(p, "pycovtest")) return(draw_qq(p$table$log_p, cone, log, add, col, pch, ...))
+  if (inherits(p, "pycovtest")) return(draw_qq(log_reported(p), cone, log, add, col, pch, ...))
   if (!is.numeric(p) || any(p < 0 | p > 1, na.rm = TRUE)) {
     stop("p must hold p-values, between 0 and 1.", call. = FALSE)
   }
@@ -80,7 +80,8 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
   label_lines(coef[nrow(coef), ], drawing$names, colors)
   if (length(drawing$rows)) {
     rows <- result$table[drawing$rows, ]
-    labels <- paste0(rows$variable, ": ", vapply(rows$p_value, format.pval, "", digits = 2))
+    p_values <- vapply(rows[[reported(result)]], format.pval, "", digits = 2)
+    labels <- paste0(rows$variable, ": ", p_values)
     graphics::axis(3, position[drawing$knots], labels, las = 2, cex.axis = 0.7, gap.axis = 0)
   }
 }
@@ -113,7 +114,7 @@ draw_steps <- function(names, heights, ...) {
 
 draw_lambdas <- function(result, variance = NULL, ...) {
   conservative <- identical(variance, "conservative")
-  log_p <- result$table[[if (conservative) "log_p_conservative" else "log_p"]]
+  log_p <- if (conservative) result$table$log_p_conservative else log_reported(result)
   heights <- matrix(-log_p / log(10), length(result$lambda), byrow = TRUE)
   old <- graphics::par(mar = c(4.5, 4.5, 2.5, 5))
   on.exit(graphics::par(old))
@@ -135,7 +136,7 @@ draw_curve <- function(table, se = TRUE, ...) {
 
 draw_scores <- function(result, type = NULL, ...) {
   kinds <- c("model", "sand", "model.cons", "sand.cons")
-  if (is.null(type)) return(draw_qq(result$table$log_p, ...))
+  if (is.null(type)) return(draw_qq(log_reported(result), ...))
   type <- match.arg(type, c("all", kinds))
   if (type != "all") return(qqpval(result[[paste0("p.", type)]], ...))
   qqpval(result$p.model, ...)

@@ -53,7 +53,14 @@ kest <- function(x, y = NULL, path = "lasso", steps = NULL, permutations = 999, 
 # A stopping rule takes a test's result in place of its column.
 column_of <- function(column) {
   function(arguments) {
-    if (inherits(arguments[[1]], "pycovtest")) arguments[[1]] <- path_table(arguments[[1]])[[column]]
+    result <- arguments[[1]]
+    if (!inherits(result, "pycovtest")) return(arguments)
+    # Under a sandwich variance, the published statistic and its p-value do not hold.
+    if (isTRUE(extras(result)$robust)) {
+      if (column == "statistic") stop("tail_stop has no sandwich form. Use forward_stop.", call. = FALSE)
+      column <- reported(result)
+    }
+    arguments[[1]] <- path_table(result)[[column]]
     arguments
   }
 }
@@ -71,8 +78,9 @@ strong_stop <- function(p_values, alpha = 0.1) forward("strong_stop", column_of(
 
 tail_stop <- function(statistics, alpha = 0.1) forward("tail_stop", column_of("statistic"))
 
-select_variables <- function(result, rule = "forward_stop", alpha = 0.1) {
+select_variables <- function(result, rule = "forward_stop", alpha = 0.1, by = NULL) {
   arguments <- list(table = path_table(result), rules = extras(result)$rules, rule = rule,
-                    alpha = alpha)
+                    alpha = alpha, by = if (is.null(by)) reported(result) else by,
+                    is_robust = isTRUE(extras(result)$robust))
   run("select", arguments, sys.call())
 }

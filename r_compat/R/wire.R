@@ -35,12 +35,7 @@ as_bytes <- function(values) {
 }
 
 encode <- function(value) {
-  if (inherits(value, "sparseMatrix") && !inherits(value, "dgCMatrix")) value <- as.matrix(value)
-  if (inherits(value, "Surv") && !identical(attr(value, "type"), "right")) {
-    stop("Only right censoring is supported.", call. = FALSE)
-  }
-  if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
-  if (inherits(value, "integer64")) value <- as.double(value)
+  value <- as_plain(value)
   kind <- typeof(value)
   if (kind == "complex") stop("Complex numbers cannot be analysed. Convert them.", call. = FALSE)
   if (isS4(value) && !is.atomic(value)) kind <- "S4"

@@ -48,7 +48,7 @@ estimate_sigma(x, y = NULL, method = "auto", data = NULL, ...)
   \item{adjust}{Covariates that are always in the model, and never tested.}
   \item{n_jobs}{The number of workers.}
   \item{data}{The data frame of a formula; for the paths, a list of \code{x} with \code{y}, or with \code{time} and \code{status}.}
-  \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
+  \item{...}{Further named arguments of the Python function, such as \code{cluster}: a label for each row, or a column's name. The covariance, score, selective and debiased tests take that and \code{variance = "sandwich"}.}
   \item{lambda}{The penalty. The score tests also take \code{"cv"}, \code{"cv1se"} or a \code{cv.glmnet} fit.}
   \item{df}{Degrees of freedom that choose \code{lambda}.}
   \item{penalty}{\code{"lasso"}, \code{"ridge"}, \code{"elastic_net"} or \code{"scad"}.}
@@ -66,9 +66,9 @@ A list of class \code{pycovtest}. It has a tidy \code{table}, \code{notes} on an
 out or undefined, and where CRAN has the function, CRAN's fields. \code{estimate_sigma} gives
 a number, with its method and degrees of freedom as attributes.
 
-With several columns of \code{y}, the table has an \code{outcome} column, and
-\code{p_adjusted} corrects across outcomes. The covariance test's smallest p-values are too
-small, so take its discoveries from \code{p_calibrated_adjusted}.
+The covariance and score tests have the published \code{p_value}, and \code{p_calibrated},
+which is the one to report. With several columns of \code{y}, the table has an \code{outcome}
+column; take discoveries from \code{p_calibrated_adjusted}.
 }
 \examples{
 \dontrun{

@@ -8,7 +8,7 @@
 Choose a model from tests along a path. Drops are not tests, and are skipped.
 }
 \usage{
-select_variables(result, rule = "forward_stop", alpha = 0.1)
+select_variables(result, rule = "forward_stop", alpha = 0.1, by = NULL)
 forward_stop(p_values, alpha = 0.1)
 strong_stop(p_values, alpha = 0.1)
 tail_stop(statistics, alpha = 0.1)
@@ -17,6 +17,7 @@ tail_stop(statistics, alpha = 0.1)
   \item{result}{A path test.}
   \item{rule}{\code{"forward_stop"}, \code{"strong_stop"}, \code{"tail_stop"} or \code{"first_above"}.}
   \item{alpha}{The level.}
+  \item{by}{\code{"p_calibrated"} or \code{"p_value"}. By default, the one that has the printed stars.}
   \item{p_values}{P-values in the order of a path, or a path test.}
   \item{statistics}{Covariance statistics in order, or a path test.}
 }

@@ -4,6 +4,7 @@ formulaic sees an alias in place of each column and each call, so no name is eve
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,7 @@ class ModelFrame:
     x: Floats
     coding: Coding
     y: pd.Series
-    status: pd.Series | None
+    beside: dict[str, pd.Series]  # the options with a value for each row, status among them
     is_survival: bool
 
 
@@ -199,26 +200,44 @@ def _sides(formula: str) -> tuple[str, str]:
     return formula[: masked.index("~")], formula[masked.index("~") + 1 :]
 
 
-def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any) -> ModelFrame:
-    """Build the model, dropping and counting rows with NA. ``adjust`` may add columns of data."""
+def _per_row(name: str, value: Any, columns: _Columns) -> pd.Series:
+    """The column that an option names or holds."""
+    if isinstance(value, str):
+        return columns.evaluate(Node("column", value))
+    check_same_rows(**{"data": columns.frame, name: value})
+    column = as_series(value, name)
+    check_length(name, len(column), len(columns.frame))
+    return column
+
+
+def from_formula(
+    formula: str, data: Any, notes: Notes, adjust: Any, per_row: Mapping[str, Any]
+) -> ModelFrame:
+    """Build the model, dropping and counting rows with NA. ``adjust`` may add columns of data.
+
+    ``per_row`` holds options with a value for each row. One that names a column takes it out of
+    the formula's dot.
+    """
     left, right = _sides(formula)
     frame = as_frame(data)
     if frame is None:
         raise InputError("A formula needs data=, a pandas or polars frame with named columns.")
     columns = _Columns(frame)
     outcome, taken = _left_side(left, columns)
-    is_survival = len(outcome) == 2
-    if status is not None and is_survival:
+    y, is_survival = outcome[0], len(outcome) == 2
+    if "status" in per_row and is_survival:
         raise InputError("Surv() names the status, so status must not be given as well.")
-    if isinstance(status, str):
-        taken.add(columns.alias(status))
-        outcome.append(columns.evaluate(Node("column", status)))
-    elif status is not None:
-        check_same_rows(data=frame, status=status)
-        outcome.append(as_series(status, "status"))
-        check_length("status", len(outcome[1]), len(frame))
+    beside = {name: _per_row(name, value, columns) for name, value in per_row.items()}
+    if is_survival:
+        beside["status"] = outcome[1]
+    named = {
+        name: columns.alias(value) for name, value in per_row.items() if isinstance(value, str)
+    }
+    if "status" in named:
+        taken.add(named["status"])
 
-    dot = [alias for alias in map(columns.alias, columns.names) if alias not in taken]
+    used = taken | {*named.values()}
+    dot = [alias for alias in map(columns.alias, columns.names) if alias not in used]
     terms = _parse(right, dot, columns)
     for name in [adjust] if isinstance(adjust, str) else () if adjust is None else adjust:
         if isinstance(name, str) and name in columns.place and (columns.alias(name),) not in terms:
@@ -230,7 +249,9 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
 
     variables = {e: columns.variable(e, notes) for e in {e: None for t in terms for e in t}}
     gaps = {v.name: np.isnan(v.values).any(axis=1) for v in variables.values()}
-    gaps[left.strip()] = np.any([column.isna().to_numpy() for column in outcome], axis=0)
+    for name, column in {"y": y, **beside}.items():
+        where = left.strip() if name in ("y", "status") else name
+        gaps[where] = gaps.get(where, False) | column.isna().to_numpy()
     missing = np.any(list(gaps.values()), axis=0)
     if missing.any():
         culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
@@ -257,5 +278,5 @@ def from_formula(formula: str, data: Any, notes: Notes, adjust: Any, status: Any
     x, coding = join_terms(parts, {v.name: v.levels for v in variables.values() if v.levels})
     check_finite(x, coding.names, frame.index[~missing], "the data")
     x.flags.writeable = False
-    y, *rest = (column[~missing] for column in outcome)
-    return ModelFrame(x, coding, y, rest[0] if rest else None, is_survival)
+    beside = {name: column[~missing] for name, column in beside.items()}
+    return ModelFrame(x, coding, y[~missing], beside, is_survival)

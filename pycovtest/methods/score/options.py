@@ -24,15 +24,6 @@ from pycovtest.methods.score.statistic import (
 from pycovtest.notes import Notes
 
 DEFAULT_LEVEL = 0.95
-# CRAN's names for the variances.
-VARIANCE_NAMES = {
-    "sand": "sandwich",
-    "robust": "sandwich",
-    "model.cons": "conservative",
-    "model_cons": "conservative",
-    "sand.cons": "conservative_sandwich",
-    "sand_cons": "conservative_sandwich",
-}
 
 
 @dataclass(frozen=True)
@@ -95,12 +86,6 @@ def subset_option(subset: Any, design: Design) -> Ints | None:
     return chosen
 
 
-def variance_option(variance: Any, allowed: list[str]) -> str:
-    """The name of a variance, given as ours or as CRAN's."""
-    name = VARIANCE_NAMES.get(variance, variance) if isinstance(variance, str) else variance
-    return options.choice("variance", name, allowed)
-
-
 def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
     """Check the arguments that only `score_test` has."""
     design, notes = request.design, request.notes
@@ -132,7 +117,7 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         allowed = ["model", "mixed"] + ["conservative"] * (given["groups"] is None)
     elif penalty == "scad":
         allowed = ["model", "conservative"]
-    variance = variance_option(given["variance"], allowed)
+    variance = request.variance(allowed)
     if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
     sigma = request.sigma

@@ -16,7 +16,7 @@ from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.lasso import LassoPlan
-from pycovtest.methods.score.options import ScoreOptions, is_fit, variance_option
+from pycovtest.methods.score.options import ScoreOptions, is_fit
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
 from pycovtest.methods.score.statistic import (
     ROWS,
@@ -170,7 +170,7 @@ def score_path(
     request = admit("score_path", locals())
     design, notes, n_jobs = request.design, request.notes, request.n_jobs
     n, verbose = design.n, request.verbose
-    kind = variance_option(variance, [name for name in ROWS if name != "mixed"])
+    kind = request.variance([name for name in ROWS if name != "mixed"])
     chosen = ScoreOptions(sigma=request.sigma or "auto", seed=request.seed)
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
