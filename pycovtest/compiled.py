@@ -6,6 +6,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from pycovtest.arraytypes import Floats
 from pycovtest.errors import PycovtestWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,3 +46,10 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered, which lets dot products use SIMD."""
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def read_only(values: Floats) -> Floats:
+    """Row-major and read-only, so that numba compiles a kernel once, whatever the caller holds."""
+    view = np.ascontiguousarray(values, dtype=float).view()
+    view.flags.writeable = False
+    return view

@@ -1,8 +1,14 @@
 """Adjusted p-values, through statsmodels."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
+
+# Each column of p-values, with the name of its corrected form.
+CORRECTED = {"p_value": "p_adjusted", "p_calibrated": "p_calibrated_adjusted"}
 
 
 def adjust_p(p_values: Floats, method: str) -> Floats:
@@ -25,3 +31,23 @@ def adjust_within(p_values: Floats, families: Ints, method: str) -> Floats:
     for rows in np.split(order, np.bincount(families).cumsum()[:-1]):
         adjusted[rows] = adjust_p(p_values[rows], method)
     return adjusted
+
+
+def adjusted_columns(table: Any, method: str | None) -> dict[str, Floats]:
+    """The corrected form of each of a table's columns of p-values."""
+    if method is None:
+        return {}
+    present = [name for name in CORRECTED if name in table]
+    return {CORRECTED[name]: adjust_p(np.asarray(table[name]), method) for name in present}
+
+
+def p_value_headings(table: pd.DataFrame, reported: str) -> dict[str, str]:
+    """The columns of p-values that print. The last earns the stars."""
+    headings = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
+    if reported == "p_calibrated":
+        headings = {
+            "p_value": "P-value",
+            "p_calibrated": "Calibrated",
+            "p_calibrated_adjusted": "Calibrated(adj)",
+        }
+    return {name: heading for name, heading in headings.items() if name in table}

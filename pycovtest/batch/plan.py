@@ -37,8 +37,6 @@ class Plan(ABC):
 
     title: str
     family_by: str  # the column whose values each form a family for the correction
-    # Each column of p-values, with the name of its corrected form.
-    corrections: tuple[tuple[str, str], ...] = (("p_value", "p_adjusted"),)
     block_size = 16
 
     def __init__(self, design: Design, notes: Notes) -> None:
@@ -61,8 +59,8 @@ class Plan(ABC):
         """Whether blocks like the first spend their time in compiled code."""
         return False
 
-    def review(self, table: pd.DataFrame, notes: Notes) -> None:
-        """Say what a reader of the finished table must know."""
+    def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
+        """Say what a reader of the finished table must know, and of which outcomes."""
         if (table["n"] < self.design.n).any():
             notes.add(
                 "complete_rows",

@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from pycovtest.batch.multiplicity import p_value_headings
+from pycovtest.data.options import choice
 from pycovtest.notes import Note
 from pycovtest.report import plots
-from pycovtest.report.base import Result, result
+from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.table import Report, shown
 
 
@@ -12,11 +14,11 @@ from pycovtest.report.table import Report, shown
 class ManyOutcomes(Result):
     """One long ``table``, with the columns of the single test and ``outcome``.
 
-    ``p_adjusted`` corrects across outcomes, within each step of the covariance test or each
-    variable of the score test. The covariance test's p-values are too small in the far tail, so it
-    adds ``p_calibrated`` and ``p_calibrated_adjusted``: take discoveries from those. ``failed``
-    gives the reason for each outcome that has no rows, and ``outcome_notes`` the outcomes that
-    each note applies to.
+    Corrections run across outcomes, within each step of the covariance test or each variable of the
+    score test. Published p-values are too small in the far tail, and ``p_adjusted`` inherits that:
+    take discoveries from ``p_calibrated_adjusted``. ``variance_doubt`` marks the outcomes that fail
+    the check of the model's variance. ``failed`` gives the reason for each outcome that has no
+    rows, and ``outcome_notes`` the outcomes that each note applies to.
     """
 
     FIELDS = ("outcomes", "failed", "outcome_notes", "p_adjust")
@@ -29,11 +31,17 @@ class ManyOutcomes(Result):
     family_by: str
     p_adjust: str | None
 
-    def by_variable(self) -> pd.DataFrame:
-        """P-values with a row for each outcome and a column for each variable (its first entry)."""
+    @property
+    def reported(self) -> str:
+        """The column of p-values that stars and plots go by."""
+        return "p_calibrated" if "p_calibrated" in self.table else "p_value"
+
+    def by_variable(self, *, column: str = "p_value") -> pd.DataFrame:
+        """One column of ``table``, by outcome (rows) and variable (at its first entry)."""
+        column = choice("column", column, [*self.table.columns])
         rows = self.table[self.table["action"] == "enter"] if "action" in self.table else self.table
         rows = rows.drop_duplicates(["outcome", "variable"])
-        wide = rows.pivot(index="outcome", columns="variable", values="p_value")
+        wide = rows.pivot(index="outcome", columns="variable", values=column)
         return wide.reindex(index=rows["outcome"].unique(), columns=rows["variable"].unique())
 
     def _heading(self) -> tuple[str, list[str]]:
@@ -47,20 +55,14 @@ class ManyOutcomes(Result):
             "variable": "Variable",
             "r_squared": "R-squared",
         }
-        tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
-        if "p_calibrated" in self.table:
-            tests = {
-                "p_value": "P-value",
-                "p_calibrated": "Calibrated",
-                "p_calibrated_adjusted": "Calibrated(adj)",
-            }
+        tests = p_value_headings(self.table, self.reported)
         title, after = self._heading()
         return Report(
             title,
             shown(self.table, "outcome", {**headings, "statistic": "Statistic", **tests}),
             after=after,
             kinds={"Statistic": "statistic", **dict.fromkeys(tests.values(), "p")},
-            starred=[heading for name, heading in tests.items() if name in self.table][-1],
+            starred=[*tests.values()][-1],
         )
 
     def _summary(self) -> Report:
@@ -74,16 +76,20 @@ class ManyOutcomes(Result):
         if "p_calibrated_adjusted" in self.table:
             counts["Calibrated(adj) <= 0.05"] = self.table["p_calibrated_adjusted"] <= 0.05
         rows = pd.DataFrame(counts).groupby(families, sort=False).sum()
-        rows["Least P"] = self.table["p_value"].groupby(families, sort=False).min()
+        least = {"Least P": "p_value", "Least calibrated": self.reported}
+        for heading, name in least.items():
+            rows[heading] = self.table[name].groupby(families, sort=False).min()
         rows.index = [f"Step {k}" if self.family_by == "step" else k for k in rows.index]
         title, after = self._heading()
-        return Report(title, rows, after=after, kinds={"Least P": "p"})
+        return Report(title, rows, after=after, kinds=dict.fromkeys(least, "p"))
 
     def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """A QQ plot across outcomes, for each of the first four steps or variables."""
         ax = plots.axes(ax, plots.SQUARE)
         for k, value in enumerate(self.table[self.family_by].unique()[:4]):
-            log_p = self.table["log_p"][self.table[self.family_by] == value].to_numpy()
+            log_p = self.table[LOG_OF[self.reported]][
+                self.table[self.family_by] == value
+            ].to_numpy()
             label = f"Step {value}" if self.family_by == "step" else f" {plots.literal(value)}"
             plots.quantiles(log_p, cone=k == 0, ax=ax, label=label)
         ax.legend(frameon=False)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pycovtest.batch.cluster import run_on_dask
-from pycovtest.batch.multiplicity import adjust_within
+from pycovtest.batch.multiplicity import CORRECTED, adjust_within
 from pycovtest.batch.plan import Plan, joined_column
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.data.door import Request
@@ -31,7 +31,7 @@ def _table(
     names, families = list(parts[0]), joined_column(parts, plan.family_by)
     n_jobs = n_jobs if len(families) > SHARED_ROWS else 1
 
-    corrections = dict(plan.corrections) if method else {}
+    corrections = {name: CORRECTED[name] for name in names if name in CORRECTED and method}
 
     def column(name: str) -> dict[str, Any]:
         values = families if name == plan.family_by else joined_column(parts, name)
@@ -99,7 +99,7 @@ def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
         )
     parts = [part for answers in done for part in answers.parts]
     table = _table(plan, outcomes, parts, method, n_jobs)
-    plan.review(table, notes)
+    plan.review(table, notes, remarks)
     return ManyOutcomes(
         table=table,
         title=plan.title,

@@ -19,6 +19,7 @@ from pycovtest.data.door import admit, public
 from pycovtest.data.predictors import Coding
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
+from pycovtest.methods.covariance.path import curved_entries, least_squares_entries
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
 from pycovtest.methods.covariance.statistic import curved_steps, gaussian_steps, ridge_factor
 from pycovtest.methods.sigma.estimators import least_squares_sigma, no_residual
@@ -26,6 +27,7 @@ from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, weighted_least_squares
+from pycovtest.solvers.model import Model
 from pycovtest.typing import Predictors, RFit, Vector
 
 GRID_NOTE = (
@@ -70,10 +72,35 @@ class _Run:
             raise no_residual(self.design, "sigma_est")
         return found
 
-    def result(self, steps: Steps, count: int, sigma: Sigma, **settings: Any) -> CovarianceTest:
+    def result(
+        self,
+        steps: Steps,
+        count: int,
+        problem: LeastSquares | Model,
+        sigma: Sigma,
+        exact: Steps | None = None,
+        **settings: Any,
+    ) -> CovarianceTest:
+        """p_calibrated has none of CRAN's defects: it comes from ``exact``, and the right df."""
         # A tie is one step of the fit, and all of its rows are kept.
-        steps = steps.first(int((steps.knot < count).sum()))
-        return covariance_result(steps, self.design, sigma, self.corrected, self.notes, **settings)
+        count = int((steps.knot < count).sum())
+        steps, exact = steps.first(count), (exact or steps).first(count)
+        if isinstance(problem, Model):
+            entries = curved_entries(self.design, problem, exact, self.notes)
+        else:
+            own = sigma
+            if (
+                self.given is None
+                and not self.corrected
+                and problem.centred
+                and sigma.df
+                and sigma.df > 1
+            ):
+                own = Sigma(sigma * np.sqrt(sigma.df / (sigma.df - 1)), sigma.method, sigma.df - 1)
+                exact = replace(exact, statistic=exact.statistic * (1 - 1 / sigma.df))
+            entries = least_squares_entries(self.design, problem, exact, own, self.notes)
+        entries = replace(entries, steps=steps, sigma=sigma)
+        return covariance_result(entries, self.design, self.corrected, self.notes, **settings)
 
 
 def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
@@ -92,8 +119,8 @@ def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
     count = run.rows(problem.columns.tested, len(fit.actions), fit.last_lambda > 0)
     path = path or follow_path(problem, "lasso", count, tests=True)
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes)
-    settings = {"normalize": fit.normalize, "intercept": fit.intercept}
-    return run.result(steps, count, sigma, fitter="lars", lambda2=0.0, **settings)
+    settings: dict[str, Any] = {"normalize": fit.normalize, "intercept": fit.intercept}
+    return run.result(steps, count, problem, sigma, fitter="lars", lambda2=0.0, **settings)
 
 
 def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
@@ -103,7 +130,7 @@ def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
     sigma = run.sigma(problem)
     count = run.rows(columns.tested, len(fit.act), fit.larsobj.last_lambda > 0)
     if run.corrected:
-        path, factor = follow_path(problem, "lasso", count, tests=True), None
+        path, factor, excess = follow_path(problem, "lasso", count, tests=True), None, 1.0
     else:
         path, factor = augmented_path(net, count), 1 + fit.lambda2
         excess = factor / ridge_factor(fit.lambda2, columns.lengths[columns.tested] ** 2)
@@ -117,7 +144,9 @@ def _test_net(fit: ElasticNetFit, run: _Run) -> CovarianceTest:
             )
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes, factor)
     settings = {"lambda2": fit.lambda2, "normalize": fit.normalize, "intercept": True}
-    return run.result(steps, count, sigma, fitter="lars.en", **settings)
+    # The path is CRAN's, so only the factor can be mended.
+    exact = replace(steps, statistic=steps.statistic / excess)
+    return run.result(steps, count, problem, sigma, exact, fitter="lars.en", **settings)
 
 
 def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
@@ -129,21 +158,27 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
     knots = sum(map(bool, fit.actions))
     # R's path can end early by accident, so only a cut of our own limits the steps.
     count = run.rows(model.columns.tested, knots, fit.data is not None and fit.lambda_[-1] > 0)
-    settings = {"lambda2": fit.lambda2, "normalize": fit.standardize, "intercept": True}
+    settings: dict[str, Any] = {
+        "lambda2": fit.lambda2,
+        "normalize": fit.standardize,
+        "intercept": True,
+    }
     if model.likelihood.is_quadratic:
         problem = weighted_least_squares(design, model.columns, model.ridge)
         sigma, path = run.sigma(problem), follow_path(problem, "lasso", count, tests=True)
         steps = gaussian_steps(design, problem, path, sigma, notes)
-        return run.result(steps, count, sigma, fitter=fitter, **settings)
+        return run.result(steps, count, problem, sigma, fitter=fitter, **settings)
     plain = (
         design.outcome.weights is None and design.outcome.offset is None and not len(design.fixed)
     )
     on_grid = (
         has_grid_statistic(design.family) and not run.corrected and plain and fit.lambda2 <= 1e-5
     )
-    curve = follow_curve(model, Stops(count), tests=not on_grid)
+    curve = follow_curve(model, Stops(count), tests=True)
+    steps = exact = curved_steps(design, model, curve, notes)
     if on_grid:
         curve = with_grid_covariances(design, curve, fit.standardize)
+        steps = curved_steps(design, model, curve, notes)
         notes.add("cran_grid", GRID_NOTE)
     elif has_grid_statistic(design.family) and not run.corrected:
         notes.add(
@@ -151,8 +186,7 @@ def _test_curved(fit: CurvedFit, run: _Run, fitter: str) -> CovarianceTest:
             "CRAN has no statistic for a fit with these options, so this is the exact one.",
         )
     run.corrected = not on_grid
-    steps = curved_steps(design, model, curve, notes)
-    return run.result(steps, count, Sigma(1.0), fitter=fitter, **settings)
+    return run.result(steps, count, model, Sigma(1.0), exact, fitter=fitter, **settings)
 
 
 def _design(x: Any, y: Any, **shared: Any) -> Design:

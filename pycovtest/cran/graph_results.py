@@ -9,7 +9,7 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
-from pycovtest.methods.score.statistic import chi_square_test
+from pycovtest.methods.score.table import chi_square_test
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown

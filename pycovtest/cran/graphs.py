@@ -18,7 +18,8 @@ from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.families.base import Outcome
 from pycovtest.methods.graph.edge_scores import glasso_scores
 from pycovtest.methods.graph.function import graph_columns
-from pycovtest.methods.score.statistic import MODEL, SANDWICH, SCORE, Recipe, score_table
+from pycovtest.methods.score.statistic import Recipe, score_table
+from pycovtest.methods.score.table import MODEL, SANDWICH, SCORE
 from pycovtest.solvers.glasso import Glasso
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit

@@ -106,6 +106,9 @@ class Family:
     has_sigma: bool = False  # least squares: the error variance must be given or estimated
     has_classes: bool = False  # y marks the event, one of two classes
     is_survival: bool = False  # y holds times, and status marks the events
+    # Where the variance can exceed the model's. From y and a fit's residuals and leverages: the
+    # ratio of the two variances, a z value for its excess over 1, and that z value's skewness.
+    overdispersion: Callable[[Floats, Floats, Floats], tuple[float, float, float]] | None = None
 
     def __str__(self) -> str:
         return self.name

@@ -20,7 +20,17 @@ class ClassicalFit:
     z: Floats
     coef: Floats
     covariance: Floats  # the inverse of the information: for an error variance of 1
+    eta: Floats
     local: Local
+
+    @property
+    def leverage(self) -> Floats:
+        """The diagonal of the hat matrix."""
+        return np.einsum("ij,ij->i", self.local.weigh(self.z) @ self.covariance, self.z)
+
+    def efficient(self, x: Floats) -> Floats:
+        """Each column less its regression on z, in the fit's weights."""
+        return x - self.z @ (self.covariance @ (self.z.T @ self.local.weigh(x)))
 
 
 def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
@@ -29,7 +39,7 @@ def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     coef, eta = np.zeros(z.shape[1]), np.zeros(len(z))
     local = likelihood.at(eta)
     if not len(coef):
-        return ClassicalFit(z, coef, np.empty((0, 0)), local)
+        return ClassicalFit(z, coef, np.empty((0, 0)), eta, local)
     for iteration in range(MAX_ITERATIONS):
         factor, failed = dpotrf(local.information(z), lower=True)
         if failed:
@@ -40,7 +50,7 @@ def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
         if iteration == 2 if likelihood.is_quadratic else np.abs(change).max() < 1e-9:
             covariance = dpotrs(factor, np.eye(len(coef)), lower=True)[0]
             is_finite = likelihood.is_quadratic or covariance.diagonal().max() < LARGEST_ERROR**2
-            return ClassicalFit(z, coef, covariance, local) if is_finite else None
+            return ClassicalFit(z, coef, covariance, eta, local) if is_finite else None
         for _ in range(40):
             trial = likelihood.at(eta + change)
             if trial.loss <= local.loss + 1e-9 * (1 + abs(local.loss)):

@@ -59,4 +59,12 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
     return Outcome(values)
 
 
-POISSON = Family("poisson", "Poisson", _check, Poisson, link="log")
+def _overdispersion(y: Floats, residual: Floats, leverage: Floats) -> tuple[float, float, float]:
+    """Dean and Lawless's score test against the negative binomial."""
+    mu = y - residual
+    excess, variance = residual @ residual - y.sum() + leverage @ mu, 2 * mu @ mu
+    ratio = float(residual @ residual / (mu @ (1 - leverage)))
+    return ratio, excess / np.sqrt(variance), (4 * mu**2 + 8 * mu**3).sum() / variance**1.5
+
+
+POISSON = Family("poisson", "Poisson", _check, Poisson, link="log", overdispersion=_overdispersion)

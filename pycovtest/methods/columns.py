@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pycovtest.report import plots
-from pycovtest.report.base import Result, result
+from pycovtest.report.base import LOG_OF, Result, result
 
 
 def interval_headings(level: float | None) -> dict[str, str]:
@@ -30,7 +30,7 @@ class ColumnTest(Result):
 
     def _forest(self, ax: plots.Axes | None) -> plots.Axes:
         """The intervals of the 30 smallest p-values."""
-        rows = self.table.loc[self.table["log_p"].nsmallest(30).index.sort_values()]
+        rows = self.table.loc[self.table[LOG_OF[self.reported]].nsmallest(30).index.sort_values()]
         estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))
         title = f"{100 * (self.level or 0):g}% intervals"
         title = plots.part(title, len(rows), len(self.table), "most significant")

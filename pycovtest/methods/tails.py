@@ -55,18 +55,15 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
     return logs
 
 
-def log_calibrated_tail(statistic: Floats, ratio: Floats, df: Floats | float | None) -> Floats:
-    """The covariance statistic's tail given the next knot, which is ``ratio`` times its own.
+def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None) -> Floats:
+    """log P(|Z| > z, given |Z| > z ratio), for z^2 = ``squared``.
 
-    The statistic is z^2 (1 - ratio), for z the entering column's z value, which had to pass
-    z * ratio for the column to enter. So z is a truncated Gaussian. With sigma estimated on ``df``
-    degrees of freedom, it is a truncated t given z^2 + df, which is free of the null's sigma.
+    With sigma estimated apart from z on ``df`` degrees of freedom, Z is a t variable, and the test
+    is exact given z^2 + df, which is free of the true sigma. That condition moves the bound.
     """
-    positive = np.maximum(statistic, 0.0)
-    squared = positive / np.where(ratio < 1, 1 - ratio, np.inf)
     bound = squared * ratio**2
     if df is not None:
-        bound *= df / (df + positive * (1 + ratio))
+        bound = bound * df / (df + squared - bound)
     return np.minimum(log_f_tail(squared, 1, df) - log_f_tail(bound, 1, df), 0.0)
 
 

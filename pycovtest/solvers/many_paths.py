@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.compiled import vector_kernel
+from pycovtest.compiled import read_only, vector_kernel
 from pycovtest.solvers import kernels
 from pycovtest.solvers.complete_rows import complete_rows
 from pycovtest.solvers.gram import Gram
@@ -100,7 +100,8 @@ class BatchSteps:
     covariance: Floats  # <y, eta - eta_A>
     r_squared: Floats
     squared_norm: Floats  # of the coefficients, at the end of the step
-    rows: Ints  # (outcomes,), as is the next
+    rows: Ints  # (outcomes,), as are the next two
+    total_squares: Floats
     residual_squares: Floats  # of least squares on all columns, if that was asked for
 
 
@@ -179,8 +180,7 @@ class Batch:
         """Each outcome's mean, its sum of squares about that, and its product with Z."""
         (n, count), z = outcomes.shape, self.problem.columns.z
         means, total, linear = np.empty(count), np.empty(count), np.empty((count, z.shape[1]))
-        rows = np.ascontiguousarray(outcomes.T).view()
-        rows.flags.writeable = False
+        rows = read_only(outcomes.T)
         if z.size <= SMALL_DESIGN_CELLS:
             # One long call, which also spares two threads most of their waiting for each other.
             _center(rows, z.T, np.empty((1, n)), means, total, linear)
@@ -267,5 +267,6 @@ class Batch:
             r_squared=explained / sums.total[:, None],
             squared_norm=norm,
             rows=sums.rows,
+            total_squares=sums.total,
             residual_squares=np.where(ordinary, sums.residual, np.nan),
         )

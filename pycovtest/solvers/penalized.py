@@ -99,6 +99,11 @@ class Fit:
         """The likelihood at the fit."""
         return self.model.likelihood.at(self._predictor(self.coef))
 
+    @property
+    def eta(self) -> Floats:
+        """The linear predictor."""
+        return self._predictor(self.coef)
+
     def private(self) -> "Fit":
         """A copy that another thread can work from."""
         gram = self.homotopy.gram

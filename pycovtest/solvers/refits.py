@@ -98,12 +98,21 @@ def prepare_refits(fit: Fit) -> None:
     fit.homotopy.gram.fetch(fit.active, fit.homotopy.state, ahead=0)
 
 
-def already_without(fit: Fit, columns: Ints, with_regression: bool) -> Refits:
+def already_without(fit: Fit, columns: Ints) -> Refits:
     """The same for columns outside the active set, which need no refit."""
     homotopy, active = fit.homotopy, fit.active
     quad, factor = homotopy.gram.quad, homotopy.cholesky()
     half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
-    regression = dtrtrs(factor, half, lower=True, trans=1)[0] if with_regression else half[:0]
+    regression = dtrtrs(factor, half, lower=True, trans=1)[0]
     left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
     score, size = homotopy.state.corr[columns], np.full(len(columns), float(len(active)))
     return Refits(active, fit.coef[None, active], regression.T, score, left, size)
+
+
+def cross_products(fit: Fit, rows: Ints, columns: Ints) -> Floats:
+    """A block of Z'Z + diag(ridge), from the rows that are at hand if they are."""
+    quad, model = fit.homotopy.gram.quad, fit.model
+    if (quad.slot[rows] >= 0).all():
+        return quad.rows[quad.slot[rows][:, None], columns]
+    z = model.columns.z
+    return z[:, rows].T @ z[:, columns] + (rows[:, None] == columns) * model.ridge[columns]

@@ -277,6 +277,7 @@ def test_cross_validation_is_that_of_scikit_learn(diabetes):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.filterwarnings("ignore:The counts are overdispersed")  # by many weak signals
 def test_workers_change_nothing(family):
     x, data = sample(0, family, n=120, p=300, signals=40, strength=0.15)
     one, two = (ct.score_test(x, subset=range(80), n_jobs=jobs, **data).table for jobs in (1, 2))

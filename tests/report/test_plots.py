@@ -106,7 +106,7 @@ def test_score_path_is_solid_where_selected(diabetes):
     assert set(lines) == set(diabetes.x)
     for name, dotted in lines.items():
         solid = ax.lines[list(ax.lines).index(dotted) + 1]
-        assert_allclose(dotted.get_ydata(), heights(path.wide("log_p")[name])[order])
+        assert_allclose(dotted.get_ydata(), heights(path.wide("log_p_calibrated")[name])[order])
         assert (np.isfinite(solid.get_ydata()) == path.wide("selected")[name].iloc[order]).all()
 
 

@@ -69,7 +69,11 @@ def test_names_stay_text_everywhere(diabetes, kind):
 
 def test_plots_show_the_results_own_numbers(diabetes):
     test = ct.covariance_test(*diabetes)
-    assert "bmi, p = 8.1e-09" in [text.get_text() for text in test.plot().texts]
+    label = f"bmi, p = {test.table['p_calibrated'][0]:.1e}"
+    assert label in [text.get_text() for text in test.plot().texts]
+    cran = ct.covTest(ct.lars(*diabetes), *diabetes)
+    label = f"bmi, p = {cran.table['p_value'][0]:.1e}"
+    assert label in [text.get_text() for text in cran.plot().texts]
     p_values = [0.2, np.nan, 0.001, 0.6]
     ax = ct.qqpval(p_values)
     assert_allclose(ax.lines[-1].get_xydata(), -np.log10([[0.25, 0.001], [0.5, 0.2], [0.75, 0.6]]))

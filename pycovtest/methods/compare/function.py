@@ -28,6 +28,8 @@ from pycovtest.typing import (
     Vector,
 )
 
+CHECKS = ("uneven_variance", "overdispersion", "not_normal")
+
 
 @public
 def compare(
@@ -71,7 +73,9 @@ def compare(
         tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
         if design.family.has_sigma:
             tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
-    notes.repeat(caught)
+    # The tests share their checks of the errors, each with its own remedy. One of each will do.
+    first_of = {note.code: note for note in reversed(caught)}
+    notes.repeat(n for n in caught if n.code not in CHECKS or n is first_of[n.code])
     columns = standardize(design, "sd", notes)
     leave_out_collinear(design, columns, notes)
     tested, fixed = np.flatnonzero(columns.tested), columns.unpenalized

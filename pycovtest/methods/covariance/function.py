@@ -3,15 +3,16 @@
 from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
-from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
+from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
-from pycovtest.methods.covariance.statistic import CovariancePath
+from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
@@ -27,6 +28,7 @@ from pycovtest.typing import (
     Table,
     TableT,
     Ties,
+    Variance,
     Vector,
     VectorT,
 )
@@ -37,6 +39,8 @@ class _Keywords(TypedDict, total=False):
 
     data: Table | None
     event: object
+    variance: Variance
+    cluster: Vector | None
     seed: Seed
     p_adjust: Adjustment | None
     client: Any
@@ -100,6 +104,8 @@ def covariance_test(
     *,
     data: Table | None = None,
     event: object = None,
+    variance: Variance = "model",
+    cluster: Vector | None = None,
     seed: Seed = 0,
     p_adjust: Adjustment | None = ACROSS_OUTCOMES,
     client: Any = None,
@@ -112,6 +118,10 @@ def covariance_test(
     hypothesis is that A already holds every signal. T is compared with Exp(1), or with F(2, df)
     when sigma is estimated. Other families use the residual at the knot, and Exp(1).
 
+    That published ``p_value`` is too small in the far tail. Report ``p_calibrated``: the tail of
+    the entering column's z value, given that it beat the others. It holds on wide data and for
+    skewed outcomes too. The test warns if the variance is uneven, or counts are overdispersed.
+
     Parameters
     ----------
     x, y
@@ -122,8 +132,7 @@ def covariance_test(
     status, ties
         For Cox, where y holds the times: the events, and "efron" or "breslow".
     sigma : float or str, optional
-        The error standard deviation, or a method of `estimate_sigma`. By default least squares
-        estimates it, or on wide data the scaled lasso.
+        The error standard deviation, or a method of `estimate_sigma`. By default, "auto".
     lambda2 : float
         The elastic net's ridge, lambda2 |b|^2 / 2, on columns of standard deviation 1.
     steps : int, optional
@@ -132,6 +141,10 @@ def covariance_test(
         Covariates that are always in the model, and never tested.
     event : optional
         The value of y, or of status, that marks an event.
+    variance : "model" or "sandwich"
+        With the sandwich, ``p_calibrated`` holds under uneven variance and overdispersion.
+    cluster : labels, or a column's name, optional
+        Rows with one label may be dependent. It implies the sandwich.
     seed : int
         For the folds of a cross-validated sigma.
     p_adjust : str
@@ -157,12 +170,14 @@ def covariance_test(
     steps = None if steps is None else options.whole("steps", steps)
     request = admit("covariance_test", locals(), many_outcomes=True)
     design, notes = request.design, request.notes
+    kind = request.variance()
+    chosen = CovarianceOptions(request.sigma, lambda2, steps, kind == "sandwich", request.seed)
+    Clusters.of(design).warn_if_few(notes)
     if request.outcomes is not None:
-        return run_many(partial(CovariancePlan, request, lambda2, steps), request)
-    path = CovariancePath(design, notes, request.sigma, lambda2, steps, request.seed)
-    found, used = path.test(design, notes, request.n_jobs)
+        return run_many(partial(CovariancePlan, design, notes, chosen), request)
+    entries = CovariancePath(design, notes, chosen).test(design, notes, request.n_jobs)
     settings = {"lambda2": lambda2, "normalize": True, "intercept": True, "fitter": None}
-    result = covariance_result(found, design, used, True, notes, **settings)
-    if request.p_adjust:
-        result.table["p_adjusted"] = adjust_p(result.table["p_value"].to_numpy(), request.p_adjust)
+    result = covariance_result(entries, design, True, notes, kind, **settings)
+    for name, values in adjusted_columns(result.table, request.p_adjust).items():
+        result.table[name] = values
     return result

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
+from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.covariance.statistic import covariance_columns
+from pycovtest.methods.covariance.path import Entries
+from pycovtest.methods.robustness.checks import warn_of_variance
+from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.sequence import PathTest, step_table, tested_names
 from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
@@ -20,24 +23,38 @@ from pycovtest.report.base import result
 from pycovtest.report.table import Report
 from pycovtest.solvers.knots import ENTER
 
+REMEDY = 'p_calibrated from covariance_test with variance="sandwich"'
+
 
 @result
 class CovarianceTest(PathTest):
     """The covariance test, from `covTest` or `covariance_test`.
 
     ``results`` is CRAN's table, ``sigma`` the error standard deviation (1 outside least squares),
-    and ``null_dist`` the reference distribution.
+    and ``null_dist`` the reference distribution. Those belong to the published ``p_value``.
+    ``table`` also has ``p_calibrated``, which is the one to report.
     """
 
-    FIELDS = ("results", "sigma", "null.dist", "family", "corrected")
+    FIELDS = ("results", "sigma", "null.dist", "family", "corrected", "variance")
     HAS_COVARIANCES = True
 
     sigma: Sigma
     null_dist: str
     family: str
     corrected: bool
+    variance: str  # behind p_calibrated
     steps: Steps
     settings: Mapping[str, Any]  # of the path
+
+    @property
+    def reported(self) -> str:
+        """The column of p-values that stars, plots and selection go by: CRAN's, for `covTest`."""
+        return "p_value" if self.settings["fitter"] else "p_calibrated"
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether a sandwich variance was asked for, which only ``p_calibrated`` uses."""
+        return self.variance == "sandwich"
 
     @cached_property
     def results(self) -> pd.DataFrame:
@@ -54,25 +71,29 @@ class CovarianceTest(PathTest):
         after = [f"Null distribution: {self.null_dist}"]
         if self.data.family.has_sigma:
             after.append(self.sigma.describe())
+        if self.is_robust:
+            clusters = Clusters.of(self.data).describe()
+            after.append(
+                f"Calibrated: by the sandwich variance{clusters}. P-value does not use it."
+            )
+        tests = p_value_headings(self.table, self.reported)
+        for name, heading in tests.items():
+            rows = rows.assign(**{heading: self.table[name].to_numpy()})
         return Report(
             f"Covariance test for the {penalty} ({self.data.family.label})",
             rows,
             after=[*after, *more],
-            kinds={"Drop_in_covariance": "statistic", "P-value": "p", "P(adjusted)": "p"},
-            starred="P(adjusted)" if "P(adjusted)" in rows else "P-value",
+            kinds={"Drop_in_covariance": "statistic", **dict.fromkeys(tests.values(), "p")},
+            starred=[*tests.values()][-1],
         )
 
     def _report(self) -> Report:
-        if "p_adjusted" not in self.table:
-            return self._described(self.results)
-        adjusted = {"P(adjusted)": self.table["p_adjusted"].to_numpy()}
-        return self._described(self.results.assign(**adjusted))
+        return self._described(self.results)
 
     def _summary(self) -> Report:
         fit = "R-squared" if self.data.family.has_sigma else "Dev.ratio"
         headings = {"step": "Step", "action": "Action", "lambda": "Lambda", "r_squared": fit}
-        tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
-        rows = self._rows({**headings, "statistic": "Drop_in_covariance", **tests})
+        rows = self._rows({**headings, "statistic": "Drop_in_covariance"})
         lines = ["Null hypothesis at each step: every true signal is already in the model."]
         if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
@@ -100,27 +121,32 @@ class CovarianceTest(PathTest):
         plots.coefficient_path(position, coef, labels, label, "", ax, falling=xvar == "lambda")
         entries = self.table[steps.kind == ENTER]
         places = position[steps.knot[steps.kind == ENTER]]
-        plots.label_knots(ax, places, entries["variable"].tolist(), entries["p_value"].to_numpy())
+        plots.label_knots(
+            ax, places, entries["variable"].tolist(), entries[self.reported].to_numpy()
+        )
         return ax
 
 
 def covariance_result(
-    steps: Steps, design: Design, sigma: Sigma, corrected: bool, notes: Notes, **settings: Any
+    entries: Entries,
+    design: Design,
+    corrected: bool,
+    notes: Notes,
+    variance: str = "model",
+    **settings: Any,
 ) -> CovarianceTest:
     """The result of `covariance_test` or `covTest`."""
+    warn_of_variance(entries.check, design, REMEDY, notes)
+    sigma = entries.sigma
     return CovarianceTest(
-        table=step_table(
-            steps,
-            design,
-            **covariance_columns(steps.statistic, sigma.df),
-            r_squared=steps.r_squared,
-        ),
+        table=step_table(entries.steps, design, **entries.columns),
         variables=tested_names(design),
         sigma=sigma,
         null_dist="Exp(1)" if sigma.df is None else f"F(2,{sigma.df:.10g})",
         family=design.family.name,
         corrected=corrected,
-        steps=steps,
+        variance=variance,
+        steps=entries.steps,
         settings=settings,
         notes=tuple(notes),
         data=design,

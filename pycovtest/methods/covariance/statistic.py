@@ -13,21 +13,19 @@ import numpy as np
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.sigma.estimators import EXACT_FIT, resolve_sigma
+from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.steps import Steps, steps_of
 from pycovtest.methods.tails import log_covariance_tail
 from pycovtest.notes import Notes
-from pycovtest.solvers.curved import CurvedPath, Stops, follow_curve, unused_collinear
+from pycovtest.solvers.curved import CurvedPath, unused_collinear
 from pycovtest.solvers.least_squares import (
     GaussianPath,
     LeastSquares,
-    follow_path,
-    least_squares,
     residual_squares,
     spanned_columns,
 )
-from pycovtest.solvers.model import TOKEN_RIDGE, Model, own_information
-from pycovtest.solvers.scaling import Unit, standardize, warn_collinear
+from pycovtest.solvers.model import Model, own_information
+from pycovtest.solvers.scaling import warn_collinear
 
 RIDGE_BIAS = (
     "lambda2 shrinks strong signals so much that part of them stays in the residual, which makes "
@@ -54,10 +52,13 @@ def covariance_statistic(covariance: Floats, factor: float, sigma: Floats | floa
     return covariance * (factor / sigma / sigma)
 
 
-def covariance_columns(statistic: Floats, df: Floats | float | None) -> dict[str, Floats]:
-    """T and its p-value: by Exp(1), or F(2, df) where sigma is estimated on ``df``."""
+def covariance_columns(
+    statistic: Floats, df: Floats | float | None, log_calibrated: Floats
+) -> dict[str, Floats]:
+    """T and its p-values. The published one is by Exp(1), or F(2, df) if sigma is estimated."""
     log_p = log_covariance_tail(statistic, df)
-    return {"statistic": statistic, "p_value": np.exp(log_p), "log_p": log_p}
+    calibrated = {"p_calibrated": np.exp(log_calibrated), "log_p_calibrated": log_calibrated}
+    return {"statistic": statistic, "p_value": np.exp(log_p), "log_p": log_p, **calibrated}
 
 
 def gaussian_steps(
@@ -101,43 +102,3 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     if is_ridge_biased(ridge, information, norm, design.n):
         notes.warn("ridge_bias", RIDGE_BIAS)
     return replace(steps, statistic=steps.statistic * ridge_factor(ridge, information))
-
-
-class CovariancePath:
-    """The corrected test on one set of predictors, for any outcome on all of their rows."""
-
-    def __init__(
-        self,
-        design: Design,
-        notes: Notes,
-        sigma: Sigma | str | None,
-        lambda2: float,
-        steps: int | None,
-        seed: int,
-    ) -> None:
-        self.sigma, self.lambda2, self.steps, self.seed = sigma, lambda2, steps, seed
-        self.problem: LeastSquares | None = None
-        if not design.family.has_sigma:
-            ones, keep = design.family.has_intercept, lambda2 > TOKEN_RIDGE
-            self.columns = standardize(design, "sd", notes, ones=ones, keep_duplicates=keep)
-            return
-        # lars scales columns to length 1 and lars.en to standard deviation 1. Lambda follows each.
-        unit: Unit = "sd" if lambda2 else "length"
-        self.columns = standardize(design, unit, notes, keep_duplicates=lambda2 > 0)
-        self._y = design.y if len(design.y) else np.zeros(design.n)
-        self.problem = least_squares(self.columns, self._y, lambda2)
-
-    def on_other_rows(self, design: Design, notes: Notes) -> "CovariancePath":
-        """The same test, for an outcome that has only some of the rows."""
-        return CovariancePath(design, notes, self.sigma, self.lambda2, self.steps, self.seed)
-
-    def test(self, design: Design, notes: Notes, n_jobs: int = 1) -> tuple[Steps, Sigma]:
-        """The tests of a design's outcome, and the sigma that they use."""
-        if self.problem is None:
-            model = Model(self.columns, design.likelihood(), self.lambda2 * self.columns.tested)
-            curve = follow_curve(model, Stops(self.steps or 50 * design.p + 100), tests=True)
-            return curved_steps(design, model, curve, notes).first(self.steps), Sigma(1.0)
-        problem = self.problem if design.y is self._y else self.problem.for_outcome(design.y)
-        sigma = resolve_sigma(self.sigma, design, problem, self.seed, n_jobs)
-        path = follow_path(problem, "lasso", self.steps, tests=True)
-        return gaussian_steps(design, problem, path, sigma, notes).first(self.steps), sigma

@@ -5,18 +5,24 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.debiased.result import DebiasedTest
-from pycovtest.methods.debiased.statistic import Nodewise, debias
+from pycovtest.methods.debiased.statistic import Nodewise, debias, sandwich_spread
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.skew import warn_of_errors
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
-from pycovtest.methods.tails import critical_value, log_chi2_tail
+from pycovtest.methods.sigma.estimators import EXACT_FIT
+from pycovtest.methods.tails import critical_value, log_f_tail
 from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
 from pycovtest.typing import (
     Adjustment,
@@ -26,8 +32,12 @@ from pycovtest.typing import (
     Seed,
     SigmaLike,
     Table,
+    Variance,
     Vector,
 )
+
+# From this many degrees of freedom on, sigma is taken as known, as R's hdi takes it.
+ENOUGH_DF = 30
 
 
 def _reused(nodewise: Any, design: Design) -> Nodewise:
@@ -55,6 +65,8 @@ def debiased_test(
     nodewise_lambda: float | None = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    variance: Variance = "model",
+    cluster: Vector | None = None,
     p_adjust: Adjustment | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
@@ -69,6 +81,9 @@ def debiased_test(
     ----------
     x, y, data, adjust, lambda_, level, p_adjust, seed, n_jobs, verbose
         As in `score_test`, and so is ``sigma``. The defaults follow R's hdi.
+    variance, cluster
+        As in `covariance_test`. The sandwich takes the place of sigma, and has a t distribution
+        with Satterthwaite's degrees of freedom, given in the column ``df``.
     nodewise : optional
         An earlier result on the same x, or its ``nodewise``. This skips nearly all the work.
     nodewise_lambda : float, optional
@@ -87,6 +102,10 @@ def debiased_test(
     if nodewise is not None and nodewise_lambda is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
     p, level, verbose = design.p, cast(float, request.level), request.verbose
+    is_robust = request.variance() == "sandwich"
+    if is_robust and sigma is not None:
+        raise InputError("The sandwich variance takes the place of sigma. Leave sigma out.")
+    Clusters.of(design).warn_if_few(notes)
     check_memory(4 * design.n * p, "The nodewise fits")
     chosen = ScoreOptions(
         lambda_option(lambda_, design, notes), sigma=request.sigma or "residual", seed=seed
@@ -119,8 +138,24 @@ def debiased_test(
             "undefined_test",
             f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.",
         )
-    estimate, error = estimate[plan.shown], error[plan.shown] * (used or np.nan)
-    log_p, reach = log_chi2_tail((estimate / error) ** 2), critical_value(level) * error
+    signals, rows = Signals(design, columns), plan.shown
+    if used and not isinstance(request.sigma, Sigma) and signals.is_exact(2 * fit.local.loss):
+        used = Sigma(0.0, used.method, used.df)
+        notes.warn("exact_fit", EXACT_FIT)
+    estimate, error, df = estimate[rows], error[rows], None
+    sd: Any = used or np.nan
+    if is_robust and used:
+        sd, df = sandwich_spread(
+            signals, rows, nodewise.residuals[:, rows], estimate / error / used
+        )
+    elif used.df is not None and used.df < ENOUGH_DF:
+        df = np.full(len(rows), float(used.df))
+    error = error * sd
+    log_p = log_f_tail((estimate / error) ** 2, 1, df)
+    reach = error * (critical_value(level) if df is None else stdtrit(df, (1 + level) / 2))
+    if used and not is_robust:
+        squared = (estimate / error) ** 2
+        warn_of_errors(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
     table = {
         "variable": np.array(design.names, dtype=object)[plan.shown],
         "estimate": estimate,
@@ -131,6 +166,8 @@ def debiased_test(
         "lower": estimate - reach,
         "upper": estimate + reach,
     }
+    if df is not None:
+        table["df"] = df
     if request.p_adjust:
         table["p_adjusted"] = adjust_p(table["p_value"], request.p_adjust)
     return DebiasedTest(
@@ -138,6 +175,7 @@ def debiased_test(
         level=level,
         lambda_=fit.lambda_ / design.n,
         sigma=used,
+        variance="sandwich" if is_robust else "model",
         nodewise=nodewise,
         notes=tuple(notes),
         data=design,

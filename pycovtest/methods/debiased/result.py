@@ -4,6 +4,7 @@ from typing import Any
 
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.robustness.sandwich import describe_variance
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.table import Report, shown
@@ -13,21 +14,27 @@ from pycovtest.report.table import Report, shown
 class DebiasedTest(ColumnTest):
     """The debiased lasso, from `debiased_test`. ``nodewise`` can be passed to another call."""
 
-    FIELDS = ("lambda", "sigma", "level")
+    FIELDS = ("lambda", "sigma", "level", "variance")
 
     lambda_: float
     sigma: Sigma
+    variance: str
     nodewise: Any
 
     def _report(self, *more: str) -> Report:
-        headings = {**interval_headings(self.level), "std_error": "Std. Error", "statistic": "z"}
+        headings = {
+            **interval_headings(self.level),
+            "std_error": "Std. Error",
+        }
+        statistic = "t" if "df" in self.table else "z"
+        headings |= {"statistic": statistic, "df": "Df"}
         tests = {"p_adjusted": "P(adjusted)", "p_value": "P-value"}
         lambdas = f"Lambda: {self.lambda_:.5g}; nodewise lambda: {self.nodewise.lambda_:.5g}"
         return Report(
             "Debiased lasso (low-dimensional projection estimator)",
             shown(self.table, "variable", headings | tests),
-            after=[lambdas, self.sigma.describe(), *more],
-            kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
+            after=[lambdas, describe_variance(self.variance, self.sigma, self.data), *more],
+            kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
         )
 

@@ -9,6 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.methods.robustness.checks import significant_columns
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.tails import log_chi2_tail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,3 +38,16 @@ def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Float
     slope = np.einsum("ij,ij->j", residuals, z)
     slope[slope <= 1e-10 * len(z)] = np.nan
     return coef + r @ residuals / slope, np.linalg.norm(residuals, axis=0) / slope
+
+
+def sandwich_spread(
+    signals: Signals, columns: Ints, residuals: Floats, z: Floats
+) -> tuple[Floats, Floats]:
+    """What replaces sigma for each column, and its df, from nodewise residuals and z values."""
+    fit = signals.fit_with(significant_columns(columns, log_chi2_tail(z**2)))
+    assert fit is not None, "least squares on independent columns exists"
+    lengths = np.linalg.norm(residuals, axis=0)
+    variance, df = Clusters.of(signals.design).wald(
+        fit, residuals / np.where(lengths > 0, lengths, np.inf)
+    )
+    return np.sqrt(np.where(variance > 0, variance, np.nan)), df

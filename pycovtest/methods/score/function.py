@@ -8,6 +8,7 @@ from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
 from pycovtest.families import DEFAULT_FAMILY
+from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.many import ManyScorePlan
 from pycovtest.methods.score.options import (
     DEFAULT_LEVEL,
@@ -44,6 +45,7 @@ class _Keywords(TypedDict, total=False):
     data: Table | None
     ties: Ties
     event: object
+    cluster: Vector | None
     lambda2: float | None
     subset: ColumnSelection | None
     p_adjust: Adjustment | None
@@ -123,6 +125,7 @@ def score_test(
     data: Table | None = None,
     ties: Ties = "efron",
     event: object = None,
+    cluster: Vector | None = None,
     lambda2: float | None = None,
     subset: ColumnSelection | None = None,
     p_adjust: Adjustment | None = None,
@@ -138,9 +141,13 @@ def score_test(
     |T| > sqrt(n) lambda. The null hypothesis is that T has mean 0. It depends on lambda: at 0 it
     is that of multiple regression, and for a large lambda that of simple regression.
 
+    The published ``p_value`` takes the other selected columns as fixed, and can be far too small
+    beside a near copy of x, or for a skewed outcome. Report ``p_calibrated``, which allows for
+    both. The test warns if the variance is uneven, or counts are overdispersed.
+
     Parameters
     ----------
-    x, y, data, family, status, ties, event, adjust, client
+    x, y, data, family, status, ties, event, adjust, cluster, client
         As in `covariance_test`. Several columns of y test each of them.
     lambda_ : float, str, or a glmnet, cv.glmnet or scikit-learn lasso fit
         "cv" takes the least cross-validated error, and "cv1se" the largest lambda within a
@@ -186,6 +193,7 @@ def score_test(
     given = {**locals(), "p_adjust": p_adjust or ACROSS_OUTCOMES}
     request = admit("score_test", given, many_outcomes=True)
     design, notes, chosen = request.design, request.notes, score_options(request, given)
+    Clusters.of(design).warn_if_few(notes)
     if request.outcomes is not None:
         return run_many(partial(ManyScorePlan, design, notes, chosen), request)
     return plan_for(design, notes, chosen).run(design, notes, request.n_jobs, request.verbose)

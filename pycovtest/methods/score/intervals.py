@@ -11,21 +11,16 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.score.statistic import (
-    MODEL,
-    MODEL_CONSERVATIVE,
-    SCORE,
-    SPANNED,
-    Recipe,
-    scores_at,
-)
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.score.statistic import SPANNED, Recipe, scores_at
+from pycovtest.methods.score.table import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.solvers.penalized import Fit
 from pycovtest.workers import blocks, run_tasks
 
 COLUMNS_PER_TASK = 32
 
 
-def _interval(fit: Fit, j: int, row: int, null: Floats, width: float) -> Floats:
+def _interval(fit: Fit, j: int, row: int, null: Floats, width: float, recipe: Recipe) -> Floats:
     """Estimate, lower and upper end. ``null`` is the column's part of the table of scores."""
     found = np.full(3, np.nan)
     root_n = np.sqrt(len(fit.model.columns.z))
@@ -35,7 +30,6 @@ def _interval(fit: Fit, j: int, row: int, null: Floats, width: float) -> Floats:
         return found
     found[0] = free.coef[j]
     # The variance is taken at the estimate, since that at 0 is wrong far from 0.
-    recipe = Recipe(sandwich=row not in (MODEL, MODEL_CONSERVATIVE))
     table = scores_at(free, np.array([j]), recipe)[:, 0]
     if not table[MODEL] > SPANNED * table[MODEL_CONSERVATIVE] or not table[row] > 0:
         return found
@@ -56,14 +50,17 @@ def score_intervals(
     table: Floats,
     row: int,
     width: float,
+    clusters: Clusters | None,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> Floats:
-    """(3, p) on the scale of x. ``width`` is the normal quantile, times sigma if it applies."""
+    """(3, p) on the scale of x. ``width`` is the critical value, times sigma if it applies."""
+
+    recipe = Recipe(sandwich=row not in (MODEL, MODEL_CONSERVATIVE), clusters=clusters)
 
     def work(chosen: Ints) -> list[Floats]:
         own = fit.private()
-        return [_interval(own, j, row, table[:, j], width) for j in chosen]
+        return [_interval(own, j, row, table[:, j], width, recipe) for j in chosen]
 
     tasks = [columns[part] for part in blocks(len(columns), COLUMNS_PER_TASK)]
     parts = run_tasks(

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Ints
+from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
+from pycovtest.methods.robustness.checks import dispersion
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.score.groups import group_table
 from pycovtest.methods.score.intervals import score_intervals
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import ROWS, SCORE, Recipe, group_statistic, score_table
+from pycovtest.methods.score.statistic import Recipe, score_table
+from pycovtest.methods.score.table import ROWS, SCORE, empty_table
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import folds_for
@@ -71,13 +76,28 @@ class LassoPlan(ScorePlan):
             return null.at(found.cautious), f"{how}, plus one standard error", frame
         return null.at(found.best), how, frame
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
+    def recipe(self, signals: Signals, sigma: Sigma) -> Recipe:
+        """What the table of scores must hold."""
+        options = self.options
+        is_sandwich = "sandwich" in options.variance
+        return Recipe(
+            options.corrected,
+            sandwich=is_sandwich or not self.many,
+            clusters=self.clusters if self.clusters.are_declared else None,
+            calibrate=options.variance,
+            scale=1.0 if is_sandwich else sigma**2 * max(dispersion(signals).ratio, 1.0),
+        )
+
+    def _analyse(
+        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+    ) -> Analysis:
+        design = signals.design
         options, p = self.options, design.p
         fit, chosen_by, curve = self.fit(design, notes, n_jobs, verbose)
         coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
         sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]
-        recipe = Recipe(options.corrected, sandwich=not self.many or "sandwich" in options.variance)
+        recipe = self.recipe(signals, sigma)
         found = Analysis(
             lambda_=fit.lambda_ / design.n if chosen_by else float(options.lambda_),
             coef=coef,
@@ -92,12 +112,14 @@ class LassoPlan(ScorePlan):
         )
         if options.groups is not None:
 
-            def test_group(columns: Ints) -> tuple[float, int]:
+            def test_group(columns: Ints) -> tuple[Floats, int]:
                 usable = columns[self.columns.usable[columns]]
-                return group_statistic(fit.private(), usable, row) if len(usable) else (np.nan, 0)
+                if not len(usable):
+                    return empty_table(1)[:, 0], 0
+                return group_table(fit.private(), usable, recipe)
 
             groups = options.groups.values()
-            found.groups = run_tasks(
+            done = run_tasks(
                 test_group,
                 groups,
                 n_jobs=n_jobs,
@@ -106,8 +128,9 @@ class LassoPlan(ScorePlan):
                 processes=True,
                 only_if_long=True,
             )
+            found.set_groups(done)
         elif options.level is not None:
-            width = critical_value(options.level) * (
+            width = critical_value(options.level, self.scores(found).df(options.variance)) * (
                 1.0 if "sandwich" in options.variance else sigma
             )
             chosen = self.tested if width > 0 else self.tested[:0]
@@ -119,6 +142,8 @@ class LassoPlan(ScorePlan):
                     "With this many columns, only those that are selected or significant get an "
                     "estimate and an interval. Name others in subset.",
                 )
-            found.intervals = score_intervals(fit, chosen, found.table, row, width, n_jobs, verbose)
+            found.intervals = score_intervals(
+                fit, chosen, found.table, row, width, recipe.clusters, n_jobs, verbose
+            )
         self._warn_undefined(found, notes)
         return found

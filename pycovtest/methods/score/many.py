@@ -7,13 +7,14 @@ import pandas as pd
 
 from pycovtest.batch.plan import Plan
 from pycovtest.data.design import Design
+from pycovtest.methods.robustness.many import mark_outcomes
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.penalties import plan_for
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 
 FAR_TAIL = (
-    "Where columns are correlated, the smallest p-values are too small, and a correction across "
-    'outcomes inherits that. variance="conservative" avoids it.'
+    "Where columns are correlated, the smallest published p-values are too small, and a correction "
+    "across outcomes inherits that. Use p_calibrated."
 )
 
 
@@ -33,8 +34,9 @@ class ManyScorePlan(Plan):
         groups = self.shared.options.groups
         return self.design.names if groups is None else tuple(groups)
 
-    def review(self, table: pd.DataFrame, notes: Notes) -> None:
-        super().review(table, notes)
+    def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
+        super().review(table, notes, remarks)
+        mark_outcomes(table, self.design, self.shared.remedy, notes, remarks)
         options = self.shared.options
         if (
             options.penalty != "ridge"
@@ -46,10 +48,13 @@ class ManyScorePlan(Plan):
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options
         plan = self.shared if design.n == self.design.n else plan_for(design, notes, options)
+        if plan is not self.shared:
+            plan.clusters.warn_if_few(notes)
         found = plan.analyse(design, notes, 1, False)
         columns = plan.tidy(found)
         count = len(columns["variable"])
         columns["variable"] = plan.shown if options.groups is None else np.arange(count)
         explained = 1 - found.loss / design.likelihood().at(np.zeros(design.n)).loss
         each = {"lambda": found.lambda_, "r_squared": explained, "sigma": float(found.sigma)}
+        each["variance_doubt"] = found.check.p_value
         return columns | {name: np.full(count, value) for name, value in each.items()}

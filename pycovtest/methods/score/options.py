@@ -18,9 +18,8 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.result import PENALTIES
-from pycovtest.methods.score.statistic import (
-    ROWS,
-)
+from pycovtest.methods.score.table import ROWS
+from pycovtest.methods.sigma.estimators import is_enough
 from pycovtest.notes import Notes
 
 DEFAULT_LEVEL = 0.95
@@ -128,7 +127,8 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         given["groups"] is not None or penalty == "scad"
     ):
         options.warn_unused("level", "groups, and SCAD, have no intervals", notes)
-    if sigma is None and is_tuned and design.family.has_sigma and design.p >= design.n:
+    is_wide = not is_enough(design.n - design.p - 1, design.n)
+    if sigma is None and is_tuned and design.family.has_sigma and is_wide:
         # On wide data cross-validation can choose a fit whose residuals understate sigma.
         sigma = "auto"
     return ScoreOptions(

@@ -1,5 +1,6 @@
 """The score test along a grid of lambdas."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,27 @@ from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
+from pycovtest.methods.robustness.checks import (
+    check_variance,
+    significant_columns,
+    warn_of_variance,
+)
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.skew import resampled_columns
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, is_fit
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
-from pycovtest.methods.score.statistic import (
+from pycovtest.methods.score.statistic import score_table
+from pycovtest.methods.score.table import (
+    CALIBRATED,
+    NOT_NORMAL,
     ROWS,
     SCORE,
-    Recipe,
+    TABLE_ROWS,
     Scores,
     chi_square_test,
-    score_table,
 )
 from pycovtest.notes import Notes
 from pycovtest.report import plots
@@ -61,6 +72,11 @@ class ScorePath(Result):
     log_boundary: Floats
 
     @property
+    def reported(self) -> str:
+        """The column of p-values that is printed and plotted."""
+        return "p_calibrated"
+
+    @property
     def boundary(self) -> Floats:
         """The conservative p-value below which the lasso selects. NaN outside least squares."""
         return np.exp(self.log_boundary)
@@ -73,14 +89,14 @@ class ScorePath(Result):
 
     def _report(self, *more: str) -> Report:
         rows = np.unique(np.linspace(0, len(self.lambda_) - 1, 6).round().astype(int))
-        table = self.wide().iloc[rows].T
+        table = self.wide(self.reported).iloc[rows].T
         table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
-        after = [f"Variance: {self.variance}"]
+        after = [f"Variance: {self.variance}{Clusters.of(self.data).describe()}"]
         after += [self.sigma.describe()] if self.data.family.has_sigma else []
         return Report(
             f"Penalized score tests along the lasso path ({self.data.family.label})",
             table,
-            before=[f"P-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
+            before=[f"Calibrated p-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
             after=[*after, *more],
             kinds=dict.fromkeys(table.columns, "p"),
         )
@@ -89,14 +105,14 @@ class ScorePath(Result):
         return self._report(NULL_HYPOTHESIS)
 
     def plot(self, variance: str | None = None, ax: plots.Axes | None = None) -> plots.Axes:
-        """P-values against lambda, solid where the variable is selected.
+        """Calibrated p-values against lambda, solid where the variable is selected.
 
         ``variance="conservative"`` adds the lasso's decision boundary, which a line crosses
         exactly where its variable enters.
         """
         variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
         ax, order = plots.axes(ax), np.argsort(self.lambda_)
-        column = "log_p" if variance == self.variance else "log_p_conservative"
+        column = "log_p_conservative" if variance == "conservative" else "log_p_calibrated"
         heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
         selected = self.wide("selected").iloc[order]
         # In column order, so that a variable keeps its colour whichever the variance.
@@ -151,6 +167,7 @@ def score_path(
     data: Table | None = None,
     ties: Ties = "efron",
     event: object = None,
+    cluster: Vector | None = None,
     seed: Seed = 0,
     verbose: bool | None = None,
 ) -> ScorePath:
@@ -171,7 +188,7 @@ def score_path(
     design, notes, n_jobs = request.design, request.notes, request.n_jobs
     n, verbose = design.n, request.verbose
     kind = request.variance([name for name in ROWS if name != "mixed"])
-    chosen = ScoreOptions(sigma=request.sigma or "auto", seed=request.seed)
+    chosen = ScoreOptions(sigma=request.sigma or "auto", variance=kind, seed=request.seed)
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
     grid, rows = _grid(lambdas, design, notes, fit.lambda_ / n), plan.shown
@@ -179,22 +196,34 @@ def score_path(
         raise InputError(
             "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."
         )
-    check_memory(16 * len(grid) * design.p, "The table", "Use fewer lambdas.")
+    check_memory(20 * len(grid) * design.p, "The table", "Use fewer lambdas.")
     tables, coefs = (
-        np.full((len(grid), 5, len(rows)), np.nan),
+        np.full((len(grid), TABLE_ROWS, len(rows)), np.nan),
         np.full((len(grid), len(rows)), np.nan),
     )
-    recipe = Recipe(sandwich="sandwich" in kind)
+    signals, tested, is_sandwich = Signals(design, plan.columns), plan.tested, "sandwich" in kind
+    recipe = replace(plan.recipe(signals, used), sandwich=is_sandwich)
+    plan.clusters.warn_if_few(notes)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
             fit = fit.at(n * grid[k])
-            tables[k] = score_table(fit, plan.tested, recipe, n_jobs, False)[:, rows]
+            found = score_table(fit, tested, recipe, n_jobs, False)
+            if design.family.has_sigma and not is_sandwich:
+                found[NOT_NORMAL, tested] = resampled_columns(
+                    signals, tested, found[CALIBRATED, tested]
+                )
+            tables[k] = found[:, rows]
             coefs[k] = fit.coef[rows] / plan.columns.scale[rows]
     except ConvergenceError as error:
         notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
-    scores = Scores(tables.transpose(1, 0, 2).reshape(5, -1), used)
-    statistic, log_p = scores.test(kind)
-    if (np.isnan(statistic) & ~np.isnan(scores.table[SCORE])).any() and used:
+    flat = tables.transpose(1, 0, 2).reshape(TABLE_ROWS, -1)
+    scores = Scores(flat, used, plan.clusters, plan.few_df(used))
+    tests = scores.columns(kind)
+    if used and not is_sandwich:
+        significant = significant_columns(np.tile(rows, len(grid)), tests["log_p"])
+        remedy = 'p_calibrated from score_path with variance="sandwich"'
+        warn_of_variance(check_variance(signals, significant), design, remedy, notes)
+    if (np.isnan(tests["statistic"]) & ~np.isnan(flat[SCORE])).any() and used:
         notes.add(
             "undefined_test", "A test is NaN where the fit without its column spans that column."
         )
@@ -204,15 +233,14 @@ def score_path(
         "variable": np.tile(np.array(design.names, dtype=object)[rows], len(grid)),
         "coefficient": coefs.ravel(),
         "score": scores.table[SCORE],
-        "statistic": statistic,
-        "p_value": np.exp(log_p),
-        "log_p": log_p,
+        **tests,
         "selected": np.nan_to_num(coefs).ravel() != 0,
         "p_conservative": np.exp(conservative),
         "log_p_conservative": conservative,
     }
+    scale = used**2 if design.family.has_sigma else np.nan
     # The lasso selects a column exactly when its squared score passes n lambda^2.
-    boundary = chi_square_test(n * grid**2, used**2 if design.family.has_sigma else np.nan)[1]
+    boundary = chi_square_test(n * grid**2, scale, 1, scores.residual_df)[1]
     return ScorePath(
         table=pd.DataFrame(table),
         lambda_=grid,

@@ -1,26 +1,44 @@
 """What the penalties share: the scaled columns, sigma, and the way from scores to a result."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats
-from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, listing
+from pycovtest.methods.robustness.checks import (
+    Check,
+    check_variance,
+    significant_columns,
+    warn_of_variance,
+)
+from pycovtest.methods.robustness.saddlepoint import SMALLEST_SQUARE
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.skew import resampled_columns, resampled_squares
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.result import KINDS, PenalizedFit, ScoreTest
-from pycovtest.methods.score.statistic import (
+from pycovtest.methods.score.table import (
+    CALIBRATED,
+    NOT_NORMAL,
     ROWS,
     SCORE,
     Scores,
-    chi_square_test,
 )
-from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by, without_rounding
+from pycovtest.methods.sigma.estimators import (
+    EXACT_FIT,
+    FEW_DF,
+    is_enough,
+    sigma_by,
+    without_rounding,
+)
 from pycovtest.notes import Notes
 from pycovtest.r_names import python_name
 from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
@@ -33,7 +51,7 @@ class Analysis:
     lambda_: float
     coef: Floats
     residual: Floats
-    table: Floats  # (5, p), as `score_table` gives it
+    table: Floats  # as `score_table` gives it
     sigma: Sigma
     loss: float
     intercept: float
@@ -42,12 +60,14 @@ class Analysis:
     cv: pd.DataFrame | None = None
     residual_df: float | None = None  # of a t test, where that is exact
     intervals: Floats | None = None  # (3, p)
-    groups: list[tuple[float, int]] = field(default_factory=list)
+    group_table: Floats | None = None  # a column for each group, as `group_table` gives it
+    ranks: Ints | None = None  # of the groups
+    check: Check = field(default_factory=Check)
 
-    @property
-    def scores(self) -> Scores:
-        """The table, with its sigma."""
-        return Scores(self.table, self.sigma, self.residual_df)
+    def set_groups(self, found: Sequence[tuple[Floats, int]]) -> None:
+        """Keep each group's column and rank."""
+        self.group_table = np.column_stack([column for column, _ in found])
+        self.ranks = np.array([rank for _, rank in found], dtype=np.int64)
 
 
 class ScorePlan(ABC):
@@ -58,17 +78,80 @@ class ScorePlan(ABC):
     ) -> None:
         self.options, self.design, self.many = options, design, many
         self.columns = columns = self._scale(notes)
+        self.clusters = Clusters.of(design)
         self.shown = np.setdiff1d(np.arange(design.p), design.fixed)
         asked = self.shown if options.subset is None else options.subset
         self.tested = asked[columns.tested[asked]]
+
+    @property
+    def remedy(self) -> str:
+        """What holds where the model's variance does not."""
+        lasso = "" if self.options.penalty in ("lasso", "elastic_net") else 'penalty="lasso" and '
+        return f'p_calibrated from score_test with {lasso}variance="sandwich"'
 
     @abstractmethod
     def _scale(self, notes: Notes) -> Columns:
         """The columns, with x'x = n."""
 
     @abstractmethod
+    def _analyse(
+        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+    ) -> Analysis:
+        """Fit and test one outcome, as this penalty does."""
+
     def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
-        """Fit and test one outcome."""
+        """Fit and test one outcome, calibrate its tests, and check their assumptions."""
+        signals, options = Signals(design, self.columns), self.options
+        found = self._analyse(signals, notes, n_jobs, verbose)
+        if design.family.has_sigma and not isinstance(options.sigma, Sigma):
+            self._flag_exact_fit(found, signals, notes)
+        if "sandwich" in options.variance or not found.sigma:
+            return found
+        table, tested = found.table, self.tested
+        if design.family.has_sigma and found.group_table is None:
+            table[NOT_NORMAL, tested] = resampled_columns(
+                signals, tested, table[CALIBRATED, tested]
+            )
+        elif design.family.has_sigma:
+            self._resample_groups(found, signals)
+        log_p = self.scores(found).test(options.variance)[1]
+        found.check = check_variance(signals, significant_columns(tested, log_p[tested]))
+        return found
+
+    def _flag_exact_fit(self, found: Analysis, signals: Signals, notes: Notes) -> None:
+        """The penalty leaves a residual even where y has no error, and that is no sigma."""
+        if not found.sigma or not signals.is_exact(2 * found.loss):
+            return
+        if self.options.r_table:
+            found.table[CALIBRATED] = np.nan
+            notes.warn(
+                "exact_fit",
+                "y is fitted without error, so CRAN's p-values reflect only the penalty, and "
+                "p_calibrated is NaN. Check that no column is a copy of y, or give resvar.",
+            )
+            return
+        found.sigma = Sigma(0.0, found.sigma.method, found.sigma.df)
+        if found.intervals is not None:
+            found.intervals[:] = np.nan
+        notes.warn("exact_fit", EXACT_FIT)
+
+    def _resample_groups(self, found: Analysis, signals: Signals) -> None:
+        assert self.options.groups is not None and found.group_table is not None
+        for column, members in zip(found.group_table.T, self.options.groups.values(), strict=True):
+            if column[CALIBRATED] > SMALLEST_SQUARE:
+                x = signals.standardized(members[signals.tested[members]])
+                direction = x @ np.linalg.lstsq(x, signals.design.y, rcond=None)[0][:, None]
+                squared = column[[CALIBRATED]]
+                column[NOT_NORMAL] = resampled_squares(signals, direction, [members], squared)[0]
+
+    def scores(self, found: Analysis, table: Floats | None = None) -> Scores:
+        """A table of an analysis, by default that of its columns, ready for tests."""
+        df = found.residual_df or self.few_df(found.sigma)
+        return Scores(found.table if table is None else table, found.sigma, self.clusters, df)
+
+    def few_df(self, sigma: Sigma) -> float | None:
+        """Sigma's degrees of freedom, where they are too few to take it as known, as CRAN does."""
+        return None if self.options.r_table or (sigma.df or FEW_DF) >= FEW_DF else sigma.df
 
     def _independent_columns(self, notes: Notes, ones: bool = False) -> Columns:
         """For a penalty with no ridge, which cannot tell collinear columns apart."""
@@ -107,7 +190,7 @@ class ScorePlan(ABC):
         else:
             squares = without_rounding(squares, n * design.y.var(), design.y.mean(), n)
             found = Sigma(np.sqrt(squares / df), "residual", df)
-            if design.p >= n and 3 * df < n:
+            if not is_enough(n - design.p - 1, n) and 3 * df < n:
                 notes.warn(
                     "saturated_fit",
                     f"The fit has {nonzero} nonzero coefficients for {n} rows, so its residuals "
@@ -122,26 +205,18 @@ class ScorePlan(ABC):
         """The columns of the result's table."""
         options, names, rows = self.options, self.design.names, self.shown
         if options.groups is not None:
-            form, df = np.array(found.groups).T
-            scale = 1.0 if "sandwich" in options.variance else found.sigma**2
-            statistic, log_p = chi_square_test(form, scale, np.maximum(df, 1), found.residual_df)
             return {
                 "variable": np.array([*options.groups], dtype=object),
-                "df": df.astype(np.int64),
-                "statistic": statistic,
-                "p_value": np.exp(log_p),
-                "log_p": log_p,
+                "df": found.ranks,
+                **self.scores(found, found.group_table).columns(options.variance, found.ranks),
                 "selected": np.array([found.coef[c].any() for c in options.groups.values()]),
             }
         score = found.table[SCORE, rows]
-        statistic, log_p = (values[rows] for values in found.scores.test(options.variance))
         columns = {
             "variable": np.array(names, dtype=object)[rows],
             "coefficient": (found.coef / self.columns.scale)[rows],
             "score": -score if options.r_table else score,
-            "statistic": statistic,
-            "p_value": np.exp(log_p),
-            "log_p": log_p,
+            **self.scores(found, found.table[:, rows]).columns(options.variance),
             "selected": found.coef[rows] != 0,
         }
         if found.intervals is not None:
@@ -153,7 +228,8 @@ class ScorePlan(ABC):
     def run(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> ScoreTest:
         """The whole result for one outcome."""
         options, found = self.options, self.analyse(design, notes, n_jobs, verbose)
-        scores, columns = found.scores, self.tidy(found)
+        scores, columns = self.scores(found), self.tidy(found)
+        warn_of_variance(found.check, design, self.remedy, notes)
         logs = {kind: scores.test(name)[1] for kind, name in KINDS.items()}
         by_kind: dict[str, Any] = {}
         for kind, name in KINDS.items():
@@ -163,8 +239,7 @@ class ScorePlan(ABC):
             columns |= {
                 k: by_kind[k][self.shown] for k in ("p_sand", "p_model_cons", "p_sand_cons")
             }
-        if options.p_adjust:
-            columns["p_adjusted"] = adjust_p(columns["p_value"], options.p_adjust)
+        columns |= adjusted_columns(columns, options.p_adjust)
         if options.groups is not None and np.isnan(columns["statistic"]).any() and found.sigma:
             undefined = columns["variable"][np.isnan(columns["statistic"])]
             notes.warn(
@@ -199,6 +274,7 @@ class ScorePlan(ABC):
             lambda2=options.lambda2,
             chosen_by=found.chosen_by,
             cv=found.cv,
+            as_on_cran=options.r_table,
             notes=tuple(notes),
             data=design,
             **by_kind,

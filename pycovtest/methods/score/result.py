@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.report import plots
-from pycovtest.report.base import Fields, result
+from pycovtest.report.base import LOG_OF, Fields, result
 from pycovtest.report.table import Report, shown
 
 # CRAN's names for the four variances, and ours.
@@ -94,6 +96,12 @@ class ScoreTest(ColumnTest):
     lambda2: float = 0.0
     chosen_by: str = ""
     cv: pd.DataFrame | None = None  # lambda, error and standard_error, if it was cross-validated
+    as_on_cran: bool = False  # from `lassoscore`
+
+    @property
+    def reported(self) -> str:
+        """The column of p-values that stars and plots go by: CRAN's, for `lassoscore`."""
+        return "p_value" if self.as_on_cran else "p_calibrated"
 
     @property
     def resvar(self) -> float:
@@ -101,22 +109,22 @@ class ScoreTest(ColumnTest):
         return float(self.sigma) ** 2
 
     def _described(self, headings: dict[str, str], *more: str) -> Report:
-        tests = {"p_sand": "P(sandwich)", "p_adjusted": "P(adjusted)", "p_value": "P-value"}
+        tests = {"p_sand": "P(sandwich)", **p_value_headings(self.table, self.reported)}
         rows = shown(self.table, "variable", {**headings, "df": "Df", **tests})
         line = f"Lambda: {self.lambda_:.5g}{self.chosen_by}"
         line += f"; lambda2: {self.lambda2:g}" if self.lambda2 else ""
         if self.penalty != "ridge":
             line += f"; {self.fit.df:,} of {len(self.scores):,} coefficients are nonzero"
-        after = [line, f"Variance: {self.variance}"]
+        after = [line, f"Variance: {self.variance}{Clusters.of(self.data).describe()}"]
         if self.data.family.has_sigma and "sandwich" not in self.variance:
             after.append(self.sigma.describe())
-        p_columns = [name for name in rows.columns if name.startswith("P")]
+        p_columns = [name for name in rows.columns if name.startswith(("P", "Calibrated"))]
         return Report(
             f"Penalized score test ({PENALTIES[self.penalty]}, {self.data.family.label})",
             rows,
             after=[*after, *more],
             kinds={"Chisq": "statistic", **dict.fromkeys(p_columns, "p")},
-            starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
+            starred=[*tests.values()][-1],
         )
 
     def _report(self) -> Report:
@@ -144,7 +152,7 @@ class ScoreTest(ColumnTest):
         if type == "intervals":
             return self._forest(ax)
         if type == "qq":
-            return plots.quantiles(self.table["log_p"].to_numpy(), cone, log, ax)
+            return plots.quantiles(self.table[LOG_OF[self.reported]].to_numpy(), cone, log, ax)
         ax = plots.axes(ax, plots.SQUARE)
         for kind in KINDS if type == "all" else [type]:
             plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)

@@ -9,11 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
+from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, ROWS, SCORE
+from pycovtest.methods.score.table import (
+    CALIBRATED,
+    MODEL,
+    MODEL_CONSERVATIVE,
+    ROWS,
+    SCORE,
+    empty_table,
+)
 from pycovtest.methods.sigma.estimators import EXACT_FIT, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
@@ -140,6 +147,12 @@ class Ridge:
         return (float(along**2 @ (1 / values[kept])) if kept.any() else np.nan), int(kept.sum())
 
 
+def _group_column(form: float, sigma: Sigma) -> Floats:
+    column = empty_table(1)[:, 0]
+    column[[SCORE, MODEL, CALIBRATED]] = np.sqrt(form), 1.0, form / (sigma**2 or np.nan)
+    return column
+
+
 class RidgePlan(ScorePlan):
     """Every outcome and every lambda use one spectrum."""
 
@@ -162,7 +175,10 @@ class RidgePlan(ScorePlan):
             self.spectrum.keep_squares()
         return columns
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
+    def _analyse(
+        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+    ) -> Analysis:
+        design = signals.design
         options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
         if options.df is not None:
             penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
@@ -184,10 +200,11 @@ class RidgePlan(ScorePlan):
                 notes.warn("exact_fit", EXACT_FIT)
         else:
             sigma = self.sigma(design, 0.0, 0, notes, n_jobs)
-        scores, table = ridge.scores(penalty, mixed), np.full((5, design.p), np.nan)
+        scores, table = ridge.scores(penalty, mixed), empty_table(design.p)
         for row, values in ((SCORE, scores.score), (MODEL, scores.variance)):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
+        table[CALIBRATED] = table[SCORE] ** 2 / table[ROWS[options.variance]] / (sigma**2 or np.nan)
         residual = ridge.residual(penalty)
         found = Analysis(
             penalty / n,
@@ -202,13 +219,13 @@ class RidgePlan(ScorePlan):
         )
         found.residual_df = sigma.df if sigma.method == "least_squares" and not mixed else None
         if options.groups is not None:
-            for columns in options.groups.values():
-                usable = columns[self.columns.usable[columns]]
-                found.groups.append(
-                    ridge.group(usable, penalty, mixed) if len(usable) else (np.nan, 0)
-                )
+            usable = [columns[self.columns.usable[columns]] for columns in options.groups.values()]
+            forms = [ridge.group(c, penalty, mixed) if len(c) else (np.nan, 0) for c in usable]
+            found.set_groups([(_group_column(form, sigma), rank) for form, rank in forms])
         elif options.level is not None:
-            width = critical_value(options.level, found.residual_df) * (sigma or np.nan)
+            width = critical_value(options.level, self.scores(found).residual_df) * (
+                sigma or np.nan
+            )
             reach = width * np.sqrt(table[ROWS[options.variance]]) * np.array([[0], [-1], [1]])
             found.intervals = (table[SCORE] + reach) / (
                 np.sqrt(n) * scores.slope * self.columns.scale

@@ -3,9 +3,16 @@
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.design import Design
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.score.calibrated import (
+    Noise,
+    given_firm_columns,
+    may_be_firm,
+    with_random_signs,
+)
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import MODEL, MODEL_CONSERVATIVE, SCORE, SPANNED
+from pycovtest.methods.score.statistic import SPANNED
+from pycovtest.methods.score.table import CALIBRATED, MODEL, MODEL_CONSERVATIVE, SCORE, empty_table
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import cross_validate, folds_for, other_rows
 from pycovtest.solvers.scad import CONCAVITY, descent_to, scad_path
@@ -53,8 +60,8 @@ class Scad:
 
         return cross_validate(errors, lambdas, folds, n_jobs=n_jobs, verbose=verbose).best
 
-    def _test(self, coef: Floats, lambda_: float, columns: Ints) -> Floats:
-        """Scores and their variances, for a fit that is taken to be without these columns.
+    def _test(self, coef: Floats, lambda_: float, columns: Ints, sigma: float) -> Floats:
+        """The table of scores, for a fit that is taken to be without these columns.
 
         The variance is that of the score's linear part in y. Where the penalty is concave it acts
         as a negative ridge on the coefficient.
@@ -63,25 +70,42 @@ class Scad:
         active = np.union1d(np.flatnonzero(coef), self.columns.unpenalized)
         concave = self.columns.tested & (size > lambda_) & (size < CONCAVITY * lambda_)
         basis, x = z[:, active], z[:, columns]
-        curvature = basis.T @ basis - np.diag(n * concave[active] / (CONCAVITY - 1))
-        u = x - basis @ np.linalg.lstsq(curvature, basis.T @ x, rcond=None)[0]
-        variance = np.einsum("ij,ij->j", u, u) / n
-        score = (self.y - basis @ coef[active]) @ x / np.sqrt(n)
-        return np.array([score, np.where(variance > SPANNED, variance, np.nan)])
+        among, cross, table = basis.T @ basis, basis.T @ x, empty_table(len(columns))
+        curvature = among - np.diag(n * concave[active] / (CONCAVITY - 1))
+        regression = np.linalg.lstsq(curvature, cross, rcond=None)[0]
+        u, score = x - basis @ regression, (self.y - basis @ coef[active]) @ x
+        left, whole = np.einsum("ij,ij->j", u, u), np.full(len(columns), float(n))
+        left = np.where(left > SPANNED * n, left, np.nan)
+        table[[SCORE, MODEL, MODEL_CONSERVATIVE]] = score / np.sqrt(n), left / n, whole / n
+        scale, is_free = np.full(len(columns), sigma**2 or np.nan), ~self.columns.tested[active]
+        noise = Noise(scale * left, left, whole, scale)
+        near = may_be_firm(coef[active], among.diagonal(), is_free, noise)
+        firm = coef[active][near], is_free[near], among[near][:, near], cross[near]
+        table[CALIBRATED] = np.maximum(
+            given_firm_columns(score, noise, *firm),
+            with_random_signs(score, noise, n * lambda_, regression[~is_free]),
+        )
+        return table
 
     def scores(
-        self, coef: Floats, lambda_: float, chosen: Ints, n_jobs: int, verbose: bool | None
+        self,
+        coef: Floats,
+        lambda_: float,
+        chosen: Ints,
+        sigma: float,
+        n_jobs: int,
+        verbose: bool | None,
     ) -> Floats:
-        """(2, p): x'r / sqrt(n) for the fit without x, and its variance. NaN outside ``chosen``."""
+        """The table of scores of all p columns. NaN outside ``chosen``."""
         idle, active = chosen[coef[chosen] == 0], chosen[coef[chosen] != 0]
         tasks = [active[part] for part in blocks(len(active), 1)]
         tasks += [idle[part] for part in blocks(len(idle), BLOCK_CELLS // len(self.y))]
 
         def work(columns: Ints) -> Floats:
             without = self.coef(lambda_, columns[0]) if coef[columns[0]] else coef
-            return self._test(without, lambda_, columns)
+            return self._test(without, lambda_, columns, sigma)
 
-        table = np.full((2, len(coef)), np.nan)
+        table = empty_table(len(coef))
         parts = run_tasks(work, tasks, n_jobs=n_jobs, label="Refits", verbose=verbose)
         for columns, part in zip(tasks, parts, strict=True):
             table[:, columns] = part
@@ -94,7 +118,10 @@ class ScadPlan(ScorePlan):
     def _scale(self, notes: Notes) -> Columns:
         return self._independent_columns(notes)
 
-    def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
+    def _analyse(
+        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+    ) -> Analysis:
+        design = signals.design
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
         lambda_, chosen_by = options.lambda_, ""
         if isinstance(lambda_, str):
@@ -102,12 +129,13 @@ class ScadPlan(ScorePlan):
             grid = scad.top * np.geomspace(1, 0.01 if n > design.p else 0.05, 50)
             lambda_ = scad.cross_validated(grid, folds, n_jobs, verbose)
             chosen_by = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
-        coef, table = scad.coef(lambda_), np.full((5, design.p), np.nan)
-        table[[SCORE, MODEL]] = scad.scores(coef, lambda_, self.tested, n_jobs, verbose)
-        table[MODEL_CONSERVATIVE, self.tested] = 1.0
+        coef = scad.coef(lambda_)
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
+        table = scad.scores(coef, lambda_, self.tested, sigma, n_jobs, verbose)
+        if options.variance == "conservative":
+            table[CALIBRATED] = table[SCORE] ** 2 / (sigma**2 or np.nan)
         notes.add("scad", SCAD_NOTE)
         found = Analysis(
             lambda_,

@@ -15,21 +15,35 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.tails import log_f_tail
+from pycovtest.methods.robustness.saddlepoint import SMALLEST_SQUARE, tilted_z
+from pycovtest.methods.robustness.sandwich import Clusters, guarded
+from pycovtest.methods.score.calibrated import (
+    Noise,
+    given_firm_columns,
+    may_be_firm,
+    with_random_signs,
+)
+from pycovtest.methods.score.table import (
+    CALIBRATED,
+    MODEL,
+    MODEL_CONSERVATIVE,
+    NOT_NORMAL,
+    ROWS,
+    SANDWICH,
+    SANDWICH_CONSERVATIVE,
+    SCORE,
+    empty_table,
+)
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.refits import already_without, leave_one_out, prepare_refits
+from pycovtest.solvers.refits import (
+    Refits,
+    already_without,
+    cross_products,
+    leave_one_out,
+    prepare_refits,
+)
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
-# Rows of a table of scores. Model variances are for an error variance of 1.
-SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
-# The row of a table of scores that holds each variance.
-ROWS = {
-    "model": MODEL,
-    "mixed": MODEL,
-    "sandwich": SANDWICH,
-    "conservative": MODEL_CONSERVATIVE,
-    "conservative_sandwich": SANDWICH_CONSERVATIVE,
-}
 # Refits go to workers at most this many at a time.
 REFITS_PER_TASK, NEWTON_REFITS_PER_TASK = 32, 8
 # Where refits are many, no task holds more than one such share of the coefficients' total size.
@@ -38,53 +52,25 @@ SHARES = 8
 SPANNED = 1e-10
 
 
-def chi_square_test(
-    squared: Floats, variance: Floats | float, df: Ints | int = 1, residual_df: float | None = None
-) -> tuple[Floats, Floats]:
-    """The statistic of a squared score, and its log p-value. NaN unless the variance is positive.
-
-    It is referred to chi-square, or where ``residual_df`` makes that exact, to F.
-    """
-    statistic = squared / np.where(np.greater(variance, 0), variance, np.nan)
-    return statistic, log_f_tail(statistic, df, residual_df)
-
-
-@dataclass(frozen=True)
-class Scores:
-    """A table of scores, with the sigma that makes tests of them."""
-
-    table: Floats  # (5, ...)
-    sigma: float
-    residual_df: float | None = None
-
-    def variance(self, name: str) -> Floats:
-        """The variance of each score. NaN where it is not positive, or y has no error."""
-        row = ROWS[name]
-        values = self.table[row] * (self.sigma**2 if row in (MODEL, MODEL_CONSERVATIVE) else 1.0)
-        return np.where((values > 0) & (self.sigma > 0), values, np.nan)
-
-    def test(self, name: str) -> tuple[Floats, Floats]:
-        """The statistics and log p-values by one variance."""
-        return chi_square_test(self.table[SCORE] ** 2, self.variance(name), 1, self.residual_df)
-
-
 @dataclass(frozen=True)
 class Recipe:
     """What to compute."""
 
     corrected: bool = True  # whether the intercept counts among the active columns
     sandwich: bool = True
+    clusters: Clusters | None = None  # if they were declared
+    calibrate: str | None = None  # by this variance
+    scale: float = 1.0  # for the calibration by the model: sigma^2, or a dispersion
 
 
-def adjusted(fit: Fit, x: Floats, others: Ints) -> Floats:
-    """u = x - Z (Z'WZ + ridge)^-1 Z'Wx, for Z the columns ``others``. NaN if Z is singular."""
-    if not len(others):
-        return x
+def regression_on(fit: Fit, x: Floats, others: Ints) -> tuple[Floats, Floats, Floats]:
+    """Z'WZ + ridge, Z'Wx, and the coefficients of x on Z: NaN if Z, the ``others``, is singular."""
     z, local = fit.model.columns.z[:, others], fit.local
-    factor, failed = dpotrf(local.information(z) + np.diag(fit.model.ridge[others]), lower=True)
-    if failed:
-        return np.full(x.shape, np.nan)
-    return x - z @ dpotrs(factor, z.T @ local.weigh(x), lower=True)[0]
+    if not len(others):
+        return np.empty((0, 0)), x[:0], x[:0]
+    among, cross = local.information(z) + np.diag(fit.model.ridge[others]), z.T @ local.weigh(x)
+    factor, failed = dpotrf(among, lower=True)
+    return among, cross, cross * np.nan if failed else dpotrs(factor, cross, lower=True)[0]
 
 
 def _spread(shares: Floats) -> Floats:
@@ -96,24 +82,75 @@ def _per_freedom(total: Floats, n: int, size: Floats | int) -> Floats:
     return total / np.where(n - size > 0, n - size, np.nan)
 
 
+def _noise(
+    table: Floats, recipe: Recipe, n: int, directions: tuple[Floats, Floats, Floats] | None
+) -> Noise:
+    """Where the calibration starts. The sandwich needs ``directions``: x, u and the residual."""
+    assert recipe.calibrate is not None
+    row, left, whole = ROWS[recipe.calibrate], n * table[MODEL], n * table[MODEL_CONSERVATIVE]
+    is_conservative = row in (MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE)
+    variance, scale = n * table[row] * recipe.scale, np.full(len(left), recipe.scale)
+    if "sandwich" in recipe.calibrate:
+        assert directions is not None
+        x, u, residual = directions
+        variance = guarded(n * table[row], x if is_conservative else u, residual)
+        scale = n * table[SANDWICH_CONSERVATIVE] / whole
+    variance, scale = (np.where(values > 0, values, np.nan) for values in (variance, scale))
+    return Noise(variance, whole if is_conservative else left, whole, scale)
+
+
+def _is_projected(fit: Fit, recipe: Recipe) -> bool:
+    """Whether the variance leans on which columns the penalty made active."""
+    return fit.lambda_ > 0 and "conservative" not in (recipe.calibrate or "")
+
+
+def scores_of(fit: Fit, x: Floats, others: Ints, recipe: Recipe) -> Floats:
+    """The table for directions x, where ``fit`` is without them and has the columns ``others``."""
+    local, z, n = fit.local, fit.model.columns.z[:, others], len(x)
+    among, cross, regression = regression_on(fit, x, others)
+    u, score, table = x - z @ regression, local.residual @ x, empty_table(x.shape[1])
+    table[SCORE] = score / np.sqrt(n)
+    table[MODEL] = np.einsum("ij,ij->j", u, local.weigh(u)) / n
+    table[MODEL_CONSERVATIVE] = np.einsum("ij,ij->j", x, local.weigh(x)) / n
+    if (clusters := recipe.clusters) and not np.isnan(regression).any():
+        each = clusters.count / (clusters.count - 1) / n
+        table[SANDWICH] = each * _spread(clusters.sum(local.contributions(u)))
+        table[SANDWICH] *= clusters.inflation(local, z, u)
+        table[SANDWICH_CONSERVATIVE] = each * _spread(clusters.sum(local.contributions(x)))
+    elif recipe.sandwich:
+        table[SANDWICH] = _per_freedom(_spread(local.contributions(u)), n, len(others))
+        table[SANDWICH_CONSERVATIVE] = _spread(local.contributions(x)) / n
+    if recipe.calibrate is None:
+        return table
+    noise, coef = _noise(table, recipe, n, (x, u, local.residual)), fit.coef[others]
+    table[CALIBRATED] = score**2 / noise.variance
+    if _is_projected(fit, recipe):
+        is_free = ~fit.model.columns.tested[others]
+        near = may_be_firm(coef, among.diagonal(), is_free, noise)
+        firm = coef[near], is_free[near], among[near][:, near], cross[near]
+        table[CALIBRATED] = np.maximum(
+            given_firm_columns(score, noise, *firm),
+            with_random_signs(score, noise, fit.lambda_, regression[~is_free]),
+        )
+    small = np.flatnonzero(table[CALIBRATED] > SMALLEST_SQUARE)
+    if len(small) and not fit.model.likelihood.is_quadratic and "sandwich" not in recipe.calibrate:
+        z_values = np.sqrt(table[CALIBRATED, small])
+        deviates = tilted_z(
+            fit.model.likelihood, fit.eta, local, u[:, small] * np.sign(score[small]), z_values
+        )[0]
+        table[NOT_NORMAL, small] = np.maximum(deviates, 0.0) ** 2
+    return table
+
+
 def scores_at(fit: Fit, columns: Ints, recipe: Recipe) -> Floats:
     """The table for columns that ``fit`` is taken to be the fit without."""
-    scaled, local = fit.model.columns, fit.local
-    x, n = scaled.z[:, columns], len(scaled.z)
+    scaled = fit.model.columns
     is_other = np.zeros(scaled.z.shape[1], dtype=bool)
     is_other[fit.support], is_other[columns] = True, False
     others = np.flatnonzero(is_other)
     if not recipe.corrected:
         others = others[others < len(scaled.center)]
-    u = adjusted(fit, x, others)
-    table = np.full((5, len(columns)), np.nan)
-    table[SCORE] = local.residual @ x / np.sqrt(n)
-    table[MODEL] = np.einsum("ij,ij->j", u, local.weigh(u)) / n
-    table[MODEL_CONSERVATIVE] = np.einsum("ij,ij->j", x, local.weigh(x)) / n
-    if recipe.sandwich:
-        table[SANDWICH] = _per_freedom(_spread(local.contributions(u)), n, len(others))
-        table[SANDWICH_CONSERVATIVE] = _spread(local.contributions(x)) / n
-    return table
+    return scores_of(fit, scaled.z[:, columns], others, recipe)
 
 
 def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
@@ -125,16 +162,34 @@ def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
     return (padded @ z.T).T
 
 
+def _least_squares_calibration(fit: Fit, columns: Ints, found: Refits, noise: Noise) -> Floats:
+    scaled, used = fit.model.columns, found.used
+    is_free = ~scaled.tested[used]
+    information = scaled.lengths[used] ** 2 + fit.model.ridge[used]
+    may = may_be_firm(found.coef, information, is_free, noise)
+    shared = may.any(axis=0)
+    rows, is_firm_free = used[shared], is_free[shared]
+    among, cross = cross_products(fit, rows, rows), cross_products(fit, rows, columns)
+    statistic = with_random_signs(found.score, noise, fit.lambda_, found.regression.T[~is_free])
+    # One fit serves all the columns, or each has its own.
+    for k, (coef, near) in enumerate(zip(found.coef[:, shared], may[:, shared], strict=True)):
+        part = slice(None) if len(may) == 1 else slice(k, k + 1)
+        firm = coef[near], is_firm_free[near], among[near][:, near], cross[near, part]
+        own = given_firm_columns(found.score[part], noise.of(part), *firm)
+        statistic[part] = np.maximum(statistic[part], own)
+    return statistic
+
+
 def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
     """As `scores_at`, where W is the identity: the solver's own factor gives the variances."""
     model = fit.model
     z = model.columns.z
-    n, table = len(z), np.full((5, len(columns)), np.nan)
-    explicit = bool(recipe.sandwich or model.ridge.any())
-    found = leave_one_out(fit, columns) if refit else already_without(fit, columns, explicit)
+    n, table = len(z), empty_table(len(columns))
+    found = leave_one_out(fit, columns) if refit else already_without(fit, columns)
     table[SCORE], table[MODEL] = found.score / np.sqrt(n), found.left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
-    if explicit:
+    directions = None
+    if recipe.sandwich or model.ridge.any():
         residual = fit.local.residual[:, None]
         if refit:
             residual = _combine(z, found.used, -found.coef.T)
@@ -142,10 +197,17 @@ def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -
         x, u = z[:, columns], _combine(z, found.used, found.regression.T)
         np.subtract(x, u, out=u)
         table[MODEL] = np.einsum("ij,ij->j", u, u) / n
+        if "sandwich" in (recipe.calibrate or ""):
+            directions = x.copy(), u.copy(), residual
         u *= residual
         x *= residual
         table[SANDWICH] = _per_freedom(_spread(u), n, found.size - (not recipe.corrected))
         table[SANDWICH_CONSERVATIVE] = _spread(x) / n
+    if recipe.calibrate is not None:
+        noise = _noise(table, recipe, n, directions)
+        table[CALIBRATED] = found.score**2 / noise.variance
+        if _is_projected(fit, recipe):
+            table[CALIBRATED] = _least_squares_calibration(fit, columns, found, noise)
     return table
 
 
@@ -153,7 +215,7 @@ def _refitted(fit: Fit, j: int, recipe: Recipe) -> Floats:
     try:
         return scores_at(fit.without([j]), np.array([j]), recipe)
     except ConvergenceError:
-        return np.full((5, 1), np.nan)
+        return empty_table(1)
 
 
 def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
@@ -178,13 +240,13 @@ def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
 def score_table(
     fit: Fit, columns: Ints, recipe: Recipe, n_jobs: int = 1, verbose: bool | None = None
 ) -> Floats:
-    """(5, p): the score and its four variances. NaN outside ``columns``, and where undefined."""
+    """The table of scores of all p columns. NaN outside ``columns``, and where undefined."""
     scaled = fit.model.columns
     n, p = len(scaled.z), len(scaled.center)
     is_active = np.zeros(p + 1, dtype=bool)
     is_active[fit.active] = True
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
-    is_quadratic = fit.model.likelihood.is_quadratic
+    is_quadratic = fit.model.likelihood.is_quadratic and recipe.clusters is None
     tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
     prepare_refits(fit)
@@ -198,7 +260,7 @@ def score_table(
             return np.hstack([_refitted(own, j, recipe) for j in chosen])
         return scores_at(fit, chosen, recipe)
 
-    table = np.full((5, p), np.nan)
+    table = empty_table(p)
     parts = run_tasks(
         work,
         tasks,
@@ -212,27 +274,3 @@ def score_table(
         table[:, chosen] = part
     table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan
     return table
-
-
-def group_statistic(fit: Fit, columns: Ints, row: int) -> tuple[float, int]:
-    """The quadratic form of a group's scores, for an error variance of 1, and its rank."""
-    try:
-        null = fit.without(columns) if np.isin(columns, fit.active).any() else fit
-    except ConvergenceError:
-        return np.nan, len(columns)
-    x, local = fit.model.columns.z[:, columns], null.local
-    u = adjusted(null, x, null.support) if row in (MODEL, SANDWICH) else x
-    if np.isnan(u).any():
-        return np.nan, len(columns)
-    # Directions that the fit spans have no variance, and are not tested.
-    values, vectors = np.linalg.eigh(local.information(u))
-    kept = values > SPANNED * np.trace(local.information(x))
-    score, variance = local.residual @ x @ vectors[:, kept], np.diag(values[kept])
-    if row in (SANDWICH, SANDWICH_CONSERVATIVE):
-        shares = local.contributions(u) @ vectors[:, kept]
-        shares -= shares.mean(axis=0)
-        freedom = len(x) - len(null.support) * (row == SANDWICH)
-        variance = shares.T @ shares * len(x) / max(freedom, 1)
-    if not kept.any() or np.linalg.matrix_rank(variance) < kept.sum():
-        return np.nan, len(columns)
-    return float(score @ np.linalg.solve(variance, score)), int(kept.sum())

@@ -8,33 +8,59 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.door import admit, public
+from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.skew import warn_of_errors
 from pycovtest.methods.selective import truncated
 from pycovtest.methods.selective.result import SelectiveTest
+from pycovtest.methods.selective.spread import SandwichMotion, Spread, model_spread
 from pycovtest.methods.selective.statistic import Selection, lasso_selection, sequential
 from pycovtest.methods.sequence import tested_names
-from pycovtest.methods.sigma.estimators import EXACT_FIT, resolve_sigma
+from pycovtest.methods.sigma.estimators import EXACT_FIT, is_from_a_lasso, resolve_sigma
 from pycovtest.methods.steps import NO_ENTRY
-from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.methods.tails import log_covariance_tail, log_f_tail
+from pycovtest.notes import Notes
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear
-from pycovtest.typing import ColumnSelection, Predictors, Seed, SigmaLike, Table, Vector
+from pycovtest.typing import ColumnSelection, Predictors, Seed, SigmaLike, Table, Variance, Vector
 
 
-def _log_p(value: Floats, below: Floats, above: Floats) -> Floats:
-    return np.array([*map(truncated.log_survival, value, below, above)], dtype=float)
+def _log_p(z: Floats, below: Floats, above: Floats, spread: Spread) -> Floats:
+    return np.array([*map(truncated.log_survival, z, below, above, spread.each_df())], dtype=float)
 
 
-def _other_tests(found: Selection, method: str, sigma: float) -> dict[str, Floats]:
-    z = found.value / sigma
-    if method != "lar":
-        return {"p_naive": np.exp(log_chi2_tail(z**2))}
-    before, after, exact = (found.knots[name] / sigma for name in ("before", "after", "exact"))
+def _other_tests(
+    found: Selection, method: str, spread: Spread, is_robust: bool
+) -> dict[str, Floats]:
+    z = found.value / spread.sd
+    if method != "lar" or is_robust:
+        return {"p_naive": np.exp(log_f_tail(z**2, 1, spread.df))}
+    before, after, exact = (found.knots[name] for name in ("before", "after", "exact"))
+    above = before / spread.sd - z
     return {
-        "p_spacing": np.exp(_log_p(z, z - exact, before - z)),
-        "p_spacing_modified": np.exp(_log_p(z, z - after, before - z)),
-        "p_covariance": np.exp(-z * (z - after)),
+        "p_spacing": np.exp(_log_p(z, spread.below(z, found.value - exact), above, spread)),
+        "p_spacing_modified": np.exp(
+            _log_p(z, spread.below(z, found.value - after), above, spread)
+        ),
+        "p_covariance": np.exp(log_covariance_tail(z * (z - after / spread.sd), spread.df)),
     }
+
+
+def _explain(used: Sigma, spread: Spread, is_robust: bool, notes: Notes) -> None:
+    if used == 0:
+        notes.warn("exact_fit", EXACT_FIT)
+    elif is_robust:
+        notes.add("not_exact", "With the sandwich variance the tests are approximate.")
+    elif spread.sets_limits:
+        notes.add(
+            "not_exact",
+            "Each step takes its sigma from least squares on its column and the clear signals, "
+            "so the tests are not quite exact.",
+        )
+    elif is_from_a_lasso(used):
+        notes.add("not_exact", "Sigma comes from a lasso, so the tests are not quite exact.")
 
 
 @public
@@ -49,18 +75,24 @@ def selective_test(
     lambda_: float | None = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    variance: Variance = "model",
+    cluster: Vector | None = None,
     seed: Seed = 0,
 ) -> SelectiveTest:
     """P-values and intervals that are exact in finite samples, given what was selected.
 
     At each step the null hypothesis is that the entering variable's coefficient is 0, in the
     least-squares model of the variables so far. ``p_value`` is one-sided, in the sign that was
-    selected, like selectiveInference's ``pv``. It is exact for normal errors and a known sigma.
+    selected, like selectiveInference's ``pv``. With normal errors it is exact, and so are the
+    intervals, whether sigma is known or comes from least squares.
 
     Parameters
     ----------
     x, y, data, adjust, sigma, seed
         As in `covariance_test`.
+    variance, cluster
+        The same. The sandwich takes the place of sigma, in p-values and intervals, and they are
+        then approximate. It has no spacing tests.
     method : "lar", "stepwise" or "lasso"
         "lar" adds the spacing tests; the first is the exact test of the global null. "stepwise"
         takes the column that lowers RSS most, and adds ``p_naive``, which ignores the selection.
@@ -88,15 +120,21 @@ def selective_test(
         raise InputError('method="lasso" tests one fit, so it takes no steps. Drop steps.')
     request = admit("selective_test", locals(), needs_level=True)
     design, notes, level = request.design, request.notes, cast(float, request.level)
+    is_robust = request.variance() == "sandwich"
+    if is_robust and sigma is not None:
+        raise InputError("The sandwich variance takes the place of sigma. Leave sigma out.")
+    Clusters.of(design).warn_if_few(notes)
     columns = standardize(design, "length", notes)
     problem = least_squares(columns, design.y)
     used = resolve_sigma(request.sigma, design, problem, request.seed, 1)
+    signals = Signals(design, columns)
+    motion = SandwichMotion(signals) if is_robust and used else None
     if lambda_ is not None:
         lambda_ = options.number("lambda", lambda_, positive=True)
-        found = lasso_selection(problem, lambda_)
+        found = lasso_selection(problem, lambda_, motion)
     else:
         count = design.n if steps is None else options.whole("steps", steps)
-        found = sequential(problem, method == "lar", count)
+        found = sequential(problem, method == "lar", count, motion)
     if found.complete:
         warn_collinear(
             design, columns.spanned_by(np.append(columns.unpenalized, found.column)), notes
@@ -106,15 +144,13 @@ def selective_test(
             "no_entry",
             NO_ENTRY if lambda_ is None else "The lasso selects nothing. Use a smaller lambda.",
         )
-    if used == 0:
-        notes.warn("exact_fit", EXACT_FIT)
-    elif used.method != "given":
-        notes.add(
-            "sigma_as_known",
-            "Sigma is estimated and then taken as known, so the tests are not quite exact.",
-        )
-    scale = used or np.nan
-    z, below, above = found.value / scale, found.below / scale, found.above / scale
+    by_step = method != "lasso" and request.sigma in (None, "auto")
+    spread = motion.spread if motion else model_spread(found, used, signals, by_step)
+    _explain(used, spread, is_robust, notes)
+    z = found.value / spread.sd
+    below, above = spread.below(z, found.below), found.above / spread.sd
+    if used and (lost := found.column[np.isnan(z)]).size:
+        notes.warn("undefined_test", f"The tests of {design.quote(lost)} have no variance: NaN.")
     # In a tie the estimate sits on a limit, where the tie-break alone makes the p-value 0 or 1.
     tied = np.minimum(found.below, found.above) <= 1e-10 * np.abs(found.value)
     if tied.any():
@@ -124,10 +160,18 @@ def selective_test(
             "in a tie.",
         )
         below[tied] = above[tied] = 0.0
-    log_p, unit = _log_p(z, below, above), found.sign * found.per_unit / columns.scale[found.column]
-    ends = np.array([truncated.interval(*row, level) for row in zip(z, below, above, strict=True)])
-    lower, upper = np.sort(ends.reshape(-1, 2) * (scale * unit)[:, None], axis=1).T
-    others = _other_tests(found, method, scale)
+    log_p, unit = (
+        _log_p(z, below, above, spread),
+        found.sign * found.per_unit / columns.scale[found.column],
+    )
+    rows = zip(z, below, above, spread.each_df(), strict=True)
+    ends = np.array([truncated.interval(v, b, a, level, df) for v, b, a, df in rows])
+    lower, upper = np.sort(ends.reshape(-1, 2) * (spread.sd * unit)[:, None], axis=1).T
+    others = _other_tests(found, method, spread, is_robust)
+    if used and not is_robust:
+        warn_of_errors(
+            signals, found.column, z**2, log_p, "selective_test", "covariance_test", notes
+        )
     table = {
         "step": np.arange(1, len(z) + 1),
         "action": np.full(len(z), "enter", dtype=object),
@@ -147,6 +191,7 @@ def selective_test(
         variables=tested_names(design),
         method=method,
         sigma=used,
+        variance="sandwich" if is_robust else "model",
         level=level,
         lambda_=lambda_,
         notes=tuple(notes),

@@ -1,6 +1,7 @@
 """The result of the selective tests."""
 
 from pycovtest.data.sigma import Sigma
+from pycovtest.methods.robustness.sandwich import describe_variance
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import result
@@ -16,11 +17,12 @@ ONE_SIDED = (
 class SelectiveTest(PathTest):
     """Exact tests and intervals that condition on the selection, from `selective_test`."""
 
-    FIELDS = ("method", "sigma", "level", "lambda")
+    FIELDS = ("method", "sigma", "level", "lambda", "variance")
 
     method: str
     sigma: Sigma
     level: float
+    variance: str
     lambda_: float | None = None
 
     @property
@@ -33,11 +35,12 @@ class SelectiveTest(PathTest):
         what["lasso"] = f"the lasso at lambda = {self.lambda_ or 0:.5g}"
         tests = {"p_naive": "Naive", "p_spacing": "Spacing", **headings, "p_value": "P-value"}
         ends = {"lower": f"{50 - 50 * self.level:g} %", "upper": f"{50 + 50 * self.level:g} %"}
+        statistic = "z" if self.sigma.df is None and self.variance == "model" else "t"
         return Report(
             f"Selective tests for {what[self.method]}",
-            self._rows({"estimate": "Estimate", **ends, "statistic": "z", **tests}),
-            after=[self.sigma.describe(), ONE_SIDED, *more],
-            kinds={"z": "statistic", **dict.fromkeys(tests.values(), "p")},
+            self._rows({"estimate": "Estimate", **ends, "statistic": statistic, **tests}),
+            after=[describe_variance(self.variance, self.sigma, self.data), ONE_SIDED, *more],
+            kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P-value",
         )
 

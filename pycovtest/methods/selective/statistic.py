@@ -2,14 +2,16 @@
 
 The outcomes that lead to the same selection form a polyhedron. Along the direction being tested,
 with the rest of y held fixed, that is an interval, and the estimate is a truncated Gaussian.
+Under a sandwich variance the rest of y is correlated with that direction, and moves with it.
 
 The constraints are never formed as vectors. Gram-Schmidt on the entering columns gives an
 orthonormal basis Q, in which every tested direction is one vector. So it is enough to carry each
 column's products with y and with Q.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,6 +19,9 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.solvers.knots import PIVOT, TIE
 from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.solvers.single_fits import lasso_at
+
+# From the selected columns and their tested directions (n, k): how y moves with each of those.
+Motion: TypeAlias = Callable[[Ints, Floats], Floats]
 
 
 @dataclass
@@ -95,7 +100,9 @@ def _limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
+def sequential(
+    problem: LeastSquares, lar: bool, steps: int, motion: Motion | None = None
+) -> Selection:
     """Least angle regression, or forward stepwise, with the limits at each step."""
     residuals = _Residuals(problem)
     history: list[_Step] = []
@@ -123,6 +130,13 @@ def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
         rows.append((j, signs[winner], abs(along), 1 / length, sizes[winner]))
     column, sign, value, per_unit, lambdas = np.array(rows).reshape(-1, 5).T
     products = np.array(residuals.products).reshape(len(rows), len(residuals.corr)).T * sign
+    if motion is not None and len(rows):
+        basis = residuals.basis
+        fixed = basis.shape[1] - len(rows)
+        moves = motion(column.astype(np.int64), basis[:, fixed:] * sign)
+        # Each test holds the directions before its own fixed.
+        moves -= basis @ np.triu(basis.T @ moves, 1 - fixed)
+        products = problem.columns.z.T @ moves
     below, above, own = (np.full(len(rows), np.inf) for _ in range(3))
     for k, step in enumerate(history):
         for block, (at, slopes) in enumerate(step.constraints(products[:, k:])):
@@ -143,7 +157,9 @@ def sequential(problem: LeastSquares, lar: bool, steps: int) -> Selection:
     return found
 
 
-def lasso_selection(problem: LeastSquares, lambda_: float) -> Selection:
+def lasso_selection(
+    problem: LeastSquares, lambda_: float, motion: Motion | None = None
+) -> Selection:
     """The lasso's active set and signs (Lee, Sun, Sun and Taylor, 2016).
 
     A tested direction lies in the span of the active columns, so only their signs constrain it.
@@ -156,7 +172,10 @@ def lasso_selection(problem: LeastSquares, lambda_: float) -> Selection:
     root = np.linalg.inv(r)[tested]
     sign, spread = fit.sign[tested], np.linalg.norm(root, axis=1)
     directions = root * (sign / spread)[:, None]
-    below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ directions.T)
+    moves = directions.T
+    if motion is not None and len(tested):
+        moves = q.T @ motion(active[tested], q @ directions.T)
+    below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ moves)
     value = directions @ (problem.y @ q)
     return Selection(
         active[tested], sign, value, spread, below, above, np.full(len(tested), lambda_)

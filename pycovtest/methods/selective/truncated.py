@@ -1,14 +1,20 @@
-"""The truncated Gaussian, in log space.
+"""The truncated Gaussian and t, in log space.
 
 An observation is described by its value and its distances to the two limits. Every mass is taken
 relative to the density at the observation, so nothing underflows or cancels, however far out.
+
+With sigma estimated on df degrees of freedom, all three are in units of that estimate. The test
+then conditions on value^2 + df as well, which is free of the true sigma. Given that, a point a
+stands for the t value a sqrt(df / (value^2 + df - a^2)).
 """
 
 import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import erfcx
+from scipy.special import betaln, erfcx, stdtr
+
+from pycovtest.methods.tails import log_f_tail
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -30,19 +36,47 @@ def _log_mass(start: float, width: float) -> float:
     return start * start / 2 + math.log(math.sqrt(math.pi / 2) * inside)
 
 
-def _log_odds(value: float, below: float, above: float) -> float:
+def _log_t_tail(t: float, df: float) -> float:
+    tail = stdtr(df, -t)
+    if tail > 1e-290:
+        return math.log(tail)
+    return float(log_f_tail(np.array([t * t]), 1, df)[0]) - math.log(2)
+
+
+def _log_t_mass(start: float, width: float, df: float) -> float:
+    """log of the integral of (1 - u (2 start + u) / df)^(df / 2 - 1), for u from 0 to ``width``."""
+    if width <= 0:
+        return -math.inf
+    if width * (2 * abs(start) + width) < min(1.0, df / 4):
+        u = width * (NODES + 1) / 2
+        heights = np.exp((df / 2 - 1) * np.log1p(-u * (2 * start + u) / df))
+        return math.log(width / 2) + math.log(WEIGHTS @ heights)
+    room = df - width * (2 * start + width)
+    end = (start + width) * math.sqrt(df / room) if room > 0 else math.inf
+    # The two tails that are subtracted are the small ones.
+    near, far = (_log_t_tail(t, df) for t in ((start, end) if start + end > 0 else (-end, -start)))
+    spread = math.log1p(start * start / df)
+    log_density = (1 - df) / 2 * spread - math.log(df) / 2 - betaln(0.5, df / 2)
+    return near + math.log(-math.expm1(min(far - near, -1e-300))) - log_density
+
+
+def _log_odds(value: float, below: float, above: float, df: float | None) -> float:
     """Of being smaller than ``value``, against larger."""
-    return _log_mass(-value, below) - _log_mass(value, above)
+    if df is None:
+        return _log_mass(-value, below) - _log_mass(value, above)
+    return _log_t_mass(-value, below, df) - _log_t_mass(value, above, df)
 
 
-def log_survival(value: float, below: float, above: float) -> float:
-    """log P(Z > value), for a standard normal Z known to lie in (value - below, value + above)."""
+def log_survival(value: float, below: float, above: float, df: float | None = None) -> float:
+    """log P(Z > value), for a null Z that is known to lie in (value - below, value + above)."""
     if not (below > 0 or above > 0):
         return math.nan
-    return -float(np.logaddexp(0.0, _log_odds(value, below, above))) + 0.0
+    return -float(np.logaddexp(0.0, _log_odds(value, below, above, df))) + 0.0
 
 
-def interval(value: float, below: float, above: float, level: float) -> tuple[float, float]:
+def interval(
+    value: float, below: float, above: float, level: float, df: float | None = None
+) -> tuple[float, float]:
     """The means under which ``value`` is in neither tail. The end at a limit is infinite."""
     if not (below > 0 and above > 0):
         return -math.inf, math.inf
@@ -50,7 +84,7 @@ def interval(value: float, below: float, above: float, level: float) -> tuple[fl
 
     def solve(target: float) -> float:
         def excess(distance: float) -> float:
-            return _log_odds(distance, below, above) - target
+            return _log_odds(distance, below, above, df) - target
 
         reach = 4.0
         while excess(reach) < 0 or excess(-reach) > 0:

@@ -8,15 +8,17 @@ from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
-from pycovtest.solvers.cross_validation import assign_folds
+from pycovtest.solvers.cross_validation import folds_for
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
-from pycovtest.solvers.model import Model, model_of
+from pycovtest.solvers.model import model_of
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import EPS, standardize
 from pycovtest.solvers.single_fits import least_squares_residual, scaled_lasso_columns
 from pycovtest.solvers.tuning import lambda_grid, validate_lambdas
 
 WIDE_DEFAULT = "scaled_lasso"
+# With fewer residual degrees of freedom, an estimate of sigma is too rough to be taken as known.
+FEW_DF = 10
 EXACT_FIT = (
     "y is fitted without error, so the estimated sigma is 0 and no test is defined. "
     "Check that no column is a copy of y, or give sigma."
@@ -38,18 +40,29 @@ def least_squares_sigma(problem: LeastSquares, corrected: bool = True) -> Sigma 
     return Sigma(np.sqrt(squares / df), "least_squares", df)
 
 
-def _cv_fit(model: Model, seed: int, n_jobs: int) -> Fit:
+def is_enough(df: Any, n: Any) -> Any:
+    """Whether least squares leaves enough residual to be the default estimate."""
+    return (df >= FEW_DF) | (4 * df >= n)
+
+
+def is_from_a_lasso(sigma: Sigma) -> bool:
+    """Whether the estimate depends on a selection of columns, as on wide data."""
+    return sigma.method in ("scaled_lasso", "cv", "refitted_cv")
+
+
+def _cv_fit(design: Design, seed: int, n_jobs: int) -> Fit:
+    model, folds = model_of(design, "rms", Notes(quiet=True)), folds_for(design, 10, seed)
     null = Fit.null(model)
     n, p = model.columns.z.shape
     if null.lambda_ <= 0:
         return null
     lambdas = lambda_grid(null.lambda_, n, p)
-    return null.at(validate_lambdas(model, lambdas, assign_folds(n, 10, seed), n_jobs).best)
+    return null.at(validate_lambdas(model, lambdas, folds, n_jobs).best)
 
 
 def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
     """RSS / (n - nonzeros - 1) at the cross-validated lambda (Reid, Tibshirani and Friedman)."""
-    fit = _cv_fit(model_of(design, "rms", Notes(quiet=True)), seed, n_jobs)
+    fit = _cv_fit(design, seed, n_jobs)
     df = design.n - len(fit.support)
     if df < 1:
         raise InputError(
@@ -61,11 +74,11 @@ def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
 
 def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
     """Select on one half, refit by least squares on the other, and swap (Fan, Guo and Hao)."""
-    halves = assign_folds(design.n, 2, seed)
+    halves = folds_for(design, 2, seed)
     squares, df = 0.0, 0
     for k in range(2):
         chooser, other = design.rows(halves == k), design.rows(halves != k)
-        fit = _cv_fit(model_of(chooser, "rms", Notes(quiet=True)), seed, n_jobs)
+        fit = _cv_fit(chooser, seed, n_jobs)
         chosen = fit.support[fit.support < design.p]
         # At most half of the other half's degrees of freedom go to the refit.
         size = np.where(np.isin(chosen, design.fixed), np.inf, np.abs(fit.coef[chosen]))
@@ -97,13 +110,13 @@ def scaled_sigma(problem: LeastSquares) -> Sigma:
 
 
 def sigma_by(design: Design, method: str, seed: int = 0, n_jobs: int = 1) -> Sigma:
-    """Sigma by a named method. "auto" is least squares where that leaves a residual."""
+    """Sigma by a named method. "auto" is least squares where that leaves enough residual."""
     if method in ("auto", "least_squares"):
         found = None
         if design.p <= 2 * design.n:
             columns = standardize(design, "length", Notes(quiet=True))
             found = least_squares_sigma(least_squares(columns, design.y))
-        if found is not None:
+        if found is not None and (method != "auto" or is_enough(found.df, design.n)):
             return found
         if method == "least_squares":
             raise no_residual(design, "sigma")
@@ -132,7 +145,8 @@ def resolve_sigma(
     if isinstance(sigma, Sigma):
         return sigma
     sigma = sigma or "auto"
-    if sigma in ("auto", "least_squares") and (found := least_squares_sigma(problem)) is not None:
+    found = least_squares_sigma(problem) if sigma in ("auto", "least_squares") else None
+    if found is not None and (sigma != "auto" or is_enough(found.df, design.n)):
         return found
     method = WIDE_DEFAULT if sigma == "auto" else sigma
     if method == "scaled_lasso" and not problem.ridge.any():

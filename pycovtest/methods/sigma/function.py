@@ -30,7 +30,8 @@ def estimate_sigma(
         "cv": RSS / (n - nonzeros - 1) of the cross-validated lasso.
         "refitted_cv": select on one half of the rows, refit on the other, and swap.
         "scaled_lasso": least squares on the columns that the scaled lasso selects.
-        "auto": least squares where it leaves a residual, and otherwise the scaled lasso.
+        "auto": least squares where it leaves 10 degrees of freedom, or a quarter of the rows;
+        otherwise the scaled lasso.
 
     Returns
     -------

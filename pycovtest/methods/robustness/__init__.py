@@ -1,0 +1,1 @@
+"""Skewed, uneven, overdispersed and clustered errors: checks for them, and remedies."""

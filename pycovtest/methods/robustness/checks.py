@@ -1,0 +1,240 @@
+"""Checks that the model's variance is the data's: for uneven variance, and for overdispersion.
+
+A check fails only if the departure is both significant and large enough to move a p-value. So data
+that meet the assumptions fail it less often than `ALARM`, and large samples do not fail it for
+trifles.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import read_only, vector_kernel
+from pycovtest.data.design import Design
+from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.robustness.signals import MOST_ADDED, Signals
+from pycovtest.methods.sigma.estimators import without_rounding
+from pycovtest.notes import Notes
+from pycovtest.workers import BLOCK_CELLS, blocks
+
+ALARM = 0.015
+# The share of that chance spent on the significant columns, where a wrong variance does harm.
+FOCUS = 0.6
+# The variance of a score must be off by a factor outside this range.
+HARMLESS = (0.6, 1.2)
+HARMLESS_DISPERSION = 1.1
+# Absolute residuals are capped at this multiple of their mean, so that outliers decide nothing.
+CAP = 3.0
+# No smaller z value can fail the check.
+LEAST_Z = 2.0
+CACHED_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a check found for one outcome."""
+
+    p_value: float = 1.0  # 1 where the departure is harmless
+    ratio: float = 1.0  # of the true variance of a score to the model's
+    column: int | None = None  # with which the variance changes
+
+    @property
+    def fails(self) -> bool:
+        """Whether the model's variance should not be trusted."""
+        return self.p_value < ALARM
+
+
+def skewed_tail(z: Floats, skewness: Floats) -> Floats:
+    """P(Z > z) for a standardized sum of this skewness, by Wilson and Hilferty's cube root."""
+    skewness = np.maximum(skewness, 1e-6)
+    return ndtr(-6 / skewness * (np.cbrt(1 + skewness * z / 2) - 1) - skewness / 6)
+
+
+@vector_kernel
+def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
+    """For each row: its capped absolute deviations with mean 0 and length 1, and 0 for NaN."""
+    for k in range(len(residuals)):
+        values, sizes = residuals[k], out[k]
+        count, mean, typical, first, second, third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(values)):
+            is_present = values[i] == values[i]
+            count += 1.0 if is_present else 0.0
+            mean += values[i] if is_present else 0.0
+        mean /= max(count, 1.0)
+        for i in range(len(values)):
+            typical += abs(values[i] - mean) if values[i] == values[i] else 0.0
+        unit = count / typical if typical > 0 else 0.0
+        for i in range(len(values)):
+            size = min(abs(values[i] - mean) * unit, CAP) if values[i] == values[i] else 0.0
+            sizes[i] = size
+            first, second, third = first + size, second + size * size, third + size * size * size
+        middle = first / max(count, 1.0)
+        squares = second - first * middle
+        scale = 1 / math.sqrt(squares) if squares > 1e-9 * count else 0.0
+        for i in range(len(values)):
+            sizes[i] = (sizes[i] - middle) * scale if values[i] == values[i] else 0.0
+        skewness[k] = (third - 3 * middle * second + 2 * first * middle**2) * scale**3
+
+
+class EvenVariance:
+    """Does the size of the residuals change with a column, or with its distance from its mean?"""
+
+    def __init__(self, signals: Signals, many: bool = False) -> None:
+        self.signals, self.tested = signals, np.flatnonzero(signals.tested)
+        self.basis = None
+        if many:
+            d = signals.standardized(self.tested)
+            self.basis = np.hstack([d, np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))])
+            self.basis = self.basis.astype(np.float32)
+
+    @staticmethod
+    def _distance_sd(mean_distance: Floats) -> Floats:
+        """Infinite for a balanced 0/1 column, whose distance is constant."""
+        variance = 1 - mean_distance**2
+        return np.sqrt(np.where(variance > 1e-6, variance, np.inf))
+
+    def _trends(self, sizes: Floats) -> Floats:
+        """(outcomes, 2 x columns): the z value of each trend."""
+        if self.basis is not None:
+            return sizes @ self.basis
+        x, center = self.signals.design.x, self.signals.center
+        (n, p), whole = x.shape, slice(None)
+        weights = np.vstack([sizes, np.full(n, 1 / n)])
+        linear, distance = np.zeros((2, len(weights), p))
+        # Blocks that lie together in memory, and fit the cache.
+        by_rows = x.flags.c_contiguous
+        for part in blocks(n, CACHED_CELLS // p) if by_rows else blocks(p, CACHED_CELLS // n):
+            rows, columns = (part, whole) if by_rows else (whole, part)
+            d = x[rows, columns] - center[columns]
+            linear[:, columns] += weights[:, rows] @ d
+            distance[:, columns] += weights[:, rows] @ np.abs(d, out=d)
+        linear, distance = (
+            s[:, self.tested] / self.signals.spread[self.tested] for s in (linear, distance)
+        )
+        return np.hstack([linear[:-1], distance[:-1] / self._distance_sd(distance[-1])])
+
+    def trends(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """For each row of residuals: the z values, and the skewness of the sizes over sqrt(n)."""
+        (count, n), found = residuals.shape, []
+        skewness, step = np.empty(count), max(CACHED_CELLS // n, 1)
+        sizes, rows = np.empty((min(step, count), n), dtype=np.float32), read_only(residuals)
+        for part in blocks(count, step):
+            _sizes(rows[part], sizes, skewness[part])
+            found.append(self._trends(sizes[: part.stop - part.start]))
+        return np.vstack(found), skewness
+
+    def _column_skewness(self, places: Ints) -> Floats:
+        distinct, back = np.unique(places, return_inverse=True)
+        found, width = np.empty(len(distinct)), len(self.tested)
+        for part in blocks(len(distinct), BLOCK_CELLS // self.signals.design.n):
+            d = self.signals.standardized(self.tested[distinct[part] % width])
+            d = np.where(distinct[part] < width, d, np.abs(d))
+            d -= d.mean(axis=0)
+            found[part] = (d * d * d).mean(axis=0) / (d * d).mean(axis=0) ** 1.5
+        return found[back]
+
+    def judge(
+        self, trends: Floats, skewness: Floats, focus: Mask, residuals: Callable[[Ints], Floats]
+    ) -> dict[int, Check]:
+        """The failed checks, by outcome. ``focus`` marks each outcome's significant columns."""
+        width, focus = len(self.tested), focus[:, self.tested]
+        outcome, place = np.nonzero(np.abs(trends) > LEAST_Z)
+        z, column = trends[outcome, place].astype(float), place % width
+        share = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
+        # Each column has three tails: a trend up, a trend down, and growth with the distance.
+        share = (share + (1 - FOCUS) / width) / 3
+        near = np.flatnonzero((ndtr(-np.abs(z)) < ALARM * share) & ((z > 0) | (place < width)))
+        lean = np.sign(z[near]) * skewness[outcome[near]] * self._column_skewness(place[near])
+        p_values = skewed_tail(np.abs(z[near]), lean) / share[near]
+        order = np.argsort(-p_values, kind="stable")
+        order = order[p_values[order] < ALARM]
+        failed: dict[int, Check] = {}
+        for part in blocks(len(order), CACHED_CELLS // self.signals.design.n):
+            rows, columns = outcome[near[order[part]]], self.tested[column[near[order[part]]]]
+            r = residuals(rows)
+            squares = (r - np.nanmean(r, axis=1, keepdims=True)) ** 2
+            leverage = np.where(np.isnan(r), np.nan, self.signals.standardized(columns).T ** 2)
+            ratios = np.nanmean(squares * leverage, axis=1) / np.nanmean(squares, axis=1)
+            ratios /= np.nanmean(leverage, axis=1)
+            # The smallest p-value of an outcome comes last, and stays.
+            for k, j, p_value, ratio in zip(
+                rows, columns, p_values[order[part]], ratios, strict=True
+            ):
+                if not HARMLESS[0] <= ratio <= HARMLESS[1]:
+                    failed[int(k)] = Check(float(p_value), float(ratio), int(j))
+        return failed
+
+
+def dispersion(signals: Signals) -> Check:
+    """Of counts. Here ``ratio`` is the estimate even where the check passes."""
+    design, test = signals.design, signals.design.family.overdispersion
+    if test is None or design.outcome.weights is not None:
+        return Check()
+
+    def of(fit: ClassicalFit | None) -> Check:
+        if fit is None or len(fit.coef) >= design.n - 1:
+            return Check()
+        ratio, z, skewness = test(design.y, fit.local.residual, fit.leverage)
+        return Check(
+            float(skewed_tail(np.array(z), np.array(skewness)))
+            if ratio > HARMLESS_DISPERSION
+            else 1.0,
+            ratio,
+        )
+
+    found = of(signals.selection[1])
+    if found.fails and 4 * design.p <= design.n:
+        # Many weak signals would look the same, so where it can be had, the full model decides.
+        tested = np.flatnonzero(signals.tested)
+        found = of(signals.fit_of(np.append(signals.fixed, tested)) or signals.selection[1])
+    return found
+
+
+def check_variance(signals: Signals, significant: Ints) -> Check:
+    """The check that suits the family. ``significant`` holds columns, the strongest first."""
+    design = signals.design
+    if not design.family.has_sigma:
+        return dispersion(signals)
+    weights = design.outcome.weights
+    if not signals.tested.any() or (weights is not None and not weights.all()):
+        return Check()
+    fit = signals.fit_with(significant)
+    if fit is None or not without_rounding(
+        2 * fit.local.loss, design.n * design.y.var(), design.y.mean(), design.n
+    ):
+        return Check()
+    residuals = fit.local.residual[None] / (1.0 if weights is None else np.sqrt(weights))
+    focus, check = np.zeros((1, design.p), dtype=bool), EvenVariance(signals)
+    focus[0, significant[:MOST_ADDED]] = True
+    return check.judge(*check.trends(residuals), focus, residuals.__getitem__).get(0, Check())
+
+
+def significant_columns(columns: Ints, log_p: Floats) -> Ints:
+    """Those with a p-value of at most 0.05, the smallest first, each once."""
+    order = np.argsort(log_p, kind="stable")
+    return np.array(
+        [*dict.fromkeys(columns[order[log_p[order] <= np.log(0.05)]].tolist())], dtype=np.int64
+    )
+
+
+def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) -> None:
+    """Say what is wrong, and name the call that holds."""
+    if not check.fails:
+        return
+    if check.column is None:
+        notes.warn(
+            "overdispersion",
+            f"The counts are overdispersed: their variance is about {check.ratio:.2g} times the "
+            f"model's, which makes p-values too small. Use {remedy}.",
+        )
+        return
+    notes.warn(
+        "uneven_variance",
+        f"The error variance changes with {design.names[check.column]!r}: the variance of its "
+        f"score is about {check.ratio:.2g} times the model's, which makes p-values too "
+        f"{'small' if check.ratio > 1 else 'large'}. Use {remedy}.",
+    )

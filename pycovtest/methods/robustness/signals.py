@@ -1,0 +1,149 @@
+"""An unpenalized fit of the columns that stand out, whose residuals stand in for the errors.
+
+A test's own fit will not do: it may leave signals out, or shrink them, and what is left of a signal
+looks like uneven variance or overdispersion.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
+from pycovtest.families.base import Likelihood
+from pycovtest.families.classical import ClassicalFit, classical_fit
+from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
+from pycovtest.methods.tails import critical_value
+from pycovtest.solvers.scaling import Columns, dependent_columns
+
+# Forward selection goes in rounds, each among this many of the most promising columns.
+ROUNDS, CANDIDATES = 8, 40
+# At most this many columns are selected, and this many more added for being significant.
+MOST_SIGNALS, MOST_ADDED = 120, 20
+# A signal is firm if noise would give one as strong, among all the columns, this rarely.
+FIRM_CHANCE = 0.02
+
+
+class Signals:
+    """The signals of one outcome. Nothing is computed before it is needed."""
+
+    def __init__(self, design: Design, columns: Columns) -> None:
+        self.design, p = design, design.p
+        self.center, self.tested = columns.center, columns.tested[:p]
+        self.spread = columns.lengths[:p] * columns.scale / np.sqrt(design.n)
+        self.fixed = columns.unpenalized[columns.unpenalized < p]
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """Of the design's outcome."""
+        return self.design.likelihood()
+
+    def standardized(self, columns: Ints) -> Floats:
+        """Some usable columns, with mean 0 and mean square 1."""
+        return (self.design.x[:, columns] - self.center[columns]) / self.spread[columns]
+
+    def fit_of(self, columns: Ints) -> ClassicalFit | None:
+        """The fit of some columns. None if they are collinear, or separate the outcome."""
+        return classical_fit(self.likelihood, self.standardized(columns))
+
+    def _next(self, fit: ClassicalFit, chosen: Ints, room: int) -> list[int]:
+        """The columns that forward selection adds to a fit, at its weights."""
+        design, residual = self.design, fit.local.residual
+        n, bar = design.n, 2 * np.log(max(self.tested.sum(), 20))
+        weight = float(fit.local.weigh(np.ones(n)).mean())
+        squares = without_rounding(residual @ residual, n * design.y.var(), design.y.mean(), n)
+        if not squares:
+            return []
+        waiting = self.tested.copy()
+        waiting[chosen] = False
+        sizes = np.zeros(design.p)
+        sizes[waiting] = (
+            np.abs((residual - residual.mean()) @ design.x)[waiting] / self.spread[waiting]
+        )
+        # A column can gain once another is in, so those at half the bar are looked at too.
+        near = np.flatnonzero(sizes**2 > bar * squares / 2)
+        near = near[np.argsort(-sizes[near], kind="stable")[:CANDIDATES]]
+        if not len(near):
+            return []
+        u = fit.efficient(self.standardized(near))
+        information, scores, added = fit.local.information(u) / weight, residual @ u, []
+        for df in range(n - len(fit.coef), n - len(fit.coef) - min(room, len(near)), -1):
+            left = information.diagonal()
+            gains = np.where(left > 1e-8 * n, scores**2 / np.maximum(left, 1e-8 * n), 0.0)
+            k = int(np.argmax(gains))
+            if gains[k] <= bar * max(squares, 1e-12 * gains[k]) / df:
+                break
+            added.append(int(near[k]))
+            squares, share = squares - gains[k], information[k] / left[k]
+            scores, information = (
+                scores - share * scores[k],
+                information - np.outer(share, information[k]),
+            )
+            if squares <= 1e-9 * gains[k]:
+                break
+        return added
+
+    @cached_property
+    def selection(self) -> tuple[Ints, ClassicalFit | None]:
+        """The adjusted columns, then those that pass the universal threshold; and their fit."""
+        chosen, fit = self.fixed, self.fit_of(self.fixed)
+        most = len(chosen) + min((self.design.n - len(chosen)) // 4, MOST_SIGNALS)
+        for _ in range(ROUNDS):
+            if fit is None or not (added := self._next(fit, chosen, most - len(chosen))):
+                break
+            if (larger := self.fit_of(more := np.append(chosen, added))) is None:
+                break
+            chosen, fit = more, larger
+        return chosen, fit
+
+    def fit_with(self, columns: Ints) -> ClassicalFit | None:
+        """The fit of the signals and the first few of these columns, less any that they span."""
+        chosen, fit = self.selection
+        most = min((self.design.n - len(chosen)) // 10, MOST_ADDED)
+        added = columns[~np.isin(columns, chosen)][:most]
+        if fit is None or not len(added):
+            return fit
+        u = fit.efficient(self.standardized(added))
+        added = added[np.einsum("ij,ij->j", u, u) > 1e-8 * len(u)]
+        if len(added) > 1:
+            u = fit.efficient(self.standardized(added))
+            added = np.delete(added, dependent_columns(u.T @ u))
+        return self.fit_of(np.append(chosen, added)) or fit
+
+    def is_exact(self, squares: float) -> bool:
+        """Whether the columns fit y without error. Another fit has left these ``squares``."""
+        design, (_, fit) = self.design, self.selection
+        n, total = design.n, design.n * design.y.var()
+        own = 2 * fit.local.loss if fit else total
+        if not without_rounding(own, total, design.y.mean(), n):
+            return True
+        squares = min(squares, own)
+        # The full fit is worth its time only if much of y is explained already.
+        if design.p >= n - 1 or squares > total * (0.7 if n * design.p**2 < 1e7 else 0.01):
+            return False
+        return sigma_by(design, "least_squares") == 0
+
+    @cached_property
+    def firm(self) -> tuple[Ints, float, int]:
+        """In least squares: the firm signals, and their fit's residual sum of squares and df."""
+        chosen, fit = self.selection
+        assert fit is not None, "least squares on independent columns exists"
+        first, df = len(self.fixed), self.design.n - len(fit.coef)
+        bar = critical_value(1 - FIRM_CHANCE / max(self.tested.sum(), 1), df) ** 2
+        gains = (fit.coef**2 / fit.covariance.diagonal())[first : len(chosen)]
+        firm = chosen[first:][gains * df > bar * 2 * fit.local.loss]
+        if first + len(firm) < len(chosen):
+            fit = self.fit_of(np.append(self.fixed, firm)) or fit
+        return firm, 2 * fit.local.loss, self.design.n - len(fit.coef)
+
+    def sigma_beside(self, gain: float, column: int, active: Sequence[int]) -> tuple[float, int]:
+        """Sigma and its df, from the firm signals and a column that lowers RSS by ``gain``.
+
+        Under the null hypothesis that the ``active`` columns hold every signal, this is nearly
+        always the least-squares sigma of those and the column, whatever p is.
+        """
+        firm, squares, df = self.firm
+        if column not in firm and set(firm.tolist()) <= set(active) and gain < squares and df > 1:
+            squares, df = squares - gain, df - 1
+        return float(np.sqrt(squares / df)), df

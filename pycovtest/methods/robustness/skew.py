@@ -1,0 +1,97 @@
+"""Skewed and heavy-tailed errors, in the tests that have a z value for each column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.robustness.checks import (
+    check_variance,
+    significant_columns,
+    warn_of_variance,
+)
+from pycovtest.methods.robustness.saddlepoint import (
+    NORMAL_WITHIN,
+    SMALLEST_SQUARE,
+    non_normality,
+    padded,
+    resampled_z,
+    shape_of,
+)
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.notes import Notes
+from pycovtest.workers import BLOCK_CELLS, blocks
+
+# A test with no calibrated p-value warns if its residuals are this many standard errors from
+# normal, and that makes a significant p-value too small by this factor.
+CLEARLY_NOT_NORMAL, TOO_SMALL = 4.0, 1.25
+
+
+def _non_normality(fit: ClassicalFit | None) -> float:
+    if fit is None:
+        return 0.0
+    skewness, kurtosis = map(float, shape_of(fit.local.residual))
+    return non_normality(skewness, kurtosis, float(len(fit.eta)))
+
+
+def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared: Floats) -> Floats:
+    """The squared normal deviate with the tail of each z value, for directions x.
+
+    Each is taken given the signals, less its ``own`` columns. NaN where the normal tail stands.
+    """
+    chosen, count = signals.selection[0], x.shape[1]
+    models = padded([np.flatnonzero(~np.isin(chosen, columns)).tolist() for columns in own])
+    tests = (
+        np.zeros(count),
+        models,
+        len(chosen) + np.arange(count),
+        np.sqrt(squared),
+        np.zeros(count),
+    )
+    both = np.vstack([signals.standardized(chosen).T, x.T]).T
+    return np.maximum(resampled_z(both, signals.design.y[None], *tests)[0], 0.0) ** 2
+
+
+def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:
+    """The same for some columns of the design."""
+    chosen, fit = signals.selection
+    found, is_small = np.full(len(columns), np.nan), squared > SMALLEST_SQUARE
+    is_signal = np.isin(columns, chosen)
+    # All the other columns share one residual, which is often normal.
+    others = is_small & ~is_signal & (_non_normality(fit) >= NORMAL_WITHIN)
+    rows = np.append(np.flatnonzero(others), np.flatnonzero(is_small & is_signal))
+    for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):
+        tested = columns[rows[part]]
+        x = signals.standardized(tested)
+        found[rows[part]] = resampled_squares(signals, x, [*tested[:, None]], squared[rows[part]])
+    return found
+
+
+def warn_of_errors(
+    signals: Signals,
+    columns: Ints,
+    squared: Floats,
+    log_p: Floats,
+    function: str,
+    other: str,
+    notes: Notes,
+) -> None:
+    """Check a least-squares test that has no calibrated p-value. The ``other`` test has one."""
+    design, significant = signals.design, significant_columns(columns, log_p)
+    check = check_variance(signals, significant)
+    warn_of_variance(check, design, f'{function} with variance="sandwich"', notes)
+    if check.fails or not len(significant):
+        return
+    if _non_normality(signals.fit_with(significant)) < CLEARLY_NOT_NORMAL:
+        return
+    rows = np.flatnonzero(log_p <= np.log(0.05))
+    true = log_chi2_tail(resampled_columns(signals, columns[rows], squared[rows]))
+    doubtful = (true - log_chi2_tail(squared[rows]) > np.log(TOO_SMALL)) & (true > np.log(1e-8))
+    if doubtful.any():
+        notes.warn(
+            "not_normal",
+            "The errors are skewed or heavy-tailed, which makes the p-values of "
+            f"{design.quote(columns[rows[doubtful]])} too small. Use p_calibrated from {other}.",
+        )

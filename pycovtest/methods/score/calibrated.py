@@ -1,0 +1,63 @@
+"""The calibrated score statistic, which does not take the active set as fixed.
+
+The model variance projects x on every active column. Where a near copy of x is active by chance,
+that leaves next to no variance, though the score is as large as lambda. Two statistics avoid that,
+and the larger is used:
+
+- Project only on columns that are firmly active: whose penalized coefficient is at least as many
+  standard errors from 0 as the z value that is claimed for x, and at least two.
+- Project on all, but add the variance that their signs would have, were those random. This is the
+  model variance at lambda = 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
+
+from pycovtest.arraytypes import Floats, Mask
+
+FIRM = 2.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """For each tested column, on the scale of x'r."""
+
+    variance: Floats  # of the score, given the whole active set
+    left: Floats  # u'Wu
+    whole: Floats  # x'Wx
+    scale: Floats  # the variance of a score, for each unit of information
+
+    def of(self, part: slice) -> "Noise":
+        """For some of the columns."""
+        return Noise(*(values[part] for values in vars(self).values()))
+
+
+def may_be_firm(coef: Floats, information: Floats, is_free: Mask, noise: Noise) -> Mask:
+    """The active columns that could be firm, by their own ``information`` alone."""
+    return is_free | (coef**2 * information > FIRM**2 * np.fmin.reduce(noise.scale, initial=np.inf))
+
+
+def with_random_signs(score: Floats, noise: Noise, lambda_: float, regression: Floats) -> Floats:
+    """The second statistic. ``regression`` is of the tested on the penalized active columns."""
+    return score**2 / (noise.variance + lambda_**2 * np.einsum("ij,ij->j", regression, regression))
+
+
+def given_firm_columns(
+    score: Floats, noise: Noise, coef: Floats, is_free: Mask, among: Floats, cross: Floats
+) -> Floats:
+    """The first. The information is ``among`` the active columns, and ``cross`` with the tested."""
+    strength, left = np.full(1, np.inf), noise.whole[None]
+    factor, failed = dpotrf(among, lower=True) if len(coef) else (among, 1)
+    if not failed:
+        strengths = np.where(is_free, np.inf, coef**2 / dpotri(factor, lower=True)[0].diagonal())
+        order = np.argsort(-strengths, kind="stable")
+        factor, failed = dpotrf(among[order][:, order], lower=True)
+    if not failed:
+        # Row m is for the m strongest columns.
+        explained = np.cumsum(dtrtrs(factor, cross[order], lower=True)[0] ** 2, axis=0)
+        strength, left = np.append(np.inf, strengths[order]), np.vstack([left, left - explained])
+    squared = score**2 / (noise.variance + noise.scale * np.maximum(left - noise.left, 0.0))
+    firmness = strength[:, None] / noise.scale
+    return np.where(firmness > FIRM**2, np.minimum(squared, firmness), 0.0).max(axis=0)

@@ -1,0 +1,75 @@
+"""The standard deviation of y along each tested direction, and how well it is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.sigma import Sigma
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.selective.statistic import Selection
+from pycovtest.methods.sigma.estimators import is_from_a_lasso
+
+
+@dataclass(frozen=True)
+class Spread:
+    """For each selected column."""
+
+    sd: Floats  # NaN where there is none
+    df: Floats | None  # None if sigma is known
+    # Whether sd comes from the residual that also sets the lower limits, as on wide data.
+    sets_limits: bool = False
+
+    def each_df(self) -> list[float | None]:
+        """``df``, a value for each row."""
+        return [None] * len(self.sd) if self.df is None else self.df.tolist()
+
+    def below(self, z: Floats, distance: Floats) -> Floats:
+        """The distance from each z value to a limit that lies ``distance`` below it, in units of y.
+
+        A limit that shrinks with the residual is met where the residual has grown, so nearer.
+        """
+        below = distance / self.sd
+        if not self.sets_limits or self.df is None:
+            return below
+        limit = np.maximum(z - below, 0.0)
+        growth = np.log1p((z - limit) * (z + limit) / (self.df + limit**2)) / 2
+        return np.maximum(below - limit * np.expm1(growth), 0.0)
+
+
+def model_spread(found: Selection, sigma: Sigma, signals: Signals, by_step: bool) -> Spread:
+    """Sigma; or ``by_step``, in place of a lasso's, that of the firm signals and the column."""
+    count = len(found.column)
+    if not (sigma and by_step and is_from_a_lasso(sigma)):
+        return Spread(
+            np.full(count, sigma or np.nan),
+            None if sigma.df is None else np.full(count, float(sigma.df)),
+        )
+    entered = found.column.tolist()
+    each = [
+        signals.sigma_beside(found.value[k] ** 2, j, entered[:k]) for k, j in enumerate(entered)
+    ]
+    sd, df = np.array(each).reshape(-1, 2).T
+    return Spread(np.where(sd > 0, sd, np.nan), df, sets_limits=True)
+
+
+class SandwichMotion:
+    """A `Motion` by the sandwich's covariance. It keeps the ``spread`` that it finds on the way."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.signals, self.spread = signals, Spread(np.empty(0), np.empty(0))
+
+    def __call__(self, columns: Ints, directions: Floats) -> Floats:
+        clusters, fit = Clusters.of(self.signals.design), self.signals.fit_with(columns)
+        assert fit is not None, "least squares on independent columns exists"
+        variance, df = clusters.wald(fit, directions)
+        self.spread = Spread(
+            np.sqrt(np.where(variance > 0, variance, np.nan)), np.nan_to_num(df, nan=1.0)
+        )
+        residual = fit.local.residual[:, None]
+        shares = clusters.sum(directions * residual)
+        total = (shares**2).sum(axis=0)
+        moves = residual * clusters.spread_out(shares) / np.where(total > 0, total, np.inf)
+        # The residuals say nothing of how y moves within the span of their own fit.
+        return moves + directions * (1 - np.einsum("ij,ij->j", moves, directions))
