@@ -45,9 +45,9 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
     with np.errstate(divide="ignore"):
         logs = np.log(tail)
     a, b, x = a[far], b[far], x[far]
-    # The continued fraction for the incomplete beta function, from its far end.
+    # The continued fraction for the incomplete beta function. This far out, a few terms suffice.
     rest = np.zeros(len(x))
-    for m in range(300 if len(x) else -1, -1, -1):
+    for m in range(8 if len(x) else -1, -1, -1):
         rest = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)) / (1 + rest)
         if m:
             rest = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m)) / (1 + rest)

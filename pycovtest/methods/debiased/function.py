@@ -145,9 +145,7 @@ def debiased_test(
     estimate, error, df = estimate[rows], error[rows], None
     sd: Any = used or np.nan
     if is_robust and used:
-        sd, df = sandwich_spread(
-            signals, rows, nodewise.residuals[:, rows], estimate / error / used
-        )
+        sd, df = sandwich_spread(signals, rows, nodewise.residuals[:, rows])
     elif used.df is not None and used.df < ENOUGH_DF:
         df = np.full(len(rows), float(used.df))
     error = error * sd

@@ -9,10 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.methods.robustness.checks import significant_columns
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.tails import log_chi2_tail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,14 +38,15 @@ def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Float
     return coef + r @ residuals / slope, np.linalg.norm(residuals, axis=0) / slope
 
 
-def sandwich_spread(
-    signals: Signals, columns: Ints, residuals: Floats, z: Floats
-) -> tuple[Floats, Floats]:
-    """What replaces sigma for each column, and its df, from nodewise residuals and z values."""
-    fit = signals.fit_with(significant_columns(columns, log_chi2_tail(z**2)))
+def sandwich_spread(signals: Signals, columns: Ints, residuals: Floats) -> tuple[Floats, Floats]:
+    """What replaces sigma for each column, and its df, from its nodewise residuals.
+
+    The errors are the residuals of the clear signals. Those still hold any other column's own
+    effect, as in a score test, which then needs no further allowance for few degrees of freedom.
+    """
+    (chosen, fit), clusters = signals.selection, Clusters.of(signals.design)
     assert fit is not None, "least squares on independent columns exists"
     lengths = np.linalg.norm(residuals, axis=0)
-    variance, df = Clusters.of(signals.design).wald(
-        fit, residuals / np.where(lengths > 0, lengths, np.inf)
-    )
+    variance, df = clusters.wald(fit, residuals / np.where(lengths > 0, lengths, np.inf))
+    df = np.where(np.isin(columns, chosen), df, clusters.count - 1)
     return np.sqrt(np.where(variance > 0, variance, np.nan)), df

@@ -29,6 +29,8 @@ HARMLESS = (0.6, 1.2)
 HARMLESS_DISPERSION = 1.1
 # Absolute residuals are capped at this multiple of their mean, so that outliers decide nothing.
 CAP = 3.0
+# A column this skewed is like a rare exposure: only growth with its distance can do harm.
+RARE = 2.5
 # No smaller z value can fail the check.
 LEAST_Z = 2.0
 CACHED_CELLS = 100_000
@@ -127,6 +129,13 @@ class EvenVariance:
             found.append(self._trends(sizes[: part.stop - part.start]))
         return np.vstack(found), skewness
 
+    def own_trends(self, residuals: Floats, columns: Ints) -> Floats:
+        """(2, columns): the two trends of each column, in its own row of residuals."""
+        sizes, d = np.empty(residuals.shape, dtype=np.float32), self.signals.standardized(columns)
+        _sizes(read_only(residuals), sizes, np.empty(len(columns)))
+        distance = np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))
+        return np.array([np.einsum("ki,ik->k", sizes, values) for values in (d, distance)])
+
     def _column_skewness(self, places: Ints) -> Floats:
         distinct, back = np.unique(places, return_inverse=True)
         found, width = np.empty(len(distinct)), len(self.tested)
@@ -144,12 +153,15 @@ class EvenVariance:
         width, focus = len(self.tested), focus[:, self.tested]
         outcome, place = np.nonzero(np.abs(trends) > LEAST_Z)
         z, column = trends[outcome, place].astype(float), place % width
-        share = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
+        own = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
         # Each column has three tails: a trend up, a trend down, and growth with the distance.
-        share = (share + (1 - FOCUS) / width) / 3
-        near = np.flatnonzero((ndtr(-np.abs(z)) < ALARM * share) & ((z > 0) | (place < width)))
-        lean = np.sign(z[near]) * skewness[outcome[near]] * self._column_skewness(place[near])
-        p_values = skewed_tail(np.abs(z[near]), lean) / share[near]
+        rest, is_distance = (1 - FOCUS) / width / 3, place >= width
+        may_fail = ndtr(-np.abs(z)) < ALARM * (own + rest)
+        near = np.flatnonzero(may_fail & ((z > 0) | ~is_distance))
+        shape = self._column_skewness(place[near])
+        share = rest + own[near] * np.where(np.abs(shape) > RARE, is_distance[near], 1 / 3)
+        lean = np.sign(z[near]) * skewness[outcome[near]] * shape
+        p_values = skewed_tail(np.abs(z[near]), lean) / share
         order = np.argsort(-p_values, kind="stable")
         order = order[p_values[order] < ALARM]
         failed: dict[int, Check] = {}
@@ -202,15 +214,23 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     weights = design.outcome.weights
     if not signals.tested.any() or (weights is not None and not weights.all()):
         return Check()
-    fit = signals.fit_with(significant)
+    fit, significant = signals.selection[1], significant[:MOST_ADDED]
     if fit is None or not without_rounding(
         2 * fit.local.loss, design.n * design.y.var(), design.y.mean(), design.n
     ):
         return Check()
-    residuals = fit.local.residual[None] / (1.0 if weights is None else np.sqrt(weights))
-    focus, check = np.zeros((1, design.p), dtype=bool), EvenVariance(signals)
-    focus[0, significant[:MOST_ADDED]] = True
-    return check.judge(*check.trends(residuals), focus, residuals.__getitem__).get(0, Check())
+    root = 1.0 if weights is None else np.sqrt(weights)
+    residuals, check = fit.local.residual[None] / root, EvenVariance(signals)
+    focus, (trends, skewness) = np.zeros((1, design.p), dtype=bool), check.trends(residuals)
+    focus[0, significant] = True
+    # A column's own effect would look like a trend, so it is taken out, for that column alone.
+    columns = np.flatnonzero(focus[0] & signals.tested)
+    u = fit.efficient(signals.standardized(columns))
+    weighed = fit.local.weigh(u)
+    slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * design.n)
+    own = check.own_trends(residuals - (weighed * slopes).T / root, columns)
+    trends.reshape(2, -1)[:, focus[0, check.tested]] = own
+    return check.judge(trends, skewness, focus, residuals.__getitem__).get(0, Check())
 
 
 def significant_columns(columns: Ints, log_p: Floats) -> Ints:

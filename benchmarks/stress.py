@@ -1,0 +1,213 @@
+"""The stress grid: each test and family, on errors and designs that break its assumptions.
+
+The measure is the silent false rejection: a null p-value at or below 0.05, with no warning. It is
+``p_calibrated`` where a test has one. A cell fails if a rate is beyond its limit by more than two
+standard errors of the simulation. Cells that are too close to call get more runs.
+"""
+
+import argparse
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pycovtest as ct
+from benchmarks import stress_data as data
+from benchmarks.calibration import simulate
+from benchmarks.designs import Rng
+from pycovtest.arraytypes import Floats
+from pycovtest.workers import run_tasks
+
+# The lowest and highest rate that passes.
+LIMITS = {"silent": (0.0, 0.065), "sandwich": (0.025, 0.07), "false alarms": (0.0, 0.02)}
+FAMILIES = {
+    "covariance": tuple(data.ERRORS),
+    "score": tuple(data.ERRORS),
+    "selective": ("gaussian",),
+    "debiased": ("gaussian",),
+}
+# The warnings of the checks of assumptions. Only these excuse a rejection.
+CHECKS = {"uneven_variance", "overdispersion", "not_normal", "few_clusters"}
+OUTCOMES_PER_DESIGN = 10
+# Multiples of the least number of runs.
+STAGES = (1, 4)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One test on one kind of data."""
+
+    test: str
+    family: str
+    errors: str
+    design: str
+    signals: int
+
+    @property
+    def name(self) -> str:
+        """Which also seeds it."""
+        return f"{self.test}, {self.family}, {self.errors}, {self.design}, {self.signals} signals"
+
+
+def cells() -> Iterator[Cell]:
+    """The whole grid."""
+    for test, families in FAMILIES.items():
+        for family in families:
+            for rest in itertools.product(data.ERRORS[family], data.designs(), (0, 2)):
+                yield Cell(test, family, *rest)
+
+
+class Tester:
+    """Gives a cell's null p-value for each outcome on one design."""
+
+    def __init__(self, cell: Cell, x: Floats) -> None:
+        self.cell, self.x, (n, p) = cell, x, x.shape
+        self.universal = np.sqrt(np.log(p) / n)
+        self.nodewise: dict[str, Any] = {"nodewise_lambda": self.universal / 2}
+
+    def _after_signals(self, table: pd.DataFrame, column: str) -> float:
+        """The step after the signals. It is a null one only if they entered first."""
+        count = self.cell.signals
+        names = {f"V{j + 1}" for j in data.signal_columns(self.x.shape[1], count)}
+        is_null = len(table) > count and set(table["variable"].to_numpy()[:count]) == names
+        return float(table[column].to_numpy()[count]) if is_null else np.nan
+
+    def __call__(self, **outcome: Any) -> tuple[float, bool]:
+        """The p-value, NaN if there is none; and whether a check warned."""
+        test, x, steps = self.cell.test, self.x, self.cell.signals + 1
+        spread = outcome.get("status", outcome["y"]).std()
+        if self.cell.family == "cox":
+            spread = np.sqrt(outcome["status"].mean())
+        found: Any
+        try:
+            if test == "covariance":
+                found = ct.covariance_test(x, steps=steps, **outcome)
+                p_value = self._after_signals(found.table, "p_calibrated")
+            elif test == "selective":
+                found = ct.selective_test(x, steps=steps, **outcome)
+                p_value = self._after_signals(found.table, "p_value")
+            elif test == "score":
+                level = self.universal * spread
+                found = ct.score_test(x, lambda_=level, subset=[0], level=None, **outcome)
+                p_value = found.table["p_calibrated"].to_numpy()[0]
+            else:
+                level = self.universal * spread
+                found = ct.debiased_test(x, lambda_=level, **self.nodewise, **outcome)
+                p_value, self.nodewise = found.table["p_value"].to_numpy()[0], {"nodewise": found}
+        except ct.InputError:
+            # An outcome without events.
+            return np.nan, False
+        return p_value, any(note.code in CHECKS and note.is_warning for note in found.notes)
+
+
+def run(rng: Rng, cell: Cell) -> dict[str, Floats]:
+    """Some outcomes on one design: 0 or 1 for each measure, or NaN where there is no null test."""
+    x, labels = data.designs()[cell.design](rng), None
+    if cell.errors == "clustered":
+        x, labels = data.in_clusters(rng, x)
+    if cell.test == "score" and cell.signals:
+        # The score test's null holds only for a column that is independent of the signals.
+        x = np.array(x)
+        columns = data.signal_columns(x.shape[1], cell.signals)
+        x[:, columns] = x[np.ix_(np.roll(np.arange(len(x)), len(x) // 2), columns)]
+    is_path = cell.test in ("covariance", "selective")
+    eta, tester = data.linear_predictor(x, cell.signals, cell.family, is_path), Tester(cell, x)
+    found = np.full((3, OUTCOMES_PER_DESIGN), np.nan)
+    for column in found.T:
+        outcome = data.outcome(rng, eta, cell.family, cell.errors, x[:, 0], labels)
+        column[0], column[1] = tester(**outcome)
+        if cell.errors in ("uneven", "overdispersed"):
+            column[2] = tester(variance="sandwich", **outcome)[0]
+    p_value, warned, sandwich = found
+    if labels is not None:
+        sandwich = p_value
+    rejected, by_sandwich = (np.where(np.isnan(p), np.nan, p <= 0.05) for p in (p_value, sandwich))
+    measures = {"silent": rejected * (1 - warned), "rejected": rejected, "sandwich": by_sandwich}
+    is_sound = cell.errors in ("normal", "model") or cell.errors == "rare events"
+    return measures | {"false alarms" if is_sound else "warned": warned}
+
+
+def rate(values: Floats) -> tuple[float, float]:
+    """The share of ones, and its simulation error. The outcomes of a row share a design."""
+    hits, counts = np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1)
+    if not (total := counts.sum()):
+        return np.nan, np.nan
+    share = hits.sum() / total
+    floor = max(share, 0.02) * (1 - min(share, 0.98)) / total
+    return share, np.sqrt(max(((hits - share * counts) ** 2).sum() / total**2, floor))
+
+
+def _beyond(cell: Cell, found: dict[str, Floats]) -> dict[str, float]:
+    """By how many standard errors each rate is outside its limits. Inside, it is negative."""
+    distances = {}
+    for measure, (low, high) in LIMITS.items():
+        if measure in found and not np.isnan(found[measure]).all():
+            share, error = rate(found[measure])
+            is_sparse = cell.design == "rare" and cell.errors == "rare events"
+            below = low - share if low and not is_sparse else -np.inf
+            distances[measure] = max(share - high, below) / error
+    return distances
+
+
+def judge(cell: Cell, runs: int, seed: str = "", n_jobs: int = 1) -> dict[str, Any]:
+    """A row of the results."""
+    found: dict[str, Floats] = {}
+    for stage, multiple in enumerate(STAGES):
+        count = multiple * runs // OUTCOMES_PER_DESIGN - len(found.get("silent", ()))
+        more = simulate(f"{cell.name}{seed}{stage}", partial(run, cell=cell), count, n_jobs)
+        found = {k: np.vstack([found[k], v]) if k in found else v for k, v in more.items()}
+        if not any(-0.5 < distance < 4 for distance in _beyond(cell, found).values()):
+            break
+    fails = [measure for measure, distance in _beyond(cell, found).items() if distance > 2]
+    return {
+        **vars(cell),
+        "runs": int((~np.isnan(found["silent"])).sum()),
+        **{measure: rate(values)[0] for measure, values in found.items()},
+        "fails": ", ".join(fails),
+    }
+
+
+def summary(table: pd.DataFrame) -> str:
+    """Markdown: the range of each rate over designs and signals, then the cells that fail."""
+
+    def span(values: pd.Series) -> str:
+        return "" if values.isna().all() else f"{values.min():.3f} to {values.max():.3f}"
+
+    warned = table.get("warned", pd.Series(np.nan, table.index))
+    table = table.assign(warned=warned.fillna(table.get("false alarms", np.nan)))
+    lines = ["| Test | Family | Errors | Silent | Warned | Sandwich |", "|---|---|---|---|---|---|"]
+    for key, rows in table[table["runs"] >= 200].groupby(["test", "family", "errors"], sort=False):
+        spans = [span(rows[measure]) for measure in ("silent", "warned", "sandwich")]
+        lines.append(f"| {' | '.join([*map(str, key), *spans])} |")
+    lines += ["", "| Failing cell | Runs | Rate |", "|---|---:|---|"]
+    for row in table[table["fails"] != ""].to_dict("records"):
+        name = Cell(*(row[field] for field in Cell.__annotations__)).name
+        rates = "; ".join(f"{m} {row[m]:.3f}" for m in row["fails"].split(", "))
+        lines.append(f"| {name} | {row['runs']:,} | {rates} |")
+    return "\n".join([*lines, "", f"{(table['fails'] != '').sum()} of {len(table)} cells fail."])
+
+
+def main() -> None:
+    """Run the grid, or the cells whose name contains each of some texts."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*")
+    parser.add_argument("--runs", type=int, default=400, help="the least, for each cell")
+    parser.add_argument("--seed", default="", help="any text, for other random numbers")
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    parser.add_argument("--table", type=Path, help="a CSV file for the rates of every cell")
+    arguments = parser.parse_args()
+    chosen = [cell for cell in cells() if all(text in cell.name for text in arguments.only)]
+    work = partial(judge, runs=arguments.runs, seed=arguments.seed)
+    table = pd.DataFrame(run_tasks(work, chosen, n_jobs=arguments.n_jobs, processes=True))
+    if arguments.table:
+        table.to_csv(arguments.table, index=False, float_format="%.4f")
+    print(summary(table))
+
+
+if __name__ == "__main__":
+    main()
