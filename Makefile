@@ -24,6 +24,7 @@ benchmark: .venv/with-test
 
 calibration: .venv/with-base
 	$(BIN)/python -m benchmarks.calibration --plots docs/figures
+	$(BIN)/python -m benchmarks.stress
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.designs import Rng
+from benchmarks.robust_studies import ROBUST_STUDIES
 from benchmarks.studies import STUDIES, Found, Study
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import prepare
@@ -25,7 +26,15 @@ from pycovtest.solvers.tau import TauDesign
 from pycovtest.workers import blocks, run_tasks
 
 # Studies that take over about 20 ms a run get a quarter of the runs.
-SLOW = ("wide, sigma by", "wide, lambda by CV", "n=100, p=200", "tau, ", "lasso, ", ", coefficient")
+SLOW = (
+    "wide, sigma by",
+    "wide, lambda by CV",
+    "markers",
+    "n=100, p=200",
+    "tau, ",
+    "lasso, ",
+    ", coefficient",
+)
 
 
 def _runs(study: Study, seed: int, part: slice) -> list[Found]:
@@ -102,7 +111,7 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--plots", type=Path, help="a folder for the QQ plots")
     arguments = parser.parse_args()
-    for section, studies in STUDIES.items():
+    for section, studies in (STUDIES | ROBUST_STUDIES).items():
         chosen = {name: s for name, s in studies.items() if arguments.only in f"{section}: {name}"}
         if not chosen:
             continue

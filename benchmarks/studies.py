@@ -246,33 +246,10 @@ def kendall_power(rng: Rng, noise: str, size: float) -> Found:
     }
 
 
-def far_tail(
-    rng: Rng,
-    test: Any,
-    count: int,
-    shape: tuple[int, int, float],
-    signals: int = 0,
-    **settings: Any,
-) -> Found:
-    """Many null outcomes: how many times as often as it should a p-value is below a level."""
-    x = correlated(rng, *shape)
-    eta, family = _signals(x, signals, 2.0)[0], settings.get("family", "gaussian")
-    y = np.column_stack([outcome(rng, eta, family)["y"] for _ in range(count)])
-    table = test(x, y, p_adjust=None, **settings).table
-    rows = table[table["step"] == signals + 1] if "step" in table else table
-    return {
-        f"{column} at {level:g}": (rows[column] <= level).mean() / level
-        for column in ("p_value", "p_calibrated")
-        for level in (1e-2, 1e-3, 1e-4)
-        if column in rows
-    }
-
-
 def _studies() -> dict[str, dict[str, Study]]:
     """By section, and by the name of each row."""
     narrow, glm = DESIGNS["independent"], (300, 20, 0.0)
     noises, families = ("t(2)", "Cauchy", "contaminated"), ("binomial", "poisson", "cox")
-    tail = partial(far_tail, test=ct.covariance_test, shape=(200, 10, 0.5))
     return {
         "Covariance test": {
             **{
@@ -339,20 +316,6 @@ def _studies() -> dict[str, dict[str, Study]]:
                 for family in ("gaussian", *families)
             },
             "groups and intervals, ridge": partial(groups_and_intervals, penalty="ridge"),
-        },
-        "The far tail": {
-            **{
-                f"covariance, {k} signals": partial(tail, count=500, signals=k, steps=k + 1)
-                for k in (0, 2)
-            },
-            "covariance, wide": partial(tail, count=50, shape=(60, 300, 0.5), steps=1),
-            "covariance, binomial": partial(tail, count=50, family="binomial", steps=1),
-            **{
-                f"score, {variance} variance": partial(
-                    tail, test=ct.score_test, count=25, lambda_=0.1, variance=variance, level=None
-                )
-                for variance in ("model", "conservative")
-            },
         },
         "Other tests": {
             "debiased, correlated": partial(debiased, shape=DESIGNS["correlated"]),

@@ -266,3 +266,11 @@ def test_a_ridge_that_leaves_signal_behind_is_warned_of():
         assert [*ct.covariance_test(x, np.c_[y, y[::-1]], lambda2=100).outcome_notes.values()] == [
             ["Y1"]
         ]
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+def test_in_other_families_the_ridges_shrinkage_is_made_good(family):
+    x, eta, rng = oracles.problem(0, n=2000, p=3, rho=0.0, signals=1, strength=0.1)
+    data = oracles.outcome(family, eta, rng)
+    lasso, net = (ct.covariance_test(x, lambda2=r, steps=1, **data).table for r in (0, 500))
+    assert net["statistic"][0] == pytest.approx(lasso["statistic"][0], rel=0.05)

@@ -5,9 +5,15 @@ import pytest
 from scipy import stats
 
 from benchmarks.calibration import rate, simulate
+from benchmarks.robust_studies import ROBUST_STUDIES
+from benchmarks.stress import FAMILIES, Cell, judge
 from benchmarks.studies import STUDIES
 
-BY_NAME = {name: study for section in STUDIES.values() for name, study in section.items()}
+BY_NAME = {
+    name: study
+    for section in (STUDIES | ROBUST_STUDIES).values()
+    for name, study in section.items()
+}
 
 
 def run(name, runs):
@@ -112,8 +118,57 @@ def test_kendalls_test_keeps_its_power_under_cauchy_errors():
 
 @pytest.mark.parametrize("signals", [0, 2])
 def test_calibrated_p_values_hold_their_level_in_the_far_tail(signals):
-    found = run(f"covariance, {signals} signals", 500)
-    for level in (0.01, 0.001, 0.0001):
-        ratio, error = rate("", found[f"p_calibrated at {level}"])
+    found = run(f"covariance, gaussian, normal, correlated, {signals} signals", 1000)
+    for level in (0.001, 0.0001):
+        ratio, error = rate("", found[f"calibrated at {level}"])
         assert ratio == pytest.approx(1, abs=3 * error)
-    assert rate("", found["p_value at 0.0001"])[0] > 5
+    assert rate("", found["published at 0.0001"])[0] > 5
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [
+        ("covariance, gaussian, skewed, rare", 300),
+        ("score, gaussian, skewed, rare", 300),
+        ("score, gaussian, normal, linked", 200),
+        ("score, binomial, rare events, rare", 200),
+    ],
+)
+def test_the_far_tail_holds_where_the_published_one_does_not(name, runs):
+    found = run(f"{name}, 0 signals", runs)
+    assert rate("", found["published at 0.001"])[0] > 3
+    ratio, error = rate("", found["calibrated at 0.001"])
+    assert ratio <= 1.4 + 2 * error
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *(Cell(test, "gaussian", "uneven", "independent", 2) for test in FAMILIES),
+        *(Cell(test, "gaussian", "clustered", "correlated", 0) for test in FAMILIES),
+        *(Cell(test, "gaussian", "normal", "wide", 2) for test in FAMILIES),
+        *(Cell(test, "poisson", "overdispersed", "independent", 0) for test in [*FAMILIES][:2]),
+        Cell("covariance", "cox", "clustered", "independent", 2),
+        Cell("score", "binomial", "clustered", "independent", 2),
+    ],
+    ids=lambda cell: cell.name,
+)
+def test_a_cell_of_the_stress_grid(cell):
+    found = judge(cell, 300)
+    assert found["runs"] >= 200
+    assert not found["fails"], found
+
+
+def test_calibration_keeps_the_power_between_two_signals():
+    found = run("between two signals", 300)
+    assert rate("power", found["power, calibrated"])[0] >= 0.9
+    assert rate("power", found["power, conservative"])[0] < 0.8
+
+
+@pytest.mark.parametrize("sigma", ["default", "least_squares"])
+def test_the_selective_test_is_exact_with_one_degree_of_freedom(sigma):
+    found = run(f"selective, n=60, p=58, sigma by {sigma}", 400)
+    power = rate("power", found.pop("power"))[0]
+    assert power == 1 or sigma == "least_squares"
+    for label, values in found.items():
+        assert_near(label, values)

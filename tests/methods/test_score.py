@@ -408,3 +408,10 @@ def test_refits_on_a_working_set_are_the_whole_refits():
     for j in np.flatnonzero(test.fit.beta):
         rest = ct.lassoscore(y, np.delete(x, j, axis=1), 0.15, resvar=1, subset=[0]).fit
         assert test.scores[j] == pytest.approx(oracles.scaled(x, 1)[:, j] @ rest.r)
+
+
+def test_the_fit_gives_the_share_of_deviance_that_it_explains():
+    x, y = oracles.gaussian(0)
+    fit = ct.score_test(x, y, 0.1).fit
+    assert fit.nulldev == pytest.approx(len(y) * y.var())
+    assert fit.dev_ratio == pytest.approx(1 - fit.r @ fit.r / fit.nulldev)

@@ -38,3 +38,11 @@ def test_wide_tests_say_which_estimate_they_use():
     assert ct.score_test(x, y, 0.3, sigma="cv").sigma == ct.estimate_sigma(x, y, "cv")
     with pytest.raises(ct.InputError, match="more rows"):
         ct.estimate_sigma(x, y, "least_squares")
+
+
+@pytest.mark.parametrize(("method", "fits"), [("cv", 1), ("refitted_cv", 2)])
+def test_each_fit_costs_its_columns_and_an_intercept(method, fits):
+    x, y = oracles.gaussian(0, n=80, p=3, rho=0.0, strength=5)
+    found = ct.estimate_sigma(x, y, method)
+    assert found.df == 80 - 4 * fits
+    assert found == pytest.approx(ct.estimate_sigma(x, y, "least_squares"), rel=0.05)

@@ -14,7 +14,6 @@ from pycovtest.notes import Notes
 ENOUGH_CLUSTERS = 20
 # A score's skewness at which the short side of its sandwich is not trusted at all.
 FULL_GUARD = 0.4
-DFK, DFC, POWER = 3, 2, 1
 
 
 class Clusters:
@@ -81,8 +80,9 @@ class Clusters:
         kept, sizes = self.kept_share(fit.local, fit.z, directions), self.sum(directions**2)
         with np.errstate(invalid="ignore"):
             by_design, observed = ((s / s.sum(axis=0)) ** 2 for s in (sizes, squares))
-        df = np.minimum(kept / by_design.sum(axis=0), DFK / observed.sum(axis=0) - DFC)
-        return squares.sum(axis=0) / kept**POWER, np.maximum(df, 1.0)
+        # Squares of normal totals have three times the concentration of their variances.
+        df = np.minimum(kept / by_design.sum(axis=0), 3 / observed.sum(axis=0) - 2)
+        return squares.sum(axis=0) / kept, np.maximum(df, 1.0)
 
     def describe(self) -> str:
         """For a printed result."""

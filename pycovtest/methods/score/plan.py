@@ -174,6 +174,22 @@ class ScorePlan(ABC):
                 "spans it, or does not exist. Use a larger lambda.",
             )
 
+    def _note_near_copies(self, found: Analysis, columns: dict[str, Any], notes: Notes) -> None:
+        """Where a published p-value is small only by the projection on a barely active column."""
+        table = found.table[:, self.shown] if found.group_table is None else found.group_table
+        is_inflated = table[CALIBRATED] < columns["statistic"] / 2
+        wrong = is_inflated & (columns["p_value"] < 1e-3) & (columns["p_calibrated"] > 1e-6)
+        if not wrong.any() or "sandwich" in self.options.variance:
+            return
+        # CRAN's print and fields do not show the calibrated p-value.
+        is_hidden = self.options.r_table and (columns["p_calibrated"][wrong] > 0.01).any()
+        (notes.warn if is_hidden else notes.add)(
+            "near_copy",
+            f"The published p-values of {listing(columns['variable'][wrong])} are far too small: "
+            "a column that is much like each is only just in the fit. Go by p_calibrated in the "
+            "table, or by the conservative variance.",
+        )
+
     def sigma(
         self, design: Design, squares: float, nonzero: Any, notes: Notes, n_jobs: int
     ) -> Sigma:
@@ -246,6 +262,7 @@ class ScorePlan(ABC):
                 "undefined_test",
                 f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
+        self._note_near_copies(found, columns, notes)
         if options.subset is not None and len(options.subset) < len(self.shown):
             notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
         null_loss = design.likelihood().at(np.zeros(design.n)).loss
