@@ -27,6 +27,15 @@ from pycovtest.workers import run_tasks
 MOST_INTERVALS = 2000
 
 
+def _count_scale(signals: Signals, fit: Fit) -> float:
+    """The dispersion of counts, at least 1. Signal that the penalty leaves behind adds to it."""
+    design, test = signals.design, signals.design.family.overdispersion
+    if test is None or len(fit.support) >= design.n:
+        return 1.0
+    own = test(design.y, fit.local.residual, np.full(design.n, len(fit.support) / design.n))[0]
+    return max(own, dispersion(signals).ratio, 1.0)
+
+
 class LassoPlan(ScorePlan):
     """Many outcomes share the Gram matrices of the whole data and of the folds."""
 
@@ -76,8 +85,8 @@ class LassoPlan(ScorePlan):
             return null.at(found.cautious), f"{how}, plus one standard error", frame
         return null.at(found.best), how, frame
 
-    def recipe(self, signals: Signals, sigma: Sigma) -> Recipe:
-        """What the table of scores must hold."""
+    def recipe(self, signals: Signals, sigma: Sigma, fit: Fit) -> Recipe:
+        """What the table of scores of a fit must hold."""
         options = self.options
         is_sandwich = "sandwich" in options.variance
         return Recipe(
@@ -85,7 +94,7 @@ class LassoPlan(ScorePlan):
             sandwich=is_sandwich or not self.many,
             clusters=self.clusters if self.clusters.are_declared else None,
             calibrate=options.variance,
-            scale=1.0 if is_sandwich else sigma**2 * max(dispersion(signals).ratio, 1.0),
+            scale=1.0 if is_sandwich else sigma**2 * _count_scale(signals, fit),
         )
 
     def _analyse(
@@ -97,7 +106,7 @@ class LassoPlan(ScorePlan):
         coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
         sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]
-        recipe = self.recipe(signals, sigma)
+        recipe = self.recipe(signals, sigma, fit)
         found = Analysis(
             lambda_=fit.lambda_ / design.n if chosen_by else float(options.lambda_),
             coef=coef,
@@ -109,6 +118,7 @@ class LassoPlan(ScorePlan):
             variance_function=getattr(local, "variance", np.full(design.n, np.nan)),
             chosen_by=chosen_by,
             cv=curve,
+            dispersion=1.0 if design.family.has_sigma else recipe.scale,
         )
         if options.groups is not None:
 

@@ -202,11 +202,11 @@ def score_path(
         np.full((len(grid), len(rows)), np.nan),
     )
     signals, tested, is_sandwich = Signals(design, plan.columns), plan.tested, "sandwich" in kind
-    recipe = replace(plan.recipe(signals, used), sandwich=is_sandwich)
     plan.clusters.warn_if_few(notes)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
             fit = fit.at(n * grid[k])
+            recipe = replace(plan.recipe(signals, used, fit), sandwich=is_sandwich)
             found = score_table(fit, tested, recipe, n_jobs, False)
             if design.family.has_sigma and not is_sandwich:
                 found[NOT_NORMAL, tested] = resampled_columns(

@@ -43,6 +43,9 @@ from pycovtest.notes import Notes
 from pycovtest.r_names import python_name
 from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
 
+# A dispersion about the penalized fit that is worth a note.
+LEFT_OVER = 1.5
+
 
 @dataclass
 class Analysis:
@@ -62,6 +65,7 @@ class Analysis:
     intervals: Floats | None = None  # (3, p)
     group_table: Floats | None = None  # a column for each group, as `group_table` gives it
     ranks: Ints | None = None  # of the groups
+    dispersion: float = 1.0  # of counts about the penalized fit, which the calibration allows for
     check: Check = field(default_factory=Check)
 
     def set_groups(self, found: Sequence[tuple[Floats, int]]) -> None:
@@ -177,7 +181,7 @@ class ScorePlan(ABC):
     def _note_near_copies(self, found: Analysis, columns: dict[str, Any], notes: Notes) -> None:
         """Where a published p-value is small only by the projection on a barely active column."""
         table = found.table[:, self.shown] if found.group_table is None else found.group_table
-        is_inflated = table[CALIBRATED] < columns["statistic"] / 2
+        is_inflated = table[CALIBRATED] * found.dispersion < columns["statistic"] / 2
         wrong = is_inflated & (columns["p_value"] < 1e-3) & (columns["p_calibrated"] > 1e-6)
         if not wrong.any() or "sandwich" in self.options.variance:
             return
@@ -263,6 +267,13 @@ class ScorePlan(ABC):
                 f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
         self._note_near_copies(found, columns, notes)
+        if found.dispersion > LEFT_OVER and not found.check.fails:
+            notes.add(
+                "left_over_signal",
+                f"The counts vary about the penalized fit {found.dispersion:.2g} times as much as "
+                "the model has it, as when the penalty leaves signal behind. That makes published "
+                "p-values too small. p_calibrated, in the table, allows for it.",
+            )
         if options.subset is not None and len(options.subset) < len(self.shown):
             notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
         null_loss = design.likelihood().at(np.zeros(design.n)).loss
