@@ -62,7 +62,7 @@ def between_signals(rng: Rng) -> Found:
 
 
 def power(rng: Rng, test: str, errors: str, design: str) -> Found:
-    """Against one signal of 3.5 standard errors, without the sandwich and with it."""
+    """Against one signal of 3.5 standard errors (wide: 5), without the sandwich and with it."""
     x = data.designs()[design](rng)
     size = (5 if design == "wide" else 3.5) / np.sqrt(len(x)) / x[:, 1].std()
     y, found = data.outcome(rng, size * x[:, 1], "gaussian", errors, x[:, 0])["y"], {}
@@ -73,8 +73,10 @@ def power(rng: Rng, test: str, errors: str, design: str) -> Found:
     }.get(test, {"steps": 1})
     for variance in ("model", "sandwich"):
         result = getattr(ct, f"{test}_test")(x, y, variance=variance, **settings)
-        p_values = result.table.set_index("variable")[result.reported]
-        found[f"power, {variance}"] = p_values.get("V2", 1.0)
+        table = result.table.set_index("variable")
+        if variance == "model" and result.reported != "p_value":
+            found["power, published"] = table["p_value"].get("V2", 1.0)
+        found[f"power, {variance}"] = table[result.reported].get("V2", 1.0)
     return found
 
 
@@ -117,6 +119,7 @@ def _far_tails() -> dict[str, Study]:
     rows += [("covariance", "gaussian", e, "wide", 0, 20) for e in ("normal", "skewed")]
     rows += [("covariance", "gaussian", e, "independent", 0, 20) for e in ("uneven", "clustered")]
     rows += [
+        ("covariance", "gaussian", "uneven", "rare", 0, 20),
         ("covariance", "binomial", "rare events", "rare", 0, 20),
         ("covariance", "poisson", "rare events", "rare", 0, 20),
         ("covariance", "poisson", "overdispersed", "independent", 0, 20),
@@ -149,7 +152,11 @@ ROBUST_STUDIES: dict[str, dict[str, Study]] = {
         **{
             f"{test}, {errors}, {design}": partial(power, test=test, errors=errors, design=design)
             for test in ("covariance", "score", "selective", "debiased")
-            for errors, design in (("normal", "independent"), ("skewed", "rare"))
+            for errors, design in (
+                ("normal", "independent"),
+                ("normal", "wide"),
+                ("skewed", "rare"),
+            )
         },
         **{f"{count} clusters": partial(few_clusters, count=count) for count in (5, 10, 20, 40)},
         **{

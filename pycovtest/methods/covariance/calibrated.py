@@ -27,6 +27,9 @@ from pycovtest.solvers.knots import ENTER
 from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.workers import BLOCK_CELLS, blocks
 
+# The few clusters of a rare exposure make a p-value smaller by no more than this factor.
+MOST_THINNING = 4.0
+
 
 def z_squared(statistic: Floats, ratio: Floats) -> Floats:
     """The entering column's squared z value. It is 0 where the next knot is no lower."""
@@ -97,20 +100,21 @@ def curved_log_p(steps: Steps, signals: Signals, dispersion: float) -> Floats:
 
 def _sandwich_entry(
     signals: Signals, z: Floats, clusters: Clusters, active: Ints, j: int, gradient: Floats
-) -> tuple[float, float]:
-    """The entering column's squared z value, and the share of z that it had to pass.
+) -> tuple[float, float, float]:
+    """The entering column's squared z value, the share of z it had to pass, and its clusters.
 
+    Those are the effective number of clusters that carry its score.
     ``gradient`` is that of the likelihood at the knot, over lambda, for the columns z of the path.
     """
     fit = signals.fit_of(np.append(signals.fixed, active).astype(np.int64))
     if fit is None:
-        return np.nan, np.nan
+        return np.nan, np.nan, np.nan
     local, sign, first = fit.local, np.sign(gradient[j]), len(signals.fixed)
     u = fit.efficient(z[:, [j]]) * sign
     shares = clusters.sum(local.contributions(u))[:, 0]
     score, squares = shares.sum(), shares @ shares
     if not (score > 0 and squares > 0):
-        return 0.0, 1.0
+        return 0.0, 1.0, clusters.count
     # How each column's gradient changes as lambda rises by 1, and as the score does.
     signs = np.zeros(len(fit.coef))
     signs[first : first + len(active)] = gradient[active] / np.sqrt(
@@ -134,7 +138,17 @@ def _sandwich_entry(
     closing = 1 - np.outer([1, -1], slope[rivals])
     fall = (slack[closing > 1e-9] / closing[closing > 1e-9]).min(initial=1.0)
     variance = guarded(squares * clusters.inflation(local, fit.z, u), u, local.residual)
-    return float(score**2 / variance[0]), 1 - fall
+    if signals.design.family.is_survival:
+        # With few rows, score residuals understate the variance that the information gives.
+        variance *= max(local.information(u)[0, 0] / (local.contributions(u) ** 2).sum(), 1.0)
+    sizes = clusters.sum(u * u)
+    return float(score**2 / variance[0]), 1 - fall, float(sizes.sum() ** 2 / (sizes**2).sum())
+
+
+def _on_a_sphere(squared: float, ratio: float, count: float) -> float:
+    """log p, if the ``count`` shares of a null score lie evenly on a sphere: a t variable."""
+    t_squared = np.array([squared * (count - 1) / max(count - squared, 1e-9)])
+    return float(log_truncated_tail(t_squared, np.array([ratio]), count - 1)[0])
 
 
 def sandwich_log_p(
@@ -149,8 +163,10 @@ def sandwich_log_p(
         knot = int(steps.knot[row])
         gradient = gradients(knot)[: z.shape[1]] / steps.path.lambdas[knot]
         entry = signals, z, clusters, np.array(active, dtype=np.int64), steps.column[row], gradient
-        squared, ratio = _sandwich_entry(*entry)
-        # The shares of a null score lie evenly on a sphere, which makes this a t variable.
-        t_squared = np.array([squared * (count - 1) / max(count - squared, 1e-9)])
-        log_p[row] = log_truncated_tail(t_squared, np.array([ratio]), count - 1)[0]
+        squared, ratio, carriers = _sandwich_entry(*entry)
+        log_p[row] = _on_a_sphere(squared, ratio, count)
+        if 3 < carriers < count / 4:
+            # A few clusters carry a rare exposure, which bounds its z value and thins its tail.
+            thinner = _on_a_sphere(squared, ratio, carriers + 2)
+            log_p[row] = max(thinner, log_p[row] - np.log(MOST_THINNING))
     return log_p
