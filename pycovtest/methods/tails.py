@@ -55,6 +55,21 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
     return logs
 
 
+def _log_t_tail(squared: Floats, df: Floats | float | None) -> Floats:
+    """As `log_f_tail` on 1 and df, but several times faster in the bulk of a large sample.
+
+    There, Hill's (1970) series gives the normal deviate with the same tail, to 12 digits.
+    """
+    if df is None:
+        return log_chi2_tail(squared)
+    squared, df = np.broadcast_arrays(squared, df)
+    y, b = (df - 0.5) * np.log1p(np.clip(squared, 0, 16) / df), 48 * (df - 0.5) ** 2
+    series = y + 3 - (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
+    logs, rest = log_chi2_tail(y * (1 + series / b) ** 2), (squared > 16) | (df < 200)
+    logs[rest] = log_f_tail(squared[rest], 1, df[rest])
+    return logs
+
+
 def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None) -> Floats:
     """log P(|Z| > z, given |Z| > z ratio), for z^2 = ``squared``.
 
@@ -64,7 +79,7 @@ def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None
     bound = squared * ratio**2
     if df is not None:
         bound = bound * df / (df + squared - bound)
-    return np.minimum(log_f_tail(squared, 1, df) - log_f_tail(bound, 1, df), 0.0)
+    return np.minimum(_log_t_tail(squared, df) - _log_t_tail(bound, df), 0.0)
 
 
 def critical_value(level: float, residual_df: float | None = None) -> float:

@@ -3,9 +3,16 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 
 from pycovtest.methods.selective import truncated
-from pycovtest.methods.tails import log_chi2_tail, log_covariance_tail, log_f_tail
+from pycovtest.methods.tails import (
+    log_chi2_tail,
+    log_covariance_tail,
+    log_f_tail,
+    log_truncated_tail,
+)
 
 mp.mp.dps = 60
 
@@ -48,3 +55,10 @@ def test_interval_ends_hit_the_tail_area(value, limits):
     lower, upper = truncated.interval(value, *limits, 0.9)
     assert float(survival(value - lower, *limits)) == pytest.approx(0.05, rel=1e-8)
     assert float(survival(value - upper, *limits)) == pytest.approx(0.95, rel=1e-8)
+
+
+@pytest.mark.parametrize("df", [5, 199, 200, 700, 10_000])
+def test_the_truncated_tail_with_no_bound_is_students(df):
+    t = np.linspace(0.1, 6, 60)
+    found = log_truncated_tail(t**2, np.zeros(60), df)
+    assert_allclose(found, np.log(2 * stats.t.sf(t, df)), rtol=1e-10)

@@ -124,14 +124,9 @@ class CovariancePlan(Plan):
         if not len(left) or not self.batch.takes_gaps:
             return left
         parts = blocks(len(left), GAP_CELLS // (self.design.p**2 + self.design.n))
-        return np.concatenate(
-            [
-                self._record(
-                    self.batch.run_with_gaps(outcomes.T, left[s]), outcomes, left[s], answers
-                )
-                for s in parts
-            ]
-        )
+        found = [vars(self.batch.run_with_gaps(outcomes.T, left[part])) for part in parts]
+        joined = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+        return self._record(BatchSteps(**joined), outcomes, left, answers)
 
     def _sigmas(self, found: BatchSteps) -> tuple[Floats, Floats | None]:
         """Each outcome's sigma, and its degrees of freedom."""

@@ -58,27 +58,39 @@ def skewed_tail(z: Floats, skewness: Floats) -> Floats:
 
 @vector_kernel
 def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
-    """For each row: its capped absolute deviations with mean 0 and length 1, and 0 for NaN."""
+    """For each row: its capped absolute deviations with mean 0 and length 1, and 0 for NaN.
+
+    ``out`` is single precision, which doubles the speed and is ample for a check.
+    """
+    zero, one, cap = np.float32(0), np.float32(1), np.float32(CAP)
     for k in range(len(residuals)):
-        values, sizes = residuals[k], out[k]
-        count, mean, typical, first, second, third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        values, sizes, count, mean, typical = residuals[k], out[k], 0.0, 0.0, 0.0
         for i in range(len(values)):
-            is_present = values[i] == values[i]
-            count += 1.0 if is_present else 0.0
-            mean += values[i] if is_present else 0.0
+            mean += values[i]
+        if mean == mean:
+            count = len(values)
+        else:
+            mean = 0.0
+            for i in range(len(values)):
+                count += 1.0 if values[i] == values[i] else 0.0
+                mean += values[i] if values[i] == values[i] else 0.0
         mean /= max(count, 1.0)
         for i in range(len(values)):
             typical += abs(values[i] - mean) if values[i] == values[i] else 0.0
         unit = count / typical if typical > 0 else 0.0
         for i in range(len(values)):
-            size = min(abs(values[i] - mean) * unit, CAP) if values[i] == values[i] else 0.0
-            sizes[i] = size
+            sizes[i] = abs(values[i] - mean) * unit
+        first, second, third = zero, zero, zero
+        for i in range(len(values)):
+            size = (cap if sizes[i] > cap else sizes[i]) - one if sizes[i] == sizes[i] else zero
             first, second, third = first + size, second + size * size, third + size * size * size
         middle = first / max(count, 1.0)
         squares = second - first * middle
-        scale = 1 / math.sqrt(squares) if squares > 1e-9 * count else 0.0
+        scale = 1 / math.sqrt(squares) if squares > 1e-6 * count else 0.0
+        shift, times = np.float32(middle + 1), np.float32(scale)
         for i in range(len(values)):
-            sizes[i] = (sizes[i] - middle) * scale if values[i] == values[i] else 0.0
+            size = cap if sizes[i] > cap else sizes[i]
+            sizes[i] = (size - shift) * times if size == size else zero
         skewness[k] = (third - 3 * middle * second + 2 * first * middle**2) * scale**3
 
 
@@ -129,10 +141,10 @@ class EvenVariance:
             found.append(self._trends(sizes[: part.stop - part.start]))
         return np.vstack(found), skewness
 
-    def own_trends(self, residuals: Floats, columns: Ints) -> Floats:
-        """(2, columns): the two trends of each column, in its own row of residuals."""
-        sizes, d = np.empty(residuals.shape, dtype=np.float32), self.signals.standardized(columns)
-        _sizes(read_only(residuals), sizes, np.empty(len(columns)))
+    def own_trends(self, residuals: Floats, d: Floats) -> Floats:
+        """(2, columns): the two trends of each standardized column, in its own row of residuals."""
+        sizes = np.empty(residuals.shape, dtype=np.float32)
+        _sizes(read_only(residuals), sizes, np.empty(len(sizes)))
         distance = np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))
         return np.array([np.einsum("ki,ik->k", sizes, values) for values in (d, distance)])
 
@@ -224,12 +236,14 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     focus, (trends, skewness) = np.zeros((1, design.p), dtype=bool), check.trends(residuals)
     focus[0, significant] = True
     # A column's own effect would look like a trend, so it is taken out, for that column alone.
-    columns = np.flatnonzero(focus[0] & signals.tested)
-    u = fit.efficient(signals.standardized(columns))
-    weighed = fit.local.weigh(u)
-    slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * design.n)
-    own = check.own_trends(residuals - (weighed * slopes).T / root, columns)
-    trends.reshape(2, -1)[:, focus[0, check.tested]] = own
+    places = np.flatnonzero(focus[0, check.tested])
+    for part in blocks(len(places), BLOCK_CELLS // 4 // design.n):
+        d = signals.standardized(check.tested[places[part]])
+        u = fit.efficient(d)
+        weighed = fit.local.weigh(u)
+        slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * design.n)
+        own = residuals - (weighed * slopes).T / root
+        trends.reshape(2, -1)[:, places[part]] = check.own_trends(own, d)
     return check.judge(trends, skewness, focus, residuals.__getitem__).get(0, Check())
 
 

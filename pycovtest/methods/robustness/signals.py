@@ -16,6 +16,7 @@ from pycovtest.families.classical import ClassicalFit, classical_fit
 from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.solvers.scaling import Columns, dependent_columns
+from pycovtest.workers import BLOCK_CELLS
 
 # Forward selection goes in rounds, each among this many of the most promising columns.
 ROUNDS, CANDIDATES = 8, 40
@@ -41,7 +42,11 @@ class Signals:
 
     def standardized(self, columns: Ints) -> Floats:
         """Some usable columns, with mean 0 and mean square 1."""
-        return (self.design.x[:, columns] - self.center[columns]) / self.spread[columns]
+        x = self.design.x
+        z = np.take(x, columns, axis=1) if x.flags.c_contiguous else x[:, columns]
+        z -= self.center[columns]
+        z /= self.spread[columns]
+        return z
 
     def fit_of(self, columns: Ints) -> ClassicalFit | None:
         """The fit of some columns. None if they are collinear, or separate the outcome."""
@@ -63,7 +68,9 @@ class Signals:
         )
         # A column can gain once another is in, so those at half the bar are looked at too.
         near = np.flatnonzero(sizes**2 > bar * squares / 2)
-        near = near[np.argsort(-sizes[near], kind="stable")[:CANDIDATES]]
+        # On tall data, their copy is kept to a small part of x.
+        most = min(CANDIDATES, max(BLOCK_CELLS // n, design.p // 8, 4))
+        near = near[np.argsort(-sizes[near], kind="stable")[:most]]
         if not len(near):
             return []
         u = fit.efficient(self.standardized(near))

@@ -42,7 +42,8 @@ def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared:
     Each is taken given the signals, less its ``own`` columns. NaN where the normal tail stands.
     """
     chosen, count = signals.selection[0], x.shape[1]
-    models = padded([np.flatnonzero(~np.isin(chosen, columns)).tolist() for columns in own])
+    given = [*enumerate(chosen.tolist())]
+    models = padded([[k for k, j in given if j not in mine] for mine in map(set, own)])
     tests = (
         np.zeros(count),
         models,
