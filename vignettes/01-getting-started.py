@@ -20,10 +20,11 @@ test
 ax = test.plot()
 
 # %% [markdown]
-# Read it from the top. A p-value belongs to a step and not to a coefficient, so the small one for
-# tc, after a large one, is weak evidence. The NA row is hdl leaving the model. A stopping rule
-# turns the sequence into a model. The null distribution is a limit for many columns: with ten, a
-# test at the 5% level [rejects a true null 6 to 7% of the time](../docs/calibration.md).
+# Read it from the top. "P-value" is the published test's, which is too small, the more so the
+# smaller it is. Report the [calibrated one](../docs/which-test.md#which-p-value-to-report), which
+# has the stars. A p-value belongs to a step and not to a coefficient, so the small one for tc,
+# after a large one, is weak evidence. The NA row is hdl leaving the model. A stopping rule turns
+# the sequence into a model.
 
 # %%
 assert test.table["variable"].tolist()[6] == "tc"

@@ -23,7 +23,7 @@ ct.covariance_test(x, y, steps=6)
 # %%
 scores = ct.score_test(x, y, level=None)
 assert set(scores.table.nsmallest(3, "log_p")["variable"]) == {"V1", "V2", "V3"}
-assert (scores.table["p_value"].iloc[3:] <= 0.05).mean() < 0.025
+assert (scores.table["p_calibrated"].iloc[3:] <= 0.05).mean() < 0.025
 ax = scores.plot()
 
 # %% [markdown]
