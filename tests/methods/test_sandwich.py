@@ -102,7 +102,7 @@ def test_repeating_every_row_within_its_cluster_adds_no_evidence(name):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_labels_may_be_text_a_column_or_a_term_and_rows_in_any_order(name):
+def test_labels_may_be_text_or_a_column_and_rows_in_any_order(name):
     x, data = sample(3)
     frame = pd.DataFrame(x, columns=[*"abcde"]).assign(y=data["y"], site=[f"s{k}" for k in LABELS])
     frame, expected = (
