@@ -3,7 +3,8 @@
 import json
 import math
 import os
-import tempfile
+import secrets
+import stat
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -81,12 +82,17 @@ def write_whole(path: str | os.PathLike[str], write: Callable[[Path], object]) -
             write(target)
             return
         target = target.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".pycovtest") as folder:
-            draft = Path(folder, target.name)
+        # Not in a private temporary folder: on Windows the file would keep that folder's rights.
+        draft = target.with_name(f".pycovtest{secrets.token_hex(8)}{target.suffix}")
+        mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
+        draft.touch(0o666 if mode is None else 0o600, exist_ok=False)
+        try:
             write(draft)
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
+            if mode is not None:
+                draft.chmod(mode)
             draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write {os.fspath(path)}: {error.strerror}. Choose a file in a folder that "

@@ -9,9 +9,10 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,28 @@ INSTALL_R = "Install R (on Debian: apt-get install r-base-core), or set R_HOME."
 ARCHIVED = {"covTest": "1.02", "lassoscore": "0.6"}
 
 
+def _registered_homes() -> Iterator[str]:
+    """R's installer for Windows leaves the path alone, and writes its folder in the registry."""
+    try:
+        registry: Any = import_module("winreg")
+    except ImportError:
+        return
+    for root in (registry.HKEY_CURRENT_USER, registry.HKEY_LOCAL_MACHINE):
+        for name in ("R", "R64"):
+            with suppress(OSError), registry.OpenKey(root, rf"Software\R-core\{name}") as key:
+                yield str(registry.QueryValueEx(key, "InstallPath")[0])
+
+
 def rscript() -> str | None:
-    """The Rscript of R_HOME, or else the one on the path."""
-    home = os.environ.get("R_HOME")
-    return shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
+    """The Rscript of R_HOME, or else the one on the path, or else the one in the registry."""
+    if home := os.environ.get("R_HOME"):
+        homes: Iterable[str] = [home]
+    elif found := shutil.which("Rscript"):
+        return found
+    else:
+        homes = _registered_homes()
+    programs = (shutil.which("Rscript", path=str(Path(home, "bin"))) for home in homes)
+    return next(filter(None, programs), None)
 
 
 def r_version() -> tuple[int, ...] | None:

@@ -9,6 +9,8 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import admit, public
+from pycovtest.data.limits import MAX_PERMUTATIONS, check_memory
+from pycovtest.errors import InputError
 from pycovtest.methods.kendall.result import KendallTest, TauLarsFit
 from pycovtest.methods.kendall.statistic import PERMUTATIONS_PER_TASK, Kest, robust_fit
 from pycovtest.methods.sequence import step_table, tested_names
@@ -23,6 +25,8 @@ from pycovtest.workers import blocks, run_tasks
 
 LEAST_ROWS = 5
 DEFAULT_STEPS = 20
+# What a waiting task takes, in doubles.
+TASK_SIZE = 50
 
 
 def _warn_unused(design: Design, columns: Columns, path: Knots, notes: Notes) -> None:
@@ -126,6 +130,8 @@ def kest(
         As in `covariance_test`.
     steps : int, optional
         By default the whole path, up to 20 steps.
+    permutations : int
+        For each step; at most ten million.
     seed : int, optional
         By default one is drawn, and recorded in the result.
     variant : "difference" or "fisher"
@@ -142,6 +148,10 @@ def kest(
     path = options.choice("path", path, ("lasso", "tau"))
     variant = options.choice("variant", variant, ("difference", "fisher"))
     count = options.whole("permutations", permutations)
+    if count > MAX_PERMUTATIONS:
+        raise InputError(
+            f"permutations is {count:,}, and the limit is {MAX_PERMUTATIONS:,}. Ask for fewer."
+        )
     limit = DEFAULT_STEPS if steps is None else options.whole("steps", steps)
     request = admit("kest", locals(), least_rows=LEAST_ROWS)
     design, notes, seed = request.design, request.notes, request.seed
@@ -159,6 +169,11 @@ def kest(
             "steps_limited",
             f"Only the first {DEFAULT_STEPS} steps are tested. Pass steps for more.",
         )
+    check_memory(
+        TASK_SIZE * len(knots.actions) * count / PERMUTATIONS_PER_TASK,
+        f"Planning {count:,} permutations",
+        "Ask for fewer permutations or steps.",
+    )
     test, values, tasks, entry = Kest(scaled, problem, variant == "fisher"), [], [], 0
     active: list[int] = []
     for k, events in enumerate(knots.actions):
@@ -182,16 +197,12 @@ def kest(
             else:
                 fitted = robust_fit(columns.z[:, active], outcome)
                 row = sum(map(len, values[:k])) + place
+                # At the first step y itself is permuted, which keeps its ties exactly.
+                base = fitted if active else np.zeros(design.n)
+                shared = (entry, observed, base, outcome - base)
                 for part in blocks(count, PERMUTATIONS_PER_TASK):
                     stream = np.array([seed, entry, part.start])
-                    # At the first step y itself is permuted, which keeps its ties exactly.
-                    base = fitted if active else np.zeros(design.n)
-                    tasks.append(
-                        (
-                            row,
-                            (entry, observed, base, outcome - base, stream, part.stop - part.start),
-                        )
-                    )
+                    tasks.append((row, (*shared, stream, part.stop - part.start)))
             active.append(j)
             entry += 1
     found = steps_of(knots, values, np.zeros(len(knots.lambdas)), design, notes)
