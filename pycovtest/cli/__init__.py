@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from pycovtest.cli.arguments import parser
+from pycovtest.cli.arguments import parse
 from pycovtest.errors import PycovtestError
 from pycovtest.notes import collected_warnings
 
@@ -19,7 +19,7 @@ def _fail(message: object, status: int = BAD_INPUT) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     if argv is None and arguments.function == "demo":
         # Ten columns take less time uncompiled than numba takes to load, let alone to compile.
         os.environ["NUMBA_DISABLE_JIT"] = "1"

@@ -1,11 +1,17 @@
 """The commands and their options."""
 
 import argparse
+import os
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pycovtest import __version__
 
 FORMATS = ("text", "csv", "json", "markdown", "latex", "html")
+FILE_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".data", ".raw", ".gz", ".bz2", ".xz", ".zip", ".xlsx"),
+    *(".parquet", ".pq", ".rds", ".rda", ".rdata", ".dta", ".sav", ".por", ".sas7bdat", ".xpt"),
+)
 
 
 def _number_or_name(text: str) -> float | str:
@@ -41,7 +47,7 @@ OPTIONS = {
         type=_number_or_name,
         metavar="LAMBDA",
     ),
-    "lambdas": _option("the grid", type=float, nargs="+", metavar="LAMBDA"),
+    "lambdas": _option("the grid", type=_number_or_name, nargs="+", metavar="LAMBDA"),
     "lambda2": _option("the ridge of the elastic net", type=float),
     "sigma": _option(
         "the error standard deviation, or a method for it", "--sigma-est", type=_number_or_name
@@ -71,19 +77,24 @@ OPTIONS = {
     "select": _option("name the model that a stopping rule chooses", metavar="RULE"),
     "alpha": _option("the level of --select (default 0.1)", type=float),
     "by": _option("what --select goes by: p_calibrated or p_value", metavar="COLUMN"),
-    "sep": _option("the field separator, or tab; by default it is detected"),
+    "sep": _option("the field separator, tab or whitespace; by default it is detected"),
     "decimal": _option("the decimal mark; by default it is detected"),
     "sheet": _option("the sheet of a workbook, or the object of an .RData file"),
+    "na": _option("more values that are missing", action="extend", nargs="+", metavar="VALUE"),
+    "encoding": _option("of the text, such as latin-1; by default it is detected"),
+    "transpose": _option("FILE has a variable in each row", action="store_true"),
+    "transpose-outcomes": _option("--outcomes has an outcome in each row", action="store_true"),
     "plot": _option("save the plot, as png, pdf or svg", metavar="FILE"),
     "validate": _option("compare with the CRAN package in R", action="store_true"),
     "format": _option("by default text, or what the suffix of --output says", choices=FORMATS),
     "output": _option("write here, in place of standard output", "-o", metavar="FILE"),
     "recorded": _option("use the recorded results even if R is there", action="store_true"),
 }
-FILE = "exclude factor sep decimal sheet plot validate format output"
+READING = "exclude factor sep decimal sheet na encoding transpose"
+FILE = f"{READING} plot validate format output"
 MODEL = f"y formula {FILE}"
 FAMILY = "family status event ties"
-MANY = "outcomes p-adjust"
+MANY = "outcomes transpose-outcomes p-adjust"
 ROBUST = "variance cluster"
 SELECT = "select alpha by"
 
@@ -168,7 +179,7 @@ COMMANDS = {
         "estimate_sigma",
         ("sigma",),
         "the error standard deviation, also for wide data",
-        "y formula exclude factor sep decimal sheet format output method adjust seed n-jobs",
+        f"y formula {READING} format output method adjust seed n-jobs",
     ),
     "demo": ("demo", (), "both tests on the diabetes data", ""),
     "validate": (
@@ -179,13 +190,14 @@ COMMANDS = {
     ),
     "doctor": ("doctor", (), "report R, rpy2 and the R packages", "format output"),
 }
+FILE_HELP = (
+    "delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS; - for standard input"
+)
 SIGMA_METHODS = "auto (default), least_squares, cv, refitted_cv or scaled_lasso"
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        if message.endswith("required: FILE"):
-            message += " (before --y and other options that take several values)"
         self.exit(2, f"pycovtest: error: {message}. See: {self.prog} --help\n")
 
 
@@ -203,14 +215,55 @@ def parser() -> argparse.ArgumentParser:
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
-        command.set_defaults(function=function)
+        command.set_defaults(function=function, command=command if "sheet" in options else None)
         if "sheet" in options:
-            command.add_argument(
-                "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet, .rds or .RData"
-            )
+            # `parse` looks for it also among the values of the options.
+            command.add_argument("file", metavar="FILE", help=FILE_HELP).required = False
         for option in options.split():
             others, settings = OPTIONS[option]
             if (function, option) == ("estimate_sigma", "method"):
                 settings = {"help": SIGMA_METHODS}
             command.add_argument(f"--{option}", *others, **settings)
     return top
+
+
+def _take_file(options: dict[str, Any], command: argparse.ArgumentParser) -> str:
+    """The file, out of an option that takes several values and so has taken it too."""
+    places = [
+        (values, k)
+        for name, values in options.items()
+        if isinstance(values, list)
+        for k in range(name != "groups", len(values))
+        if isinstance(values[k], str)
+    ]
+    # The last is a guess, so that the error can name the file that is not there.
+    for fits in (os.path.isfile, os.path.exists, "-".__eq__, _looks_like_a_file):
+        found = [(values, k) for values, k in places if fits(os.path.expanduser(values[k]))]
+        if len(found) > 1:
+            names = " and ".join(values[k] for values, k in found)
+            command.error(f"{names} could each be FILE. Put it before the options")
+        for values, k in found:
+            return str(values.pop(k))
+    command.error("the following arguments are required: FILE")
+
+
+def _looks_like_a_file(text: str) -> bool:
+    return os.sep in text or text.lower().endswith(FILE_SUFFIXES)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The arguments of a command line, on which the file may stand anywhere."""
+    words = list(argv)
+    known = {name for key, (_, aliases, _, _) in COMMANDS.items() for name in (key, *aliases)}
+    if len(words) > 1 and words[1].replace("_", "-") in known and words[0] not in known:
+        is_file = os.path.exists(words[0]) or _looks_like_a_file(words[0])
+        words[:2] = words[1::-1] if is_file else words[:2]
+    arguments = parser().parse_args(words)
+    options = vars(arguments)
+    if (command := options.pop("command")) is not None:
+        if "file" not in options:
+            options["file"] = _take_file(options, command)
+        for value in options.get("lambdas", ()):
+            if isinstance(value, str):
+                command.error(f"argument --lambdas: invalid float value: {value!r}")
+    return arguments

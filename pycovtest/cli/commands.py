@@ -167,8 +167,13 @@ def run(arguments: Namespace) -> int:
     if function in ("validate", "doctor"):
         found = getattr(ct.rbridge, function)(**options)
     else:
-        with collected_warnings() as warned:
-            found = _analyse(function, options, notes)
+        try:
+            with collected_warnings() as warned:
+                found = _analyse(function, options, notes)
+        except InputError:
+            # How the file was read may be the cause.
+            _tell(notes)
+            raise
         notes.extend(note for note in warned if note not in found.notes and note not in notes)
     if rule is not None:
         if not hasattr(found, "select"):
@@ -179,7 +184,7 @@ def run(arguments: Namespace) -> int:
             found,
             notes=(*found.notes, Note("selected", f"{rule} at level {alpha:g} selects: {chosen}.")),
         )
-    _tell([*notes, *found.notes])
+    _tell(dict.fromkeys([*notes, *found.notes]))
     passed = function != "validate" or found.ok
     if check:
         report = ct.rbridge.validate(found)

@@ -2,21 +2,27 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from pycovtest.data import conventions
 from pycovtest.data.arrays import deletion_note
 from pycovtest.data.design import Design, prepare, prepare_predictors
+from pycovtest.data.files.options import Reading
 from pycovtest.data.files.read import load
-from pycovtest.data.formulas.syntax import TOKEN, backticked, column_name
+from pycovtest.data.formulas.syntax import PREDEFINED, TOKEN, backticked, check_size, column_name
+from pycovtest.data.layout import layout_of, matrices_of, record
 from pycovtest.data.many import is_path
+from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.predictors import suggestion
+from pycovtest.data.row_labels import RowLabels, check_labels
 from pycovtest.errors import InputError, listing
 from pycovtest.families import SURVIVAL_FAMILY
 from pycovtest.notes import Note, Notes, with_code
 
+READING_OPTIONS = ("sep", "decimal", "sheet", "na", "encoding", "transpose")
 COLUMN_OPTIONS = ("y", "exclude", "factor", "adjust", "subset", "groups")
 
 
@@ -25,17 +31,14 @@ class FileData:
 
     def __init__(self, options: dict[str, Any], notes: Notes) -> None:
         self.options, self.notes = options, notes
-        sep = options.pop("sep", None)
-        sep = "\t" if sep in ("tab", "\\t") else sep
-        frame = load(
-            options.pop("file"),
-            notes,
-            sep,
-            options.pop("decimal", None),
-            options.pop("sheet", None),
-        )
-        self.row_names = frame.attrs.pop("row_names", None)
-        self.frame = frame.rename(columns=str)
+        self.reading = Reading.of(**{k: options.pop(k) for k in READING_OPTIONS if k in options})
+        self.transposes_outcomes = options.pop("transpose_outcomes", False)
+        if self.transposes_outcomes and "outcomes" not in options:
+            raise InputError(
+                "--transpose-outcomes belongs to --outcomes. For FILE, use --transpose."
+            )
+        self.frame = load(options.pop("file"), self.reading, notes).rename(columns=str)
+        self.matrices = matrices_of(self.frame)
         for option in COLUMN_OPTIONS:
             if option in options:
                 options[option] = self._names(options[option], option)
@@ -46,8 +49,11 @@ class FileData:
             options["cluster"] = self._name(options["cluster"], "--cluster")
         if options.get("groups") == []:
             options["groups"] = "factors"
-        self.frame = self.frame.astype(dict.fromkeys(options.pop("factor", ()), "category"))
-        excluded = options.pop("exclude", [])
+        for name in self._members(options.pop("factor", [])):
+            self.frame[name] = self.frame[name].astype("category")
+        if "y" in options and options["y"][0] not in self._survival_names():
+            options["y"] = self._members(options["y"])
+        excluded = self._members(options.pop("exclude", []))
         if used := set(excluded) & {
             *options.get("y", ()),
             options.get("status"),
@@ -59,11 +65,25 @@ class FileData:
             )
         self.frame = self.frame.drop(columns=excluded)
 
+    def _survival_names(self) -> list[str]:
+        layout = layout_of(self.frame)
+        return [*layout.get("survival", ()), *layout.get("censored", ())]
+
+    def _members(self, names: list[str]) -> list[str]:
+        """With its columns in place of each matrix, and without row names that were set aside."""
+        return [
+            member
+            for name in names
+            for member in ([name] if name in self.frame.columns else self.matrices.get(name, ()))
+        ]
+
     def _name(self, typed: str, option: str, strict: bool = True) -> str:
         """The column that is meant, allowing for case and stray spaces."""
-        names = self.frame.columns.tolist()
-        if typed in self.frame.columns:
+        is_gone = typed in conventions.ROW_NAMES | conventions.UNNAMED and option == "--exclude"
+        is_matrix = typed in self.matrices and option not in ("--status", "--cluster")
+        if typed in self.frame.columns or is_matrix or is_gone:
             return typed
+        names = self.frame.columns.tolist()
         alike = [name for name in names if name.strip().casefold() == typed.strip().casefold()]
         if len(alike) > 1:
             raise InputError(
@@ -75,6 +95,7 @@ class FileData:
         if strict:
             raise InputError(
                 f"{option} names {typed!r}, which is not a column. {suggestion(typed, names)}"
+                + conventions.transposed_hint(self.frame, typed)
             )
         return typed
 
@@ -100,21 +121,12 @@ class FileData:
             return f"{backticked(options.pop('y')[0])} ~ ."
 
         def spelled(match: re.Match[str]) -> str:
-            typed = column_name(match)
+            typed = None if match[0] in (".", *PREDEFINED) else column_name(match)
             name = typed and self._name(typed, "--formula", strict=False)
             return backticked(name) if name and name != typed else match[0]
 
+        check_size(options["formula"])
         return TOKEN.sub(spelled, options.pop("formula"))
-
-    def _warn_of_row_numbers(self, design: Design) -> None:
-        counting = np.flatnonzero(design.x[1] - design.x[0] > 0)
-        for j in counting if design.n > 10 else ():
-            name = design.names[j]
-            if name in self.frame.columns and (self.frame[name].diff().iloc[1:] == 1).all():
-                self.notes.add(
-                    "row_numbers",
-                    f"{name!r} numbers the rows, and is used as a predictor. See --exclude.",
-                )
 
     def design(self) -> tuple[Design, str]:
         """One outcome's design, and its formula."""
@@ -124,24 +136,31 @@ class FileData:
             for k in ("family", "status", "event", "ties", "adjust", "cluster")
             if k in self.options
         }
-        design = prepare(formula, data=self.frame, **taken)
-        self._warn_of_row_numbers(design)
-        return design, formula
+        return prepare(formula, data=self.frame, **taken), formula
 
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
-        complete = predictors.notna().all(axis=1)
         taken = {name: self.options.pop(name, None) for name in ("adjust", "cluster")}
+        cluster = None if taken["cluster"] is None else predictors.pop(taken["cluster"])
+        predictors = conventions.predictor_columns(predictors, self.notes)
+        gaps = pd.concat([predictors, cluster], axis=1).isna()
+        complete = ~gaps.any(axis=1)
+        if not complete.any():
+            culprits = gaps.columns[gaps.any()]
+            raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
+        taken["cluster"] = None if cluster is None else cluster[complete]
+        taken["adjust"] = taken["adjust"] and [
+            member for name in taken["adjust"] for member in self._members([name]) or [name]
+        ]
         design = prepare_predictors(predictors[complete], **taken)
-        self._warn_of_row_numbers(design)
         if not complete.all():
-            text = deletion_note((~complete).sum(), predictors.columns[predictors.isna().any()])
+            text = deletion_note((~complete).sum(), gaps.columns[gaps.any()])
             design = replace(design, notes=(Note("rows_dropped", text), *design.notes))
         return design, complete.to_numpy()
 
     def nodes(self) -> Design:
         """Every column, for a graph."""
-        return self._complete(self.frame)[0]
+        return self._complete(self.frame.copy(deep=False))[0]
 
     @property
     def has_many_outcomes(self) -> bool:
@@ -161,7 +180,12 @@ class FileData:
             )
         names, source = options.pop("y", []), options.pop("outcomes", None)
         design, complete = self._complete(self.frame.drop(columns=names))
-        if source is not None and is_path(source):
+        if source is None:
+            return design, self.frame.loc[complete, names]
+        # A file that is read a block at a time is taken as it is stored.
+        as_stored = not (self.transposes_outcomes or self.reading.na)
+        if is_path(source) and (as_stored or not is_parquet(source)):
+            self._check_stored(source)
             if not complete.all():
                 (dropped,) = with_code(design.notes, "rows_dropped")
                 raise InputError(
@@ -169,22 +193,42 @@ class FileData:
                     "Remove those rows from both files."
                 )
             return design, source
-        outcomes = (
-            self.frame[names] if source is None else load(source, self.notes, None, None, None)
+        return design, self._outcomes(source)[complete]
+
+    def _check_rows(self, source: str, shape: tuple[int, int], labels: RowLabels) -> None:
+        if shape[0] != len(self.frame):
+            hint = " If each row is an outcome, pass --transpose-outcomes."
+            raise InputError(
+                f"{source} has {shape[0]:,} rows, and the predictors {len(self.frame):,}. "
+                "They must pair up." + hint * (0 <= shape[1] - len(self.frame) <= 1)
+            )
+        ours = layout_of(self.frame).get("row_labels")
+        check_labels(("the predictors", source), ours, labels, self.notes)
+
+    def _check_stored(self, source: str) -> None:
+        if is_parquet(source):
+            with reading(path := Path(source).expanduser()):
+                file = Parquet(path)
+                self._check_rows(source, (file.rows, len(file.names)), file.row_labels())
+        elif self.transposes_outcomes:
+            raise InputError(
+                f"--transpose-outcomes does not apply to {source}. Transpose it first."
+            )
+        elif self.reading.na:
+            self.notes.warn("unused_option", f"--na is not used for {source}, only for FILE.")
+
+    def _outcomes(self, source: str) -> pd.DataFrame:
+        """A file of outcomes, read whole. Its encoding, separator and decimal mark are detected."""
+        own = Notes()
+        outcomes = load(
+            source, Reading(na=self.reading.na, transpose=self.transposes_outcomes), own
         )
-        if len(outcomes) != len(complete):
-            raise InputError(
-                f"{source} has {len(outcomes):,} rows, and the predictors {len(complete):,}. "
-                "They must pair up."
-            )
-        theirs = outcomes.attrs.pop("row_names", None)
-        if theirs and self.row_names and theirs != self.row_names:
-            raise InputError(
-                f"The row names of {source} are not those of the predictors, in their order. "
-                "Sort both files alike."
-            )
+        self.notes.repeat(Note(n.code, f"In {source}: {n}", n.is_warning) for n in own)
+        self._check_rows(source, outcomes.shape, layout_of(outcomes).get("row_labels"))
+        aside = [k for k, why in conventions.not_predictors(outcomes).items() if why != "beside"]
+        outcomes = record(outcomes.drop(columns=aside), row_labels=None)
         if outcomes.shape[1] < 2:
             raise InputError(
                 f"{source} holds one outcome. Put it beside the predictors, and use --y."
             )
-        return design, outcomes[complete]
+        return outcomes

@@ -1,16 +1,22 @@
 """Whatever holds a table or a column, as a pandas frame or a NumPy array."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
+from pycovtest.data.layout import is_survival, layout_of, record
 from pycovtest.data.limits import MAX_SPARSE_CELLS, check_memory
-from pycovtest.data.r.embedded import data_from_r
+from pycovtest.data.parquet import Parquet, is_parquet, reading
+from pycovtest.data.r.embedded import data_from_r, row_labels_from_r
 from pycovtest.data.r.values import R_INTEGER_NA
+from pycovtest.data.row_labels import check_labels, labels_of, warn_of_order
+from pycovtest.data.text import disguised
 from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 from pycovtest.optional import library_of
 
 
@@ -24,14 +30,54 @@ def _from_polars(column: Any) -> pd.Series:
     return pd.Series(column.to_list(), name=column.name, dtype=kind)
 
 
+def is_from_r(value: Any) -> bool:
+    """Whether a value is one of R's own objects, held by rpy2."""
+    return library_of(value) == "rpy2" and hasattr(value, "typeof")
+
+
 def _from_r(value: Any) -> Any:
-    return data_from_r(value) if library_of(value) == "rpy2" else value
+    return data_from_r(value) if is_from_r(value) else value
+
+
+def _without_r_na(values: Any) -> Any:
+    """A list from reticulate has R's integer NA as a number, also beside text or in its rows."""
+    if not isinstance(values, list | tuple):
+        return values
+    if values and isinstance(values[0], list | tuple):
+        return [*map(_without_r_na, values)]
+    return [
+        np.nan if isinstance(v, int | float | np.number) and v == R_INTEGER_NA else v
+        for v in values
+    ]
+
+
+def _from_mapping(value: Mapping[Any, Any]) -> pd.DataFrame:
+    """A matrix among the columns, as in R's ``list(x =, y =)``, is spread out under R's names."""
+    _check_indexes({str(key): column for key, column in value.items()})
+    columns: dict[Any, Any] = {}
+    matrices, survival = {}, []
+    for key, column in value.items():
+        if len(getattr(column, "shape", ())) != 2:
+            own = {key: _without_r_na(column)}
+        else:
+            table = pd.DataFrame(column)
+            is_named = not isinstance(table.columns, pd.RangeIndex)
+            parts = enumerate(table.items(), 1)
+            own = {f"{key}{name if is_named else k}": part.array for k, (name, part) in parts}
+            matrices[str(key)] = [*own]
+            survival += [str(key)] * is_survival(column)
+        if repeated := own.keys() & columns.keys():
+            raise InputError(f"Column names must differ, but {listing(repeated)} repeat.")
+        columns |= own
+    try:
+        return record(pd.DataFrame(columns), matrices=matrices, survival=survival)
+    except ValueError as error:
+        raise InputError(f"The columns do not form a table: {error}.") from error
 
 
 def as_frame(value: Any) -> pd.DataFrame | None:
     """A table with named columns as a pandas frame, or None for anything else."""
-    if library_of(value) == "rpy2":
-        value = _from_r(value)
+    value = _from_r(value)
     if isinstance(value, pd.DataFrame):
         return value
     if isinstance(value, pd.Series):
@@ -45,16 +91,13 @@ def as_frame(value: Any) -> pd.DataFrame | None:
     if isinstance(value, np.ndarray) and value.dtype.names:
         return pd.DataFrame(value)
     if isinstance(value, Mapping):
-        check_same_rows(**{str(key): column for key, column in value.items()})
-        try:
-            return pd.DataFrame(dict(value))
-        except ValueError as error:
-            raise InputError(f"The columns do not form a table: {error}.") from error
+        return _from_mapping(value)
     return None
 
 
 def as_array(value: Any, name: str) -> Any:
     """A dense NumPy array, with masked cells and R's integer NA as NaN."""
+    value = _from_r(value)
     if library_of(value) == "scipy" and hasattr(value, "toarray"):
         cells = value.shape[0] * value.shape[-1]
         if cells > MAX_SPARSE_CELLS:
@@ -71,10 +114,12 @@ def as_array(value: Any, name: str) -> Any:
         array = np.asarray(value)
     except ValueError as error:
         raise InputError(f"The rows of {name} differ in length. Pass a rectangle.") from error
-    if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
+    is_list = isinstance(value, list | tuple)
+    if array.dtype.kind in "USO" and not isinstance(value, np.ndarray):
         # NumPy would turn the numbers and the NaN of a mixed list into text.
-        array = np.array(value, dtype=object)
-    if array.dtype == np.int32 and (array == R_INTEGER_NA).any():
+        array = np.array(_without_r_na(value), dtype=object)
+    may_be_from_r = array.dtype == np.int32 or (is_list and array.dtype.kind in "if")
+    if may_be_from_r and (array == R_INTEGER_NA).any():
         return np.where(array == R_INTEGER_NA, np.nan, array)
     if array.dtype.kind in "cmM":
         raise InputError(f"{name} holds {array.dtype} values. Convert them to real numbers.")
@@ -85,10 +130,11 @@ def as_series(value: Any, name: str) -> pd.Series:
     """One column, of any type. A matrix with a single column counts."""
     if isinstance(value, pd.Series):
         return value
-    if isinstance(value, pd.Categorical | pd.Index):
-        return pd.Series(value)
     if value is None:
         raise InputError(f"{name} is missing. Pass one value for each row of x.")
+    value = _from_r(value)
+    if isinstance(value, pd.Categorical | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(value)
     frame = as_frame(value)
     if frame is not None and frame.shape[1] == 1:
         return frame.iloc[:, 0]
@@ -126,6 +172,8 @@ def as_vector(value: Any, name: str, n: int | None = None) -> Floats:
         column = as_series(value, name)
         if not is_number_type(column):
             present = column.dropna()
+            if cause := disguised(present.astype(str).unique()):
+                raise InputError(f"{name} holds {cause}")
             words = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
             example = (words if len(words) else present).iloc[0] if len(present) else None
             raise InputError(
@@ -168,8 +216,7 @@ def deletion_note(count: int, columns: Iterable[Any] = ()) -> str:
     return f"{count:,} observation{'' if count == 1 else 's'} deleted due to missingness{where}."
 
 
-def check_same_rows(**objects: Any) -> None:
-    """Refuse to pair pandas objects by position when their row labels disagree."""
+def _check_indexes(objects: Mapping[str, Any]) -> None:
     indexed = [(k, v.index) for k, v in objects.items() if isinstance(v, pd.Series | pd.DataFrame)]
     for name, index in indexed[1:]:
         first, reference = indexed[0]
@@ -179,3 +226,26 @@ def check_same_rows(**objects: Any) -> None:
                 f"together. Align them ({name}.loc[{first}.index]), or pass {name}.to_numpy() to "
                 "pair rows by position."
             )
+
+
+def check_same_rows(**objects: Any) -> None:
+    """Refuse to pair tables by position when their row labels disagree.
+
+    The labels are pandas' indexes, those of the files that frames were read from, those in a
+    Parquet file, or R's row names.
+    """
+    _check_indexes(objects)
+    (first, table), *others = objects.items()
+    is_pandas = isinstance(table, pd.Series | pd.DataFrame)
+    for name, value in others if is_pandas or is_from_r(table) else ():
+        if is_from_r(value) and not is_pandas:
+            warn_of_order((first, name), row_labels_from_r(table), row_labels_from_r(value))
+        elif is_pandas and isinstance(value, pd.Series | pd.DataFrame):
+            ours, theirs = (layout_of(side).get("row_labels") for side in (table, value))
+            if ours and theirs and ours is not theirs and len(table) == len(value):
+                check_labels((first, name), labels_of(table), labels_of(value), Notes())
+        elif is_pandas and name == "y" and is_parquet(value):
+            with reading(path := Path(value).expanduser()):
+                file = Parquet(path)
+                if file.rows == len(table):
+                    check_labels((first, str(value)), labels_of(table), file.row_labels(), Notes())

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.data.arrays import as_frame, as_vector, check_same_rows
+from pycovtest.data import conventions
+from pycovtest.data.arrays import as_frame, as_vector, check_same_rows, is_from_r
 from pycovtest.data.formulas.terms import from_formula
+from pycovtest.data.layout import is_survival, matrices_of, outcome_matrix, record
 from pycovtest.data.outcomes import GivenColumn, check_family_options, checked_outcome, family_of
 from pycovtest.data.predictors import Coding, as_matrix, probe, select_columns, suggestion
+from pycovtest.data.r.embedded import data_from_r
+from pycovtest.data.text import warn_of_spellings
 from pycovtest.errors import InputError, listing
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES, SURVIVAL_FAMILY
 from pycovtest.families.base import Family, Likelihood, Outcome
@@ -122,6 +126,9 @@ def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least
         raise InputError(f"{len(x)} rows cannot be adjusted for {len(fixed)} columns. Name fewer.")
     if len(fixed):
         notes.add("adjusted", f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
+    if coding.named:
+        exempt = coding.chosen.union(coding.names[j] for j in fixed)
+        conventions.warn_of_counting(x, coding.names, exempt, notes)
     return Design(x, coding, fixed=fixed, notes=tuple(notes))
 
 
@@ -149,12 +156,19 @@ def _named_columns(x: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             raise InputError(
                 f"{next(iter(named))} can name a column only when x is a frame. Pass its values."
             )
+        matrices, taken = matrices_of(frame), []
         for argument, name in named.items():
-            if name not in frame.columns:
+            if name not in frame.columns and name not in matrices:
                 hint = suggestion(name, list(map(str, frame.columns)))
                 raise InputError(f"{argument} names {name!r}, which is not a column of x. {hint}")
-        given = given | {argument: frame[name] for argument, name in named.items()}
-        x = frame.drop(columns=[*named.values()])
+            is_column = name in frame.columns
+            given = given | {argument: frame[name] if is_column else outcome_matrix(frame, name)}
+            taken += [name] if is_column else matrices[name]
+        if conventions.is_plink(frame.columns):
+            marked = conventions.marked_columns(frame)
+            conventions.refuse_marks({name: marked.get(name, []) for name in taken})
+            frame = record(frame.copy(deep=False), aside=conventions.not_predictors(frame))
+        x = frame.drop(columns=taken)
     check_same_rows(x=x, **given)
     return x, given
 
@@ -168,7 +182,16 @@ def _with_cluster(design: Design, cluster: Any) -> Design:
             f"cluster has {len(labels)} different labels, and a variance between clusters needs at "
             f"least {LEAST_CLUSTERS}. With so few, put them in the model: see adjust."
         )
-    return design.having(cluster=places)
+    notes = Notes(design.notes)
+    warn_of_spellings("cluster", (name for name in labels if isinstance(name, str)), notes)
+    return replace(design.having(cluster=places), notes=tuple(notes))
+
+
+def _survival_family(family: Family) -> Family:
+    """The family for an outcome that is R's ``Surv``."""
+    if family.name != DEFAULT_FAMILY and not family.is_survival:
+        raise InputError(f'Surv() means a Cox model, but family is "{family}". Drop one.')
+    return family if family.is_survival else FAMILIES[SURVIVAL_FAMILY]
 
 
 def _refuse_data(data: Any) -> None:
@@ -219,10 +242,7 @@ def prepare(
         if data is not None and y is not None:
             raise InputError("The formula names the outcome, so y must not be given as well.")
         model = from_formula(x, y if data is None else data, notes, adjust, beside)
-        if model.is_survival and family.name != DEFAULT_FAMILY and not family.is_survival:
-            raise InputError(f'Surv() means a Cox model, but family is "{family}". Drop one.')
-        if model.is_survival and not family.is_survival:
-            family = FAMILIES[SURVIVAL_FAMILY]
+        family = _survival_family(family) if model.is_survival else family
         y, beside = model.y, model.beside
         design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
     else:
@@ -230,6 +250,8 @@ def prepare(
         x, beside = _named_columns(x, {"y": y, **beside})
         y = beside.pop("y")
         check_same_rows(x=x, y=y, weight=weights, offset=offset)
+        y = data_from_r(y) if is_from_r(y) else y
+        family = _survival_family(family) if is_survival(y) else family
         design = _predictors_only(x, adjust, least_rows)
     design, status = _with_cluster(design, beside.get("cluster")), beside.get("status")
     design = with_outcome(_with_family(design, family, status, event, ties), y, status)

@@ -9,12 +9,14 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import is_number_type, to_floats
 from pycovtest.data.limits import check_memory
+from pycovtest.data.text import LIMIT, WITH_UNIT, disguised, warn_of_spellings
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
 
 # Text with more distinct values than this is taken for identifiers, unless it is a category.
 MAX_TEXT_LEVELS = 100
+FEW_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,12 @@ class Variable:
     name: str
     values: Floats  # (n, k); for a factor (n, 1), the number of each row's level; NaN if missing
     levels: tuple[str, ...] | None = None
+    suffixes: tuple[str, ...] = ("",)  # what each column of a matrix adds to the name
 
     def columns(self, contrasts: bool = True) -> tuple[Floats, list[str]]:
         """Its columns and their names. With ``contrasts``, a factor's first level has none."""
         if self.levels is None:
-            width = self.values.shape[1]
-            suffixes = [""] if width == 1 else [str(k + 1) for k in range(width)]
-            return self.values, [self.name + suffix for suffix in suffixes]
+            return self.values, [self.name + suffix for suffix in self.suffixes]
         # A factor of one level keeps its column, to be reported as constant like any other.
         first = int(contrasts and len(self.levels) > 1)
         check_memory(2 * len(self.values) * len(self.levels), f"Coding the factor {self.name!r}")
@@ -56,13 +57,13 @@ def as_factor(name: str, column: pd.Series, levels: tuple[str, ...] | None = Non
     codes = pd.Index(own, dtype=object).get_indexer(column.astype(object))
     if levels is None:
         levels = labels
-    unseen = [labels[k] for k in np.unique(codes[codes >= 0]) if labels[k] not in levels]
+    place = {level: k for k, level in enumerate(levels)}
+    unseen = [labels[k] for k in np.unique(codes[codes >= 0]) if labels[k] not in place]
     if unseen:
         raise InputError(
             f"Column {name!r} has levels that the fit never saw: {listing(unseen)}. "
             f"Its levels are {listing(levels)}."
         )
-    place = {level: k for k, level in enumerate(levels)}
     numbers = np.array([*(place.get(level, np.nan) for level in labels), np.nan], dtype=float)
     return Variable(name, numbers[codes][:, None], levels)
 
@@ -71,6 +72,67 @@ def _is_logical(column: pd.Series) -> bool:
     if column.dtype == object:
         return bool(pd.api.types.infer_dtype(column, skipna=True) == "boolean")
     return bool(column.dtype.kind == "b")
+
+
+def declared_factor(name: str, column: pd.Series, notes: Notes) -> Variable:
+    """A column that the caller has made a factor."""
+    variable = as_factor(name, column)
+    warn_of_spellings(name, variable.levels or (), notes)
+    if getattr(column.dtype, "ordered", False):
+        notes.add(
+            "ordered_factor",
+            f"The ordered factor {name!r} is coded as dummies against its first level. A formula "
+            "in R would give it polynomial contrasts.",
+        )
+    return variable
+
+
+def _review_category(name: str, distinct: list[str], rows: int, notes: Notes) -> None:
+    """Some readers make every column of text a category, so it may not be meant as one."""
+    if cause := disguised(distinct):
+        is_doubtful = cause.disguise is LIMIT or len(distinct) > FEW_LEVELS
+        (notes.warn if is_doubtful else notes.add)(
+            "numbers_as_levels",
+            f"The factor {name!r} gets a column for each value. If that is not meant: it holds "
+            f"{cause}",
+        )
+    elif _like_identifiers(len(distinct), rows):
+        notes.warn(
+            "many_levels",
+            f"The factor {name!r} has {len(distinct):,} levels in {rows:,} rows, each with a "
+            "column of its own. If it holds identifiers or numbers, drop or convert it.",
+        )
+
+
+def _like_identifiers(count: int, rows: int) -> bool:
+    return count > MAX_TEXT_LEVELS or count > max(FEW_LEVELS, rows / 2)
+
+
+def _check_text(name: str, present: pd.Series, distinct: list[str]) -> None:
+    """Refuse text that is unlikely to be a factor."""
+    remedy = (
+        f"If it is a factor, declare it: --factor, factor({name}) in a formula, or a pandas "
+        "category."
+    )
+    if cause := disguised(distinct):
+        raise InputError(f"Column {name!r} holds {cause} {remedy}")
+    words = present[pd.to_numeric(present, errors="coerce").isna()]
+    if not len(words):
+        raise InputError(f"Column {name!r} holds numbers stored as text. Convert it. {remedy}")
+    kinds = words.unique()
+    if 2 * len(words) < len(present) or len(distinct) > 2 * len(kinds) + 1:
+        raise InputError(
+            f"Column {name!r} holds numbers, but also the text {listing(kinds, 3)} "
+            f"(first in row {words.index[0]}). Correct it or mark it as NA (--na). {remedy}"
+        )
+    if _like_identifiers(len(distinct), len(present)) or len(distinct) == len(present) > 5:
+        if cause := disguised(distinct, [WITH_UNIT]):
+            raise InputError(f"Column {name!r} holds {cause} {remedy}")
+        raise InputError(
+            f"Column {name!r} has {len(distinct):,} different text values in {len(present):,} "
+            f"rows, like identifiers. Leave it out (--exclude, or '- {name}' in a formula). "
+            + remedy
+        )
 
 
 def as_variable(name: str, column: pd.Series, notes: Notes) -> Variable:
@@ -83,29 +145,15 @@ def as_variable(name: str, column: pd.Series, notes: Notes) -> Variable:
     kind = "category" if declared else pd.api.types.infer_dtype(column, skipna=True)
     if kind.startswith(("date", "time", "period", "complex", "interval")):
         raise InputError(f"Column {name!r} holds {kind} values. Convert it to numbers or drop it.")
+    if kind.startswith(("mixed", "unknown")) and not all(map(pd.api.types.is_hashable, column)):
+        raise InputError(
+            f"Column {name!r} is nested: it has lists or records for values. Unpack it into "
+            "columns, or leave it out (--exclude)."
+        )
     present = column.dropna().astype(str)
-    count = present.nunique()
-    like_identifiers = count > MAX_TEXT_LEVELS or count > max(10, len(present) / 2)
+    distinct = present.unique().tolist()
     if declared:
-        if like_identifiers:
-            notes.warn(
-                "many_levels",
-                f"The factor {name!r} has {count:,} levels in {len(present):,} rows, each with a "
-                "column of its own. If it holds identifiers or numbers, drop or convert it.",
-            )
-        return as_factor(name, column)
-    remedy = f"If it is a factor, declare it: factor({name}) in a formula, or a pandas category."
-    words = present[pd.to_numeric(present, errors="coerce").isna()]
-    if not len(words):
-        raise InputError(f"Column {name!r} holds numbers stored as text. Convert it. {remedy}")
-    if 2 * len(words) < len(present):
-        raise InputError(
-            f"Column {name!r} holds numbers, but also the text {listing(words.unique(), 3)} "
-            f"(first in row {words.index[0]}). Correct it or mark it as NA. {remedy}"
-        )
-    if like_identifiers or count == len(present) > 5:
-        raise InputError(
-            f"Column {name!r} has {count:,} different text values in {len(present):,} rows, like "
-            f"identifiers. Leave it out (--exclude, or '- {name}' in a formula). {remedy}"
-        )
-    return as_factor(name, column)
+        _review_category(name, distinct, len(present), notes)
+    elif distinct:
+        _check_text(name, present, distinct)
+    return declared_factor(name, column, notes)

@@ -1,7 +1,7 @@
 """Many outcomes, read a block of columns at a time."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,20 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
-from pycovtest.data.arrays import as_array, as_frame, is_number_type, to_floats
+from pycovtest.data.arrays import as_array, as_frame, is_from_r, is_number_type, to_floats
+from pycovtest.data.conventions import is_plink, not_predictors, with_marks_missing
+from pycovtest.data.layout import is_survival, matrices_of
+from pycovtest.data.parquet import SUFFIXES, Parquet, is_parquet, reading
 from pycovtest.data.predictors import check_unique
-from pycovtest.errors import InputError
+from pycovtest.data.r.embedded import data_from_r
+from pycovtest.errors import InputError, listing
 from pycovtest.families.base import Family
-from pycovtest.optional import library_of, require
+from pycovtest.notes import Notes
+from pycovtest.optional import library_of
 
 # (n, k) numbers, or a frame if some columns hold something else.
 Block: TypeAlias = Floats | pd.DataFrame
+NUMBER_TYPES = ("double", "float", "halffloat", "int", "uint")
 
 
 @dataclass(frozen=True)
@@ -97,52 +103,76 @@ def _mapped(array: "np.memmap[Any, Any]") -> Outcomes | None:
     )
 
 
+def _arrow_block(table: Any) -> Block:
+    if all(str(kind).startswith(NUMBER_TYPES) for kind in set(table.schema.types)):
+        return np.array([c.to_numpy(zero_copy_only=False) for c in table.columns], dtype=float).T
+    # Only this conversion keeps the nulls of a category, and the order of its levels.
+    return table.to_pandas(ignore_metadata=True)
+
+
+def _set_aside(names: Sequence[Any]) -> None:
+    if names:
+        Notes().warn("identifiers", f"Identifiers are not tested as outcomes: {listing(names)}.")
+
+
 def _parquet(path: Path) -> Outcomes:
-    parquet = require("pyarrow.parquet", "files", "Reading Parquet")
-    file = parquet.ParquetFile(path)
-    schema = file.schema_arrow
-    index = (schema.pandas_metadata or {}).get("index_columns", []) if schema.metadata else []
-    names = [name for name in schema.names if name not in index]
+    with reading(path):
+        file = Parquet(path)
+    if is_plink(file.names):
+        # Its marks of missing values are found in the whole table.
+        return _of_frame(file.frame())
+    _set_aside(aside := file.identifiers())
+    names = [name for name in file.names if name not in aside]
     check_unique(names, "Outcome names")
-    place = {name: k for k, name in enumerate(schema.names)}
+    if not names:
+        raise InputError(f"{path} holds no outcome. Check the path.")
 
     def part(columns: slice) -> Callable[[], Block]:
         # Opening a file of very many columns is slow, so it is opened once, and read here.
-        table = file.reader.read_all(column_indices=[place[name] for name in names[columns]])
-        values = [column.to_numpy(zero_copy_only=False) for column in table.columns]
-        numeric = all(column.dtype.kind in "biuf" for column in values)
-        block = (
-            np.array(values, dtype=float).T if numeric else pd.DataFrame(dict(enumerate(values)))
-        )
-        return partial(as_block, block)
+        with reading(path):
+            return partial(as_block, _arrow_block(file.columns(names[columns])))
 
-    return Outcomes(file.metadata.num_rows, pd.Index(names), part)
+    return Outcomes(file.rows, pd.Index(names), part)
+
+
+def _of_frame(frame: pd.DataFrame) -> Outcomes:
+    check_unique(frame.columns.map(str).tolist(), "Outcome names")
+    aside = [name for name, why in not_predictors(frame).items() if why != "beside"]
+    _set_aside(aside)
+    frame = with_marks_missing(frame, notes := Notes())
+    for note in notes:
+        Notes().warn(note.code, note)
+    frame = frame.drop(columns=aside) if aside else frame
+    if not frame.shape[1]:
+        raise InputError("y holds no outcome. Give it a column for each.")
+    names = frame.columns.map(str)
+    return Outcomes(len(frame), names, lambda s: partial(as_block, frame.iloc[:, s]))
 
 
 def is_path(y: Any) -> bool:
-    """Whether y names a file of outcomes."""
-    suffixes = (".npy", ".parquet", ".pq")
-    return isinstance(y, os.PathLike) or (isinstance(y, str) and y.lower().endswith(suffixes))
+    """Whether y names a file of outcomes, or a folder of Parquet files."""
+    if isinstance(y, str):
+        return y.lower().endswith((".npy", *SUFFIXES)) or is_parquet(y)
+    return isinstance(y, os.PathLike)
 
 
 def open_outcomes(y: Any) -> Outcomes:
     """From a matrix, a frame, a memory map, a Dask array, or a .npy or Parquet file."""
     if is_path(y):
         path = Path(y).expanduser()
+        if is_parquet(path):
+            return _parquet(path)
         if not path.is_file():
             raise InputError(f"There is no file of outcomes at {y}. Check the path.")
         try:
-            if path.suffix.lower() in (".parquet", ".pq"):
-                return _parquet(path)
             y = np.load(path, mmap_mode="r")
         except (ValueError, OSError, EOFError) as error:
             raise InputError(
                 f"Cannot read outcomes from {y} as .npy or Parquet: {error}"
             ) from error
+    y = data_from_r(y) if is_from_r(y) else y
     if (frame := as_frame(y)) is not None:
-        names = frame.columns.map(str)
-        check_unique(names.tolist(), "Outcome names")
-        return Outcomes(len(frame), names, lambda s: partial(as_block, frame.iloc[:, s]))
+        return _of_frame(frame)
     y = y if hasattr(y, "shape") else as_array(y, "y")
     if len(y.shape) != 2 or not y.shape[1]:
         raise InputError(f"Many outcomes need a column for each, but y has shape {y.shape}.")
@@ -153,16 +183,22 @@ def open_outcomes(y: Any) -> Outcomes:
     return Outcomes(y.shape[0], numbered(y.shape[1]), lambda s: partial(as_block, y[:, s]), lazy)
 
 
+def _has_column(x: Any, name: str) -> bool:
+    frame = as_frame(x)
+    return frame is not None and (name in frame.columns or name in matrices_of(frame))
+
+
 def is_many(x: Any, y: Any, family: Family, status: Any) -> bool:
     """Whether y holds several outcomes."""
     if isinstance(x, str) or y is None:
         return False
     if is_path(y):
-        return not (isinstance(y, str) and y in getattr(x, "columns", ()))
+        return not (isinstance(y, str) and _has_column(x, y))
     if isinstance(y, Mapping):
         return len(y) > 1
-    if library_of(y) == "rpy2":
-        return getattr(y, "ncol", 1) > 1
+    y = data_from_r(y) if is_from_r(y) else y
+    if is_survival(y):
+        return False
     nested = isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
     shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
     is_time_and_status = shape[1:] == (2,) and status is None and family.is_survival

@@ -13,11 +13,14 @@ from pycovtest.data.arrays import (
     as_series,
     as_vector,
     check_length,
+    is_from_r,
     is_number_type,
     not_finite,
 )
+from pycovtest.data.conventions import marks_in, refuse_marks
 from pycovtest.data.factors import levels_of
 from pycovtest.data.options import choice, warn_unused
+from pycovtest.data.r.embedded import data_from_r
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
 from pycovtest.families.base import Family, Outcome
@@ -52,12 +55,15 @@ class GivenColumn:
 
     def numbers(self, name: str) -> Floats:
         """A new vector of finite numbers."""
+        if isinstance(self.values, pd.Series):
+            refuse_marks({name: marks_in(self.values)})
         return as_vector(self.values, name, self.n)
 
     def classes(self, name: str) -> tuple[Ints, list[Any]]:
         """Each row's place among the distinct values, and those values in R's order."""
         column = as_series(self.values, name)
         check_length(name, len(column), self.n)
+        refuse_marks({name: marks_in(column)})
         if is_number_type(column):
             distinct, places = np.unique(as_vector(column, name), return_inverse=True)
             return places, distinct.tolist()
@@ -84,6 +90,8 @@ def checked_outcome(
     family: Family, y: Any, status: Any, event: Any, n: int, notes: Notes
 ) -> Outcome:
     """The outcome of n rows. For survival times, y may hold the status in a second column."""
+    if is_from_r(y):
+        y = data_from_r(y)
     if family.is_survival and status is None and np.ndim(y) == 2 and np.shape(y)[1] == 2:
         pair = as_frame(y)
         pair = pd.DataFrame(np.asarray(y)) if pair is None else pair

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data import conventions
 from pycovtest.data.arrays import as_array, as_frame, not_finite
 from pycovtest.data.factors import as_factor, as_variable
+from pycovtest.data.layout import layout_of
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note, Notes
@@ -27,6 +29,9 @@ class Coding:
     named: bool = False  # whether the caller gave the names
     terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # set if any was expanded
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # The columns that a formula names, and so are meant as they are.
+    chosen: frozenset[str] = field(default=frozenset(), compare=False)
+    is_thinned: bool = field(default=False, compare=False)  # whether any column was set aside
 
 
 @dataclass(frozen=True)
@@ -73,13 +78,32 @@ def join_terms(
     return x, Coding(tuple(names), True, terms, levels)
 
 
-def _code_frame(frame: pd.DataFrame, notes: Notes, like: Coding | None) -> tuple[Floats, Coding]:
-    names = tuple(map(str, frame.columns))
+def _is_plain(frame: pd.DataFrame) -> bool:
+    kinds = set(frame.dtypes)
+    return all(isinstance(t, np.dtype) and t.kind in "iuf" and t != "i4" for t in kinds)
+
+
+def _code_data(frame: pd.DataFrame, notes: Notes) -> tuple[Floats, Coding]:
+    """Code the columns that are data. Those of a plain frame are not looked at one by one."""
+    names, is_plain = frame.columns.tolist(), _is_plain(frame)
+    check_unique([*map(str, names)])
+    has_gaps = not is_plain or bool(np.isnan(frame.iloc[:1].to_numpy(dtype=float)).any())
+    kept = conventions.predictor_columns(frame, notes, has_gaps)
+    if not is_plain or "PHENOTYPE" in names or conventions.is_plink(names):
+        marked = conventions.marked_columns(frame)
+        conventions.refuse_marks({name: marked[name] for name in marked if name in kept.columns})
+    x, coding = _code_frame(kept, notes, None, is_plain if kept is frame else _is_plain(kept))
+    labelled = layout_of(frame).get("labelled", ())
+    conventions.note_labelled([name for name in labelled if name in coding.names], notes)
+    return x, coding if kept is frame else replace(coding, is_thinned=True)
+
+
+def _code_frame(
+    frame: pd.DataFrame, notes: Notes, like: Coding | None, is_plain: bool
+) -> tuple[Floats, Coding]:
+    names = tuple(map(str, frame.columns.tolist()))
     check_unique(names)
-    plain = all(
-        isinstance(t, np.dtype) and t.kind in "iuf" and t != "i4" for t in set(frame.dtypes)
-    )
-    if plain and not (like and like.levels):
+    if is_plain and not (like and like.levels):
         named = not isinstance(frame.columns, pd.RangeIndex)
         return frame.to_numpy(dtype=float), Coding(names, named)
     variables = [
@@ -103,8 +127,11 @@ def as_matrix(
         )
     if isinstance(value, Coded):
         notes.extend(value.notes)
-        x, coding = as_matrix(value.frame, notes, name)
-        return x, replace(coding, terms=value.terms)
+        layout = layout_of(value.frame) if isinstance(value.frame, pd.DataFrame) else {}
+        notes.repeat(Note(*note) for note in layout.get("notes", ()))
+        # R has chosen the columns, so none is set aside.
+        x, coding = as_matrix(value.frame, notes, name, like=Coding(()))
+        return x, replace(coding, terms=value.terms, chosen=frozenset(layout.get("chosen", ())))
     frame = as_frame(value)
     if frame is None:
         array = as_array(value, name)
@@ -119,8 +146,10 @@ def as_matrix(
     check_memory(1.2 * n * p, f"A scaled copy of {name} ({n:,} x {p:,})")
     if frame is None:
         x, coding = array.astype(float, copy=False), Coding(default_names(p))
+    elif like is None:
+        x, coding = _code_data(frame, notes)
     else:
-        x, coding = _code_frame(frame, notes, like)
+        x, coding = _code_frame(frame, notes, like, _is_plain(frame))
     check_finite(x, coding.names, None if frame is None else frame.index, name)
     x = x.view()
     x.flags.writeable = False
@@ -156,7 +185,7 @@ def new_matrix(value: Any, coding: Coding, name: str = "newx") -> Floats:
             raise InputError(f"{name} lacks the columns {listing(absent)}, which the fit has.")
         value = frame[wanted]
     elif frame is None and np.ndim(value) == 1 and p > 1:
-        value = np.asarray(value)[None, :]
+        value = as_array(value, name)[None, :]
     x, _ = as_matrix(value, Notes(), name, coding)
     if x.shape[1] != p:
         raise InputError(f"{name} has {x.shape[1]} columns, but the fit has {p}.")
@@ -209,10 +238,10 @@ def select_columns(selection: Any, coding: Coding, name: str, first: int = 0) ->
                 "Pass positions in that range, names, or a mask."
             )
     moved = any(columns != (j,) for j, columns in enumerate(coding.terms.values()))
-    if moved and not all(isinstance(item, str) for item in items):
+    if (moved or coding.is_thinned) and not all(isinstance(item, str) for item in items):
         raise InputError(
             f"{name} holds positions, which are ambiguous once factors are coded as several "
-            "columns. Pass names."
+            "columns, or a column is set aside. Pass names."
         )
     return np.unique(np.array(positions, dtype=np.int64))
 

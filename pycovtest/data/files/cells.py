@@ -1,8 +1,7 @@
 """Rows of text cells, from a delimited file or a sheet, as a frame."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -10,70 +9,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycovtest.data.files.header import LOGICAL, Row, header_and_body
+from pycovtest.data.files.options import Reading
+from pycovtest.data.layout import record
 from pycovtest.data.predictors import check_unique
-from pycovtest.errors import InputError, listing
+from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 
-# (the line it ends on, its cells)
-Row = tuple[int, list[str]]
-
-MISSING = frozenset(["", ".", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "<NA>"])
-LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False, "true": True, "false": False}
-NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 WITH_COMMA = re.compile(r"^[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
 WITH_POINT = re.compile(r"^[-+\u2212]?\d*\.\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
 GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[,.]\d{3}")
+THOUSANDS = {
+    ".": re.compile(r"[-+\u2212]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d{1,3})(?:\.\d+)?"),
+    ",": re.compile(r"[-+\u2212]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d{1,3})(?:,\d+)?"),
+}
 # What R, readr and pandas call a column of row names when they read it as data.
 ROW_NAME_HEADINGS = ("X", "...1", "Unnamed: 0")
 
 
-def _numbers_in(cells: Sequence[str]) -> int:
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _filled(cells: Sequence[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _find_header(rows: list[Row]) -> int:
-    """The row that names the columns: the first that is nearly as full as the table."""
-    width = Counter(_filled(cells) for _, cells in rows[-200:]).most_common(1)[0][0]
-    start = next(
-        k for k, (_, cells) in enumerate(rows) if _filled(cells) >= min(max(width - 1, 2), width)
-    )
-    (line, cells), below = rows[start], rows[start + 1 : start + 12]
-    if _numbers_in(cells) + sum(cell in MISSING for cell in cells) == len(cells):
-        raise InputError(
-            f"Line {line} holds numbers, not column names. Add a header line to the file."
-        )
-    like_data = cells[0] and _numbers_in(cells[1:]) == len(cells) - 1 > 0
-    if like_data and below and not _numbers_in(below[0][1][:1]):
-        raise InputError(f"Line {line} looks like data, not column names. Add a header line.")
-    if len(below) > 1 and not _numbers_in(below[0][1]) and _numbers_in(below[1][1]) > 1:
-        above_numbers = [
-            a for a, b in zip(below[0][1], below[1][1], strict=False) if NUMBER.fullmatch(b)
-        ]
-        if (
-            all(cell in MISSING or cell in LOGICAL for cell in below[0][1][1:])
-            or set(above_numbers) <= MISSING
-        ):
-            return start
-        if _filled(cells) == _filled(below[0][1]):
-            raise InputError(
-                f"Lines {line} and {below[0][0]} both look like headers. Keep the line of names, "
-                "and remove the other (units, perhaps)."
-            )
-        return start + (_filled(cells) != len(below[1][1]) or _filled(below[0][1]) >= width)
-    return start
-
-
-def _decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
+def decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
     """From the columns, each as one text with a cell on each line.
 
     A file with semicolons ``is_continental``: its commas are decimal, its points perhaps not.
     """
     commas = [cell for column in columns if "," in column for cell in WITH_COMMA.findall(column)]
-    points = (found for column in columns for found in WITH_POINT.finditer(column))
+    points = (found for column in columns if "." in column for found in WITH_POINT.finditer(column))
     point = next(points, None)
     if not commas:
         if (
@@ -83,110 +43,125 @@ def _decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
         ):
             raise InputError(
                 f"The point in {point[0]} could be a decimal mark or a thousands separator. "
-                "Pass --decimal . or remove the separators."
+                "Name the decimal mark with --decimal, or remove the separators."
             )
         return "."
     if point:
         raise InputError(
             f"Numbers are written both as {commas[0]} and as {point[0]}, so the decimal mark is "
-            "unclear. Use one mark and no thousands separator, or name the mark with --decimal."
+            "unclear: one may be a thousands separator. Name the decimal mark with --decimal."
         )
     if not is_continental and all(map(GROUPED.fullmatch, commas)):
         raise InputError(
             f"The comma in {commas[0]} could be a decimal mark or a thousands separator. "
-            "Pass --decimal ',' or remove the separators."
+            "Name the decimal mark with --decimal, or remove the separators."
         )
     return ","
 
 
-def _typed(cells: Sequence[str], text: str, decimal: str) -> Any:
-    """Numbers or booleans if every cell that is not missing is one, and otherwise text."""
+def _floats(cells: Sequence[str], text: str, decimal: str) -> Any:
+    """Numbers, if every cell is one. ``text`` has a cell on each line."""
     # A leading zero marks a code, and "01" must not merge with "1".
     is_code = re.search(r"^0\d+$", text, re.MULTILINE)
-    if not is_code and "_" not in text and not (decimal == "," and WITH_POINT.search(text)):
-        with suppress(ValueError):
-            spelled = (
-                [cell.replace(decimal, ".").replace("\u2212", "-") for cell in cells]
-                if decimal == "," or "\u2212" in text
-                else cells
-            )
-            return np.array([np.nan if cell in MISSING else float(cell) for cell in spelled])
-    if all(cell in LOGICAL or cell in MISSING for cell in cells):
-        return pd.array([LOGICAL.get(cell) for cell in cells], dtype="boolean")
+    if is_code or "_" in text or (decimal == "," and WITH_POINT.search(text)):
+        return None
+    spelled = cells
+    if decimal == "," or "\u2212" in text:
+        spelled = [cell.replace(decimal, ".").replace("\u2212", "-") for cell in cells]
+    with suppress(ValueError):
+        return np.array([float(cell) for cell in spelled])
+    return None
+
+
+def typed(name: str, cells: Any, decimal: str, reading: Reading, notes: Notes) -> Any:
+    """Numbers or booleans if every cell that is not missing is one, and otherwise text."""
+    places, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    is_present = np.array([cell not in reading.missing for cell in distinct.tolist()], dtype=bool)
+    present = distinct[is_present].tolist()
+    # Missing cells point at one more value, after those that are present.
+    places = np.where(is_present, np.cumsum(is_present) - 1, -1)[places]
+    numbers = _floats(present, "\n".join(present), decimal)
+    if numbers is None and all(map(THOUSANDS[decimal].fullmatch, present)):
+        separator = "," if decimal == "." else "."
+        bare = [cell.replace(separator, "") for cell in present]
+        if (numbers := _floats(bare, "\n".join(bare), decimal)) is not None:
+            notes.add("thousands", f"In {name!r}, {separator!r} is read as a thousands separator.")
+    if numbers is not None:
+        return np.append(numbers, np.nan)[places]
+    if all(cell in LOGICAL for cell in present):
+        return pd.array([*map(LOGICAL.get, present), None], dtype="boolean")[places]
     if decimal == ",":
         # So that a column with one stray word is still seen to be mostly numbers.
-        cells = [cell.replace(",", ".") if WITH_COMMA.match(cell) else cell for cell in cells]
-    return np.array([None if cell in MISSING else cell for cell in cells], dtype=object)
+        present = [cell.replace(",", ".") if WITH_COMMA.match(cell) else cell for cell in present]
+    return np.array([*present, None], dtype=object)[places]
 
 
-def _aligned(header: Row, body: list[Row]) -> tuple[list[str], int]:
-    """The names, one for each field. ``write.table`` gives the row names none."""
-    line, names = header
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
-    for number, cells in body:
-        if len(cells) < width or any(cells[width:]):
-            raise InputError(
-                f"Line {number} has {len(cells)} fields, where most have {width}: "
-                f"{listing(cells, 3)}. Correct or remove it; a field with a separator needs quotes."
-            )
-    if len(names) == width - 1:
-        return (["", *names] if any(cells[width - 1] for _, cells in body) else [*names, ""]), width
-    if len(names) < width or any(names[width:]):
+def _holds_row_names(name: str, cells: Sequence[str]) -> bool:
+    if name:
+        counts = tuple(cells[:2]) in (("1", "2"), ("0", "1")) and all(map(str.isdigit, cells))
+        return name in ROW_NAME_HEADINGS and counts and len(set(cells)) == len(cells)
+    if len(set(cells)) < len(cells):
         raise InputError(
-            f"The header on line {line} has {len(names)} names, but the rows have {width} fields. "
-            "Check the separator (--sep), and that names or numbers with one are quoted."
+            "The first column has no name, but its values repeat, so they are not row names. "
+            "Name it in the header, or remove it."
         )
-    return names[:width], width
+    return True
 
 
-def frame_of(
-    rows: list[Row], notes: Notes, decimal: str | None, is_continental: bool
+def assembled(
+    names: Sequence[str],
+    text: Mapping[int, Sequence[str]],
+    numbers: pd.DataFrame,
+    decimal: str,
+    reading: Reading,
+    notes: Notes,
 ) -> pd.DataFrame:
-    """Find the header, set row names aside, and give each column its type. Rows keep their line."""
-    last = max((line for line, cells in rows if any(cells)), default=0)
-    kept = [(line, cells) for line, cells in rows if any(cells)]
-    if not kept:
-        raise InputError("The file is empty. Check the path.")
-    start = _find_header(kept)
-    header, body = kept[start], kept[start + 1 :]
-    if not body:
-        raise InputError("The file has a header, but no rows of data.")
-    if start:
-        notes.add(
-            "title_skipped", f"The header is on line {header[0]}; what stands above it is skipped."
-        )
-    if empty := sum(header[0] < line < last and not any(cells) for line, cells in rows):
-        notes.add("empty_rows", f"Empty rows are skipped: {empty:,}.")
-    names, width = _aligned(header, body)
-    cells = list(zip(*(row[:width] for _, row in body), strict=True))
-    columns = [
-        (name, column) for name, column in zip(names, cells, strict=True) if name or any(column)
-    ]
-    (name, first), row_names = columns[0], None
-    counts = first[:2] in (("1", "2"), ("0", "1")) and all(cell.isdigit() for cell in first)
-    if not name or (name in ROW_NAME_HEADINGS and counts and len(set(first)) == len(first)):
-        if len(set(first)) < len(first):
-            raise InputError(
-                "The first column has no name, but its values repeat, so they are not row names. "
-                "Name it in the header, or remove it."
-            )
+    """The table, from columns of text and of numbers under their positions. Row names go aside.
+
+    Any column that may hold row names, or has no name, is text. ``numbers`` has the index.
+    """
+    kept = [j for j, name in enumerate(names) if name or any(text[j])]
+    first, row_names = kept[0], None
+    if reading.transpose:
+        row_names = text[first]
+    elif first in text and _holds_row_names(names[first], text[first]):
+        row_names = text[first]
         notes.add("row_names", "The first column holds row names, and is not a variable.")
-        if first[-1].casefold() in ("total", "sum", "mean", "average"):
-            raise InputError(f"The last row is named {first[-1]!r}, like a summary. Remove it.")
-        columns, row_names = columns[1:], first
-    if unnamed := [column[0] for name, column in columns if not name]:
+        if row_names[-1].casefold() in ("total", "sum", "mean", "average"):
+            raise InputError(f"The last row is named {row_names[-1]!r}, like a summary. Remove it.")
+    kept = kept if row_names is None else kept[1:]
+    if unnamed := [text[j][0] for j in kept if not names[j]]:
         raise InputError(
             f"The column that starts with {unnamed[0]!r} has no name. Name or remove it."
         )
-    check_unique([name for name, _ in columns])
-    texts = ["\n".join(column) for _, column in columns]
-    mark = decimal or _decimal_mark(texts, is_continental)
-    if mark == "," and decimal is None:
+    check_unique([names[j] for j in kept])
+    if decimal == "," and reading.decimal is None:
         notes.add("decimal_comma", "Commas are read as decimal marks.")
-    typed = {
-        name: _typed(column, text, mark)
-        for (name, column), text in zip(columns, texts, strict=True)
-    }
-    frame = pd.DataFrame(typed, index=pd.Index([line for line, _ in body], name="line"))
-    frame.attrs["row_names"] = row_names
-    return frame
+    columns = {j: typed(names[j], text[j], decimal, reading, notes) for j in kept if j in text}
+    frame = pd.DataFrame(columns, index=numbers.index)
+    if numbers.shape[1]:
+        frame = pd.concat([frame, numbers], axis=1)[kept] if columns else numbers
+    frame.columns = pd.Index([names[j] for j in kept])
+    return record(frame, row_labels=row_names is not None and tuple(row_names))
+
+
+def note_title(line: int | None, notes: Notes) -> None:
+    """Say that what stands above the header's line was skipped."""
+    if line is not None:
+        notes.add(
+            "title_skipped", f"The header is on line {line}; what stands above it is skipped."
+        )
+
+
+def frame_of(rows: list[Row], reading: Reading, notes: Notes, is_continental: bool) -> pd.DataFrame:
+    """Find the header, set row names aside, and give each column its type. Rows keep their line."""
+    names, body, header_line = header_and_body(rows, reading)
+    note_title(header_line, notes)
+    first = header_line or next(line for line, cells in rows if any(cells))
+    if empty := sum(first < line < body[-1][0] and not any(cells) for line, cells in rows):
+        notes.add("empty_rows", f"Empty rows are skipped: {empty:,}.")
+    text = dict(zip(range(len(names)), zip(*(row for _, row in body), strict=False), strict=False))
+    data = [column for j, column in text.items() if names[j]]
+    decimal = reading.decimal or decimal_mark([*map("\n".join, data)], is_continental)
+    lines = pd.DataFrame(index=pd.Index([line for line, _ in body], name="line"))
+    return assembled(names, text, lines, decimal, reading, notes)

@@ -1,127 +1,109 @@
 """Tables from files. The format is told by the content, not by the name."""
 
-import bz2
-import gzip
-import io
-import lzma
 import os
-import sys
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pycovtest.data.files import delimited
-from pycovtest.data.files.cells import frame_of
-from pycovtest.data.limits import check_memory
-from pycovtest.data.r.files import read_data
+from pycovtest.data import conventions
+from pycovtest.data.files.options import Reading
+from pycovtest.data.files.r_tables import read_r_table
+from pycovtest.data.files.statistical import format_of, read_statistical
+from pycovtest.data.files.text import read_text
+from pycovtest.data.files.transpose import hint_if_transposed, transposed
+from pycovtest.data.files.workbook import read_workbook
+from pycovtest.data.layout import layout_of, record
+from pycovtest.data.parquet import Parquet
+from pycovtest.data.parquet import reading as reading_parquet
+from pycovtest.data.predictors import check_unique
+from pycovtest.data.r.files import ZSTD
+from pycovtest.data.row_labels import as_labels
+from pycovtest.data.unpack import ZIP, start_of, unpacked
 from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.notes import Notes
-from pycovtest.optional import require
 
-UNPACK: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh": bz2, b"\xfd7z": lzma}
-R_STARTS = (b"RDX", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n", b"\x28\xb5\x2f\xfd")
+R_STARTS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n", ZSTD)
 
 
-def _one_of(tables: Mapping[str, Any], name: str | None, what: str) -> Any:
-    if name is None and len(tables) == 1:
-        return next(iter(tables.values()))
-    if name is None or name not in tables:
-        held = (
-            f"{listing(tables)}. Choose one with --sheet" if tables else "none. Save a table in it"
-        )
-        raise InputError(f"Of {what}s, the file holds {held}.")
-    return tables[name]
+def _parquet(file: Path, name: Path, reading: Reading) -> pd.DataFrame:
+    reading.allow(name, "Parquet")
+    with reading_parquet(name):
+        source = Parquet(file)
+        frame = source.frame()
+        # What pandas stored of an earlier frame may no longer hold.
+        frame.attrs = {}
+        return record(frame, row_labels=source.row_labels())
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else repr(value) if isinstance(value, float) else str(value).strip()
-
-
-def _workbook(content: bytes, sheet: str | None, notes: Notes, decimal: str | None) -> pd.DataFrame:
-    openpyxl = require("openpyxl", "files", "Reading xlsx")
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    sheets = {}
-    for page in book.worksheets:
-        page.reset_dimensions()
-        if sheet is None or page.title == sheet:
-            sheets[page.title] = [[*map(_cell, row)] for row in page.iter_rows(values_only=True)]
-    filled = {name: rows for name, rows in sheets.items() if any(map(any, rows))}
-    rows = _one_of(
-        filled if filled or sheet is None else dict.fromkeys(book.sheetnames, ()), sheet, "sheet"
-    )
-    width = max(map(len, rows), default=0)
-    padded = [(k + 1, row + [""] * (width - len(row))) for k, row in enumerate(rows)]
-    return frame_of(padded, notes, decimal, is_continental=False)
-
-
-def _r_table(path: Path, sheet: str | None) -> pd.DataFrame:
-    content = read_data(path)[0]
-    if isinstance(content, dict):
-        tables = {name: item for name, item in content.items() if isinstance(item, pd.DataFrame)}
-        content = _one_of(tables, sheet, "data frame")
-    if not isinstance(content, pd.DataFrame):
-        raise InputError(f"{path} holds no data frame, and no matrix with column names. Save one.")
-    return content.set_axis(pd.RangeIndex(1, len(content) + 1))
-
-
-def _content(path: Path) -> bytes:
+def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
+    start = start_of(file)
+    if start.startswith(R_STARTS):
+        reading.allow(name, "a file of R's", "sheet")
+        return read_r_table(file, name, reading.sheet, notes)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
+    if start.startswith(b"PAR1") and b"\0" in start:
+        return _parquet(file, name, reading)
+    if (form := format_of(start)) is None and not start.startswith(ZIP):
+        reading.allow(name, "delimited text", "sep", "decimal", "encoding")
+        return read_text(file, reading, notes)
     try:
-        if str(path) == "-":
-            content = sys.stdin.buffer.read()
-        else:
-            check_memory(path.stat().st_size / 2, f"Reading {path}")
-            content = path.read_bytes()
-        unpack = UNPACK.get(content[:3])
-        return bytes(unpack.decompress(content)) if unpack else content
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        reason = getattr(error, "strerror", None) or "it is damaged or cut short"
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
-
-
-def load(
-    path: str | os.PathLike[str],
-    notes: Notes,
-    sep: str | None,
-    decimal: str | None,
-    sheet: str | None,
-) -> pd.DataFrame:
-    """`read_table`, with the caller's own notes."""
-    if decimal not in (None, ".", ",") or (sep is not None and len(sep) != 1):
-        raise InputError("The decimal mark must be '.' or ',', and the separator one character.")
-    file = Path(path).expanduser()
-    content = _content(file)
-
-    def refuse(kind: str, **options: str | None) -> None:
-        for name, value in options.items():
-            if value is not None:
-                raise InputError(f"{file} is {kind}, so --{name} does not apply. Leave it out.")
-
-    if content.startswith(R_STARTS):
-        refuse("a file of R's", sep=sep, decimal=decimal)
-        return _r_table(file, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
-    try:
-        if content.startswith(b"PK\x03\x04"):
-            refuse("a workbook", sep=sep)
-            return _workbook(content, sheet, notes, decimal)
-        if content.startswith(b"PAR1") and b"\0" in content:
-            refuse("Parquet", sep=sep, decimal=decimal, sheet=sheet)
-            require("pyarrow", "files", "Reading Parquet")
-            return pd.read_parquet(io.BytesIO(content))
-    except PycovtestError:
+        if form is None:
+            reading.allow(name, "a workbook", "decimal", "sheet")
+            return read_workbook(file, name, reading, notes)
+        reading.allow(name, form.name, *["encoding"] * (form.reader != "read_por"))
+        return read_statistical(file, form, reading.encoding, notes)
+    except (PycovtestError, MemoryError):
         raise
     except Exception as error:
         # The readers raise many kinds of error on a damaged file.
-        kind = "an xlsx workbook" if content.startswith(b"PK") else "Parquet"
-        raise InputError(f"Cannot read {file} as {kind}: {error}. Save it again.") from error
-    refuse("delimited text", sheet=sheet)
-    check_memory(2 * len(content), f"Reading {file} as text", "Convert it to Parquet.")
-    rows, separator = delimited.split(delimited.decode(content, notes), sep)
-    return frame_of(rows, notes, decimal, is_continental=separator == ";")
+        kind = "an xlsx workbook" if form is None else form.name
+        remedy = "Save it again" + ("." if form is None else ", or name its --encoding.")
+        raise InputError(f"Cannot read {name} as {kind}: {error}. {remedy}") from error
+
+
+def _without_row_names(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """A column of row names leaves the table. PLINK's identifiers stay, to serve as clusters."""
+    aside = conventions.not_predictors(frame)
+    names = [name for name, why in aside.items() if why == "row_names"]
+    labels = names or [name for name, why in aside.items() if name.endswith("IID")]
+    if labels:
+        record(frame, row_labels=as_labels(frame[labels[0]].tolist()))
+    conventions.note_set_aside({k: why for k, why in aside.items() if why != "beside"}, notes)
+    kept = {name: why for name, why in aside.items() if name not in names}
+    return record(frame.drop(columns=names) if names else frame, aside=kept)
+
+
+def _with_na(frame: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFrame:
+    """Text has lost the caller's marks already; other formats and other spellings have not."""
+    if reading.na:
+        marks = [*reading.na, *reading.missing_numbers]
+        hit = np.flatnonzero(frame.isin(marks).any().to_numpy(dtype=bool))
+        for name in frame.columns[hit]:
+            frame[name] = conventions.without_marks(frame[name], marks)
+        notes.add("na_given", f"Taken as missing, as asked: {listing(reading.na)}.")
+    return conventions.with_marks_missing(frame, notes)
+
+
+def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.DataFrame:
+    """`read_table`, with the caller's own notes. Rows are indexed by their line, or from 1."""
+    name = Path(path).expanduser()
+    if name.is_dir():
+        frame = _parquet(name, name, reading)
+    else:
+        with unpacked(name) as file:
+            frame = _by_content(file, name, reading, notes)
+    if frame.index.name != "line":
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    check_unique([*map(str, frame.columns.tolist())])
+    if reading.transpose:
+        frame = transposed(_without_row_names(frame, Notes(quiet=True)), reading, notes)
+    frame = _without_row_names(frame, notes)
+    if not reading.transpose:
+        hint_if_transposed(frame, notes)
+    return _with_na(frame, reading, notes)
 
 
 def read_table(
@@ -130,14 +112,35 @@ def read_table(
     sep: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    na: str | float | Iterable[str | float] | None = None,
+    encoding: str | None = None,
+    transpose: bool = False,
 ) -> pd.DataFrame:
-    """Read CSV, TSV (either may be compressed), xlsx, Parquet, .rds or .RData as a frame.
+    """Read delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS as a frame.
 
-    The encoding, separator, decimal mark, a title above the header and R's row names are found
-    from the content, and ``frame.attrs["notes"]`` says what was found. What is ambiguous is an
-    error. ``sheet`` picks a sheet of a workbook, or an object of an .RData file.
+    The format, compression, encoding, separator, decimal mark, a title above the header and row
+    names are found from the content, and ``frame.attrs["notes"]`` says what was found. What is
+    ambiguous is an error.
+
+    Parameters
+    ----------
+    path : path
+        A file, or a folder of Parquet files.
+    sep, decimal, encoding : str, optional
+        For a file that leaves them open. ``sep=" "`` stands for any white space.
+    sheet : str, optional
+        A sheet of a workbook, or an object of an .RData file or of a saved list.
+    na : text or number, or a list of them, optional
+        More values that are missing, such as -99. A number matches however it is written.
+    transpose : bool
+        Whether each row is a variable, as genes usually are. Its name is in the first column.
     """
     notes = Notes()
-    frame = load(path, notes, sep, decimal, sheet).reset_index(drop=True)
-    frame.attrs = {"notes": list(notes)}
+    reading = Reading.of(
+        sep=sep, decimal=decimal, sheet=sheet, na=na, encoding=encoding, transpose=transpose
+    )
+    frame = load(path, reading, notes)
+    frame.index = pd.RangeIndex(len(frame))
+    conventions.note_labelled(layout_of(frame).get("labelled", ()), notes)
+    frame.attrs["notes"] = list(notes)
     return frame

@@ -3,16 +3,20 @@
 Python's parser cannot stand in: it binds ``&`` tighter than ``>``, and ``%`` no tighter than ``*``.
 """
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from pycovtest.data.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_DEPTH
 from pycovtest.errors import InputError
 
 TOKEN = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>(?:[^`\\]|\\.)+)`"""
     r"""|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?"""
-    r"""|(?P<name>(?:[^\W\d]|\.)[\w.]*)(?P<use>(?=\s*(?:\(|=(?!=))))?"""
+    r"""|(?P<name>(?:[^\W\d]|\.)[\w.]*(?:::[\w.]+)?)(?P<use>(?=\s*(?:\(|=(?!=))))?"""
     r"""|(?P<symbol>%[^%\s]*%|\*\*|[<>=!]=|&&|\|\||\S)"""
 )
 # How tightly each operator binds, as in R's help page on its syntax.
@@ -31,19 +35,24 @@ BINARY = {
 UNARY = {"!": 3, "-": 9, "+": 9}
 UNSPACED = ("/", "^", ":", "%%", "%/%")
 CONSTANTS = {"TRUE": True, "FALSE": False, "NA": None}
+# Names that R gives a value, unless the data have such a column.
+PREDEFINED = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf}
 
 
 @dataclass(frozen=True)
 class Node:
-    """A "constant" or a "column", or an "operator" or a "call" on ``parts``.
+    """A "constant", a "column" or the "dot", or an "operator", a "chain" or a "call" on ``parts``.
 
-    Parentheses are a call of the function "". ``keyword`` is the name of an argument.
+    An operator has one part. A chain joins its parts from left to right, by the symbols in
+    ``value``, so that a long sum is not a deep tree. Parentheses are a call of the function "".
+    ``keyword`` is the name of an argument.
     """
 
     kind: str
     value: Any
     parts: tuple["Node", ...] = ()
     keyword: str = ""
+    depth: int = 0
 
     def __str__(self) -> str:
         """As R writes it in the name of a column, but without backticks."""
@@ -51,14 +60,16 @@ class Node:
         if self.kind == "call":
             return f"{self.value}({', '.join(parts)})"
         if self.kind == "operator":
-            gap = "" if self.value in UNSPACED else " "
-            return (
-                self.value + parts[0] if len(parts) == 1 else (gap + self.value + gap).join(parts)
-            )
-        if self.kind == "column":
+            return f"{self.value}{parts[0]}"
+        if self.kind == "chain":
+            symbols = ["", *(s if s in UNSPACED else f" {s} " for s in self.value)]
+            return "".join(symbol + part for symbol, part in zip(symbols, parts, strict=True))
+        if self.kind != "constant":
             return str(self.value)
+        if type(self.value) is int:
+            return f"{self.value}L"
         if isinstance(self.value, float):
-            return f"{self.value:.15g}"
+            return _number_text(self.value)
         words = {value: word for word, value in CONSTANTS.items()}
         return f'"{self.value}"' if isinstance(self.value, str) else words[self.value]
 
@@ -66,6 +77,47 @@ class Node:
         """The names of the columns that it uses."""
         own = {self.value} if self.kind == "column" else set()
         return own.union(*(part.columns() for part in self.parts))
+
+    @property
+    def function(self) -> str | None:
+        """What a call calls, without the name of its package."""
+        return self.value.rpartition("::")[2] if self.kind == "call" else None
+
+
+def _number_text(value: float) -> str:
+    """R writes 15 digits, in scientific notation where that is shorter."""
+    rounded = float(f"{value:.15g}")
+    fixed = np.format_float_positional(rounded, trim="-")
+    return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
+
+
+def _too_deep() -> InputError:
+    return InputError(
+        f"The formula is nested more than {MAX_FORMULA_DEPTH} deep, which is the limit. Compute "
+        "the inner part as a column of the data."
+    )
+
+
+def _branch(kind: str, value: Any, parts: tuple[Node, ...]) -> Node:
+    depth = 1 + max((part.depth for part in parts), default=0)
+    if depth > MAX_FORMULA_DEPTH:
+        raise _too_deep()
+    return Node(kind, value, parts, depth=depth)
+
+
+def check_size(formula: str) -> None:
+    """Refuse a text that is too long to be meant as a formula."""
+    if len(formula) > MAX_FORMULA_CHARACTERS:
+        raise InputError(
+            f"The formula has {len(formula):,} characters, and the limit is "
+            f"{MAX_FORMULA_CHARACTERS:,}. Write '.' for all columns, or pass x and y."
+        )
+
+
+def brief(text: object) -> str:
+    """A part of a formula, cut to a length that suits a message."""
+    whole = str(text).strip()
+    return whole if len(whole) <= 200 else f"{whole[:100]} ... {whole[-80:]}"
 
 
 def column_name(token: re.Match[str]) -> str | None:
@@ -84,7 +136,8 @@ class Reader:
     """The tokens of a text, from left to right."""
 
     def __init__(self, text: str) -> None:
-        self.text, self._left = text.strip(), [*TOKEN.finditer(text)][::-1]
+        self.text, self._left = brief(text), [*TOKEN.finditer(text)][::-1]
+        self._open = 0
 
     @property
     def next(self) -> re.Match[str] | None:
@@ -113,14 +166,21 @@ class Reader:
 
     def expression(self, looser: int = 0) -> Node:
         """Read for as long as operators bind more tightly than ``looser``."""
+        self._open += 1
+        if self._open > MAX_FORMULA_DEPTH + 1:
+            raise _too_deep()
         node = self.operand()
-        while BINARY.get(symbol := self.symbol, 0) > looser:
-            self.take()
-            node = Node(
-                "operator", symbol, (node, self.expression(BINARY[symbol] - (symbol == "^")))
-            )
-            if BINARY[symbol] == BINARY.get(self.symbol) == BINARY["<"]:
-                raise self.unexpected()
+        while (binding := BINARY.get(self.symbol, 0)) > looser:
+            symbols: list[str] = []
+            parts = [node]
+            while BINARY.get(symbol := self.symbol) == binding:
+                if symbols and binding == BINARY["<"]:
+                    raise self.unexpected()
+                self.take()
+                symbols.append(symbol)
+                parts.append(self.expression(binding - (symbol == "^")))
+            node = _branch("chain", tuple(symbols), tuple(parts))
+        self._open -= 1
         return node
 
     def operand(self) -> Node:
@@ -130,18 +190,24 @@ class Reader:
             raise self.unexpected()
         token = self.take()
         if symbol in UNARY:
-            return Node("operator", symbol, (self.expression(UNARY[symbol]),))
+            return _branch("operator", symbol, (self.expression(UNARY[symbol]),))
         if symbol:
             inside = self.expression()
             self.take(")")
-            return Node("call", "", (inside,))
+            return _branch("call", "", (inside,))
         if token["use"] is not None:
-            return Node("call", token["name"], self._arguments())
+            return _branch("call", token["name"], self._arguments())
+        if token[0] == ".":
+            return Node("dot", ".")
         if name := column_name(token):
             return Node("column", name)
         if token["name"]:
             return Node("constant", CONSTANTS[token["name"]])
-        return Node("constant", token["text"][1:-1] if token["text"] else float(token["number"]))
+        if token["text"]:
+            return Node("constant", token["text"][1:-1])
+        number = float(token["number"])
+        is_integer = token[0].endswith("L") and number.is_integer() and number < 2**31
+        return Node("constant", int(number) if is_integer else number)
 
     def _arguments(self) -> tuple[Node, ...]:
         self.take("(")
@@ -152,8 +218,7 @@ class Reader:
             keyword = ""
             if len(self._left) > 1 and self._left[-1]["name"] and self._left[-2][0] == "=":
                 keyword, _ = self.take()[0], self.take()
-            node = self.expression()
-            found.append(Node(node.kind, node.value, node.parts, keyword))
+            found.append(replace(self.expression(), keyword=keyword))
         self.take()
         return tuple(found)
 

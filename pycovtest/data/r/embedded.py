@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from pycovtest.data.r.values import ATTRIBUTES, NULL, R_INTEGER_NA, RValue, to_python
+from pycovtest.data.r.values import ATTRIBUTES, NULL, R_INTEGER_NA, RValue, row_labels, to_python
+from pycovtest.data.row_labels import RowLabels
 from pycovtest.errors import DependencyError
 
 KINDS = {10: "logical", 13: "integer", 14: "double", 16: "character", 19: "list", 25: "S4"}
@@ -116,16 +117,21 @@ def interface() -> Any:
     return rinterface
 
 
+def _attributes(sexp: Any) -> dict[str, RValue]:
+    attributes = {}
+    for name in ATTRIBUTES:
+        with suppress(LookupError):
+            attributes[name] = decode(interface().Sexp.do_slot(sexp, name))
+    return attributes
+
+
 def decode(sexp: Any) -> RValue:
     """An rpy2 object as data. Anything that could be evaluated becomes NULL."""
     ri = interface()
     kind = KINDS.get(int(getattr(sexp, "typeof", 0)))
     if kind is None:
         return NULL
-    attributes = {}
-    for name in ATTRIBUTES:
-        with suppress(LookupError):
-            attributes[name] = decode(ri.Sexp.do_slot(sexp, name))
+    attributes = _attributes(sexp)
     data: Any = ()
     if kind == "list":
         # The base class's method gives the elements as they are, with no conversion rule.
@@ -168,3 +174,8 @@ def encode(value: RValue) -> Any:
 def data_from_r(sexp: Any) -> Any:
     """An rpy2 object as Python data."""
     return to_python(decode(sexp))
+
+
+def row_labels_from_r(sexp: Any) -> RowLabels:
+    """The row names of an rpy2 object, without a copy of its data."""
+    return row_labels(RValue("list", (), _attributes(sexp)))

@@ -1,26 +1,26 @@
 """Reading .rds and .RData files: by rdata, and through R for what rdata cannot parse."""
 
-import bz2
-import gzip
-import lzma
 import os
 import subprocess
 import tempfile
-import zlib
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pycovtest.data.layout import record
+from pycovtest.data.limits import check_memory
 from pycovtest.data.r import embedded
-from pycovtest.data.r.values import ATTRIBUTES, NULL, RValue, to_python
+from pycovtest.data.r.values import ATTRIBUTES, NULL, RValue, row_labels, to_python
+from pycovtest.data.unpack import start_of, unpacked
 from pycovtest.errors import DependencyError, InputError, PycovtestError
 from pycovtest.optional import require
 
 KINDS = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
-OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+ZSTD = b"\x28\xb5\x2f\xfd"
 LATIN1 = 4
 
 
@@ -55,17 +55,19 @@ def _value(node: Any) -> RValue:
     return RValue(KINDS.get(name, name), data, attributes)
 
 
-def _by_rdata(path: Path, is_workspace: bool) -> Any:
+def _by_rdata(path: Path, is_workspace: bool) -> RValue:
     parser = require("rdata", "files", "Reading R's files without R").parser
     # rdata warns of a file whose name and content disagree, so it is told the content.
     extension = ".rda" if is_workspace else ".rds"
     root = parser.parse_file(path, extension=extension).object
-    if is_workspace:
-        return {name: to_python(_value(node)) for name, node in _pairs(root).items()}
-    return to_python(_value(root))
+    if not is_workspace:
+        return _value(root)
+    objects = _pairs(root)
+    names = RValue("character", [*objects])
+    return RValue("list", [*map(_value, objects.values())], {"names": names})
 
 
-def _by_rscript(path: Path, is_workspace: bool) -> Any:
+def _by_rscript(path: Path, is_workspace: bool) -> RValue:
     require("rdata", "files", "Reading R's files")
     if (program := embedded.rscript()) is None:
         raise DependencyError(f"R was not found. {embedded.INSTALL_R}")
@@ -81,39 +83,29 @@ def _by_rscript(path: Path, is_workspace: bool) -> Any:
         return _by_rdata(plain, False)
 
 
-def _by_rpy2(path: Path, is_workspace: bool) -> Any:
+def _by_rpy2(path: Path, is_workspace: bool) -> RValue:
     base = embedded.interface().baseenv
     if not is_workspace:
-        return embedded.data_from_r(base["readRDS"](str(path)))
+        return embedded.decode(base["readRDS"](str(path)))
     scope = base["new.env"]()
-    return embedded.data_from_r(base["mget"](base["load"](str(path), scope), scope))
+    return embedded.decode(base["mget"](base["load"](str(path), scope), scope))
 
 
-def _is_workspace(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(5)
-        if opener := OPENERS.get(start[:2]):
-            with opener(path, "rb") as file:
-                start = file.read(5)
-    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or "it is damaged"
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from error
+def read_value(file: Path, name: Path) -> tuple[RValue, bool]:
+    """The content of an unpacked file, and whether it is a workspace of named objects."""
+    start = start_of(file, 5)
     # A file packed with zstd is left for R to try.
-    if not start.startswith((b"RD", b"X\n", b"A\n", b"A\r", b"B\n", b"\x28\xb5\x2f\xfd")):
+    if not start.startswith((b"RD", b"X\n", b"A\n", b"A\r", b"B\n", ZSTD)):
         raise InputError(
-            f"{path} is not a file that R's saveRDS() or save() wrote. Check the path."
+            f"{name} is not a file that R's saveRDS() or save() wrote. Check the path."
         )
-    return start.startswith(b"RD")
-
-
-def read_data(path: str | os.PathLike[str]) -> tuple[Any, bool]:
-    """The content of a file as Python data, and whether it is a workspace of named objects."""
-    file = Path(path).expanduser()
-    is_workspace, failures = _is_workspace(file), []
+    check_memory(file.stat().st_size / 2, f"Reading {name}")
+    is_workspace, failures = start.startswith(b"RD"), []
     for read in (_by_rdata, _by_rscript, _by_rpy2):
         try:
             return read(file, is_workspace), is_workspace
+        except MemoryError as error:
+            raise InputError(f"{name} holds more than fits in memory, or is damaged.") from error
         except Exception as error:
             # rdata raises many kinds of error on a type that it does not know.
             failures.append(error)
@@ -122,4 +114,20 @@ def read_data(path: str | os.PathLike[str]) -> tuple[Any, bool]:
     first, last = failures[0], failures[-1]
     why = str(first) if isinstance(first, PycovtestError) else f"rdata cannot parse it ({first})."
     kind = DependencyError if isinstance(last, DependencyError) else InputError
-    raise kind(f"Neither rdata nor R could read {path}. {why} Through R: {last}") from last
+    raise kind(f"Neither rdata nor R could read {name}. {why} Through R: {last}") from last
+
+
+def _with_row_labels(value: RValue) -> Any:
+    found = to_python(value)
+    return record(found, row_labels=row_labels(value)) if isinstance(found, pd.DataFrame) else found
+
+
+def read_data(path: str | os.PathLike[str]) -> tuple[Any, bool]:
+    """The content of a file as Python data, and whether it is a workspace of named objects."""
+    name = Path(path).expanduser()
+    with unpacked(name) as file:
+        value, is_workspace = read_value(file, name)
+    if not is_workspace:
+        return _with_row_labels(value), False
+    objects = zip(value.attribute("names") or (), value.data, strict=True)
+    return {name: _with_row_labels(item) for name, item in objects}, True

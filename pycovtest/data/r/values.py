@@ -5,17 +5,25 @@ an environment or a stored call arrives as NULL, so nothing from R is ever evalu
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pycovtest.data.layout import layout_of, record
+from pycovtest.data.limits import check_memory
+from pycovtest.data.row_labels import RowLabels, as_labels
+
 # What reticulate and rpy2 make of R's integer NA.
 R_INTEGER_NA = -2147483648
-# The attributes that matter. The last four are the slots of a sparse matrix.
-ATTRIBUTES = ("names", "dim", "dimnames", "class", "levels", "row.names", "i", "p", "x", "Dim")
+ATTRIBUTES = (
+    *("names", "dim", "dimnames", "class", "levels", "row.names"),
+    *("labels", "na_values", "na_range"),  # haven's
+    "type",  # of a Surv
+    *("i", "p", "x", "Dim", "Dimnames"),  # the slots of a sparse matrix
+)
 NUMERIC = ("double", "integer", "logical")
 
 
@@ -36,6 +44,10 @@ class RValue:
         """The data of an attribute, or None."""
         found = self.attributes.get(name, NULL)
         return None if found.kind == "NULL" else found.data
+
+    def inherits(self, name: str) -> bool:
+        """Whether it has this class."""
+        return name in (self.attribute("class") or ())
 
     def having(self, **attributes: Any) -> "RValue":
         """With more attributes. ``class_`` stands for ``class``."""
@@ -61,13 +73,46 @@ def _column_names(names: Sequence[str | None]) -> list[str]:
     return filled
 
 
+def declared_missing(value: RValue, cells: Any = None) -> Any:
+    """Which cells hold a value that SPSS, through haven, declares missing."""
+    cells = value.data if cells is None else cells
+    codes, span = value.attribute("na_values"), value.attribute("na_range")
+    missing = np.zeros(len(cells), dtype=bool)
+    if codes is not None:
+        missing |= pd.Series(cells).isin(codes).to_numpy()
+    if span is not None and value.kind in NUMERIC:
+        missing |= (cells >= span[0]) & (cells <= span[1])
+    return missing
+
+
+def is_labelled(value: RValue) -> bool:
+    """Whether numbers stand for labels, other than those of missing values."""
+    if value.kind not in NUMERIC:
+        return False
+    if (codes := value.attribute("labels")) is None:
+        # The R package sends the class alone, and only where there are such labels.
+        return value.inherits("haven_labelled") and not declared_missing(value).any()
+    return bool((pd.notna(codes) & ~declared_missing(value, codes)).any())
+
+
+def _cells(value: RValue) -> Any:
+    """The data of an atomic vector, with the values that its class gives them."""
+    if value.inherits("integer64") and value.kind == "double":
+        # bit64 keeps each integer in the bits of a double, and the least of them is NA.
+        whole = np.ascontiguousarray(value.data).view(np.int64)
+        return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
+    cells = value.data if value.kind in NUMERIC else np.array(value.data, dtype=object)
+    if {"na_values", "na_range"} & {*value.attributes}:
+        return np.where(declared_missing(value), np.nan if value.kind in NUMERIC else None, cells)  # type: ignore[arg-type]
+    return cells
+
+
 def _vector(value: RValue) -> Any:
     classes = value.attribute("class") or ()
     if "factor" in classes:
         levels = ["NA" if level is None else level for level in value.attribute("levels")]
-        return pd.Categorical.from_codes(np.nan_to_num(value.data).astype(int) - 1, levels)
-    if value.kind == "character":
-        return np.array(value.data, dtype=object)
+        codes = np.nan_to_num(value.data).astype(int) - 1
+        return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
     if {"Date", "POSIXct"} & set(classes):
         return pd.to_datetime(value.data, unit="D" if "Date" in classes else "s")
     if value.kind == "logical":
@@ -75,27 +120,87 @@ def _vector(value: RValue) -> Any:
         return (
             pd.arrays.BooleanArray(value.data == 1, missing) if missing.any() else value.data == 1
         )
-    return value.data
+    return _cells(value)
 
 
-def _frame(value: RValue) -> pd.DataFrame:
+def _is_right_censored(value: RValue) -> bool:
+    return (value.attribute("type") or ["right"])[0] == "right"
+
+
+def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> pd.DataFrame:
+    """Named vectors and matrices as one frame, which remembers what they were.
+
+    A matrix's columns get R's names, which join its name and their own, unless it is ``bare``.
+    """
     columns: list[tuple[str, Any]] = []
-    for name, column in zip(value.attribute("names"), value.data, strict=True):
-        content = to_python(column)
-        if np.ndim(content) == 2:
-            # A matrix column, as scale() leaves it, has R's names: the column's and its own.
-            inner = (
-                content
-                if isinstance(content, pd.DataFrame)
-                else pd.DataFrame(content).rename(columns=lambda k: k + 1)
-            )
-            columns += [
-                (f"{name}{key}" if inner.shape[1] > 1 else name, inner[key].array) for key in inner
-            ]
-        else:
+    spans: dict[str, slice] = {}
+    labelled = []
+    for name, part in parts:
+        content = to_python(part)
+        if hasattr(content, "toarray"):
+            check_memory(2 * np.prod(content.shape), f"A dense copy of the sparse matrix {name}")
+            content = _with_columns(content.toarray(), part.attribute("Dimnames"))
+        if isinstance(content, list | dict) or len(getattr(content, "shape", ())) > 2:
+            content = _nested(content)
+        if np.ndim(content) < 2:
+            labelled += [len(columns)] * is_labelled(part)
             columns.append((name, content))
+            continue
+        is_named, inner = isinstance(content, pd.DataFrame), pd.DataFrame(content)
+        own = inner.columns.tolist() if is_named else range(1, inner.shape[1] + 1)
+        if is_named and name in bare:
+            names = list(own)
+        else:
+            names = [f"{name}{key}" for key in own] if len(own) > 1 else [name] * len(own)
+        if len(own) > 1:
+            spans[name] = slice(len(columns), len(columns) + len(own))
+        coded = layout_of(inner).get("labelled", ())
+        labelled += [len(columns) + k for k, key in enumerate(own) if key in coded]
+        columns += zip(names, (column.array for _, column in inner.items()), strict=True)
     names = _column_names([name for name, _ in columns])
-    return pd.DataFrame({name: content for name, (_, content) in zip(names, columns, strict=True)})
+    frame = pd.DataFrame({name: content for name, (_, content) in zip(names, columns, strict=True)})
+    survival = {name: _is_right_censored(part) for name, part in parts if part.inherits("Surv")}
+    return record(
+        frame,
+        labelled=[names[k] for k in labelled],
+        matrices={name: names[span] for name, span in spans.items()},
+        survival=[name for name in survival if survival[name]],
+        censored=[name for name in survival if not survival[name]],
+    )
+
+
+def _nested(content: Any) -> Any:
+    """A column whose values are not single ones."""
+    items = list(content.values() if isinstance(content, dict) else content)
+    return pd.Series(items, dtype=object).to_numpy()
+
+
+def row_labels(value: RValue) -> RowLabels:
+    """The row names of a frame or a matrix, or the names of a vector."""
+    if value.inherits("data.frame"):
+        names = value.attributes.get("row.names", NULL)
+        # NA and the count is R's compact form for the row names 1 to n.
+        if names.kind in NUMERIC and (
+            not len(names.data)
+            or np.isnan(names.data[0])
+            or np.array_equal(names.data, np.arange(len(names.data)) + 1)
+        ):
+            return True
+    elif sides := value.attribute("dimnames") or value.attribute("Dimnames"):
+        names = sides[0]
+    else:
+        names = value.attributes.get("names", NULL)
+    return None if names.kind == "NULL" else as_labels(names.data)
+
+
+def _noted(value: RValue) -> pd.DataFrame:
+    """A model matrix, with what the R package has to say of it."""
+    parts = dict(zip(value.attribute("names"), value.data, strict=True))
+    texts = parts["notes"]
+    notes = [
+        (code, text) for code, text in zip(texts.attribute("names") or (), texts.data, strict=True)
+    ]
+    return record(to_python(parts["matrix"]), notes=notes, chosen=list(parts["chosen"].data))
 
 
 def _with_columns(matrix: Any, dimnames: Any) -> Any:
@@ -116,16 +221,21 @@ def to_python(value: RValue) -> Any:
         i, p, shape = (value.attribute(slot).astype(np.int64) for slot in ("i", "p", "Dim"))
         return csc_array((value.attribute("x"), i, p), shape=tuple(shape))
     if value.kind == "list":
-        if "data.frame" in (value.attribute("class") or ()):
-            return _frame(value)
+        if value.inherits("data.frame"):
+            return joined([*zip(value.attribute("names") or (), value.data, strict=True)])
+        if value.inherits("pycovtest_noted"):
+            return _noted(value)
         items, names = [*map(to_python, value.data)], value.attribute("names")
         is_mapping = names and all(names) and len(set(names)) == len(names)
         return dict(zip(names, items, strict=True)) if is_mapping else items
     shape = value.attribute("dim")
     if shape is None or len(shape) == 1:
         return _vector(value)
-    cells = value.data if value.kind in NUMERIC else np.array(value.data, dtype=object)
-    return _with_columns(cells.reshape(shape.astype(int), order="F"), value.attribute("dimnames"))
+    cells = _cells(value).reshape(shape.astype(int), order="F")
+    found = _with_columns(cells, value.attribute("dimnames"))
+    if value.inherits("Surv") and _is_right_censored(value) and isinstance(found, pd.DataFrame):
+        record(found, matrices={"Surv": [*found]}, survival=["Surv"])
+    return found
 
 
 def from_python(value: Any) -> RValue:

@@ -1,0 +1,139 @@
+"""Which row of a delimited file or a sheet names the columns."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pycovtest.data.conventions import UNKNOWN
+from pycovtest.data.files.options import Reading
+from pycovtest.errors import InputError, listing
+
+# (the line it ends on, its cells)
+Row = tuple[int, list[str]]
+
+LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False, "true": True, "false": False}
+NUMBER = re.compile(r"[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+ADD_HEADER = "Add a header line that names the columns."
+
+
+def _numbers_in(cells: Sequence[str]) -> int:
+    return sum(map(bool, map(NUMBER.fullmatch, cells)))
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _value(cell: str) -> float:
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
+def _is_data(cells: list[str], below: list[Row], missing: frozenset[str]) -> bool:
+    """Whether a row is like those under it: numbers above numbers, and levels above themselves.
+
+    Columns may be named by years or wavelengths, which rise or fall from one to the next.
+    """
+    body = [row for _, row in below if len(row) == len(cells)]
+    named: list[tuple[float, list[float]]] = []
+    recurs: list[bool] = []
+    for j, cell in enumerate(cells if body else ()):
+        column = [row[j] for row in body if row[j] not in missing]
+        if cell in missing or not column:
+            continue
+        if _numbers_in(column) < len(column):
+            recurs.append(cell in column)
+        elif NUMBER.fullmatch(cell):
+            named.append((_value(cell), [*map(_value, column)]))
+        else:
+            return False
+    if not named:
+        return bool(recurs) and all(recurs)
+    if any(recurs):
+        return True
+    steps = {(a < b) - (a > b) for (a, _), (b, _) in pairwise(named)}
+    is_apart = all(not min(column) <= name <= max(column) for name, column in named)
+    return not (steps in ({1}, {-1}, set()) and (is_apart or len(named) > 6))
+
+
+def find_header(rows: list[Row], reading: Reading) -> int:
+    """The row that names the columns: the first that is nearly as full as the table."""
+    width = Counter(_filled(cells) for _, cells in rows[-200:]).most_common(1)[0][0]
+    start = next(
+        k for k, (_, cells) in enumerate(rows) if _filled(cells) >= min(max(width - 1, 2), width)
+    )
+    if reading.transpose:
+        return start
+    (line, cells), below = rows[start], rows[start + 1 : start + 200]
+    missing = reading.missing | {UNKNOWN}
+    if all(cell in missing or NUMBER.fullmatch(cell) for cell in cells):
+        raise InputError(f"Line {line} holds numbers, not column names. {ADD_HEADER}")
+    like_data = cells[0] and len(cells) > 1 and all(map(NUMBER.fullmatch, cells[1:]))
+    if like_data and below and not _numbers_in(below[0][1][:1]):
+        raise InputError(
+            f"Line {line} looks like data, not column names. {ADD_HEADER} If each line is a "
+            "variable, pass --transpose."
+        )
+    if (
+        len(below) > 1
+        and not any(map(NUMBER.fullmatch, below[0][1]))
+        and _numbers_in(below[1][1]) > 1
+    ):
+        second, third = below[0][1], below[1][1]
+        above_numbers = {a for a, b in zip(second, third, strict=False) if NUMBER.fullmatch(b)}
+        is_blank = all(cell in missing or cell in LOGICAL for cell in second[1:])
+        if not is_blank and not above_numbers <= missing:
+            if _filled(cells) == _filled(second):
+                raise InputError(
+                    f"Lines {line} and {below[0][0]} both look like headers. Keep the line of "
+                    "names, and remove the other (units, perhaps)."
+                )
+            return start + (_filled(cells) != len(third) or _filled(second) >= width)
+    if _is_data(cells, below, missing):
+        raise InputError(f"Line {line} looks like data, not column names. {ADD_HEADER}")
+    return start
+
+
+def names_rows(header: list[str], width: int) -> bool:
+    """Whether the first line of a table with a variable on each line is a header, or a variable."""
+    if len(header) < width or not header[0]:
+        return True
+    cells = [cell for cell in header[1:] if cell]
+    if _numbers_in(cells) < len(cells) / 2:
+        return len(set(cells)) == len(cells)
+    return all(map(str.isdecimal, cells)) and all(float(a) < float(b) for a, b in pairwise(cells))
+
+
+def aligned(header: Row, body: list[Row]) -> list[str]:
+    """The names, one for each field. ``write.table`` gives the row names none."""
+    line, names = header
+    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    for number, cells in body:
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"Line {number} has {len(cells)} fields, where most have {width}: "
+                f"{listing(cells, 3)}. Correct or remove it; a field with a separator needs quotes."
+            )
+    if len(names) == width - 1:
+        return ["", *names] if any(cells[width - 1] for _, cells in body) else [*names, ""]
+    if len(names) < width or any(names[width:]):
+        raise InputError(
+            f"The header on line {line} has {len(names)} names, but the rows have {width} fields. "
+            "Check the separator (--sep), and that names or numbers with one are quoted."
+        )
+    return names[:width]
+
+
+def header_and_body(rows: list[Row], reading: Reading) -> tuple[list[str], list[Row], int | None]:
+    """The names, the rows of data, and the header's line if a title stands above it."""
+    kept = [(line, cells) for line, cells in rows if any(cells)]
+    if not kept:
+        raise InputError("The file is empty. Check the path.")
+    start = find_header(kept, reading)
+    header, body = kept[start], kept[start + 1 :]
+    if not body:
+        raise InputError("The file has a header, but no rows of data.")
+    names = aligned(header, body)
+    if reading.transpose and not names_rows(header[1], len(names)):
+        names, body = ["", *map(str, range(1, len(names)))], [header, *body]
+    return names, body, header[0] if start else None
