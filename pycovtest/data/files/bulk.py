@@ -228,7 +228,7 @@ def _read(file: Path, head: Head, reading: Reading, notes: Notes) -> pd.DataFram
     if len(gaps) and gaps.isna().all(axis=1).any():
         return None
     in_text, text, distinct = Tally(), {}, [head.sample]
-    for j in np.flatnonzero(frame.dtypes.to_numpy() != np.float64).tolist():
+    for j in [j for j, kind in enumerate(frame.dtypes.tolist()) if kind.kind != "f"]:
         if not head.names[j] and frame[j].isna().any() and not frame[j].isna().all():
             return None
         if head.separator == " " and j == width - 1 and (frame[j] == "").any():

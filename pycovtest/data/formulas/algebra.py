@@ -57,6 +57,10 @@ class _Expansion:
         return self._variables([node])
 
     def _chain(self, node: Node, adds: bool) -> Terms:
+        # k different columns, all crossed, give 2^k - 1 terms.
+        columns = {part for part in node.parts if part.kind == "column"}
+        if {*node.value} == {"*"} and len(columns) >= MAX_INTERACTIONS.bit_length():
+            raise _too_many()
         left = self.terms(node.parts[0], adds)
         for symbol, part in zip(node.value, node.parts[1:], strict=True):
             if symbol == "^":
@@ -81,25 +85,27 @@ class _Expansion:
             else:
                 crossed = self._cross(left, right)
                 left = crossed if symbol == ":" else left | right | crossed
+                if len(left) > MAX_INTERACTIONS:
+                    raise _too_many()
         return left
 
     def _cross(self, left: Iterable[Term], right: Iterable[Term]) -> Terms:
         left, right = list(left), list(right)
         self.products += len(left) * len(right)
+        if self.products > MAX_PRODUCTS:
+            raise _too_many()
         found: Terms = {}
         for one in left:
-            if len(found) > MAX_INTERACTIONS or self.products > MAX_PRODUCTS:
-                break
             found |= dict.fromkeys(map(one.union, right))
-        if len(found) > MAX_INTERACTIONS or self.products > MAX_PRODUCTS:
-            raise _too_many()
+            if len(found) > MAX_INTERACTIONS:
+                raise _too_many()
         return found
 
     def _power(self, base: Terms, exponent: Node) -> Terms:
         while exponent.function == "":
             exponent = exponent.parts[0]
         power = exponent.value if exponent.kind == "constant" else None
-        if not isinstance(power, int | float) or power < 1 or power % 1:
+        if not isinstance(power, float) or power < 1 or power % 1:
             raise InputError(
                 f"The power of terms must be 1, 2, 3..., not {brief(exponent)}. Put arithmetic "
                 "in I()."

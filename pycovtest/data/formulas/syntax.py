@@ -66,8 +66,6 @@ class Node:
             return "".join(symbol + part for symbol, part in zip(symbols, parts, strict=True))
         if self.kind != "constant":
             return str(self.value)
-        if type(self.value) is int:
-            return f"{self.value}L"
         if isinstance(self.value, float):
             return _number_text(self.value)
         words = {value: word for word, value in CONSTANTS.items()}
@@ -203,11 +201,7 @@ class Reader:
             return Node("column", name)
         if token["name"]:
             return Node("constant", CONSTANTS[token["name"]])
-        if token["text"]:
-            return Node("constant", token["text"][1:-1])
-        number = float(token["number"])
-        is_integer = token[0].endswith("L") and number.is_integer() and number < 2**31
-        return Node("constant", int(number) if is_integer else number)
+        return Node("constant", token["text"][1:-1] if token["text"] else float(token["number"]))
 
     def _arguments(self) -> tuple[Node, ...]:
         self.take("(")
