@@ -22,7 +22,7 @@ import pandas as pd
 
 import pycovtest as ct
 
-ROUNDS = 3
+ROUNDS = 5
 TALL, WIDE = (100_000, 50), (100, 20_000)
 
 
@@ -48,7 +48,7 @@ def survey(shape: tuple[int, int]) -> pd.DataFrame:
 FILES: dict[str, tuple[Callable[[], bytes | str], dict[str, Any]]] = {
     "tall": (lambda: numbers(TALL).to_csv(index=False), {}),
     "tall, 4 decimals": (lambda: numbers(TALL, 4).to_csv(index=False), {}),
-    "tall, with text": (lambda: survey(TALL).to_csv(na_rep="NA"), {"index_col": 0}),
+    "tall, with text": (lambda: survey(TALL).to_csv(na_rep="NA"), {}),
     "tall, decimal commas": (
         lambda: numbers(TALL, 4).to_csv(index=False, sep=";", decimal=","),
         {"sep": ";", "decimal": ","},
@@ -58,7 +58,9 @@ FILES: dict[str, tuple[Callable[[], bytes | str], dict[str, Any]]] = {
         {"compression": "gzip"},
     ),
     "wide": (lambda: numbers(WIDE).to_csv(index=False), {}),
-    "wide, with text": (lambda: survey(WIDE).to_csv(na_rep="NA"), {"index_col": 0}),
+    "wide, with text": (lambda: survey(WIDE).to_csv(na_rep="NA"), {}),
+    "500 x 10,000": (lambda: survey((500, 10_000)).to_csv(na_rep="NA"), {}),
+    "71 x 4,088": (lambda: numbers((71, 4088), 6).to_csv(), {}),
     "wide genotypes": (lambda: genotypes(WIDE).to_csv(index=False, sep=" "), {"sep": " "}),
 }
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import pycovtest as ct
 from pycovtest.data import limits, unpack
-from pycovtest.data.files import bulk, text
+from pycovtest.data.files import bulk, head, parsing, text
 from pycovtest.data.files.options import Reading
 from pycovtest.data.files.read import load
 from pycovtest.notes import Notes
@@ -25,7 +25,17 @@ ODD_CELLS = [
     *("", "NA", ".", "?", "n/a", "01", "007", "-01", "0.5", "0,5", "1,234", "1.234", "1,234.5"),
     *("1e3", "inf", "-Inf", "NAN", "TRUE", "word", "two words", '"q"', '"a,b;c"', '"1.5"', '"01"'),
     *('"a\nb"', '"open', 'in"side', '\\"', " 4 ", "\u22122", "1_0", "é", "<0.5", "5%", "+3", "1."),
-    *("9007199254740993", "0.1234567890123456789", "1e999", "0x10", "1d3", "\t", "\xa05", "#", "-99"),
+    *(
+        "9007199254740993",
+        "0.1234567890123456789",
+        "1e999",
+        "0x10",
+        "1d3",
+        "\t",
+        "\xa05",
+        "#",
+        "-99",
+    ),
 ]
 
 
@@ -38,7 +48,7 @@ def outcome(file, in_bulk, **options):
     """The frame, its layout and its notes, or the error."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bulk, "LEAST_BYTES", 0 if in_bulk else np.inf)
-        patch.setattr(bulk, "MOST_HEAD_LINES", 8)
+        patch.setattr(head, "MOST_HEAD_LINES", 8)
         try:
             frame = load(file, Reading.of(**options), notes := Notes(quiet=True))
         except ct.InputError as error:
@@ -68,11 +78,16 @@ def random_file(rng):
     if rng.random() < 0.25:
         row = rng.integers(1, rows + 1)
         lines[row] = [[], lines[row][:-1], [*lines[row], "1"], [""] * len(table)][rng.integers(4)]
-    end, title = rng.choice(["\n", "\n", "\r\n", separator + "\n"]), rng.choice(["", "", "Title\n\n"])
+    end, title = (
+        rng.choice(["\n", "\n", "\r\n", separator + "\n"]),
+        rng.choice(["", "", "Title\n\n"]),
+    )
     return title + end.join(map(separator.join, lines)) + rng.choice(["", end, end * 2])
 
 
-def test_bulk_reading_changes_nothing(file, monkeypatch):
+@pytest.mark.parametrize(("columns_per_row", "files"), [(50, 400), (0, 150)], ids=["tall", "wide"])
+def test_bulk_reading_changes_nothing(file, monkeypatch, columns_per_row, files):
+    monkeypatch.setattr(parsing, "COLUMNS_PER_ROW", columns_per_row)
     rng, taken, read = np.random.default_rng(0), [], text.read_in_bulk
 
     def watched(*arguments):
@@ -80,14 +95,14 @@ def test_bulk_reading_changes_nothing(file, monkeypatch):
         return taken[-1]
 
     monkeypatch.setattr(text, "read_in_bulk", watched)
-    for _ in range(400):
+    for _ in range(files):
         file.write_bytes((content := random_file(rng)).encode())
         options = [{}, {}, {"na": [-99, "word"]}, {"decimal": "."}][rng.integers(4)]
         (fast, said), (slow, expected) = (outcome(file, way, **options) for way in (True, False))
         assert said == expected, content
         if slow is not None:
             pd.testing.assert_frame_equal(fast, slow, check_exact=True, obj=content)
-    assert sum(frame is not None for frame in taken) > 120
+    assert sum(frame is not None for frame in taken) > 0.3 * files
 
 
 def test_a_large_file_is_read_to_the_last_bit_and_keeps_its_codes(file):
@@ -100,7 +115,16 @@ def test_a_large_file_is_read_to_the_last_bit_and_keeps_its_codes(file):
 
 
 PIECES = [*ODD_CELLS, *",,,;\t |\n\n\n\r", "a", "b", "1", "2", "\0", "\ufeff", "sep=", "rownames"]
-STARTS = [b"", b"", b"\xff\xfe", b"PAR1", b"PK\x03\x04", b"\x1f\x8b\x08", b"$FL2@(#)", b"<stata_dta>"]
+STARTS = [
+    b"",
+    b"",
+    b"\xff\xfe",
+    b"PAR1",
+    b"PK\x03\x04",
+    b"\x1f\x8b\x08",
+    b"$FL2@(#)",
+    b"<stata_dta>",
+]
 
 
 @SEEDED

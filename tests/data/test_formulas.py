@@ -51,7 +51,13 @@ AS_IN_R = [
     *("I(m - mean(m, na.rm = TRUE))", "I(b/max(b))", "scale(m)", "scale(a, center = FALSE)"),
     *("scale(a, scale = F)", "scale(b, 100, 50)", "scale(b, TRUE, FALSE)", "scale(poly(a, 2))"),
     *("sin(2 * pi * a)", "ifelse(a > 0, T, F)", "round(a, 2)", "round(b, -2)", "ceiling(a)"),
-    *("pmax(a, m, 0, na.rm = TRUE)", "I(b/100000)", "I(a^2L)", "a + (b > 1500)", "stats::poly(a, 2)"),
+    *(
+        "pmax(a, m, 0, na.rm = TRUE)",
+        "I(b/100000)",
+        "I(a^2L)",
+        "a + (b > 1500)",
+        "stats::poly(a, 2)",
+    ),
     *("a - -b", "a + b + -b", "a * (1 + b)", "(1 + a + g)^2", "a - (b - 1)", "0 + a + 1", "-b + a"),
     *("a %in% g", "g + (a + b) %in% g", "(g + h)/a", "b:a + . - m", "g:h:a + g:h", "(a + g:h)^2"),
 ]
@@ -178,13 +184,41 @@ def test_limits(right, words):
 
 
 ATOMS = st.sampled_from(
-    [*FRAME, *"0 1 2 2.5 1e9 1e999 T NA Inf pi . 'lo' '' c() c(1,2) 1:3 poly(a,2) `no`".split()]
+    [
+        *FRAME,
+        *[
+            "0",
+            "1",
+            "2",
+            "2.5",
+            "1e9",
+            "1e999",
+            "T",
+            "NA",
+            "Inf",
+            "pi",
+            ".",
+            "'lo'",
+            "''",
+            "c()",
+            "c(1,2)",
+            "1:3",
+            "poly(a,2)",
+            "`no`",
+        ],
+    ]
 )
 KEYWORDS = st.sampled_from(
-    [""] * 12 + [f"{name} = " for name in "df knots levels labels ref na.rm center drop x".split()]
+    [""] * 12
+    + [
+        f"{name} = "
+        for name in ["df", "knots", "levels", "labels", "ref", "na.rm", "center", "drop", "x"]
+    ]
 )
 NAMES = st.sampled_from([*FUNCTIONS, "", "Surv", "np.round", "np.where", "np.zeros", "np.sort"])
-SYMBOLS = st.sampled_from("+ + - * : / ^ %in% %% > == & | ~ , $".split())
+SYMBOLS = st.sampled_from(
+    ["+", "+", "-", "*", ":", "/", "^", "%in%", "%%", ">", "==", "&", "|", "~", ",", "$"]
+)
 EXPRESSIONS = st.recursive(
     ATOMS,
     lambda inner: st.one_of(

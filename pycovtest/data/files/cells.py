@@ -111,14 +111,15 @@ def _holds_row_names(name: str, cells: Sequence[str]) -> bool:
 def assembled(
     names: Sequence[str],
     text: Mapping[int, Sequence[str]],
-    numbers: pd.DataFrame,
+    frame: pd.DataFrame,
     decimal: str,
     reading: Reading,
     notes: Notes,
 ) -> pd.DataFrame:
-    """The table, from columns of text and of numbers under their positions. Row names go aside.
+    """The table, with row names set aside.
 
-    Any column that may hold row names, or has no name, is text. ``numbers`` has the index.
+    ``text`` has, by position, at least the columns that have no name or may hold row names.
+    ``frame`` has the index, and any other columns as numbers; it is changed.
     """
     kept = [j for j, name in enumerate(names) if name or any(text[j])]
     first, row_names = kept[0], None
@@ -138,9 +139,14 @@ def assembled(
     if decimal == "," and reading.decimal is None:
         notes.add("decimal_comma", "Commas are read as decimal marks.")
     columns = {j: typed(names[j], text[j], decimal, reading, notes) for j in kept if j in text}
-    frame = pd.DataFrame(columns, index=numbers.index)
-    if numbers.shape[1]:
-        frame = pd.concat([frame, numbers], axis=1)[kept] if columns else numbers
+    if len(columns) == len(kept):
+        frame = pd.DataFrame(columns, index=frame.index)
+    else:
+        # In place, as a copy of very many columns is slow.
+        for j, column in columns.items():
+            frame.isetitem(j, pd.Series(column, index=frame.index))
+        for j in text.keys() - columns.keys():
+            del frame[j]
     frame.columns = pd.Index([names[j] for j in kept])
     return record(frame, row_labels=row_names is not None and tuple(row_names))
 

@@ -28,6 +28,8 @@ class Reading:
     na: tuple[str, ...] = ()
     encoding: str | None = None
     transpose: bool = False
+    # Whether pandas may read on several cores, for which it maps the file into memory.
+    in_parallel: bool = False
 
     @classmethod
     def of(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.Da
         return _parquet(file, name, reading)
     if (form := format_of(start)) is None and not start.startswith(ZIP):
         reading.allow(name, "delimited text", "sep", "decimal", "encoding")
-        return read_text(file, reading, notes)
+        return read_text(file, replace(reading, in_parallel=file == name), notes)
     try:
         if form is None:
             reading.allow(name, "a workbook", "decimal", "sheet")
