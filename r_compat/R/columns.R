@@ -6,7 +6,6 @@ as_plain <- function(value) {
     stop("Only right censoring is supported.", call. = FALSE)
   }
   if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
-  if (is.list(value) && !is.object(value)) warn_of_row_order(value[["x"]], value[["y"]])
   value <- true_values(value)
   if (inherits(value, "haven_labelled")) {
     # The class tells Python that the numbers are codes.
