@@ -17,7 +17,7 @@ from pycovtest.data.layout import layout_of, matrices_of, record
 from pycovtest.data.many import is_path
 from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.predictors import suggestion
-from pycovtest.data.row_labels import RowLabels, check_labels
+from pycovtest.data.row_labels import RowLabels, as_labels, check_labels
 from pycovtest.errors import InputError, listing
 from pycovtest.families import SURVIVAL_FAMILY
 from pycovtest.notes import Note, Notes, with_code
@@ -63,7 +63,7 @@ class FileData:
             raise InputError(
                 f"{listing(used)} is excluded, but is also needed. Drop one of the two."
             )
-        self.frame = self.frame.drop(columns=excluded)
+        self.excluded, self.frame = self.frame[excluded], self.frame.drop(columns=excluded)
 
     def _survival_names(self) -> list[str]:
         layout = layout_of(self.frame)
@@ -195,7 +195,10 @@ class FileData:
             return design, source
         return design, self._outcomes(source)[complete]
 
-    def _check_rows(self, source: str, shape: tuple[int, int], labels: RowLabels) -> None:
+    def _check_rows(
+        self, source: str, shape: tuple[int, int], labels: RowLabels, shared: pd.DataFrame
+    ) -> None:
+        """``shared`` has at least the file's columns that are named like an excluded one."""
         if shape[0] != len(self.frame):
             hint = " If each row is an outcome, pass --transpose-outcomes."
             raise InputError(
@@ -204,12 +207,24 @@ class FileData:
             )
         ours = layout_of(self.frame).get("row_labels")
         check_labels(("the predictors", source), ours, labels, self.notes)
+        # An excluded column of identifiers labels the rows too.
+        for name, column in self.excluded.items():
+            own = as_labels(column.tolist())
+            for theirs in (labels, as_labels(shared[name].tolist()) if name in shared else None):
+                if isinstance(theirs, tuple) and len({*own}) == len(own) and {*own} == {*theirs}:
+                    check_labels((f"the column {name!r}", source), own, theirs, self.notes)
 
     def _check_stored(self, source: str) -> None:
         if is_parquet(source):
             with reading(path := Path(source).expanduser()):
                 file = Parquet(path)
-                self._check_rows(source, (file.rows, len(file.names)), file.row_labels())
+                shared = file.columns([name for name in file.names if name in self.excluded])
+                self._check_rows(
+                    source,
+                    (file.rows, len(file.names)),
+                    file.row_labels(),
+                    shared.to_pandas(ignore_metadata=True),
+                )
         elif self.transposes_outcomes:
             raise InputError(
                 f"--transpose-outcomes does not apply to {source}. Transpose it first."
@@ -224,7 +239,7 @@ class FileData:
             source, Reading(na=self.reading.na, transpose=self.transposes_outcomes), own
         )
         self.notes.repeat(Note(n.code, f"In {source}: {n}", n.is_warning) for n in own)
-        self._check_rows(source, outcomes.shape, layout_of(outcomes).get("row_labels"))
+        self._check_rows(source, outcomes.shape, layout_of(outcomes).get("row_labels"), outcomes)
         aside = [k for k, why in conventions.not_predictors(outcomes).items() if why != "beside"]
         outcomes = record(outcomes.drop(columns=aside), row_labels=None)
         if outcomes.shape[1] < 2:

@@ -32,7 +32,7 @@ def _from_polars(column: Any) -> pd.Series:
 
 def is_from_r(value: Any) -> bool:
     """Whether a value is one of R's own objects, held by rpy2."""
-    return library_of(value) == "rpy2" and hasattr(value, "typeof")
+    return hasattr(type(value), "typeof") and library_of(value) == "rpy2"
 
 
 def _from_r(value: Any) -> Any:
@@ -77,6 +77,8 @@ def _from_mapping(value: Mapping[Any, Any]) -> pd.DataFrame:
 
 def as_frame(value: Any) -> pd.DataFrame | None:
     """A table with named columns as a pandas frame, or None for anything else."""
+    if type(value) is np.ndarray and not value.dtype.names:
+        return None
     value = _from_r(value)
     if isinstance(value, pd.DataFrame):
         return value
@@ -97,6 +99,8 @@ def as_frame(value: Any) -> pd.DataFrame | None:
 
 def as_array(value: Any, name: str) -> Any:
     """A dense NumPy array, with masked cells and R's integer NA as NaN."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     value = _from_r(value)
     if library_of(value) == "scipy" and hasattr(value, "toarray"):
         cells = value.shape[0] * value.shape[-1]
@@ -234,8 +238,11 @@ def check_same_rows(**objects: Any) -> None:
     The labels are pandas' indexes, those of the files that frames were read from, those in a
     Parquet file, or R's row names.
     """
-    _check_indexes(objects)
-    (first, table), *others = objects.items()
+    labelled = {k: v for k, v in objects.items() if v is not None and type(v) is not np.ndarray}
+    if len(labelled) < 2:
+        return
+    _check_indexes(labelled)
+    (first, table), *others = labelled.items()
     is_pandas = isinstance(table, pd.Series | pd.DataFrame)
     for name, value in others if is_pandas or is_from_r(table) else ():
         if is_from_r(value) and not is_pandas:

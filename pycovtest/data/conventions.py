@@ -23,6 +23,7 @@ ROW_NAMES = frozenset(
 UNNAMED = frozenset(["...1", "Unnamed: 0", "Unnamed..0"])
 # R's readers turn "#" into "X.".
 PLINK_IDENTIFIERS = frozenset(["FID", "#FID", "X.FID", "IID", "#IID", "X.IID", "SID", "PAT", "MAT"])
+KNOWN_NAMES = ROW_NAMES | UNNAMED | PLINK_IDENTIFIERS | {"PHENOTYPE"}
 PLINK_MISSING = -9
 UNKNOWN = "?"
 TRANSPOSE = "If each row is a variable, transpose the table (--transpose)."
@@ -67,8 +68,10 @@ def note_set_aside(reasons: dict[str, str], notes: Notes) -> None:
 
 def empty_columns(frame: pd.DataFrame) -> list[Any]:
     """The columns that have no value at all."""
-    suspects = frame.iloc[:, np.flatnonzero(frame.iloc[:1].isna().to_numpy().any(axis=0))]
-    return list(suspects.columns[suspects.isna().all().to_numpy()])
+    suspects = np.flatnonzero(frame.iloc[:1].isna().to_numpy().any(axis=0))
+    if not len(suspects):
+        return []
+    return list(frame.columns[suspects][frame.iloc[:, suspects].isna().all().to_numpy()])
 
 
 def note_empty(names: Sequence[Any], notes: Notes) -> None:
@@ -77,10 +80,10 @@ def note_empty(names: Sequence[Any], notes: Notes) -> None:
         notes.add("empty_columns", f"Columns with no values are left out: {listing(names)}.")
 
 
-def predictor_columns(frame: pd.DataFrame, notes: Notes, has_gaps: bool = True) -> pd.DataFrame:
+def predictor_columns(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """A frame without the columns that cannot be predictors."""
     aside = not_predictors(frame)
-    empty = [name for name in empty_columns(frame) if name not in aside] if has_gaps else []
+    empty = [name for name in empty_columns(frame) if name not in aside]
     if not aside and not empty:
         return frame
     if len(aside) + len(empty) == frame.shape[1]:
@@ -134,6 +137,8 @@ def marked_columns(frame: pd.DataFrame) -> dict[Any, list[Any]]:
     """Each column that has marks of missing values, with those marks."""
     names, kinds = frame.columns, frame.dtypes.tolist()
     in_plink = is_plink(names)
+    if not in_plink and "PHENOTYPE" not in names and all(map(_is_numeric, set(kinds))):
+        return {}
     suspect = np.array([not _is_numeric(kind) for kind in kinds], dtype=bool)
     if in_plink:
         suspect[~suspect] = (frame.loc[:, ~suspect] == PLINK_MISSING).any().to_numpy(dtype=bool)

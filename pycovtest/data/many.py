@@ -14,7 +14,7 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import as_array, as_frame, is_from_r, is_number_type, to_floats
 from pycovtest.data.conventions import is_plink, not_predictors, with_marks_missing
 from pycovtest.data.layout import is_survival, matrices_of
-from pycovtest.data.parquet import SUFFIXES, Parquet, is_parquet, reading
+from pycovtest.data.parquet import PARTITIONED, SUFFIXES, Parquet, is_parquet, reading
 from pycovtest.data.predictors import check_unique
 from pycovtest.data.r.embedded import data_from_r
 from pycovtest.errors import InputError, listing
@@ -118,6 +118,8 @@ def _set_aside(names: Sequence[Any]) -> None:
 def _parquet(path: Path) -> Outcomes:
     with reading(path):
         file = Parquet(path)
+    if file.is_partitioned:
+        Notes().warn("partitioned", f"{PARTITIONED} They are paired with those of x by position.")
     if is_plink(file.names):
         # Its marks of missing values are found in the whole table.
         return _of_frame(file.frame())

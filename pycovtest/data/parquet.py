@@ -18,6 +18,9 @@ from pycovtest.errors import InputError, PycovtestError
 from pycovtest.optional import require
 
 SUFFIXES = (".parquet", ".pq")
+PARTITIONED = (
+    "The folder is partitioned, so its rows come grouped, and not in the order of writing."
+)
 
 
 def is_parquet(path: Any) -> bool:
@@ -78,6 +81,8 @@ class Parquet:
         self._firsts = np.cumsum([0, *map(_leaves, schema.types)]).tolist()
         self._place = {name: k for k, name in enumerate(self._fields)}
         self._index = (schema.pandas_metadata or {}).get("index_columns", [])
+        self.index_names = [k for k in self._index if isinstance(k, str) and k in self._place]
+        self.is_partitioned = path.is_dir() and any(path.glob("*=*/"))
         self.names: list[str] = [name for name in self._fields if name not in self._index]
 
     def columns(self, names: Sequence[str]) -> Any:
@@ -102,7 +107,7 @@ class Parquet:
 
     def row_labels(self) -> RowLabels:
         """From a column of row names, or from the index that pandas stored."""
-        stored = [name for name in self._index if isinstance(name, str) and name in self._place]
+        stored = self.index_names
         names = [n for n in self.identifiers() if n in ROW_NAMES or n.endswith("IID")][:1] or stored
         if names:
             table = self.columns(names).to_pandas(ignore_metadata=True)

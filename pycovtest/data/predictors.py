@@ -79,20 +79,21 @@ def join_terms(
 
 
 def _is_plain(frame: pd.DataFrame) -> bool:
-    kinds = set(frame.dtypes)
+    kinds = set(frame.dtypes.tolist())
     return all(isinstance(t, np.dtype) and t.kind in "iuf" and t != "i4" for t in kinds)
 
 
 def _code_data(frame: pd.DataFrame, notes: Notes) -> tuple[Floats, Coding]:
     """Code the columns that are data. Those of a plain frame are not looked at one by one."""
     names, is_plain = frame.columns.tolist(), _is_plain(frame)
+    if is_plain and conventions.KNOWN_NAMES.isdisjoint(names) and not layout_of(frame):
+        x, coding = _code_frame(frame, notes, None, is_plain)
+        if not np.isnan(x[0]).any():
+            return x, coding
     check_unique([*map(str, names)])
-    has_gaps = not is_plain or bool(np.isnan(frame.iloc[:1].to_numpy(dtype=float)).any())
-    kept = conventions.predictor_columns(frame, notes, has_gaps)
-    if not is_plain or "PHENOTYPE" in names or conventions.is_plink(names):
-        marked = conventions.marked_columns(frame)
-        conventions.refuse_marks({name: marked[name] for name in marked if name in kept.columns})
-    x, coding = _code_frame(kept, notes, None, is_plain if kept is frame else _is_plain(kept))
+    kept, marked = conventions.predictor_columns(frame, notes), conventions.marked_columns(frame)
+    conventions.refuse_marks({name: marked[name] for name in marked if name in kept.columns})
+    x, coding = _code_frame(kept, notes, None, _is_plain(kept))
     labelled = layout_of(frame).get("labelled", ())
     conventions.note_labelled([name for name in labelled if name in coding.names], notes)
     return x, coding if kept is frame else replace(coding, is_thinned=True)

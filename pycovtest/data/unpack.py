@@ -36,23 +36,25 @@ def start_of(file: Path, size: int = 1024) -> bytes:
 
 
 def _check_size(name: Path, size: int, packed: int) -> None:
-    if size > (limit := max(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * packed)):
+    if size > max(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * packed):
         raise InputError(
-            f"{name} unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
+            f"{name} unpacks to more than {MAX_UNPACKED_BYTES / 1e6:,.0f} MB and more than "
+            f"{MAX_UNPACKED_RATIO} times its size, which is the limit. "
             "If it is sound, unpack it yourself, or save it without compression."
         )
     check_memory(size / 8, f"Reading {name}, once it is unpacked,")
 
 
-def _packed_stream(name: Path, file: Path, packed: int, stack: ExitStack) -> IO[bytes] | None:
+def _packed_stream(name: Path, raw: IO[bytes], packed: int, stack: ExitStack) -> IO[bytes] | None:
     """What is inside a compressed file. A workbook is a zip archive too, and is only measured."""
-    start = start_of(file)
+    start = raw.read(16)
+    raw.seek(0)
     for mark, opener in OPENERS.items():
         if re.match(mark, start):
-            return stack.enter_context(opener(file))
+            return stack.enter_context(opener(raw))
     if not start.startswith(ZIP):
         return None
-    archive = stack.enter_context(zipfile.ZipFile(file))
+    archive = stack.enter_context(zipfile.ZipFile(raw))
     _check_size(name, sum(member.file_size for member in archive.infolist()), packed)
     members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
     return stack.enter_context(archive.open(members[0])) if len(members) == 1 else None
@@ -70,12 +72,14 @@ def _plain_file(path: Path, stack: ExitStack) -> Path:
             shutil.copyfileobj(source, copy)
     packed = file.stat().st_size
     for _ in range(MAX_LAYERS):
-        if (stream := _packed_stream(path, file, packed, stack)) is None:
+        raw = stack.enter_context(file.open("rb"))
+        if (stream := _packed_stream(path, raw, packed, stack)) is None:
             return file
         with (file := scratch()).open("wb") as copy:
             while piece := stream.read(PIECE):
                 copy.write(piece)
-                _check_size(path, copy.tell(), packed)
+                # Against what has been read so far, so that the refusal comes early.
+                _check_size(path, copy.tell(), min(packed, raw.tell()))
     raise InputError(f"{path} is compressed several times over. Unpack it yourself.")
 
 

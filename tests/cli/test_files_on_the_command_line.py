@@ -90,6 +90,18 @@ def test_row_names_are_checked_across_formats(run, ours, theirs):
     assert table is None and f"row names of y.{theirs}" in err
 
 
+def test_an_excluded_column_of_identifiers_labels_the_rows(run):
+    X.to_csv("x.csv", index_label="sample")
+    line = "covariance x.csv --exclude sample --outcomes"
+    Y.T.to_csv("genes.csv")
+    assert_allclose(run(f"{line} genes.csv --transpose-outcomes")[0]["statistic"], MANY)
+    Y[::-1].T.to_csv("genes.csv")
+    Y[::-1].to_csv("y.csv", index_label="sample")
+    Y[::-1].rename_axis("sample").reset_index().to_parquet("y.parquet")
+    for source in ("genes.csv --transpose-outcomes", "y.csv", "y.parquet"):
+        assert "not those of the column 'sample'" in run(f"{line} {source}")[1]
+
+
 def test_row_numbers_out_of_order_beside_a_file_with_none(run):
     X.to_csv("x.csv", index=False)
     Y.reset_index(drop=True)[::-1].to_csv("y.csv")

@@ -62,6 +62,13 @@ def test_ways_of_saving_a_table_with_a_factor(way):
     assert_frame_equal(ct.read_table("table"), TABLE)
 
 
+@pytest.mark.parametrize("way", ["Stata 14", "SPSS", "SAS transport", "zip", "Parquet with labels"])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, way):
+    WRITERS[way]()
+    with pytest.raises(ct.InputError, match="Cannot read table"):
+        read((tmp_path / "table").read_bytes()[:-333])
+
+
 def test_a_sas_data_set():
     in_r('suppressWarnings(haven::write_sas(X, "table"))', "haven")
     assert_frame_equal(ct.read_table("table"), X.reset_index(drop=True))
@@ -97,6 +104,7 @@ def test_spaces_within_the_fields_of_a_tab_separated_file_stay():
 def test_thousands_separators_that_cannot_be_decimal_marks():
     assert read('a,b\n"3,538.96",1\n987.5,2\n')["a"].tolist() == [3538.96, 987.5]
     assert read("a;b\n3.538,96;1,5\n987;2\n")["a"].tolist() == [3538.96, 987]
+    assert read("a;b\n3\xa0538,96;1,5\n987;2\n")["a"].tolist() == [3538.96, 987]
     assert read("a\tb\n1,234\t2\n987\t3\n", decimal=".")["a"].tolist() == [1234, 987]
 
 
@@ -179,6 +187,11 @@ def test_a_matrix_with_its_outcome(code):
     assert_allclose(design.y, Y["y0"])
 
 
+def test_a_data_frame_takes_no_stray_vector():
+    in_r('d <- X; fitted <- y; save(d, fitted, file = "table")')
+    assert list(ct.read_table("table")) == ["a", "b", "c"]
+
+
 def test_matrix_and_surv_columns_are_as_in_r():
     data = in_r(
         "d <- data.frame(w = y); d$m <- x; d$s <- survival::Surv(exp(y), X$b < 1)\n"
@@ -212,6 +225,14 @@ def test_a_parquet_folder_keeps_the_order_of_its_parts(tmp_path):
     X.to_parquet("parts/other.parquet")
     with pytest.raises(ct.InputError, match="different columns"):
         ct.read_table("parts")
+
+
+def test_a_partitioned_folder_has_its_keys_as_a_factor():
+    TABLE.dropna().to_parquet("parts", partition_cols="site", index=False)
+    frame = ct.read_table("parts")
+    assert "partitioned" in codes(frame)
+    found, expected = (t.astype({"site": str}).sort_values("a") for t in (frame, TABLE.dropna()))
+    assert found.to_numpy().tolist() == expected.to_numpy().tolist()
 
 
 def test_parquet_outcomes_keep_the_nulls_and_the_order_of_categories():

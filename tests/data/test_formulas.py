@@ -13,7 +13,7 @@ from pycovtest.data.design import prepare
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.functions import FUNCTIONS
 from pycovtest.data.formulas.syntax import Node, parse
-from pycovtest.notes import collected_warnings
+from pycovtest.notes import Notes, collected_warnings
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -105,7 +105,7 @@ def test_random_formulas_have_rs_terms_in_rs_order():
     for text in (str(random(5)) for _ in range(600)):
         intercept, *theirs = in_r(f"y ~ {text}")
         try:
-            ours = expand(parse(text), lambda: [Node("column", name) for name in "abc"])
+            ours = expand(parse(text), lambda: [Node("column", name) for name in "abc"], Notes())
         except ct.InputError as error:
             assert "no variable" in str(error) or intercept == "0", text
             continue
@@ -138,6 +138,11 @@ def test_random_formulas_have_rs_terms_in_rs_order():
 def test_a_refusal_names_its_cause(right, words):
     with pytest.raises(ct.InputError, match=words):
         prepare(f"y ~ {right}", data=FRAME)
+
+
+def test_a_minus_sign_that_removes_nothing_gets_a_note():
+    assert [note.code for note in prepare("y ~ a + b + -b", data=FRAME).notes] == ["not_removed"]
+    assert not prepare("y ~ a - -b", data=FRAME).notes
 
 
 def test_a_column_comes_before_a_constant_of_its_name():

@@ -19,9 +19,13 @@ from pycovtest.notes import Notes
 WITH_COMMA = re.compile(r"^[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
 WITH_POINT = re.compile(r"^[-+\u2212]?\d*\.\d+(?:[eE][-+]?\d+)?$", re.MULTILINE)
 GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[,.]\d{3}")
+# By the decimal mark. A plain space is not among the separators, as it may part two numbers.
 THOUSANDS = {
-    ".": re.compile(r"[-+\u2212]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d{1,3})(?:\.\d+)?"),
-    ",": re.compile(r"[-+\u2212]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d{1,3})(?:,\d+)?"),
+    decimal: re.compile(
+        rf"[-+\u2212]?(?:[1-9]\d{{0,2}}(?:([{other}'\u2019\xa0\u202f])\d{{3}})+|\d{{1,3}})"
+        rf"(?:[{decimal}]\d+)?"
+    )
+    for decimal, other in ((".", ","), (",", "."))
 }
 # What R, readr and pandas call a column of row names when they read it as data.
 ROW_NAME_HEADINGS = ("X", "...1", "Unnamed: 0")
@@ -73,6 +77,16 @@ def _floats(cells: Sequence[str], text: str, decimal: str) -> Any:
     return None
 
 
+def _thousands_separator(cells: Sequence[str], decimal: str) -> str | None:
+    """The separator, if all the cells are numbers whose digits it groups."""
+    separator = None
+    for cell in cells:
+        if not (found := THOUSANDS[decimal].fullmatch(cell)):
+            return None
+        separator = separator or found[1]
+    return separator
+
+
 def typed(name: str, cells: Any, decimal: str, reading: Reading, notes: Notes) -> Any:
     """Numbers or booleans if every cell that is not missing is one, and otherwise text."""
     places, distinct = pd.factorize(np.asarray(cells, dtype=object))
@@ -81,8 +95,7 @@ def typed(name: str, cells: Any, decimal: str, reading: Reading, notes: Notes) -
     # Missing cells point at one more value, after those that are present.
     places = np.where(is_present, np.cumsum(is_present) - 1, -1)[places]
     numbers = _floats(present, "\n".join(present), decimal)
-    if numbers is None and all(map(THOUSANDS[decimal].fullmatch, present)):
-        separator = "," if decimal == "." else "."
+    if numbers is None and (separator := _thousands_separator(present, decimal)):
         bare = [cell.replace(separator, "") for cell in present]
         if (numbers := _floats(bare, "\n".join(bare), decimal)) is not None:
             notes.add("thousands", f"In {name!r}, {separator!r} is read as a thousands separator.")

@@ -35,6 +35,9 @@ def _is_data(cells: list[str], below: list[Row], missing: frozenset[str]) -> boo
     Columns may be named by years or wavelengths, which rise or fall from one to the next.
     """
     body = [row for _, row in below if len(row) == len(cells)]
+    if cells in body and not _numbers_in(cells) and any(map(_numbers_in, body)):
+        # Files that were joined repeat their header.
+        body = [row for row in body if row != cells]
     named: list[tuple[float, list[float]]] = []
     recurs: list[bool] = []
     for j, cell in enumerate(cells if body else ()):

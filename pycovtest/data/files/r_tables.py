@@ -37,6 +37,10 @@ def _is_table(value: RValue) -> bool:
     return len(_shape(value)) == 2 and not value.inherits("Surv")
 
 
+def _is_one_variable(value: RValue) -> bool:
+    return value.inherits("Surv") or _shape(value)[1:] in ((), (1,))
+
+
 def _is_named_table(value: RValue) -> bool:
     sides = value.attribute("dimnames") or value.attribute("Dimnames")
     return _is_table(value) and (value.kind == "list" or bool(sides and sides[1].kind != "NULL"))
@@ -69,13 +73,15 @@ def _with_companions(name: str, objects: Mapping[str, RValue], notes: Notes) -> 
     parts, rows = _parts_of(name, table), _shape(table)[0]
     bare = [] if table.inherits("data.frame") else [name]
     own = joined(parts, bare)
+    # A data frame is whole in itself, unless it is called x.
+    lacks_outcome = bool(bare) or name in ("x", "X")
     beside = {
         other: item
         for other, item in objects.items()
         if other != name
         and other not in own.columns
         and _shape(item)[:1] == (rows,)
-        and (other in ("y", "Y") or item.inherits("Surv") or _shape(item)[1:] in ((), (1,)))
+        and (other in ("y", "Y") or (lacks_outcome and _is_one_variable(item)))
     }
     for other in objects.keys() & {"y", "Y"} & {*own.columns} - {name}:
         if _shape(objects[other]) == (rows,):

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from pycovtest.data import conventions
 from pycovtest.data.files.options import Reading
@@ -16,7 +16,7 @@ from pycovtest.data.files.text import read_text
 from pycovtest.data.files.transpose import hint_if_transposed, transposed
 from pycovtest.data.files.workbook import read_workbook
 from pycovtest.data.layout import layout_of, record
-from pycovtest.data.parquet import Parquet
+from pycovtest.data.parquet import PARTITIONED, Parquet
 from pycovtest.data.parquet import reading as reading_parquet
 from pycovtest.data.predictors import check_unique
 from pycovtest.data.r.files import ZSTD
@@ -28,14 +28,19 @@ from pycovtest.notes import Notes
 R_STARTS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n", ZSTD)
 
 
-def _parquet(file: Path, name: Path, reading: Reading) -> pd.DataFrame:
+def _parquet(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
     reading.allow(name, "Parquet")
     with reading_parquet(name):
         source = Parquet(file)
         frame = source.frame()
         # What pandas stored of an earlier frame may no longer hold.
         frame.attrs = {}
-        return record(frame, row_labels=source.row_labels())
+        labels = source.row_labels()
+    if source.index_names:
+        notes.add("row_names", "The index that pandas stored holds row names, and is no variable.")
+    if source.is_partitioned:
+        notes.add("partitioned", PARTITIONED)
+    return record(frame, row_labels=labels)
 
 
 def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
@@ -46,7 +51,7 @@ def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.Da
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if start.startswith(b"PAR1") and b"\0" in start:
-        return _parquet(file, name, reading)
+        return _parquet(file, name, reading, notes)
     if (form := format_of(start)) is None and not start.startswith(ZIP):
         reading.allow(name, "delimited text", "sep", "decimal", "encoding")
         return read_text(file, replace(reading, in_parallel=file == name), notes)
@@ -81,8 +86,10 @@ def _with_na(frame: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFram
     """Text has lost the caller's marks already; other formats and other spellings have not."""
     if reading.na:
         marks = [*reading.na, *reading.missing_numbers]
-        hit = np.flatnonzero(frame.isin(marks).any().to_numpy(dtype=bool))
-        for name in frame.columns[hit]:
+        hit = frame.select_dtypes("number").isin(reading.missing_numbers).any()
+        others = frame.select_dtypes(exclude="number").items()
+        text = [k for k, column in others if infer_dtype(column) in ("string", "categorical")]
+        for name in [*hit.index[hit], *(k for k in text if frame[k].isin(marks).any())]:
             frame[name] = conventions.without_marks(frame[name], marks)
         notes.add("na_given", f"Taken as missing, as asked: {listing(reading.na)}.")
     return conventions.with_marks_missing(frame, notes)
@@ -92,7 +99,7 @@ def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.Dat
     """`read_table`, with the caller's own notes. Rows are indexed by their line, or from 1."""
     name = Path(path).expanduser()
     if name.is_dir():
-        frame = _parquet(name, name, reading)
+        frame = _parquet(name, name, reading, notes)
     else:
         with unpacked(name) as file:
             frame = _by_content(file, name, reading, notes)
@@ -102,6 +109,8 @@ def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.Dat
     if reading.transpose:
         frame = transposed(_without_row_names(frame, Notes(quiet=True)), reading, notes)
     frame = _without_row_names(frame, notes)
+    if frame.empty:
+        raise InputError(f"{name} holds no data: it has no rows, or only their names.")
     if not reading.transpose:
         hint_if_transposed(frame, notes)
     return _with_na(frame, reading, notes)

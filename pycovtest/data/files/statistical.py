@@ -23,6 +23,7 @@ class Format:
     start: bytes
     reader: str
     declares_missing: bool = False
+    record_size: int = 1  # where the file does not count its rows, this shows that it is whole
 
 
 FORMATS = (
@@ -30,7 +31,7 @@ FORMATS = (
     Format("an SPSS file", rb"\$FL[23]@\(#\)", "read_sav", declares_missing=True),
     Format("a portable SPSS file", rb".{0,200}SPSS PORT FILE", "read_por"),
     Format("a SAS file", rb"\0{12}\xc2\xea\x81\x60", "read_sas7bdat"),
-    Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "read_xport"),
+    Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "read_xport", record_size=80),
 )
 
 
@@ -50,6 +51,8 @@ def _is_declared(values: pd.Series, spans: list[dict[str, Any]]) -> pd.Series:
 def read_statistical(file: Path, form: Format, encoding: str | None, notes: Notes) -> pd.DataFrame:
     """Codes stay numbers. Blank text, and values that the file declares missing, are NA."""
     read = getattr(require("pyreadstat", "files", f"Reading {form.name}"), form.reader)
+    if file.stat().st_size % form.record_size:
+        raise ValueError("it is cut short")
     settings: dict[str, Any] = {"encoding": encoding} if encoding else {}
     size = read(str(file), metadataonly=True, **settings)[1]
     cells = (size.number_rows or 0) * size.number_columns

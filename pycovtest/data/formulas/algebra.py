@@ -5,7 +5,8 @@ from math import comb
 
 from pycovtest.data.formulas.syntax import Node, brief
 from pycovtest.data.limits import MAX_INTERACTIONS
-from pycovtest.errors import InputError
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 
 # The variables of a term, each by its number. A dict of terms serves as a set that keeps order.
 Term = frozenset[int]
@@ -24,6 +25,7 @@ class _Expansion:
         self.numbers: dict[Node, int] = {}
         self.has_intercept = True
         self.products = 0
+        self.negated: Terms = {}
 
     def _variables(self, nodes: Iterable[Node]) -> Terms:
         numbers = self.numbers
@@ -45,7 +47,7 @@ class _Expansion:
         if node.function == "" or (node.kind, node.value) == ("operator", "+"):
             return self.terms(node.parts[0], adds)
         if (node.kind, node.value) == ("operator", "-"):
-            self.terms(node.parts[0], not adds)
+            self.negated |= self.terms(node.parts[0], not adds)
             return {}
         if node.kind == "chain" and node.value[0] == "|":
             raise InputError(
@@ -128,7 +130,7 @@ def _too_many() -> InputError:
     )
 
 
-def expand(right: Node, dot: Callable[[], Sequence[Node]]) -> list[tuple[Node, ...]]:
+def expand(right: Node, dot: Callable[[], Sequence[Node]], notes: Notes) -> list[tuple[Node, ...]]:
     """Each term as its variables; main effects first, then pairs, and so on."""
     expansion = _Expansion(dot)
     terms = expansion.terms(right)
@@ -137,4 +139,11 @@ def expand(right: Node, dot: Callable[[], Sequence[Node]]) -> list[tuple[Node, .
             "Every model has an intercept. Remove the '- 1' or '+ 0' from the formula."
         )
     variables = list(expansion.numbers)
+    if kept := [term for term in expansion.negated if term in terms]:
+        names = (":".join(str(variables[k]) for k in sorted(term)) for term in kept)
+        notes.add(
+            "not_removed",
+            f"As in R, a minus sign with no term on its left removes nothing: {listing(names)} "
+            "stays in the model.",
+        )
     return [tuple(variables[k] for k in sorted(term)) for term in sorted(terms, key=len)]

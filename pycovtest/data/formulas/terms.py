@@ -171,7 +171,7 @@ def from_formula(
     taken = scope.with_members(taken)
 
     scope.check_names(model.columns())
-    terms = expand(model, cache(partial(scope.dot, taken | {*named.values()})))
+    terms = expand(model, cache(partial(scope.dot, taken | {*named.values()})), notes)
     terms = _with_adjusted(terms, adjusted, scope)
     outcomes = {Node("column", name) for name in taken}
     if repeated := [term[0] for term in terms if outcomes.issuperset(term)]:
@@ -182,7 +182,7 @@ def from_formula(
     variables = scope.variables([*{node: None for term in terms for node in term}])
     gaps = {v.name: np.isnan(v.values).any(axis=1) for v in variables.values()}
     for name, column in {"y": y, **beside}.items():
-        where = left.strip() if name in ("y", "status") else name
+        where = str(response) if name in ("y", "status") else name
         gaps[where] = gaps.get(where, False) | column.isna().to_numpy()
     kept = ~_incomplete(gaps, notes)
     if not kept.all():
