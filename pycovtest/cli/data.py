@@ -205,14 +205,17 @@ class FileData:
                 f"{source} has {shape[0]:,} rows, and the predictors {len(self.frame):,}. "
                 "They must pair up." + hint * (0 <= shape[1] - len(self.frame) <= 1)
             )
-        ours = layout_of(self.frame).get("row_labels")
-        check_labels(("the predictors", source), ours, labels, self.notes)
-        # An excluded column of identifiers labels the rows too.
+        # An excluded column of identifiers labels the rows too, and better than row numbers do.
+        is_checked = False
         for name, column in self.excluded.items():
             own = as_labels(column.tolist())
             for theirs in (labels, as_labels(shared[name].tolist()) if name in shared else None):
                 if isinstance(theirs, tuple) and len({*own}) == len(own) and {*own} == {*theirs}:
                     check_labels((f"the column {name!r}", source), own, theirs, self.notes)
+                    is_checked = True
+        if not is_checked:
+            ours = layout_of(self.frame).get("row_labels")
+            check_labels(("the predictors", source), ours, labels, self.notes)
 
     def _check_stored(self, source: str) -> None:
         if is_parquet(source):

@@ -64,7 +64,8 @@ def _from_mapping(value: Mapping[Any, Any]) -> pd.DataFrame:
             is_named = not isinstance(table.columns, pd.RangeIndex)
             parts = enumerate(table.items(), 1)
             own = {f"{key}{name if is_named else k}": part.array for k, (name, part) in parts}
-            matrices[str(key)] = [*own]
+            own = {key: own.popitem()[1]} if len(own) == 1 else own
+            matrices[str(key)] = [*own] if len(own) > 1 else []
             survival += [str(key)] * is_survival(column)
         if repeated := own.keys() & columns.keys():
             raise InputError(f"Column names must differ, but {listing(repeated)} repeat.")

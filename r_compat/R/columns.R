@@ -54,9 +54,11 @@ warn_of_data <- function(...) warning(warningCondition(paste0(...), class = "pyc
 
 # Rows are paired by position, as everywhere in R. Names in another order show that this is wrong.
 warn_of_row_order <- function(x, y) {
-  labels <- lapply(list(x, y), function(value) {
+  labels_of <- function(value) {
     if (length(dim(value)) == 2) rownames(value) else if (is.atomic(value)) names(value)
-  })
+  }
+  if (is.null(labels_of(y))) return()
+  labels <- lapply(list(x, y), labels_of)
   comparable <- length(labels[[1]]) == length(labels[[2]]) && !anyDuplicated(labels[[1]]) &&
     !anyDuplicated(labels[[2]])
   is_numbered <- vapply(list(x, y), function(v) is.data.frame(v) && .row_names_info(v) < 0, NA)
@@ -75,7 +77,8 @@ UNNAMED <- c("...1", "Unnamed: 0", "Unnamed..0")
 PLINK_IDENTIFIERS <- c("FID", "#FID", "X.FID", "IID", "#IID", "X.IID", "SID", "PAT", "MAT")
 
 is_plink <- function(names) {
-  any(c("#IID", "X.IID") %in% names) || ("IID" %in% names && any(c("FID", "#FID", "X.FID") %in% names))
+  any(c("#IID", "X.IID") %in% names) ||
+    ("IID" %in% names && any(c("FID", "#FID", "X.FID") %in% names))
 }
 
 # The names of the columns that are no predictors unless they are named, by the code of the reason.
@@ -98,7 +101,8 @@ marks_in <- function(column, name, in_plink) {
   values <- unique(as.vector(unclass(column)))
   # Cases are 2 and controls 1, like women and men, and 0 is then unknown.
   has_unknown <- in_plink && all(values %in% c(-9, 0, 1, 2, NA)) &&
-    ((name %in% c("SEX", "PHENOTYPE", "PHENO1") && 2 %in% values) || (name == "SEX" && !1 %in% values))
+    ((name %in% c("SEX", "PHENOTYPE", "PHENO1") && 2 %in% values) ||
+       (name == "SEX" && !1 %in% values))
   intersect(c(-9, if (has_unknown) 0), values)
 }
 

@@ -91,7 +91,7 @@ def test_row_names_are_checked_across_formats(run, ours, theirs):
 
 
 def test_an_excluded_column_of_identifiers_labels_the_rows(run):
-    X.to_csv("x.csv", index_label="sample")
+    X.rename_axis("sample").reset_index().to_csv("x.csv")
     line = "covariance x.csv --exclude sample --outcomes"
     Y.T.to_csv("genes.csv")
     assert_allclose(run(f"{line} genes.csv --transpose-outcomes")[0]["statistic"], MANY)

@@ -6,7 +6,7 @@ irregular, there is no result, and the caller reads it cell by cell.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -72,9 +72,10 @@ def _body_tally(file: Path, head: Head) -> Tally | None:
     return tally
 
 
-def _text_of(column: Any, head: Head, tally: Tally) -> tuple[Sequence[str], str]:
+def _text_of(column: Any, head: Head, tally: Tally) -> tuple[Any, str]:
     """A column's cells, and its distinct ones on a line each. Its bytes are added to the tally."""
     places, distinct = pd.factorize(column)
+    # A missing cell points at the last.
     raw = [*distinct.tolist(), ""]
     joined, own = "\n".join(raw), Tally()
     own.add(joined.encode(), head)
@@ -83,7 +84,10 @@ def _text_of(column: Any, head: Head, tally: Tally) -> tuple[Sequence[str], str]
     if own.separators or own.points or own.codes:
         tally.add("\n".join(np.array(raw, dtype=object)[places].tolist()).encode(), head)
     stripped = [*map(str.strip, raw)]
-    return np.array(stripped, dtype=object)[places].tolist(), "\n".join(stripped)
+    is_unique = len(distinct) == len(column)
+    return stripped[:-1] if is_unique else np.array(stripped, dtype=object)[places], "\n".join(
+        stripped
+    )
 
 
 def _read(file: Path, head: Head, reading: Reading, notes: Notes) -> pd.DataFrame | None:

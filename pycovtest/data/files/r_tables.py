@@ -55,7 +55,7 @@ def _candidates(objects: Mapping[str, RValue]) -> dict[str, RValue]:
         if name not in tables and any(map(_is_table, _elements(item).values()))
     }
     if {*tables} <= {"x", "X", "y", "Y"} and (
-        named_x := {name: tables[name] for name in tables if name in "xX"}
+        named_x := {name: tables[name] for name in tables if name in ("x", "X")}
     ):
         return named_x
     return {name: item for name, item in tables.items() if _is_named_table(item)} or tables | lists
@@ -98,8 +98,8 @@ def _with_companions(name: str, objects: Mapping[str, RValue], notes: Notes) -> 
     note_declared([key for key, item in everything if _has_declared(item)], notes)
     if not beside:
         # With nothing beside it, the matrix is the table, and its name stands for nothing.
-        return record(own, row_labels=row_labels(table), **dict.fromkeys(["matrices"] * len(bare)))
-    frame = joined(everything, [*bare, *(k for k in beside if not beside[k].inherits("Surv"))])
+        return record(record(own, matrices=None) if bare else own, row_labels=row_labels(table))
+    frame = joined(everything, [*bare, *(k for k in beside if not _is_one_variable(beside[k]))])
     notes.add("objects_joined", f"The table is {name!r}, with {listing(beside)} beside it.")
     aside = dict.fromkeys(frame.columns[own.shape[1] :], "beside")
     matrices = layout_of(frame).get("matrices", {})

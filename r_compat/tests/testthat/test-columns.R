@@ -4,13 +4,17 @@ patients <- function() diabetes()[1:60, c("y", "bmi", "ltg")]
 
 statistics <- function(...) covariance_test(...)$table$statistic
 
+ways_in <- list(formula = function(d) covariance_test(y ~ ., data = d),
+                frame = function(d) covariance_test(d, "y"))
+
 printed <- function(result) paste(trimws(utils::capture.output(print(result))), collapse = " ")
 
 test_that("row names, identifiers and empty columns are set aside with a note", {
   d <- patients()
   for (extra in list(list(rownames = 60:1), list(FID = 1:60, IID = 60:1), list(comments = NA))) {
     with_extra <- data.frame(extra, d)
-    for (found in list(covariance_test(y ~ ., data = with_extra), covariance_test(with_extra, "y"))) {
+    for (test in ways_in) {
+      found <- test(with_extra)
       expect_equal(found$table$statistic, statistics(y ~ ., data = d))
       expect_match(printed(found), names(extra)[1])
     }
@@ -47,7 +51,7 @@ test_that("haven's missing values are missing, and its codes get a note", {
   labelled$bmi <- haven::labelled_spss(replace(d$bmi, 1:2, c(-99, 995)), c(Refused = -99), -99,
                                        c(990, 999))
   labelled$region <- haven::labelled(d$region, c(North = 1, South = 2, East = 3))
-  for (found in list(covariance_test(y ~ ., data = labelled), covariance_test(labelled[-(1:2), ], "y"))) {
+  for (found in list(ways_in$formula(labelled), ways_in$frame(labelled[-(1:2), ]))) {
     expect_equal(found$table$statistic, statistics(y ~ ., data = d[-(1:2), ]))
     expect_match(printed(found), "as numbers: 'region'. ", fixed = TRUE)
   }
@@ -67,7 +71,7 @@ test_that("integer64 is integers", {
 
 test_that("text and factors are looked at on both ways in", {
   d <- patients()
-  for (test in list(function(d) covariance_test(y ~ ., data = d), function(d) covariance_test(d, "y"))) {
+  for (test in ways_in) {
     expect_error(test(cbind(d, v = c("5%", "10%"))), "percent sign")
     expect_error(test(cbind(d, v = c("<0.5", "1.2"))), "detection limit")
     expect_error(test(cbind(d, v = c("2020-01-02", "2020-03-04"))), "dates")
