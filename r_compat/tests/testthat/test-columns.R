@@ -1,6 +1,10 @@
 # What is not data, and R's own classes of columns.
 
-patients <- function() diabetes()[1:60, c("y", "bmi", "ltg")]
+patients <- function() {
+  skip_if_not(reticulate::py_module_available("pycovtest"), "the Python package is not installed")
+  bmi <- round(26 + 4 * sin((1:60)^2), 1)
+  data.frame(y = round(5 * bmi + 30 * sin((1:60)^3)), bmi, ltg = cos((1:60)^2))
+}
 
 statistics <- function(...) covariance_test(...)$table$statistic
 
