@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import pycovtest as ct
 from pycovtest.cli import main
+from pycovtest.notes import collected_warnings
 
 
 @pytest.fixture
@@ -70,10 +71,13 @@ COMMANDS = {
 
 @pytest.mark.parametrize("line", COMMANDS)
 def test_each_command_gives_its_functions_table(run, diabetes, line):
-    status, out, _ = run(f"{line} --format json")
+    status, out, err = run(f"{line} --format json")
     found = np.array([row["log_p"] for row in json.loads(out)["table"]], dtype=float)
     assert status == 0
-    assert_allclose(found, COMMANDS[line](*diabetes).table["log_p"], rtol=1e-6)
+    with collected_warnings():
+        expected = COMMANDS[line](*diabetes)
+    assert_allclose(found, expected.table["log_p"], rtol=1e-6)
+    assert all(note in err for note in expected.notes if note.is_warning)
 
 
 def test_the_demo(run):
