@@ -26,7 +26,7 @@ SIGNATURES = {
 }
 PATHS = (LarsFit, ElasticNetFit, LarsGlmFit, CurvedFit, TauLarsFit)
 # The version of what the R package adds to a fit, under the name "pycovtest".
-R_FORMAT_VERSION = 1
+R_FORMAT_VERSION = 2
 
 
 def kind_of(fields: Mapping[str, Any]) -> str | None:

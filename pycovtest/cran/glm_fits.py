@@ -16,12 +16,12 @@ from pycovtest.data import options
 from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
 from pycovtest.data.door import public
 from pycovtest.data.outcomes import checked_outcome
-from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.data.predictors import Coding
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
 from pycovtest.families.base import Family, Outcome
 from pycovtest.families.glm import glm_of
-from pycovtest.methods.paths import at_lambda, check_range, move_table
+from pycovtest.methods.paths import at_lambda, check_range, move_table, rows_to_predict
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
 from pycovtest.report import plots
@@ -221,7 +221,7 @@ class GlmPathFit(CurvedFit):
         if type == "coefficients":
             return coef
         check_same_rows(newx=newx, newy=newy, weight=weight, offset=offset)
-        rows = new_matrix(newx, self.coding)
+        rows = rows_to_predict(newx, self.coding)
         eta = coef[..., 1:] @ rows.T + coef[..., :1]
         if offset is not None:
             eta = eta + as_vector(offset, "offset", len(rows))
@@ -260,7 +260,7 @@ class CoxPathFit(CurvedFit):
         if type == "coefficients":
             return coef
         x, time, status = survival_parts(data, need_outcome=type == "loglik")
-        eta = coef @ (new_matrix(x, self.coding, "data") - self.meanx).T
+        eta = coef @ (rows_to_predict(x, self.coding, "data") - self.meanx).T
         if type != "loglik":
             return (eta if type == "lp" else np.exp(eta)).T
         check_same_rows(x=x, time=time, status=status)

@@ -6,18 +6,17 @@ from typing import Any, Literal
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.cran.folds import path_folds
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
-from pycovtest.errors import InputError
+from pycovtest.data.door import DEFAULT_FOLDS, admit, public
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
 from pycovtest.solvers.augmented import Augmented
 from pycovtest.solvers.cross_validation import (
-    assign_folds,
     cross_validate,
     fold_members,
     other_rows,
@@ -189,7 +188,7 @@ def lars_en(
         net.rows(),
         design.p,
         type=TYPES["lasso"],
-        Gram=None,
+        Gram=problem.cross_products,
         beta=beta,
         mu=mu,
         normx=np.ones(design.p),
@@ -228,6 +227,8 @@ def cv_lars(
     max_steps: int | None = None,
     use_Gram: bool = True,
     eps: float = 1e-12,
+    Gram: Any = None,
+    folds: int | Vector | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
@@ -235,7 +236,8 @@ def cv_lars(
 
     ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
     of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
-    ``plot_it`` is set. ``trace`` shows a progress bar.
+    ``plot_it`` is set. ``trace`` shows a progress bar. ``folds`` can give a label for each row, in
+    place of ``K`` folds at random.
 
     Examples
     --------
@@ -248,20 +250,19 @@ def cv_lars(
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
     scale = options.choice("mode", mode or usual, ("fraction", "step"))
-    request = admit("cv_lars", locals())
-    design = request.design
-    count = options.whole("K", K, 2)
-    if count > design.n:
-        raise InputError(f"K is {count}, but there are only {design.n} rows. Use fewer folds.")
+    request = admit("cv_lars", {**locals(), "folds": DEFAULT_FOLDS})
+    design, assigned = request.design, path_folds(request, folds, "K", K, 10)
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
-    folds = assign_folds(design.n, count, request.seed)
+    steps = None if max_steps is None else options.whole("max_steps", max_steps)
     if index is None:
-        index = np.linspace(0, 1, 100) if scale == "fraction" else np.arange(1, len(whole.beta) + 1)
+        # As in R, the steps end where the fewest training rows are fitted exactly.
+        last = min(len(whole.beta), design.n - int(np.bincount(assigned).max()))
+        index = np.linspace(0, 1, 100) if scale == "fraction" else np.arange(1, last + 1)
     points = options.numbers("index", index)
 
     def errors(held_out: Ints, points: Floats, _: None) -> tuple[Floats, None]:
         training = design.rows(other_rows(held_out, design.n))
-        fit = _lars(training, type, normalize, intercept, max_steps, Notes(quiet=True))
+        fit = _lars(training, type, whole.normalize, whole.intercept, steps, Notes(quiet=True))
         # A fold's path can be shorter than the whole data's. It stays at its end.
         at = np.minimum(points, len(fit.beta)) if scale == "step" else points
         coef = np.atleast_2d(fit.coef(at, scale))
@@ -270,13 +271,13 @@ def cv_lars(
 
     verbose = options.flag("trace", trace) or None
     curve = cross_validate(
-        errors, points, folds, by_size=False, n_jobs=request.n_jobs, verbose=verbose
+        errors, points, assigned, by_size=False, n_jobs=request.n_jobs, verbose=verbose
     )
     found = LarsValidation(
         table=error_table(curve),
         mode=scale,
         measure="Mean squared error",
-        folds=[rows + 1 for rows in fold_members(folds)],
+        folds=[rows + 1 for rows in fold_members(assigned)],
         index=points,
         cv=curve.error,
         cv_error=curve.standard_error,

@@ -9,12 +9,19 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data import options
 from pycovtest.data.door import public
-from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.data.predictors import Coding
 from pycovtest.errors import InputError
-from pycovtest.methods.paths import Prediction, along_path, at_lambda, move_table
+from pycovtest.methods.paths import (
+    Prediction,
+    along_path,
+    at_lambda,
+    move_columns,
+    move_table,
+    rows_to_predict,
+)
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
-from pycovtest.report.table import Report, shown
+from pycovtest.report.table import Report, shown, shown_rows
 from pycovtest.solvers.least_squares import GaussianPath, LeastSquares
 from pycovtest.typing import LarsMode, Numbers, Table
 
@@ -60,13 +67,20 @@ class LarsFit(Result):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each entry or drop, with the fit at the end of its step."""
+        return pd.DataFrame(self._moves)
+
+    def _columns(self) -> dict[str, Any]:
+        return self._moves
+
+    @cached_property
+    def _moves(self) -> dict[str, Any]:
         after = {
             "df": self.df[1:],
             "rss": self.RSS[1:],
             "r_squared": self.R2[1:],
             "cp": self.Cp[1:],
         }
-        return move_table(self.actions, self.coding.names, lambda_=self.lambda_, **after)
+        return move_columns(self.actions, self.coding.names, lambda_=self.lambda_, **after)
 
     def _locate(self, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
         """s, its fraction of the path, and the coefficients there."""
@@ -98,7 +112,7 @@ class LarsFit(Result):
         coef = coef[0] if len(coef) == 1 else coef
         if options.choice("type", type, ("fit", "coefficients")) == "coefficients":
             return Prediction(s=s, fraction=share, mode=mode, coefficients=coef)
-        fit = (new_matrix(newx, self.coding) - self.meanx) @ coef.T + self.mu
+        fit = (rows_to_predict(newx, self.coding) - self.meanx) @ coef.T + self.mu
         return Prediction(s=s, fraction=share, mode=mode, fit=fit)
 
     def coef(self, s: Numbers | None = None, mode: LarsMode = "step") -> Floats:
@@ -109,7 +123,7 @@ class LarsFit(Result):
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda", "r_squared": "R-squared"}
         return Report(
             f"Sequence of {self.type} moves",
-            shown(self.table, "variable", headings),
+            shown_rows(self._moves, "variable", headings),
             before=[f"R-squared: {self.R2[-1]:.3f}"],
         )
 
@@ -202,7 +216,7 @@ class ElasticNetFit(Result):
         They are on the scale of y. CRAN leaves out the mean of y when ``normalize`` is set, and
         so does a fit that came from R, which does not record it.
         """
-        rows = new_matrix(x, self.larsobj.coding, "x")
+        rows = rows_to_predict(x, self.larsobj.coding, "x")
         if self.normalize:
             rows = (rows - self.mx) / self.sdx
         fitted = np.array(self.larsobj.predict(rows, lambda_, mode="lambda"))

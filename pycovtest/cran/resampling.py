@@ -1,5 +1,6 @@
 """R's ``cv.glmpath``, ``cv.coxpath`` and ``bootstrap.path``."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal, cast
@@ -8,17 +9,18 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.cran.families import COX, LOGISTIC, GlmName
+from pycovtest.cran.folds import path_folds
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request, public
+from pycovtest.data.door import DEFAULT_FOLDS, SHARED_OPTIONS, Request, public
 from pycovtest.data.outcomes import TIES
-from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.errors import ConvergenceError, InputError, UnsupportedOptionError
 from pycovtest.families.glm import glm_of
 from pycovtest.notes import Notes, collected_warnings, with_code
-from pycovtest.solvers.cross_validation import cross_validate, fold_members, folds_for
+from pycovtest.solvers.cross_validation import cross_validate, fold_members, other_rows
 from pycovtest.typing import (
     FamilyLike,
     Numbers,
@@ -34,7 +36,14 @@ from pycovtest.workers import run_tasks
 
 
 def _path(design: Design, settings: dict[str, Any]) -> CurvedFit:
-    return (coxpath if design.family.is_survival else glmpath)(design, **settings)
+    function = coxpath if design.family.is_survival else glmpath
+    taken = inspect.signature(function).parameters.keys() - {"x", "y", *SHARED_OPTIONS}
+    if unknown := [name for name in settings if name not in taken]:
+        raise UnsupportedOptionError(
+            f"{unknown[0]} is not a setting of {function.__name__}. Check its spelling, or leave "
+            "it out."
+        )
+    return function(design, **settings)
 
 
 def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[CurvedFit, bool]:
@@ -59,6 +68,9 @@ def _fold_errors(
     weights = np.ones(design.n) if design.outcome.weights is None else design.outcome.weights
     if type == "loglik":
         losses = likelihood.held_out_losses(etas - likelihood.baseline, rows)
+    elif type == "within_fold":
+        fold = likelihood.on_rows(~other_rows(rows, design.n))
+        losses = fold.minus_twice_loglik(np.array([fold.at(eta).loss for eta in etas])) / 2
     else:
         offset = 0.0 if design.outcome.offset is None else design.outcome.offset[rows]
         fitted = glm_of(design.family).mean(etas[:, rows] + offset)
@@ -70,21 +82,18 @@ def _fold_errors(
 def _validate(
     request: Request,
     settings: dict[str, Any],
-    nfold: Any,
+    folds: Ints,
     fraction: Any,
     mode: str,
     type: str,
 ) -> PathValidation:
-    design, count = request.design, options.whole("nfold", nfold, 2)
-    if count > design.n:
-        raise InputError(f"nfold is {count}, but there are only {design.n} rows. Use fewer folds.")
+    design, count = request.design, int(folds.max()) + 1
     scale = cast(PathMode, options.choice("mode", mode, ("norm", "lambda")) + ".fraction")
     points = np.linspace(0, 1, 100) if fraction is None else options.numbers("fraction", fraction)
     # One step on all the rows checks the settings, and finds the columns that are left out.
     notes = Notes(
         n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
     )
-    folds = folds_for(design, count, request.seed)
     errors = partial(_fold_errors, design, settings, scale, type)
     curve = cross_validate(
         errors, points, folds, by_size=False, n_jobs=request.n_jobs, processes=True
@@ -98,7 +107,7 @@ def _validate(
     return PathValidation(
         table=error_table(curve),
         mode=scale,
-        measure="Minus log-likelihood" if type == "loglik" else wrong,
+        measure=wrong if type == "response" else "Minus log-likelihood",
         folds=[rows + 1 for rows in fold_members(folds)],
         fraction=points,
         cv_error=curve.error,
@@ -123,6 +132,7 @@ def cv_glmpath(
     se: bool = True,
     *,
     event: object = None,
+    folds: int | Vector | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
@@ -131,6 +141,7 @@ def cv_glmpath(
 
     ``fraction`` holds fractions of the L1 "norm" or of log "lambda", as ``mode`` says. ``type`` is
     minus the "loglik" of a row, or the error of the "response". It draws only on ``plot_it``.
+    ``folds`` can give a label for each row, in place of ``nfold`` folds at random.
 
     Examples
     --------
@@ -139,9 +150,10 @@ def cv_glmpath(
     >>> 0 < ct.cv_glmpath(x, y > 140, nfold=5).best <= 1
     True
     """
-    request = admit_glm("cv_glmpath", locals())
+    request = admit_glm("cv_glmpath", {**locals(), "folds": DEFAULT_FOLDS})
     type = options.choice("type", type, ("loglik", "response"))
-    found = _validate(request, settings, nfold, fraction, mode, type)
+    assigned = path_folds(request, folds, "nfold", nfold, 10)
+    found = _validate(request, settings, assigned, fraction, mode, type)
     if options.flag("plot_it", plot_it):
         found.plot(se)
     return found
@@ -158,6 +170,8 @@ def cv_coxpath(
     se: bool = True,
     *,
     event: object = None,
+    folds: int | Vector | None = None,
+    within_fold: bool = False,
     seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
@@ -166,6 +180,7 @@ def cv_coxpath(
 
     The error of a fold is what its rows add to minus the partial log-likelihood of the others
     (Verweij and van Houwelingen), for each row. It stays defined in a fold with few events.
+    With ``within_fold`` it is R's: minus the partial log-likelihood of the fold's rows alone.
 
     Examples
     --------
@@ -173,8 +188,10 @@ def cv_coxpath(
     >>> ct.cv_coxpath(ct.datasets.load_veteran()).cv_error.shape
     (100,)
     """
-    request = admit_cox("cv_coxpath", locals())
-    found = _validate(request, settings, nfold, fraction, mode, "loglik")
+    request = admit_cox("cv_coxpath", {**locals(), "folds": DEFAULT_FOLDS})
+    type = "within_fold" if options.flag("within_fold", within_fold) else "loglik"
+    assigned = path_folds(request, folds, "nfold", nfold, 5)
+    found = _validate(request, settings, assigned, fraction, mode, type)
     if options.flag("plot_it", plot_it):
         found.plot(se)
     return found
@@ -203,8 +220,10 @@ def _sample_rows(index: Any, B: Any, n: int, seed: int) -> Ints:
         return np.random.default_rng(seed).integers(n, size=shape)
     rows = np.asarray(index)
     if rows.ndim != 2 or rows.dtype.kind not in "iuf" or not np.isin(rows, np.arange(n)).all():
-        raise InputError(f"index must be a matrix with a run in each row, of rows 0 to {n - 1}.")
-    if B is not None and len(rows) != B:
+        raise InputError(
+            f"index must be a matrix with a run in each row, of rows 0 to {n - 1} (in R, 1 to {n})."
+        )
+    if B is not None and len(rows) != options.whole("B", B):
         raise InputError(f"index has {len(rows)} rows, but B is {B}. Make them agree.")
     return rows.astype(np.int64)
 

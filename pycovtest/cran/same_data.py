@@ -1,7 +1,8 @@
 """Checks that x and y are the data of a fit.
 
 Means and scales catch other columns. The fit's own residual, recomputed from the data, catches
-another outcome and rows in another order.
+another outcome and rows in another order. In least squares with an intercept the mean of y changes
+no test, so y may have been centred.
 """
 
 import numpy as np
@@ -69,9 +70,8 @@ def check_lars(fit: LarsFit, design: Design, problem: LeastSquares) -> None:
     if fit.data is not None and fit.data.n != design.n:
         raise _refuse(f"it has {fit.data.n:,} rows, and x has {design.n:,}")
     _check_columns(design, columns, fit.meanx, fit.normx)
-    slack = TOLERANCE * np.sqrt(total / design.n) + 1e-9 * abs(fit.mu)
-    if abs(problem.mean - fit.mu) > slack or abs(total - fit.RSS[0]) > TOLERANCE * total:
-        raise _refuse("the mean or the spread of y differs")
+    if abs(total - fit.RSS[0]) > TOLERANCE * total:
+        raise _refuse("the spread of y differs")
     rows = _spaced(len(fit.beta))
     residuals = problem.y - _centred_fit(design, columns.center, fit.beta[rows])
     if (np.abs((residuals**2).sum(axis=1) - fit.RSS[rows]) > TOLERANCE * total).any():
@@ -137,6 +137,8 @@ def check_curved(fit: CurvedFit, design: Design, model: Model) -> None:
     else:
         shift = fit.b_corrector[rows, 0] + fit.slopes[rows] @ columns.center - likelihood.baseline
         etas += shift[:, None]
+        if likelihood.is_quadratic:
+            etas -= np.average(etas, axis=1, weights=design.outcome.weights)[:, None]
         ours, theirs = (
             np.array([2 * likelihood.at(eta).loss for eta in etas]),
             fit["deviance"][rows],

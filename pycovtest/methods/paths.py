@@ -8,14 +8,17 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.errors import InputError
+from pycovtest.data.arrays import as_frame
+from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 from pycovtest.report.base import Fields, result
 from pycovtest.solvers.knots import interpolate
 
 
-def move_table(
+def move_columns(
     actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
-) -> pd.DataFrame:
+) -> dict[str, Any]:
     """A row for each entry or drop, with the values of its knot."""
     moves = [(k, move) for k, step in enumerate(actions) for move in step]
     knots, signed = np.array(moves, dtype=np.int64).reshape(-1, 2).T
@@ -25,7 +28,32 @@ def move_table(
         "variable": np.array([names[abs(j) - 1] for j in signed], dtype=object),
         "number": signed,
     }
-    return pd.DataFrame({**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}})
+    return {**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}}
+
+
+def move_table(
+    actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
+) -> pd.DataFrame:
+    """`move_columns` as a frame."""
+    return pd.DataFrame(move_columns(actions, names, **by_knot))
+
+
+def rows_to_predict(value: Any, coding: Coding, name: str = "newx") -> Floats:
+    """`new_matrix`; but columns that have none of the fit's names are paired by position."""
+    is_row = isinstance(value, pd.Series) and len(coding.names) > 1
+    frame = value.to_frame().T if is_row else as_frame(value)
+    if frame is not None and coding.named and not isinstance(frame.columns, pd.RangeIndex):
+        given, choices = [*map(str, frame.columns)], ([*coding.terms], [*coding.names])
+        wanted = next((names for names in choices if len(names) == len(given)), None)
+        if wanted and set(given).isdisjoint([*coding.terms, *coding.names]):
+            Notes().warn(
+                "paired_by_position",
+                f"The columns of {name} ({listing(given, 3)}) have none of the fit's names "
+                f"({listing(wanted, 3)}), and are paired with them by position. Rename them if "
+                "that is right.",
+            )
+            value = frame.set_axis(wanted, axis=1).infer_objects()
+    return new_matrix(value, coding, name)
 
 
 def check_range(s: Floats, low: float, high: float, mode: str) -> None:

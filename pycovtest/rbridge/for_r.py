@@ -1,6 +1,7 @@
 """Results as the R package holds them: CRAN's list, the table, and what its methods need.
 
 Everything is plain data, so a result prints and plots after ``readRDS`` with no Python at all.
+No text is rendered here: R is given the `Report`, and renders it if it is printed.
 """
 
 from typing import Any
@@ -8,102 +9,140 @@ from typing import Any
 import numpy as np
 
 from pycovtest.cran.from_r import PATHS, R_FORMAT_VERSION
+from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.graph_results import EdgeTest
+from pycovtest.cran.lars_fits import LarsFit
 from pycovtest.cran.resampling_results import Bootstrap, CrossValidation
-from pycovtest.data.r.values import RValue, from_python
+from pycovtest.data.r.values import NULL, RValue, from_python
 from pycovtest.methods.compare.result import Comparison
 from pycovtest.methods.covariance.result import CovarianceTest
 from pycovtest.methods.debiased.result import DebiasedTest
+from pycovtest.methods.kendall.result import TauLarsFit
 from pycovtest.methods.score.path import ScorePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list
+from pycovtest.rbridge.vectors import column, numbers, parts_of, record, texts
+from pycovtest.report.base import Result, columns_of, printed_report, summary_report
+from pycovtest.report.table import MAX_ROWS, Report, Rows
 from pycovtest.solvers.knots import ENTER
 
+DRAWINGS: list[tuple[Any, str]] = [
+    (SelectiveTest | DebiasedTest | Bootstrap, "intervals"),
+    (PathTest, "steps"),
+    (Comparison, "compare"),
+    (ScorePath, "lambdas"),
+    (CrossValidation, "curve"),
+]
+OVERVIEW = (
+    *("family", "type", "method", "penalty", "variance", "lambda_", "lambda2", "sigma"),
+    *("null_dist", "level", "outcomes", "mode", "measure", "best"),
+)
 
-def _path_drawing(coef: Any, names: Any, **more: Any) -> dict[str, Any]:
+
+def path_drawing(coef: Any, names: Any, **more: RValue) -> RValue:
+    """The columns of a path that are not all 0."""
     used = np.flatnonzero(coef.any(axis=0))
-    return {
-        "kind": "path",
-        "coef": coef[:, used],
-        "names": RValue("character", [names[j] for j in used]),
-        **more,
-    }
+    shape = numbers((len(coef), len(used)), "integer")
+    lines = {"coef": numbers(coef[:, used], dim=shape), "names": texts(names[j] for j in used)}
+    return record({"kind": texts(["path"]), **lines, **more})
 
 
-def _inner(fit: Any) -> Any:
+def inner_path(fit: Any) -> Any:
     """The path that a ``lars.glm`` or ``lars.en`` fit wraps, or else the fit itself."""
     return getattr(fit, "pathobj", getattr(fit, "larsobj", fit))
 
 
-def _knots(fit: Any) -> Any:
-    """Lambda at each row of a path's coefficients."""
-    if hasattr(fit, "last_lambda"):
-        return np.append(fit.lambda_, fit.last_lambda)
-    return getattr(fit, "lambda_", None)
-
-
-def _drawing(result: Any) -> dict[str, Any]:
-    """What ``plot`` draws in R."""
+def _drawing(result: Result) -> RValue:
+    """What ``plot`` draws in R. CRAN's fits are drawn from their fields."""
     if isinstance(result, CovarianceTest):
         coef, names = result.path_coefficients()
-        entries = result.steps.kind == ENTER
-        return _path_drawing(
-            coef, names, knots=result.steps.knot[entries] + 1, rows=np.flatnonzero(entries) + 1
-        )
+        rows = np.flatnonzero(result.steps.kind == ENTER)
+        knots = numbers(result.steps.knot[rows] + 1)
+        return path_drawing(coef, names, knots=knots, rows=numbers(rows + 1))
+    if isinstance(result, TauLarsFit):
+        return path_drawing(result.beta * result.normx, result.coding.names)
     if isinstance(result, PATHS):
-        fit = _inner(result)
-        return _path_drawing(
-            fit.beta * fit.normx if hasattr(fit, "normx") else fit.slopes * fit.sdx,
-            fit.coding.names,
-            **{"lambda": _knots(fit)},
-        )
-    kinds: list[tuple[Any, str]] = [
-        (SelectiveTest | DebiasedTest | Bootstrap, "intervals"),
-        (PathTest, "steps"),
-        (Comparison, "compare"),
-        (ScorePath, "lambdas"),
-        (CrossValidation, "curve"),
-    ]
-    return {"kind": next((kind for classes, kind in kinds if isinstance(result, classes)), "qq")}
+        return NULL
+    kind = next((kind for classes, kind in DRAWINGS if isinstance(result, classes)), "qq")
+    return record({"kind": texts([kind])})
 
 
-def _fit_extras(result: Any) -> dict[str, Any]:
+def _fit_extras(result: Any) -> dict[str, RValue]:
     """What R's own fields lack for `from_r` to rebuild the fit."""
-    fit = _inner(result)
+    fit = inner_path(result)
     coding = fit.coding
     return {
-        "names": RValue("character", list(coding.names)),
-        "named": coding.named,
-        "terms": {name: np.array(columns) + 1 for name, columns in coding.terms.items()},
-        "levels": dict(coding.levels),
-        "n": getattr(fit, "n", None) or result.data.n,
-        "y.mean": getattr(result, "y_mean", None),
-        "classes": getattr(fit, "classes", None) or None,
+        "names": texts(coding.names),
+        "named": numbers(coding.named, "logical"),
+        "terms": record({name: numbers(np.add(at, 1)) for name, at in coding.terms.items()}),
+        "levels": record({name: texts(levels) for name, levels in coding.levels.items()}),
+        "n": numbers(getattr(fit, "n", None) or result.data.n, "integer"),
+        "y.mean": from_python(getattr(result, "y_mean", None)),
+        "classes": from_python(getattr(fit, "classes", None) or None),
     }
 
 
-def for_r_package(result: Any) -> RValue:
+def _described(report: Report, most_rows: int | None = None) -> RValue:
+    """All that R needs to render a report."""
+    rows = report.rows
+    if not isinstance(rows, Rows):
+        rows = Rows(rows.index.tolist(), dict(rows.items()))
+    count, columns = len(rows.labels), rows.columns
+    if most_rows is not None and count > most_rows:
+        columns = {name: values[:most_rows] for name, values in columns.items()}
+    parts = {
+        "title": texts([report.title]),
+        "before": texts(report.before),
+        "after": texts(report.after),
+        "count": numbers(count),
+        "labels": texts(rows.labels[:most_rows]),
+        "columns": record({name: column(values) for name, values in columns.items()}),
+        "kinds": texts(report.kinds.get(name, "") for name in columns),
+        "starred": texts([report.starred] if report.starred else []),
+    }
+    return record(parts)
+
+
+def _table(result: Result) -> RValue:
+    columns = {name: column(values) for name, values in columns_of(result).items()}
+    count = len(next(iter(columns.values())).data)
+    # NA and minus the count is R's compact form for the row names 1 to n.
+    rows = numbers([np.nan, -count] if count else [], "integer")
+    return record(columns, **{"class": texts(["data.frame"]), "row.names": rows})
+
+
+def _overview(result: Result) -> RValue:
+    """The numbers and words that describe a whole result, for ``glance``."""
+    found = {} if result.data is None else {"nobs": numbers(result.data.n, "integer")}
+    for name in OVERVIEW:
+        value = getattr(result, name, None)
+        if isinstance(value, str | float | int):
+            made = texts([value]) if isinstance(value, str) else numbers(value)
+            found[name.rstrip("_").replace("_", ".")] = made
+    return record(found)
+
+
+def for_r_package(result: Result) -> RValue:
     """The list that the R package gives a class."""
-    cran = as_r_list(result)
-    fields: dict[str, Any] = dict(zip(cran.attribute("names"), cran.data, strict=True))
+    fields = parts_of(as_r_list(result))
     extras = {
-        "format": R_FORMAT_VERSION,
-        "text": str(result),
-        "summary": result.summary().to_text(1000),
-        "summary.table": result.summary().table,
-        "summary.rows": RValue("character", [*map(str, result.summary().table.index)]),
+        "format": numbers(R_FORMAT_VERSION, "integer"),
+        "report": _described(printed_report(result), MAX_ROWS),
         "drawing": _drawing(result),
-        "reported": result.reported,
+        "reported": texts([result.reported]),
+        "overview": _overview(result),
     }
+    if not isinstance(result, LarsFit | CurvedFit):
+        extras["summary"] = _described(summary_report(result))
     if isinstance(result, PATHS):
         extras |= _fit_extras(result)
     if isinstance(result, PathTest):
-        extras["rules"] = RValue("character", list(result.rules))
-        extras["robust"] = result.is_robust
+        extras["rules"] = texts(result.rules)
+        extras["robust"] = numbers(result.is_robust, "logical")
     if isinstance(result, ScorePath):
-        fields["boundary"] = result.boundary
+        fields["boundary"] = from_python(result.boundary)
     if isinstance(result, EdgeTest):
-        fields["corrected"] = result.corrected
-    notes = RValue("character", list(result.notes))
-    return from_python({**fields, "table": result["table"], "notes": notes, "pycovtest": extras})
+        fields["corrected"] = from_python(result.corrected)
+    ours = {"table": _table(result), "notes": texts(result.notes), "pycovtest": record(extras)}
+    return record(fields | ours)

@@ -1,166 +1,104 @@
 """The entry point of the R package. It must never import rpy2.
 
-Values cross as nested lists of text and raw bytes, which every reticulate converts in bulk,
-whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``.
+Arguments arrive as nested lists of text and raw bytes, which every reticulate converts in bulk,
+whatever the NumPy version. A node is ``{"kind", "data", "attributes"}``. The answer goes back as
+one raw vector.
 """
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import pycovtest as ct
-from pycovtest.data.arrays import as_array, deletion_note
-from pycovtest.data.factors import as_variable
-from pycovtest.data.predictors import Coded, Positions
-from pycovtest.data.r.values import NUMERIC, RValue, from_python, to_python
-from pycovtest.data.sigma import Sigma
-from pycovtest.errors import InputError, PycovtestError
-from pycovtest.families import FAMILIES
+from pycovtest.cran.lars_fits import LarsFit
+from pycovtest.data.r.values import RValue, from_python
+from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.methods.sequence import select_rows
-from pycovtest.notes import Notes, collected_warnings
-from pycovtest.r_names import python_name
+from pycovtest.notes import collected_warnings
+from pycovtest.rbridge import first_release
+from pycovtest.rbridge.arguments import check_names, decode, in_r_spelling, python_arguments
 from pycovtest.rbridge.for_r import for_r_package
+from pycovtest.rbridge.serial import serialize
+from pycovtest.rbridge.vectors import numbers, record, texts
+from pycovtest.report.base import Result
 
-# The R package and the Python package must agree on this.
+# The R package looks for its own protocol here: 2 for `exchange`, and 1 for `call`.
+PROTOCOLS = (1, 2)
 PROTOCOL = 1
-# Arguments that hold data stay vectors even at length one.
-DATA = (
-    "x",
-    "X",
-    "y",
-    "newx",
-    "newy",
-    "data",
-    "weight",
-    "offset",
-    "index",
-    "p_values",
-    "statistics",
-)
-COLUMNS = ("subset", "adjust", "nopenalty_subset")
+
+# The last lars fit, if it is small, as the arguments of covTest. R leaves those out of a call
+# when they are the very objects that it holds, so a loop sends its data once and traces one path.
+_kept: dict[str, Any] = {}
 
 
-def decode(node: Mapping[str, Any]) -> RValue:
-    """A node from R. Numbers are doubles, in one or more pieces."""
-    kind = node["kind"]
-    data: Any = node["data"] or []
-    if kind in NUMERIC:
-        pieces = [np.frombuffer(piece, dtype="<f8") for piece in data]
-        data = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
-    elif kind == "character":
-        distinct = [None, *data["values"]]
-        data = [distinct[k] for k in np.frombuffer(data["codes"], dtype="<i4")]
-    else:
-        data = [*map(decode, data)]
-    return RValue(
-        kind, data, {name: decode(item) for name, item in (node["attributes"] or {}).items()}
-    )
-
-
-def encode(value: RValue) -> dict[str, Any]:
-    """A node for R."""
-    data: Any
-    if value.kind in NUMERIC:
-        data = bytearray(np.ascontiguousarray(value.data, dtype="<f8").data)
-    elif value.kind == "character":
-        codes, distinct = pd.factorize(np.array(value.data, dtype=object))
-        data = {"values": [*distinct], "codes": bytearray((codes + 1).astype("<i4").data)}
-    elif value.kind == "list":
-        data = [*map(encode, value.data)]
-    else:
-        # The R side puts in its own call.
-        return {"kind": "NULL"}
-    attributes = {name: encode(item) for name, item in value.attributes.items()}
-    return {"kind": value.kind, "data": data, "attributes": attributes}
-
-
-def _positions(value: Any) -> Any:
-    return Positions(value) if np.asarray(value).dtype.kind == "f" else value
-
-
-def _model_matrix(parts: dict[str, Any]) -> Coded:
-    """What R made of a formula."""
-    notes = Notes()
-    for name, column in (parts["text"] or {}).items():
-        # R has already coded it. This refuses identifiers and stray words, as for any frame.
-        as_variable(name, pd.Series(column), notes)
-    if count := int(parts["dropped"][0]):
-        notes.add("rows_dropped", deletion_note(count))
-    terms = {
-        name: tuple((columns - 1).astype(int).tolist())
-        for name, columns in (parts["terms"] or {}).items()
-    }
-    return Coded(parts["model_matrix"], terms, tuple(notes))
-
-
-def _argument(function: str, name: str, node: RValue) -> Any:
-    value = to_python(node)
-    if name == "x" and isinstance(value, dict) and "model_matrix" in value:
-        return _model_matrix(value)
-    if node.kind == "S4" and value is not None and (labels := node.attribute("Dimnames")):
-        columns = to_python(labels[1])
-        return (
-            value
-            if columns is None
-            else pd.DataFrame(as_array(value, name), columns=columns, copy=False)
-        )
-    if name in COLUMNS and np.ndim(value) == 1:
-        return _positions(value)
-    if name == "groups" and isinstance(value, dict):
-        return {group: _positions(columns) for group, columns in value.items()}
-    if name == "groups" and isinstance(value, list):
-        return [*map(_positions, value)]
-    if name == "index" and function == "bootstrap_path" and value is not None:
-        return np.asarray(value) - 1
-    if name == "family" and isinstance(value, dict):
-        family, link = (value[key][0] for key in ("family", "link"))
-        if family not in FAMILIES or link != FAMILIES[family].link:
-            raise InputError(f"The {family} family with the {link} link is not supported.")
-        return family
-    is_single = node.kind != "list" and len(node.data) == 1 and np.ndim(value) == 1
-    if is_single and (name not in DATA or (node.kind == "character" and name in ("x", "y"))):
-        return np.asarray(value).item(0)
-    return value
-
-
-def _run(function: str, arguments: dict[str, Any], call: str) -> RValue:
-    if function == "select":
+def _run(name: str, arguments: dict[str, Any]) -> Any:
+    if name == "select":
         rules = tuple(np.atleast_1d(arguments.pop("rules")).tolist())
         # The first release of the R package sends neither of these.
         settings: dict[str, Any] = {"by": "p_value", "is_robust": False} | arguments
-        return RValue("character", select_rows(rules=rules, **settings))
-    if not inspect.isfunction(getattr(ct, function, None)):
-        raise InputError(f"pycovtest has no function {function}.")
-    found = getattr(ct, function)(**arguments)
-    if "call" in getattr(found, "__dataclass_fields__", ()):
-        return for_r_package(replace(found, call=call))
+        return texts(select_rows(rules=rules, **settings))
+    function: Any = getattr(ct, name, None)
+    if not inspect.isfunction(function):
+        raise InputError(f"pycovtest has no function {name}.")
+    check_names(function, arguments)
+    return function(**arguments)
+
+
+def _for_r(found: Any, convert: Callable[[Result], RValue]) -> RValue:
+    if isinstance(found, Result):
+        return convert(found)
     if hasattr(found, "method"):
         return from_python(float(found)).having(method=found.method, df=found.df)
     return from_python(found)
 
 
-def call(function: str, arguments: Mapping[str, Any], text: str) -> dict[str, Any]:
-    """Run a public function. Its warnings, and an error, come back as data for R to raise."""
+def _attempt(work: Callable[[], Any], names: list[str]) -> dict[str, Any]:
+    """The value or the error, and the warnings, as data for R to raise."""
     answer: dict[str, Any] = {}
     with collected_warnings() as caught:
         try:
-            node = decode(arguments)
-            pairs = zip(map(python_name, node.attribute("names") or ()), node.data, strict=True)
-            given = {name: _argument(function, name, value) for name, value in pairs}
-            if isinstance(given.get("sigma"), float) or isinstance(given.get("sigma_est"), float):
-                _restore_sigma(given, node)
-            answer["value"] = encode(_run(function, given, text))
-        except (PycovtestError, TypeError, MemoryError) as error:
-            answer["error"] = {"message": str(error), "kind": type(error).__name__}
+            answer["value"] = work()
+        except (PycovtestError, MemoryError) as error:
+            message = in_r_spelling(str(error), names)
+            answer["error"] = {"message": message, "kind": type(error).__name__}
+        except Exception as error:
+            message = (
+                f"The arguments ({listing(names, 20)}) could not be used. Check the type and the "
+                f"length of each; if they are right, please report this. The cause: {error}"
+            )
+            answer["error"] = {"message": message, "kind": "UnexpectedError"}
     return {**answer, "warnings": [*map(str, caught)]}
 
 
-def _restore_sigma(given: dict[str, Any], node: RValue) -> None:
-    """An estimate from ``estimate_sigma`` keeps its degrees of freedom on the way back."""
-    for name, value in zip(map(python_name, node.attribute("names")), node.data, strict=True):
-        if name in ("sigma", "sigma_est") and value.attribute("df") is not None:
-            given[name] = Sigma(given[name], value.attribute("method")[0], value.attribute("df")[0])
+def exchange(function: str, arguments: Mapping[str, Any], uses_kept: bool) -> bytearray:
+    """Run a public function on a node for each argument. R unserializes the answer."""
+    arguments = arguments or {}
+
+    def work() -> RValue:
+        given = python_arguments(function, {k: decode(node) for k, node in arguments.items()})
+        found = _run(function, _kept | given if uses_kept else given)
+        if isinstance(found, LarsFit) and found.traced is not None:
+            _kept.update(fitobj=found, x=found.data, y=None)
+        return _for_r(found, for_r_package)
+
+    if function == "lars":
+        _kept.clear()
+    answer = _attempt(work, [*arguments])
+    parts = {"warnings": texts(answer["warnings"]), "kept": numbers(bool(_kept), "logical")}
+    return serialize(record(parts | {k: from_python(answer.get(k)) for k in ("value", "error")}))
+
+
+def call(function: str, arguments: Mapping[str, Any], text: str) -> dict[str, Any]:
+    """`exchange`, for release 0.1.0 of the R package. ``text`` is the call."""
+    node = decode(arguments)
+    given = dict(zip(node.attribute("names") or (), node.data, strict=True))
+
+    def work() -> dict[str, Any]:
+        found = _run(function, python_arguments(function, given))
+        value = _for_r(found, lambda result: first_release.rendered(replace(result, call=text)))
+        return first_release.encode(value)
+
+    return _attempt(work, [*given])

@@ -1,5 +1,6 @@
 """What every result can do: give R's fields by R's names, print, and export."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
@@ -72,6 +73,10 @@ class Result(Fields):
     def _tidy(self) -> pd.DataFrame:
         return self["table"]
 
+    def _columns(self) -> Mapping[str, Any]:
+        """The columns of ``table``. A result that is often made in a loop builds no frame here."""
+        return dict(self["table"].items())
+
     def _report(self) -> Report:
         raise NotImplementedError
 
@@ -116,3 +121,18 @@ class Result(Fields):
     def to_html(self, path: Destination = None) -> str:
         """What prints, as an HTML fragment."""
         return deliver(self._signed(self._report()).to_html(), path)
+
+
+def columns_of(result: Result) -> Mapping[str, Any]:
+    """The columns of a result's table, for another language to hold."""
+    return result._columns()
+
+
+def printed_report(result: Result) -> Report:
+    """What a result prints, for another language to render. It has no call and no notes."""
+    return result._report()
+
+
+def summary_report(result: Result) -> Report:
+    """Likewise, its summary."""
+    return result._summary()

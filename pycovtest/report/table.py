@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -39,12 +40,24 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", html.escape(text, quote=False))
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Labelled rows as plain columns. A frame costs more to build than a small test to run."""
+
+    labels: Sequence[Any]
+    columns: Mapping[str, Any]
+
+    def frame(self) -> pd.DataFrame:
+        """The same rows as a frame."""
+        return pd.DataFrame(dict(self.columns), index=pd.Index(self.labels))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
     """What `summary()` returns. It prints, and ``report["Cp"]`` gives a column, unrounded."""
 
     title: str
-    table: pd.DataFrame  # its index labels the rows
+    rows: pd.DataFrame | Rows  # a frame's index labels the rows
     call: str = ""
     before: Sequence[str] = ()
     after: Sequence[str] = ()
@@ -52,6 +65,11 @@ class Report:
     kinds: Mapping[str, str] = field(default_factory=dict)  # "p" or "statistic", by column
     starred: str | None = None  # the column of p-values that earns the stars
     most_rows: int | None = None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows, unrounded."""
+        return self.rows.frame() if isinstance(self.rows, Rows) else self.rows
 
     def __getitem__(self, column: str) -> pd.Series:
         return self.table[column]
@@ -89,7 +107,7 @@ class Report:
         return [*map(_one_line, above)], [*map(_one_line, under)]
 
     def to_text(self, most_rows: int | None = None) -> str:
-        """As R would print it."""
+        """As R would print it. The R package's ``report_lines`` must give the same text."""
         rows, is_text, below = self._cells(most_rows)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [self.title, ""]
@@ -165,6 +183,11 @@ class Report:
 
     def _repr_html_(self) -> str:
         return self.to_html(self.most_rows)
+
+
+def shown_rows(columns: Mapping[str, Any], label: str, headings: Mapping[str, str]) -> Rows:
+    """As `shown`, from plain columns."""
+    return Rows(columns[label], {v: columns[k] for k, v in headings.items() if k in columns})
 
 
 def shown(table: pd.DataFrame, label: str, headings: Mapping[str, str]) -> pd.DataFrame:

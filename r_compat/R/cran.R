@@ -8,7 +8,22 @@ covTest <- function(fitobj, x, y, sigma.est = "full", status = NULL,
 lassoscore <- function(y, X, lambda = 0, family = c("gaussian", "binomial", "poisson"),
                        tol = .Machine$double.eps, maxit = 1000, resvar = NULL, verbose = FALSE,
                        subset = NULL, ...) {
-  forward("lassoscore")
+  test <- forward("lassoscore")
+  test$fit <- as_glmnet(test, y)
+  test
+}
+
+# CRAN's `fit` is glmnet's list, with r, v and n after it. An exact fit counts no passes.
+as_glmnet <- function(test, y) {
+  fit <- test$fit
+  kinds <- c(gaussian = "elnet", binomial = "lognet", poisson = "fishnet")
+  family <- extras(test)$overview$family
+  if (!family %in% names(kinds)) return(fit)
+  names(fit$a0) <- "s0"
+  last <- names(fit) %in% c("nobs", "r", "v", "n")
+  classes <- if (family == "binomial") list(classnames = levels(factor(unlist(y))))
+  structure(c(fit[!last], list(npasses = NA_integer_, jerr = 0L, offset = FALSE), classes,
+              list(call = test$call), fit[last]), class = c(kinds[[family]], "glmnet"))
 }
 
 glassoscore <- function(x, lambda, subset = NULL, penalize.diagonal = FALSE, tol = 1e-08, ...) {
@@ -31,54 +46,31 @@ lars.en <- function(x, y, lambda2, normalize = TRUE) {
 
 lars.glm <- function(x, y, status = NULL, family = c("binomial", "cox"), standardize = TRUE,
                      frac.arclength = 0.1) {
-  forward("lars.glm")
+  fit <- forward("lars.glm")
+  fit$frac.arclength <- frac.arclength
+  fit$pathobj <- with_family(fit$pathobj)
+  fit
 }
 
-glmpath <- function(x, y, data, nopenalty.subset = NULL, family = "binomial", weight = NULL,
-                    offset = NULL, lambda2 = 1e-05, ...) {
-  forward("glmpath")
+glmpath <- function(x, y, data, nopenalty.subset = NULL, family = binomial, weight = NULL,
+                    offset = NULL, lambda2 = 1e-05, max.steps = NULL, max.norm = NULL,
+                    min.lambda = NULL, max.vars = Inf, max.arclength = Inf, frac.arclength = 1,
+                    add.newvars = 1, bshoot.threshold = 0.1, relax.lambda = 1e-08,
+                    standardize = TRUE, eps = .Machine$double.eps, trace = FALSE, ...) {
+  fit <- forward("glmpath")
+  with_family(fit)
+}
+
+# A glmpath fit holds R's family object, whose functions scripts call.
+with_family <- function(path) {
+  if (is.list(path[["family"]])) path$family <- getExportedValue("stats", path$family$family)()
+  path
 }
 
 coxpath <- function(data, nopenalty.subset = NULL, method = c("breslow", "efron"),
-                    lambda2 = 1e-05, ...) {
+                    lambda2 = 1e-05, max.steps = NULL, max.norm = NULL, min.lambda = NULL,
+                    max.vars = Inf, max.arclength = Inf, frac.arclength = 1, add.newvars = 1,
+                    bshoot.threshold = 0.1, relax.lambda = 1e-07, approx.Gram = FALSE,
+                    standardize = TRUE, eps = .Machine$double.eps, trace = FALSE, ...) {
   forward("coxpath")
-}
-
-# Folds and samples follow set.seed(), and plots are drawn by R.
-seeded <- function(arguments) {
-  if (is.null(arguments[["seed"]])) arguments$seed <- sample.int(.Machine$integer.max, 1)
-  arguments[c("plot.it", "se")] <- NULL
-  arguments
-}
-
-drawn <- function(result, plot.it, se) {
-  if (!plot.it) return(result)
-  plot(result, se = se)
-  invisible(result)
-}
-
-cv.lars <- function(x, y, K = 10, index, trace = FALSE, plot.it = TRUE, se = TRUE,
-                    type = c("lasso", "lar", "forward.stagewise", "stepwise"),
-                    mode = c("fraction", "step"), ...) {
-  result <- forward("cv.lars", seeded)
-  drawn(result, plot.it, se)
-}
-
-cv.glmpath <- function(x, y, data, family = "binomial", weight = NULL, offset = NULL, nfold = 10,
-                       fraction = seq(0, 1, length = 100), type = c("loglik", "response"),
-                       mode = c("norm", "lambda"), plot.it = TRUE, se = TRUE, ...) {
-  result <- forward("cv.glmpath", seeded)
-  drawn(result, plot.it, se)
-}
-
-cv.coxpath <- function(data, method = c("breslow", "efron"), nfold = 5,
-                       fraction = seq(0, 1, length = 100), mode = c("norm", "lambda"),
-                       plot.it = TRUE, se = TRUE, ...) {
-  result <- forward("cv.coxpath", seeded)
-  drawn(result, plot.it, se)
-}
-
-bootstrap.path <- function(x, y, data, B, index = NULL, path = c("glmpath", "coxpath"),
-                           method = c("aic", "bic"), trace = FALSE, ...) {
-  forward("bootstrap.path", seeded)
 }

@@ -1,42 +1,13 @@
-# Plots in base graphics.
+# Plots of the tests, in base graphics.
 
-qqpval <- function(p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 1, ...) {
-  if (inherits(p, "pycovtest")) return(draw_qq(log_reported(p), cone, log, add, col, pch, ...))
-  if (!is.numeric(p) || any(p < 0 | p > 1, na.rm = TRUE)) {
-    stop("p must hold p-values, between 0 and 1.", call. = FALSE)
-  }
-  if (log && any(p == 0, na.rm = TRUE)) warning("P-values of 0 are drawn at 1e-300.", call. = FALSE)
-  draw_qq(base::log(pmax(p, 1e-300)), cone, log, add, col, pch, ...)
+# Call a plotting function with defaults that the caller's own arguments override.
+draw_with <- function(draw, defaults, own) {
+  do.call(draw, c(defaults[!names(defaults) %in% names(own)], own), quote = TRUE)
 }
 
-# A frame whose settings the caller's own arguments can override.
 new_plot <- function(x, y, defaults, ...) {
-  own <- list(...)
-  settings <- c(own, defaults[setdiff(names(defaults), names(own))])
-  do.call(graphics::plot, c(list(range(x, finite = TRUE), range(y, finite = TRUE), type = "n"), settings))
-}
-
-draw_qq <- function(log_p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 1, ...) {
-  log_p <- sort(log_p)
-  count <- length(log_p)
-  if (!count) stop("There is no p-value to plot.", call. = FALSE)
-  scale <- if (log) function(p) -log10(p) else identity
-  ranks <- seq_len(count)
-  expected <- scale(ranks / (count + 1))
-  observed <- if (log) -log_p / base::log(10) else exp(log_p)
-  if (!add) {
-    band <- lapply(c(0.025, 0.975), function(q) scale(stats::qbeta(q, ranks, count + 1 - ranks)))
-    what <- if (log) "-log10(p)" else "p"
-    new_plot(c(0, expected), c(0, observed, if (cone) unlist(band)),
-             list(xlab = paste("Expected", what), ylab = paste("Observed", what)), ...)
-    if (cone) {
-      graphics::polygon(c(expected, rev(expected)), c(band[[1]], rev(band[[2]])), col = "grey88",
-                        border = NA)
-    }
-    graphics::abline(0, 1, col = "grey50")
-  }
-  graphics::points(expected, observed, col = col, pch = pch)
-  invisible(NULL)
+  frame <- list(x = range(x, finite = TRUE), y = range(y, finite = TRUE), type = "n")
+  draw_with(graphics::plot, c(frame, defaults), list(...))
 }
 
 label_lines <- function(ends, names, colors) {
@@ -51,7 +22,7 @@ label_lines <- function(ends, names, colors) {
 
 line_colors <- function(count) grDevices::hcl.colors(max(count, 2), "Dark 3")
 
-# The arguments after `breaks` are those of CRAN's plot methods.
+# For the covariance test, tau_lars and saved results. It takes the arguments of plot.lars too.
 draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.length", "lambda"),
                       breaks = TRUE, plottype = "coefficients", type = plottype, omit.zeros = TRUE,
                       eps = 0, ...) {
@@ -126,24 +97,6 @@ draw_lambdas <- function(result, variance = NULL, ...) {
   label_lines(heights[1, ], result$table$variable[seq_len(ncol(heights))], colors)
 }
 
-draw_curve <- function(table, se = TRUE, ...) {
-  reach <- se * table$standard_error
-  new_plot(table$s, c(table$error - reach, table$error + reach),
-           list(xlab = "s", ylab = "Cross-validated error"), ...)
-  graphics::segments(table$s, table$error - reach, table$s, table$error + reach, col = "grey70")
-  graphics::lines(table$s, table$error, type = "b", pch = 20)
-}
-
-draw_scores <- function(result, type = NULL, ...) {
-  kinds <- c("model", "sand", "model.cons", "sand.cons")
-  if (is.null(type)) return(draw_qq(log_reported(result), ...))
-  type <- match.arg(type, c("all", kinds))
-  if (type != "all") return(qqpval(result[[paste0("p.", type)]], ...))
-  qqpval(result$p.model, ...)
-  for (k in 2:4) qqpval(result[[paste0("p.", kinds[k])]], add = TRUE, col = k, pch = k)
-  graphics::legend("topleft", kinds, col = 1:4, pch = 1:4, bty = "n")
-}
-
 plot.pycovtest <- function(x, ...) {
   drawing <- extras(x)$drawing
   table <- x$table
@@ -154,7 +107,7 @@ plot.pycovtest <- function(x, ...) {
     steps = draw_steps(table$variable, -table$log_p / log(10), ...),
     compare = draw_steps(table$variable, -log10(pmax(as.matrix(table[methods]), 1e-300)), ...),
     lambdas = draw_lambdas(x, ...),
-    curve = draw_curve(table, ...),
+    curve = draw_errors(x, ...),
     qq = draw_scores(x, ...))
   invisible(x)
 }

@@ -47,7 +47,10 @@ tau_lars <- function(x, y = NULL, max_steps = NULL, data = NULL) {
 
 kest <- function(x, y = NULL, path = "lasso", steps = NULL, permutations = 999, seed = NULL,
                  data = NULL, ...) {
-  forward("kest", function(arguments) seeded(from_formula(arguments)))
+  forward("kest", function(arguments) {
+    if (is.null(arguments[["seed"]])) arguments$seed <- sample.int(.Machine$integer.max, 1)
+    from_formula(arguments)
+  })
 }
 
 # A stopping rule takes a test's result in place of its column.

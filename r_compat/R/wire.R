@@ -1,7 +1,8 @@
-# Values cross to Python as nested lists of text and raw bytes. Every reticulate converts those,
-# whichever NumPy is installed, and each kind of NA is settled here, before it can be misread.
+# Arguments cross to Python as nested lists of text and raw bytes. Every reticulate converts those,
+# whichever NumPy is installed, and each kind of NA is settled here, before it can be misread. The
+# answer comes back serialized.
 
-PROTOCOL <- 1L
+PROTOCOL <- 2L
 ATTRIBUTES <- c("names", "dim", "dimnames", "class", "levels", "method", "df", "i", "p", "x", "Dim",
                 "Dimnames")
 # writeBin takes less than 2^31 bytes at a time.
@@ -10,19 +11,21 @@ PIECE <- 2^27
 state <- new.env()
 
 engine <- function() {
-  if (is.null(state$wire)) {
+  if (is.null(state$exchange)) {
+    prefer_own_python()
     wire <- tryCatch(reticulate::import("pycovtest.rbridge.wire"), error = function(condition) {
-      stop("The Python package pycovtest cannot be loaded. Install it with pip, and name that ",
-           "Python before the first call: Sys.setenv(RETICULATE_PYTHON = \"<path to python>\"). ",
-           "Python said: ", conditionMessage(condition), call. = FALSE)
+      refuse("The Python package pycovtest cannot be loaded. Run install_pycovtest(source) once ",
+             "and restart R, or name a Python that has it before the first call: ",
+             "Sys.setenv(RETICULATE_PYTHON = \"<path to python>\"). Python said: ",
+             conditionMessage(condition))
     })
-    if (wire$PROTOCOL != PROTOCOL) {
-      stop("The R and Python packages of pycovtest are of different releases. ",
-           "Install the same release of both.", call. = FALSE)
+    if (!reticulate::py_has_attr(wire, "PROTOCOLS") || !PROTOCOL %in% unlist(wire$PROTOCOLS)) {
+      refuse("The R and Python packages of pycovtest are of different releases. ",
+             "Install the same release of both.")
     }
-    state$wire <- wire
+    state$exchange <- wire$exchange
   }
-  state$wire
+  state$exchange
 }
 
 as_bytes <- function(values) {
@@ -37,7 +40,7 @@ as_bytes <- function(values) {
 encode <- function(value) {
   value <- as_plain(value)
   kind <- typeof(value)
-  if (kind == "complex") stop("Complex numbers cannot be analysed. Convert them.", call. = FALSE)
+  if (kind == "complex") refuse("Complex numbers cannot be analysed. Convert them.")
   if (isS4(value) && !is.atomic(value)) kind <- "S4"
   data <- switch(kind,
     double = , integer = , logical = as_bytes(value),
@@ -50,68 +53,95 @@ encode <- function(value) {
     S4 = list(),
     # A function, an environment or a stored call is never sent.
     return(list(kind = "NULL", data = NULL, attributes = NULL)))
-  kept <- attributes(value)[intersect(names(attributes(value)), ATTRIBUTES)]
-  list(kind = kind, data = data, attributes = lapply(kept, encode))
+  kept <- attributes(value)
+  list(kind = kind, data = data, attributes = lapply(kept[names(kept) %in% ATTRIBUTES], encode))
 }
 
-decode <- function(node) {
-  value <- switch(node$kind,
-    "NULL" = return(NULL),
-    list = lapply(node$data, decode),
-    character = {
-      codes <- readBin(node$data$codes, "integer", length(node$data$codes) / 4, endian = "little")
-      c(NA_character_, as.character(unlist(node$data$values)))[codes + 1L]
-    },
-    {
-      numbers <- readBin(node$data, "double", length(node$data) / 8, endian = "little")
-      numbers[is.nan(numbers)] <- NA
-      as.vector(numbers, node$kind)
-    })
-  for (name in names(node$attributes)[order(names(node$attributes) != "dim")]) {
-    attr(value, name) <- decode(node$attributes[[name]])
+# A fit without what Python has no use for.
+bare <- function(fit) {
+  if (!is.list(fit) || !is.list(fit[["pycovtest"]])) return(fit)
+  fit <- unclass(fit)
+  fit[c("table", "Gram", "call")] <- NULL
+  fit$pycovtest[c("report", "summary", "summary.table", "drawing", "overview")] <- NULL
+  fit
+}
+
+# Python keeps the last lars fit with its data, so covTest need not send them again.
+keep <- function(fit, arguments) {
+  is_plain <- function(value) is.numeric(value) && !isS4(value) && NROW(value) > 2
+  if (state$python_keeps && is_plain(arguments[["x"]]) && is_plain(arguments[["y"]])) {
+    state$kept <- list(fitobj = fit, x = arguments[["x"]], y = arguments[["y"]])
   }
-  value
+}
+
+is_kept <- function(arguments) {
+  all(names(arguments) %in% c("fitobj", "x", "y", "sigma.est", "maxp", "corrected")) &&
+    identical(arguments[c("fitobj", "x", "y")], state$kept)
 }
 
 # Call a function of the Python package. Its warnings and errors become R conditions.
 run <- function(name, arguments, call) {
-  if (length(arguments) && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
-    stop(simpleError("Further arguments must be named.", call))
+  names <- names(arguments)
+  if (length(arguments) && (is.null(names) || !all(nzchar(names)) || anyDuplicated(names))) {
+    refuse("Further arguments must be named, each once.", call = call)
   }
-  text <- paste(trimws(deparse(call, width.cutoff = 500L, nlines = 1L)), collapse = " ")
-  answer <- engine()$call(chartr(".", "_", name), encode(arguments), enc2utf8(text))
-  for (message in answer$warnings) {
-    warning(warningCondition(message, class = "pycovtest_warning", call = call))
+  if (name == "lars") state$kept <- NULL
+  uses_kept <- name == "covTest" && is_kept(arguments)
+  if (uses_kept) arguments[c("fitobj", "x", "y")] <- NULL
+  for (k in which(names(arguments) %in% c("fitobj", "object"))) {
+    arguments[k] <- list(bare(arguments[[k]]))
   }
-  if (!is.null(answer$error)) {
-    classes <- c(paste0("pycovtest_", answer$error$kind), "pycovtest_error")
-    stop(errorCondition(answer$error$message, class = classes, call = call))
-  }
-  decode(answer$value)
+  answer <- unserialize(engine()(chartr(".", "_", name), lapply(arguments, encode), uses_kept))
+  state$python_keeps <- answer$kept
+  for (message in answer$warnings) caution(message, call = call)
+  if (!is.null(answer$error)) refuse(answer$error$message, kind = answer$error$kind, call = call)
+  answer$value
 }
 
 # The arguments that a function was given, evaluated. The others keep Python's defaults, which are
 # those of the R signature.
 given <- function(frame, definition) {
-  names <- setdiff(names(formals(definition)), "...")
-  present <- names[!vapply(names, function(name) eval(call("missing", as.name(name)), frame), NA)]
-  dots <- if ("..." %in% names(formals(definition))) eval(quote(list(...)), frame)
-  arguments <- c(lapply(stats::setNames(nm = present), get, envir = frame), dots)
-  if (is.function(arguments[["family"]])) arguments$family <- arguments$family()
-  # As in match.arg(), the whole vector of choices means the default.
-  for (name in intersect(present, c("type", "family", "method", "mode", "path"))) {
-    choices <- eval(formals(definition)[[name]], baseenv())
-    if (length(choices) > 1 && identical(arguments[[name]], choices)) arguments[[name]] <- choices[1]
+  defaults <- formals(definition)
+  arguments <- list()
+  for (name in names(defaults)) {
+    if (name == "...") {
+      arguments <- c(arguments, eval(quote(list(...)), frame))
+    } else if (!eval(call("missing", as.name(name)), frame)) {
+      value <- get(name, frame)
+      # As in match.arg(), the whole vector of choices means the default.
+      if (is.character(value) && length(value) > 1 &&
+          identical(as.call(c(quote(c), as.list(value))), defaults[[name]])) {
+        value <- value[1]
+      }
+      arguments[name] <- list(value)
+    }
   }
+  if (is.function(arguments[["family"]])) arguments$family <- family_of(arguments$family)
   arguments
 }
+
+family_of <- function(make) {
+  family <- tryCatch(make(), error = function(condition) NULL)
+  if (!inherits(family, "family")) refuse("family must be a name, or a function such as binomial.")
+  family
+}
+
+# The class that CRAN's result has, after our own.
+CRAN_CLASSES <- c(
+  lars = "lars", glmpath = "glmpath", coxpath = "coxpath", lassoscore = "lassoscore",
+  glassoscore = "glassoscore", mbscore = "mbscore", covTest = "list", lars.en = "list",
+  lars.glm = "list", cv.lars = "list", cv.glmpath = "list", cv.coxpath = "list")
 
 # Run the Python function of this name on the caller's arguments, after `prepare` has seen them.
 forward <- function(name, prepare = identity) {
   definition <- sys.function(sys.parent())
   call <- match.call(definition, sys.call(sys.parent()), envir = parent.frame(2))
-  value <- run(name, prepare(given(parent.frame(), definition)), call)
+  arguments <- prepare(given(parent.frame(), definition))
+  value <- run(name, arguments, call)
   if (!is.list(value) || is.null(value[["pycovtest"]])) return(value)
   value$call <- call
-  structure(value, class = c(paste0("pycovtest_", name), "pycovtest"))
+  class(value) <- c(paste0("pycovtest_", name), "pycovtest",
+                    if (name %in% names(CRAN_CLASSES)) CRAN_CLASSES[[name]])
+  if (name == "lars") keep(value, arguments)
+  value
 }

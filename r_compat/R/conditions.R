@@ -1,0 +1,45 @@
+# Errors and warnings, with the classes that Python's have.
+
+refuse <- function(..., kind = "InputError", call = NULL) {
+  classes <- c(paste0("pycovtest_", kind), "pycovtest_error")
+  stop(errorCondition(paste0(...), class = classes, call = call))
+}
+
+caution <- function(..., call = NULL) {
+  warning(warningCondition(paste0(...), class = "pycovtest_warning", call = call))
+}
+
+# As match.arg(), with an error that names the argument. `more` are choices beyond the signature's.
+one_of <- function(value, more = NULL) {
+  name <- as.character(substitute(value))
+  choices <- eval(formals(sys.function(sys.parent()))[[name]])
+  if (is.null(value) || identical(value, choices)) return(choices[1])
+  choices <- c(choices, more)
+  if (is.character(value) && length(value) == 1) {
+    found <- pmatch(tolower(chartr("_", ".", value)), tolower(choices))
+    if (!is.na(found)) return(choices[found])
+  }
+  refuse(name, " must be one of ", toString(dQuote(choices, FALSE)), ".")
+}
+
+check_flags <- function(...) {
+  flags <- list(...)
+  for (name in names(flags)) {
+    flag <- flags[[name]]
+    if (!(is.logical(flag) || is.numeric(flag)) || length(flag) != 1 || !flag %in% 0:1) {
+      refuse(name, " must be TRUE or FALSE.")
+    }
+  }
+}
+
+is_number <- function(value) is.numeric(value) && length(value) == 1 && is.finite(value)
+
+is_count <- function(value) is_number(value) && value >= 1 && value == round(value)
+
+# CRAN's methods take further arguments and ignore them, so a misspelt one goes unnoticed there.
+warn_unused <- function(dots) {
+  if (!length(dots)) return(invisible())
+  names <- if (is.null(names(dots))) character(length(dots)) else names(dots)
+  caution("Not used: ", toString(ifelse(nzchar(names), names, "an argument with no name")),
+          ". Check the spelling, or leave it out.")
+}

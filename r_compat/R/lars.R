@@ -1,0 +1,123 @@
+# The methods of lars and lars.en fits.
+
+print.lars <- function(x, ...) {
+  if (is_crans(x, "lars")) return(by_cran("lars", "print.lars"))
+  if (is_ours(x)) return(print.pycovtest(x))
+  writeLines(c("Call:", call_line(x$call), sprintf("R-squared: %.3f", x$R2[length(x$R2)]),
+               paste("Sequence of", x$type, "moves")))
+  print(moves_of(x$actions))
+  invisible(x)
+}
+
+moves_of <- function(actions) {
+  cbind(Var = unlist(unname(actions)), Step = rep(seq_along(actions), lengths(actions)))
+}
+
+summary.lars <- function(object, sigma2 = NULL, ...) {
+  if (is_crans(object, "lars")) return(by_cran("lars", "summary.lars"))
+  check_fit(object, "RSS", "lars")
+  warn_unused(list(...))
+  cp <- object$Cp
+  if (!is.null(sigma2)) {
+    if (!is_number(sigma2) || sigma2 <= 0) refuse("sigma2 must be a positive number.")
+    n <- if (is_ours(object)) extras(object)$n else attr(cp, "n")
+    cp <- object$RSS / sigma2 - n + 2 * object$df
+  }
+  structure(lapply(list(Df = object$df, Rss = object$RSS, Cp = cp), unname),
+            row.names = names(object$RSS), class = c("anova", "data.frame"),
+            heading = c(paste0("LARS/", object$type), paste("Call:", call_line(object$call)),
+                        note_lines(object)))
+}
+
+with_row_names <- function(fitted, rows) {
+  if (is.matrix(rows) && !is.null(rownames(rows))) {
+    if (is.matrix(fitted)) rownames(fitted) <- rownames(rows) else names(fitted) <- rownames(rows)
+  }
+  drop(fitted)
+}
+
+predict.lars <- function(object, newx, s, type = c("fit", "coefficients"),
+                         mode = c("step", "fraction", "norm", "lambda"), ...) {
+  if (is_crans(object, "lars")) return(by_cran("lars", "predict.lars"))
+  check_fit(object, "normx", "lars")
+  warn_unused(list(...))
+  newx <- optional(newx)
+  if (is.null(newx) && !missing(type) && one_of(type) == "fit") {
+    caution("There is no newx to predict, so these are the coefficients.")
+  }
+  found <- predicted(object, newx, newx = newx, s = optional(s), mode = one_of(mode),
+                     type = if (one_of(type) == "fit" && !is.null(newx)) "fit" else "coefficients")
+  if (found$mode == "lambda") found$s <- pmin(found$s, max(object$lambda, 0))
+  if (is.null(found[["fit"]])) {
+    found$coefficients <- with_names(found$coefficients, object)
+  } else {
+    found$fit <- with_row_names(found$fit, newx)
+  }
+  found
+}
+
+coef.lars <- function(object, ...) {
+  if (is_crans(object, "lars")) return(by_cran("lars", "coef.lars"))
+  predict.lars(object, type = "coefficients", ...)$coefficients
+}
+
+predict.lars.en <- function(object, x, lambda, ...) {
+  if (is_crans(object, "covTest")) return(by_cran("covTest", "predict.lars.en"))
+  check_fit(object, "larsobj", "lars.en")
+  warn_unused(list(...))
+  if (is.null(optional(x))) refuse("x is missing. Pass the rows to predict.")
+  with_row_names(predicted(object, x, x = x, lambda = optional(lambda)), x)
+}
+
+plot.lars <- function(x, xvar = c("norm", "df", "arc.length", "step"), breaks = TRUE,
+                      plottype = c("coefficients", "Cp"), omit.zeros = TRUE, eps = 1e-10, ...) {
+  if (is_crans(x, "lars")) return(by_cran("lars", "plot.lars"))
+  if (is.list(x) && !is.null(x[["larsobj"]])) x <- x$larsobj
+  check_fit(x, "RSS", "lars")
+  check_flags(breaks = breaks, omit.zeros = omit.zeros)
+  if (!is_number(eps)) refuse("eps must be a number.")
+  own <- list(...)
+  # glmpath's name for plottype serves too.
+  if (isTRUE(own[["type"]] %in% c("coefficients", "Cp"))) {
+    plottype <- own$type
+    own$type <- NULL
+  }
+  xvar <- one_of(xvar, "lambda")
+  coef <- sweep(x$beta, 2, x$normx, "*")
+  norms <- rowSums(abs(coef))
+  if (!any(norms > 0)) refuse("No variable enters this path.")
+  last <- nrow(coef) - 1
+  position <- switch(xvar,
+    norm = norms / max(norms), df = x$df, arc.length = cumsum(c(0, x$arc.length)), step = 0:last,
+    lambda = c(x$lambda[1:last], x$lambda[last] * (1 - x$Gamrat[last])))
+  label <- c(norm = "|beta|/max|beta|", df = "Df", arc.length = "Arc Length", step = "Step",
+             lambda = "Lambda")[[xvar]]
+  if (one_of(plottype) == "Cp") {
+    if (!any(is.finite(x$Cp))) {
+      refuse("This fit has no Cp, since least squares leaves no residual variance. Use cv.lars.")
+    }
+    curve <- list(x = position, y = c(x$Cp), type = "b", xlab = label, ylab = "Cp", main = x$type)
+    draw_with(graphics::plot, curve, own)
+  } else {
+    shown <- which(!omit.zeros | colSums(abs(coef)) > eps)
+    draw_coefficients(position, coef[, shown, drop = FALSE], shown, label, x$type, own)
+    if (breaks) draw_breaks(position, 0:last)
+  }
+  invisible(NULL)
+}
+
+# Margins are left alone, so that what a script adds lands on these axes.
+draw_coefficients <- function(position, coef, labels, xlab, main, own) {
+  lines <- list(x = position, y = coef, type = "l", lty = 1, col = line_colors(ncol(coef)),
+                xlab = xlab, ylab = "Standardized Coefficients")
+  draw_with(graphics::matplot, lines, own[names(own) != "main"])
+  graphics::title(if (is.null(own[["main"]])) main else own$main, line = 2.5)
+  graphics::abline(h = 0, lty = 3)
+  graphics::axis(4, coef[nrow(coef), ], labels, las = 1, cex.axis = 0.7, tcl = -0.2,
+                 mgp = c(3, 0.3, 0))
+}
+
+draw_breaks <- function(position, labels) {
+  graphics::abline(v = position, col = "grey80")
+  graphics::axis(3, position, labels, cex.axis = 0.8)
+}

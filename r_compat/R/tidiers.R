@@ -1,0 +1,60 @@
+# tidy(), glance() and confint().
+
+TIDY_NAMES <- c(variable = "term", lower = "conf.low", upper = "conf.high")
+
+tidy.pycovtest <- function(x, ..., conf.level = NULL) {
+  table <- x$table
+  if (!is.null(conf.level)) table[c("lower", "upper")] <- confint.pycovtest(x, level = conf.level)
+  # p.value is the p-value to report, whichever column holds it.
+  renamed <- TIDY_NAMES
+  if (reported(x) != "p_value") {
+    renamed[c("p_value", "log_p", "p_calibrated", "log_p_calibrated")] <-
+      c("p.published", "log.p.published", "p.value", "log.p")
+  }
+  if (is.null(table[["estimate"]])) renamed["coefficient"] <- "estimate"
+  known <- names(table) %in% names(renamed)
+  names(table) <- ifelse(known, renamed[names(table)], chartr("_", ".", names(table)))
+  first <- intersect(c("outcome", "term", "estimate", "statistic", "p.value"), names(table))
+  table[union(first, names(table))]
+}
+
+glance.pycovtest <- function(x, ...) {
+  p <- x$table[[reported(x)]]
+  tests <- if (!is.null(p)) list(tests = sum(!is.na(p)))
+  data.frame(c(extras(x)$overview, list(rows = nrow(x$table)), tests, list(notes = length(x$notes))))
+}
+
+confint.pycovtest <- function(object, parm, level, ...) {
+  table <- object$table
+  if (is.null(table[["lower"]])) {
+    refuse("This result has no intervals. score_test, selective_test, debiased_test and ",
+           "bootstrap.path have them.")
+  }
+  warn_unused(list(...))
+  is_bootstrap <- inherits(object, "pycovtest_bootstrap.path")
+  own <- if (is_bootstrap) 0.95 else interval_level(object)
+  if (missing(level)) level <- own
+  if (!is_number(level) || level <= 0 || level >= 1) refuse("level must be between 0 and 1.")
+  tails <- c(1 - level, 1 + level) / 2
+  if (is_bootstrap) {
+    ends <- t(apply(object$samples, 2, stats::quantile, tails, na.rm = TRUE))
+  } else if (isTRUE(all.equal(level, own))) {
+    ends <- cbind(table$lower, table$upper)
+  } else {
+    refuse("These intervals have level ", own, ". Run the test again with level = ", level, ".")
+  }
+  names <- table$variable
+  if (!is.null(table[["outcome"]])) names <- paste(table$outcome, names, sep = ":")
+  dimnames(ends) <- list(names, paste(format(100 * tails, trim = TRUE, digits = 3), "%"))
+  if (missing(parm)) return(ends)
+  rows <- if (is.numeric(parm)) seq_along(names)[parm] else match(parm, names)
+  if (anyNA(rows)) refuse("parm must hold names or positions of the rows: ", toString(names, 60), ".")
+  ends[rows, , drop = FALSE]
+}
+
+# Format 1 has the level only in the heading of an interval's upper end.
+interval_level <- function(result) {
+  if (!is_first_format(result)) return(extras(result)$overview[["level"]])
+  ends <- grep(" %$", names(extras(result)$summary.table), value = TRUE)
+  as.numeric(sub(" %", "", ends[2])) / 50 - 1
+}

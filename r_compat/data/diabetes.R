@@ -1,0 +1,1 @@
+diabetes <- pycovtest::diabetes
