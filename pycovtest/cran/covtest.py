@@ -36,6 +36,11 @@ GRID_NOTE = (
 )
 
 
+def _on_df(sigma: Sigma, df: float) -> Sigma:
+    """The same residual sum of squares, over other degrees of freedom."""
+    return Sigma(sigma * np.sqrt((sigma.df or df) / df), sigma.method, df)
+
+
 class _Run:
     """One call: the checked data, the options, and the notes gathered on the way."""
 
@@ -49,6 +54,7 @@ class _Run:
         self.notes = Notes(design.notes)
         self.maxp = None if maxp is None else options.whole("maxp", maxp)
         self.given: Sigma | None = None
+        self.own_df: float | None = None  # of least squares, where CRAN's are others
         if isinstance(sigma_est, str):
             if sigma_est != "full":
                 raise InputError(
@@ -67,10 +73,22 @@ class _Run:
         return max(min(count, knots), 1) if is_cut else count
 
     def sigma(self, problem: LeastSquares) -> Sigma:
+        """As given, or from least squares. CRAN divides by n - p, whatever the rank of x."""
         found = self.given or least_squares_sigma(problem, self.corrected)
         if found is None:
             raise no_residual(self.design, "sigma_est")
-        return found
+        if self.given or self.corrected or found.df is None:
+            return found
+        self.own_df = max(found.df - problem.centred, 1)
+        df = len(problem.y) - self.design.p
+        if df < 1 or df == found.df:
+            return found
+        self.notes.add(
+            "cran_df",
+            f"As on CRAN, sigma has n - p = {df:,} degrees of freedom, although x has rank "
+            f"{len(problem.y) - found.df:,.0f}. corrected=True uses the rank.",
+        )
+        return _on_df(found, df)
 
     def result(
         self,
@@ -89,15 +107,9 @@ class _Run:
             entries = curved_entries(self.design, problem, exact, self.notes)
         else:
             own = sigma
-            if (
-                self.given is None
-                and not self.corrected
-                and problem.centred
-                and sigma.df
-                and sigma.df > 1
-            ):
-                own = Sigma(sigma * np.sqrt(sigma.df / (sigma.df - 1)), sigma.method, sigma.df - 1)
-                exact = replace(exact, statistic=exact.statistic * (1 - 1 / sigma.df))
+            if self.own_df and sigma.df:
+                own = _on_df(sigma, self.own_df)
+                exact = replace(exact, statistic=exact.statistic * (self.own_df / sigma.df))
             entries = least_squares_entries(self.design, problem, exact, own, self.notes)
         entries = replace(entries, steps=steps, sigma=sigma)
         return covariance_result(entries, self.design, self.corrected, self.notes, **settings)
@@ -240,7 +252,7 @@ def covTest(
         From `lars`, `lars_en`, `lars_glm`, `glmpath` or `coxpath`, or R's fit of the same name: an
         rpy2 object, a mapping of its fields, or the result of ``rbridge.read_rds``.
     x, y
-        The data of the fit, which is checked. For Cox, y holds the times.
+        The data of the fit, which is checked; y may have been centred. For Cox, y holds the times.
     sigma_est : "full" or float
         "full" is RSS / (n - p) from least squares, and gives F(2, n - p). A number gives Exp(1).
     status : vector

@@ -79,7 +79,8 @@ def _lars(
     is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
     path = follow_path(problem, type, steps, tests=is_kept)
     columns = problem.columns
-    warn_collinear(design, spanned_columns(problem, path), notes)
+    if len(path.seen) < design.p:
+        warn_collinear(design, spanned_columns(problem, path), notes)
     if not path.actions:
         notes.warn("no_entry", NO_ENTRY)
     squares = residual_squares(problem, path)
@@ -188,7 +189,7 @@ def lars_en(
         net.rows(),
         design.p,
         type=TYPES["lasso"],
-        Gram=problem.cross_products,
+        Gram=None,
         beta=beta,
         mu=mu,
         normx=np.ones(design.p),
@@ -249,7 +250,7 @@ def cv_lars(
     """
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
-    scale = options.choice("mode", mode or usual, ("fraction", "step"))
+    scale = options.choice("mode", usual if mode is None else mode, ("fraction", "step"))
     request = admit("cv_lars", {**locals(), "folds": DEFAULT_FOLDS})
     design, assigned = request.design, path_folds(request, folds, "K", K, 10)
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)

@@ -18,6 +18,7 @@ from pycovtest.methods.paths import (
     move_columns,
     move_table,
     rows_to_predict,
+    with_crossings,
 )
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
@@ -85,7 +86,8 @@ class LarsFit(Result):
     def _locate(self, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:
         """s, its fraction of the path, and the coefficients there."""
         if mode != "lambda":
-            return along_path(self.beta, np.abs(self.beta) @ self.normx, s, mode)
+            rows = self.beta if mode == "step" else with_crossings(self.beta)
+            return along_path(rows, np.abs(rows) @ self.normx, s, mode)
         s, lambdas = options.numbers("s", s), np.append(self.lambda_, self.last_lambda)
         if self.type == TYPES["stepwise"] and (np.diff(lambdas) > 0).any():
             raise InputError('Lambda does not fall along this stepwise path. Use mode="step".')

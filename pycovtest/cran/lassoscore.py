@@ -1,5 +1,7 @@
 """CRAN's ``lassoscore``."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pycovtest.data import options
@@ -85,4 +87,6 @@ def lassoscore(
         r_table=True,
     )
     show = options.flag("verbose", verbose)
-    return LassoPlan(design, notes, chosen).run(design, notes, request.n_jobs, show)
+    test = LassoPlan(design, notes, chosen).run(design, notes, request.n_jobs, show)
+    # CRAN centres y before a least-squares fit, which leaves no intercept.
+    return replace(test, fit=replace(test.fit, a0=0.0)) if design.family.has_sigma else test

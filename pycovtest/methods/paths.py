@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data import options
 from pycovtest.data.arrays import as_frame
 from pycovtest.data.predictors import Coding, new_matrix
@@ -14,6 +14,14 @@ from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
 from pycovtest.report.base import Fields, result
 from pycovtest.solvers.knots import interpolate
+
+
+def event_columns(enters: Mask, columns: Ints, names: Sequence[str]) -> dict[str, Any]:
+    """The ``action`` and the ``variable`` of each entry or drop."""
+    return {
+        "action": np.array(["enter" if each else "drop" for each in enters.tolist()], dtype=object),
+        "variable": np.array([names[j] for j in columns.tolist()], dtype=object),
+    }
 
 
 def move_columns(
@@ -24,8 +32,7 @@ def move_columns(
     knots, signed = np.array(moves, dtype=np.int64).reshape(-1, 2).T
     columns = {
         "step": knots + 1,
-        "action": np.where(signed > 0, "enter", "drop").astype(object),
-        "variable": np.array([names[abs(j) - 1] for j in signed], dtype=object),
+        **event_columns(signed > 0, np.abs(signed) - 1, names),
         "number": signed,
     }
     return {**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}}
@@ -70,6 +77,16 @@ def at_lambda(coef: Floats, lambdas: Floats, s: Floats) -> Floats:
             "Ask for a larger lambda, or fit a longer path."
         )
     return interpolate(coef, -lambdas, -s)
+
+
+def with_crossings(coef: Floats) -> Floats:
+    """A path with a row wherever a coefficient passes through 0, since its L1 norm bends there."""
+    steps, columns = np.nonzero(np.sign(coef[:-1]) * np.sign(coef[1:]) < 0)
+    if not len(steps):
+        return coef
+    before, after = coef[steps, columns], coef[steps + 1, columns]
+    knots = np.arange(len(coef), dtype=float)
+    return interpolate(coef, knots, np.union1d(knots, steps + before / (before - after)))
 
 
 def along_path(rows: Floats, norms: Floats, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:

@@ -35,6 +35,8 @@ DATA = (
     "statistics",
 )
 COLUMNS = ("subset", "adjust", "nopenalty_subset")
+# Each of these names one choice.
+CHOICES = ("penalty", "method", "mode", "type", "path")
 
 
 def decode(node: Mapping[str, Any]) -> RValue:
@@ -77,7 +79,11 @@ def _argument(function: str, name: str, node: RValue) -> Any:
     value = to_python(node)
     if name == "x" and isinstance(value, dict) and "model_matrix" in value:
         return _model_matrix(value)
-    if node.kind == "S4" and value is not None and (labels := node.attribute("Dimnames")):
+    if node.kind == "S4" and value is None:
+        raise InputError(f"{name} is an S4 object that cannot be read. Convert it to a matrix.")
+    if name in CHOICES and value is not None and (node.kind != "character" or len(node.data) != 1):
+        raise InputError(f"{name} must be one word. The help page lists the choices.")
+    if node.kind == "S4" and (labels := node.attribute("Dimnames")):
         columns = to_python(labels[1])
         return (
             value
@@ -90,7 +96,7 @@ def _argument(function: str, name: str, node: RValue) -> Any:
         return {group: _positions(columns) for group, columns in value.items()}
     if name == "groups" and isinstance(value, list):
         return [*map(_positions, value)]
-    if name == "index" and function == "bootstrap_path" and node.kind in NUMERIC:
+    if name == "index" and function == "bootstrap_path" and np.asarray(value).dtype.kind == "f":
         return np.asarray(value) - 1
     if name in ("sigma", "sigma_est") and node.attribute("df") is not None:
         # An estimate from estimate_sigma keeps its degrees of freedom on the way back.
@@ -102,7 +108,9 @@ def _argument(function: str, name: str, node: RValue) -> Any:
         return family
     is_single = node.kind != "list" and len(node.data) == 1 and np.ndim(value) == 1
     if is_single and (name not in DATA or (node.kind == "character" and name in ("x", "y"))):
-        return np.asarray(value).item(0)
+        if pd.isna(single := np.asarray(value).item(0)):
+            raise InputError(f"{name} is NA. Give it a value, or leave it out.")
+        return single
     return value
 
 

@@ -1,6 +1,8 @@
 """Results as the lists that R's functions return."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,12 @@ from pycovtest.data.r.values import NULL, RValue, from_python
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.result import CovarianceTest
 from pycovtest.methods.score.result import ScoreTest
-from pycovtest.rbridge.vectors import numbers, parts_of, record, texts
+from pycovtest.rbridge.serial import Constant
+from pycovtest.rbridge.vectors import integers, numbers, parts_of, record, texts
 from pycovtest.report.base import Result, columns_of
 
 OURS_ONLY = ("call", "table", "notes", "corrected")
+# Beyond this many columns R's own advice is to keep no Gram matrix.
 WIDEST_GRAM = 500
 # The fields of glmpath and coxpath, in R's order.
 PATH_ORDER = (
@@ -29,28 +33,33 @@ PATH_ORDER = (
 )
 
 
+@lru_cache(maxsize=64, typed=True)
 def _call(function: str, **settings: Any) -> RValue:
     """CRAN's covTest tells fits apart by the function in their call."""
     data = ("data",) if function == "coxpath" else ("x", "y")
     parts = [RValue("symbol", name) for name in (function, *data)] + [
         *map(from_python, settings.values())
     ]
-    return RValue("call", parts).having(names=["", *data, *settings])
+    return Constant("call", parts, {"names": texts(["", *data, *settings])})
 
 
 def _matrix(values: Floats, rows: RValue, columns: RValue, **attributes: RValue) -> RValue:
     if rows is not NULL or columns is not NULL:
         attributes = {"dimnames": RValue("list", [rows, columns]), **attributes}
-    return numbers(values, "double", dim=numbers(values.shape, "integer"), **attributes)
+    return numbers(values, "double", dim=integers(*values.shape), **attributes)
+
+
+@lru_cache(maxsize=1024)
+def _moves(moves: tuple[int, ...], names: tuple[str, ...] | None) -> RValue:
+    attributes = {} if names is None else {"names": texts(names)}
+    return Constant("integer", np.array(moves, dtype=float), attributes) if moves else NULL
 
 
 def _actions(actions: Sequence[Sequence[int]], names: RValue) -> RValue:
-    def moves(step: Sequence[int]) -> RValue:
-        if names is NULL:
-            return numbers(step, "integer")
-        return numbers(step, "integer", names=texts(names.data[abs(j) - 1] for j in step))
+    def names_of(step: Sequence[int]) -> tuple[str, ...] | None:
+        return None if names is NULL else tuple(names.data[abs(j) - 1] for j in step)
 
-    return RValue("list", [moves(step) if step else NULL for step in actions])
+    return RValue("list", [_moves(tuple(step), names_of(step)) for step in actions])
 
 
 def _given_names(coding: Coding) -> RValue:
@@ -81,7 +90,7 @@ def _lars(fit: LarsFit) -> RValue:
     if fit.n is not None:
         variance = fit.RSS[-1] / (fit.n - fit.df[-1]) if fit.n > fit.df[-1] else np.nan
         last = texts(steps.data[-1:]) if variance > 0 else NULL
-        cp |= {"sigma2": numbers(variance, names=last), "n": numbers(fit.n, "integer")}
+        cp |= {"sigma2": numbers(variance, names=last), "n": integers(fit.n)}
     first = "Intercept" if fit.intercept else "Null"
     fields = {
         "call": _call("lars", type=kind, normalize=fit.normalize, intercept=fit.intercept),
@@ -139,7 +148,12 @@ def _curved(fit: CurvedFit) -> RValue:
 
 
 def _elastic_net(fit: ElasticNetFit) -> RValue:
-    inner, names = _lars(fit.larsobj), _given_names(fit.larsobj.coding)
+    path = fit.larsobj
+    if fit.data is not None and path.n is not None and fit.data.p <= WIDEST_GRAM:
+        z = (fit.data.x - fit.mx) / fit.sdx if fit.normalize else fit.data.x
+        gram = z.T @ z + fit.lambda2 * np.eye(fit.data.p)
+        path = replace(path, Gram=gram - path.n * np.outer(path.meanx, path.meanx))
+    inner, names = _lars(path), _given_names(path.coding)
     parts = parts_of(inner)
     return record(
         {

@@ -22,8 +22,8 @@ from pycovtest.methods.score.path import ScorePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list
-from pycovtest.rbridge.vectors import column, numbers, parts_of, record, texts
-from pycovtest.report.base import Result, columns_of, printed_report, summary_report
+from pycovtest.rbridge.vectors import column, integers, numbers, parts_of, record, texts
+from pycovtest.report.base import Result, columns_of, plain_columns, printed_report, summary_report
 from pycovtest.report.table import MAX_ROWS, Report, Rows
 from pycovtest.solvers.knots import ENTER
 
@@ -43,7 +43,7 @@ OVERVIEW = (
 def path_drawing(coef: Any, names: Any, **more: RValue) -> RValue:
     """The columns of a path that are not all 0."""
     used = np.flatnonzero(coef.any(axis=0))
-    shape = numbers((len(coef), len(used)), "integer")
+    shape = integers(len(coef), len(used))
     lines = {"coef": numbers(coef[:, used], dim=shape), "names": texts(names[j] for j in used)}
     return record({"kind": texts(["path"]), **lines, **more})
 
@@ -74,10 +74,10 @@ def _fit_extras(result: Any) -> dict[str, RValue]:
     coding = fit.coding
     return {
         "names": texts(coding.names),
-        "named": numbers(coding.named, "logical"),
+        "named": integers(coding.named, kind="logical"),
         "terms": record({name: numbers(np.add(at, 1)) for name, at in coding.terms.items()}),
         "levels": record({name: texts(levels) for name, levels in coding.levels.items()}),
-        "n": numbers(getattr(fit, "n", None) or result.data.n, "integer"),
+        "n": integers(getattr(fit, "n", None) or result.data.n),
         "y.mean": from_python(getattr(result, "y_mean", None)),
         "classes": from_python(getattr(fit, "classes", None) or None),
     }
@@ -87,7 +87,7 @@ def _described(report: Report, most_rows: int | None = None) -> RValue:
     """All that R needs to render a report."""
     rows = report.rows
     if not isinstance(rows, Rows):
-        rows = Rows(rows.index.tolist(), dict(rows.items()))
+        rows = Rows(rows.index.tolist(), plain_columns(rows))
     count, columns = len(rows.labels), rows.columns
     if most_rows is not None and count > most_rows:
         columns = {name: values[:most_rows] for name, values in columns.items()}
@@ -95,7 +95,7 @@ def _described(report: Report, most_rows: int | None = None) -> RValue:
         "title": texts([report.title]),
         "before": texts(report.before),
         "after": texts(report.after),
-        "count": numbers(count),
+        "count": integers(count),
         "labels": texts(rows.labels[:most_rows]),
         "columns": record({name: column(values) for name, values in columns.items()}),
         "kinds": texts(report.kinds.get(name, "") for name in columns),
@@ -108,13 +108,13 @@ def _table(result: Result) -> RValue:
     columns = {name: column(values) for name, values in columns_of(result).items()}
     count = len(next(iter(columns.values())).data)
     # NA and minus the count is R's compact form for the row names 1 to n.
-    rows = numbers([np.nan, -count] if count else [], "integer")
+    rows = integers(np.nan, -count) if count else integers()
     return record(columns, **{"class": texts(["data.frame"]), "row.names": rows})
 
 
 def _overview(result: Result) -> RValue:
     """The numbers and words that describe a whole result, for ``glance``."""
-    found = {} if result.data is None else {"nobs": numbers(result.data.n, "integer")}
+    found = {} if result.data is None else {"nobs": integers(result.data.n)}
     for name in OVERVIEW:
         value = getattr(result, name, None)
         if isinstance(value, str | float | int):
@@ -127,7 +127,7 @@ def for_r_package(result: Result) -> RValue:
     """The list that the R package gives a class."""
     fields = parts_of(as_r_list(result))
     extras = {
-        "format": numbers(R_FORMAT_VERSION, "integer"),
+        "format": integers(R_FORMAT_VERSION),
         "report": _described(printed_report(result), MAX_ROWS),
         "drawing": _drawing(result),
         "reported": texts([result.reported]),
@@ -139,7 +139,7 @@ def for_r_package(result: Result) -> RValue:
         extras |= _fit_extras(result)
     if isinstance(result, PathTest):
         extras["rules"] = texts(result.rules)
-        extras["robust"] = numbers(result.is_robust, "logical")
+        extras["robust"] = integers(result.is_robust, kind="logical")
     if isinstance(result, ScorePath):
         fields["boundary"] = from_python(result.boundary)
     if isinstance(result, EdgeTest):

@@ -4,7 +4,7 @@ The format is version 2, in the machine's byte order: see "Serialization Formats
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from struct import Struct
 from typing import Any
 
@@ -23,6 +23,19 @@ NIL = _one(254)
 HEADER = b"B\n" + _one(2) + _two(0x040000, 0x020300)
 NA_INTEGER = -(2**31)
 NA_DOUBLE = 0x7FF00000000007A2
+# Bytes that a NaN of either sign has. Looking for them is quicker than a call of NumPy.
+NAN_PART = np.float64(np.nan).tobytes().replace(b"\x7f", b"")
+
+
+class Constant(RValue):
+    """A value that many results share, such as a vector of names. It is written once."""
+
+    @cached_property
+    def written(self) -> bytes:
+        """Its bytes."""
+        pieces: list[bytes] = []
+        _write(RValue(self.kind, self.data, self.attributes), pieces.append)
+        return b"".join(pieces)
 
 
 @lru_cache(maxsize=4096)
@@ -41,20 +54,21 @@ def _tag(kind: int, name: str) -> bytes:
 
 def _cells(values: Any, kind: str) -> bytes:
     """Numbers, with NA for NaN."""
-    missing = np.isnan(values)
-    has_missing = b"\x01" in missing.tobytes()
     if kind != "double":
-        values = np.where(missing, NA_INTEGER, values) if has_missing else values
-        return bytes(values.astype(np.int32).tobytes())
-    if has_missing:
-        values = np.where(missing, np.uint64(NA_DOUBLE), values.view(np.uint64))
-    return bytes(values.tobytes())
+        return np.where(np.isnan(values), NA_INTEGER, values).astype(np.int32).tobytes()
+    if NAN_PART not in (cells := bytes(values.tobytes())):
+        return cells
+    return np.where(np.isnan(values), np.uint64(NA_DOUBLE), values.view(np.uint64)).tobytes()
 
 
 def _write(value: RValue, emit: Callable[[bytes], None]) -> None:
+    if type(value) is Constant:
+        return emit(value.written)
     kind, data = value.kind, value.data
     if kind not in TYPES:
         return _write_language(value, emit)
+    if kind == "integer" and (np.abs(data) >= -NA_INTEGER).any():
+        kind = "double"
     attributes: Any = value.attributes
     flags = TYPES[kind]
     if attributes:

@@ -4,16 +4,33 @@
 """
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from pycovtest.data.r.values import RValue, from_python
+from pycovtest.rbridge.serial import Constant
+
+# Text this short is kept, since the next result is likely to have it too.
+SHORT = 64
+
+
+@lru_cache(maxsize=1024)
+def _short_texts(items: tuple[str, ...]) -> RValue:
+    return Constant("character", [*items])
 
 
 def texts(values: Iterable[Any]) -> RValue:
     """A character vector."""
-    return RValue("character", [*map(str, values)])
+    items = tuple(map(str, values))
+    return _short_texts(items) if len(items) <= SHORT else RValue("character", [*items])
+
+
+@lru_cache(maxsize=1024)
+def integers(*values: float, kind: str = "integer") -> RValue:
+    """A few whole numbers, or with ``kind`` logical values."""
+    return Constant(kind, np.array(values, dtype=float))
 
 
 def numbers(values: Any, kind: str = "double", **attributes: RValue) -> RValue:
@@ -35,6 +52,6 @@ def column(values: Any) -> RValue:
     """A column of a table."""
     if type(values) is np.ndarray and values.dtype.kind in "fi":
         return numbers(values, "double" if values.dtype.kind == "f" else "integer")
-    if type(values) is np.ndarray and {str} >= set(map(type, items := values.tolist())):
-        return RValue("character", items)
+    if type(values) is np.ndarray and {str} == set(map(type, items := values.tolist())):
+        return texts(items)
     return from_python(values)

@@ -18,11 +18,12 @@ from pycovtest.data.r.values import RValue, from_python
 from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.methods.sequence import select_rows
 from pycovtest.notes import collected_warnings
+from pycovtest.r_names import python_name
 from pycovtest.rbridge import first_release
 from pycovtest.rbridge.arguments import check_names, decode, in_r_spelling, python_arguments
 from pycovtest.rbridge.for_r import for_r_package
 from pycovtest.rbridge.serial import serialize
-from pycovtest.rbridge.vectors import numbers, record, texts
+from pycovtest.rbridge.vectors import integers, record, texts
 from pycovtest.report.base import Result
 
 # The R package looks for its own protocol here: 2 for `exchange`, and 1 for `call`.
@@ -75,7 +76,7 @@ def _attempt(work: Callable[[], Any], names: list[str]) -> dict[str, Any]:
 
 def exchange(function: str, arguments: Mapping[str, Any], uses_kept: bool) -> bytearray:
     """Run a public function on a node for each argument. R unserializes the answer."""
-    arguments = arguments or {}
+    function, arguments = python_name(function), arguments or {}
 
     def work() -> RValue:
         given = python_arguments(function, {k: decode(node) for k, node in arguments.items()})
@@ -87,7 +88,7 @@ def exchange(function: str, arguments: Mapping[str, Any], uses_kept: bool) -> by
     if function == "lars":
         _kept.clear()
     answer = _attempt(work, [*arguments])
-    parts = {"warnings": texts(answer["warnings"]), "kept": numbers(bool(_kept), "logical")}
+    parts = {"warnings": texts(answer["warnings"]), "kept": integers(bool(_kept), kind="logical")}
     return serialize(record(parts | {k: from_python(answer.get(k)) for k in ("value", "error")}))
 
 

@@ -20,6 +20,25 @@ def result(cls: type[Class]) -> type[Class]:
     return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
 
+class LazyTable:
+    """A result's ``table``, given as plain columns. The frame is built when it is first read.
+
+    Building it takes longer than a small test, and a loop in R never reads it.
+    """
+
+    def __get__(self, result: Any, owner: type) -> pd.DataFrame:
+        if result is None:
+            # This tells the dataclass that the field has no default.
+            raise AttributeError("table")
+        held = vars(result)
+        if not isinstance(held["table"], pd.DataFrame):
+            held["table"] = pd.DataFrame(held["table"])
+        return held["table"]
+
+    def __set__(self, result: Any, table: pd.DataFrame | dict[str, Any]) -> None:
+        vars(result)["table"] = table
+
+
 # Each column of p-values, with that of its logarithms.
 LOG_OF = {"p_value": "log_p", "p_calibrated": "log_p_calibrated"}
 
@@ -53,6 +72,11 @@ class Fields:
         return f"<{type(self).__name__} with fields {', '.join(self.keys())}>"
 
 
+def plain_columns(table: pd.DataFrame) -> dict[str, Any]:
+    """Each column as an array, unless it is of integers that may be missing."""
+    return {str(k): v if v.dtype == "Int64" else v.to_numpy() for k, v in table.items()}
+
+
 @result
 class Result(Fields):
     """A fit or a test."""
@@ -74,8 +98,10 @@ class Result(Fields):
         return self["table"]
 
     def _columns(self) -> Mapping[str, Any]:
-        """The columns of ``table``. A result that is often made in a loop builds no frame here."""
-        return dict(self["table"].items())
+        """The columns of ``table``. A `LazyTable` builds no frame for this."""
+        if isinstance(held := vars(self).get("table"), dict):
+            return held
+        return plain_columns(self["table"])
 
     def _report(self) -> Report:
         raise NotImplementedError

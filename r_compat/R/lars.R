@@ -100,10 +100,21 @@ plot.lars <- function(x, xvar = c("norm", "df", "arc.length", "step"), breaks = 
     draw_with(graphics::plot, curve, own)
   } else {
     shown <- which(!omit.zeros | colSums(abs(coef)) > eps)
-    draw_coefficients(position, coef[, shown, drop = FALSE], shown, label, x$type, own)
+    lines <- coef[, shown, drop = FALSE]
+    if (xvar == "norm") lines <- with_crossings(lines)
+    at <- if (xvar == "norm") rowSums(abs(lines)) / max(norms) else position
+    draw_coefficients(at, lines, shown, label, x$type, own)
     if (breaks) draw_breaks(position, 0:last)
   }
   invisible(NULL)
+}
+
+# A path with a row wherever a coefficient passes through 0, since its L1 norm bends there.
+with_crossings <- function(coef) {
+  before <- coef[-nrow(coef), , drop = FALSE]
+  after <- coef[-1, , drop = FALSE]
+  at <- sort(c(seq_len(nrow(coef)), (row(before) + before / (before - after))[before * after < 0]))
+  apply(coef, 2, function(line) stats::approx(line, xout = at)$y)
 }
 
 # Margins are left alone, so that what a script adds lands on these axes.

@@ -27,14 +27,14 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
                       breaks = TRUE, plottype = "coefficients", type = plottype, omit.zeros = TRUE,
                       eps = 0, ...) {
   coef <- drawing$coef
-  if (!length(coef)) stop("No variable enters this path.", call. = FALSE)
+  if (!length(coef)) refuse("No variable enters this path.")
   xvar <- match.arg(xvar)
   position <- switch(xvar,
     norm = rowSums(abs(coef)), step = seq_len(nrow(coef)) - 1, df = result[["df"]],
     arc.length = cumsum(c(0, result[["arc.length"]])), lambda = drawing$lambda)
   type <- match.arg(type, c("coefficients", "Cp", "aic", "bic"))
   if (length(position) != nrow(coef) || (type != "coefficients" && is.null(result[[type]]))) {
-    stop("This result cannot be drawn as ", type, " against ", xvar, ".", call. = FALSE)
+    refuse("This result cannot be drawn as ", type, " against ", xvar, ".")
   }
   label <- if (xvar == "norm") "L1 norm" else xvar
   if (type != "coefficients") {

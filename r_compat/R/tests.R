@@ -60,7 +60,7 @@ column_of <- function(column) {
     if (!inherits(result, "pycovtest")) return(arguments)
     # Under a sandwich variance, the published statistic and its p-value do not hold.
     if (isTRUE(extras(result)$robust)) {
-      if (column == "statistic") stop("tail_stop has no sandwich form. Use forward_stop.", call. = FALSE)
+      if (column == "statistic") refuse("tail_stop has no sandwich form. Use forward_stop.")
       column <- reported(result)
     }
     arguments[[1]] <- path_table(result)[[column]]
@@ -70,7 +70,7 @@ column_of <- function(column) {
 
 path_table <- function(result) {
   if (!inherits(result, "pycovtest") || is.null(extras(result)$rules)) {
-    stop("A stopping rule needs the tests along one path, in their order.", call. = FALSE)
+    refuse("A stopping rule needs the tests along one path, in their order.")
   }
   result$table
 }

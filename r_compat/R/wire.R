@@ -5,6 +5,7 @@
 PROTOCOL <- 2L
 ATTRIBUTES <- c("names", "dim", "dimnames", "class", "levels", "method", "df", "i", "p", "x", "Dim",
                 "Dimnames")
+DATA_TYPES <- c("double", "integer", "logical", "character", "complex", "list", "S4", "NULL")
 # writeBin takes less than 2^31 bytes at a time.
 PIECE <- 2^27
 
@@ -30,15 +31,15 @@ engine <- function() {
 
 as_bytes <- function(values) {
   if (length(values) <= PIECE) {
-    attributes(values) <- NULL
-    return(list(writeBin(as.double(values), raw(), endian = "little")))
+    # as.double() makes a plain copy. A vector stripped in place is a wrapper, and slow to write.
+    return(list(writeBin(as.double(unclass(values)), raw(), endian = "little")))
   }
   starts <- seq(1, length(values), by = PIECE)
   do.call(c, lapply(starts, function(at) as_bytes(values[at:min(at + PIECE - 1, length(values))])))
 }
 
 encode <- function(value) {
-  value <- as_plain(value)
+  if (is.object(value)) value <- as_plain(value)
   kind <- typeof(value)
   if (kind == "complex") refuse("Complex numbers cannot be analysed. Convert them.")
   if (isS4(value) && !is.atomic(value)) kind <- "S4"
@@ -54,7 +55,8 @@ encode <- function(value) {
     # A function, an environment or a stored call is never sent.
     return(list(kind = "NULL", data = NULL, attributes = NULL)))
   kept <- attributes(value)
-  list(kind = kind, data = data, attributes = lapply(kept[names(kept) %in% ATTRIBUTES], encode))
+  if (length(kept)) kept <- lapply(kept[names(kept) %in% ATTRIBUTES], encode)
+  list(kind = kind, data = data, attributes = kept)
 }
 
 # A fit without what Python has no use for.
@@ -85,13 +87,20 @@ run <- function(name, arguments, call) {
   if (length(arguments) && (is.null(names) || !all(nzchar(names)) || anyDuplicated(names))) {
     refuse("Further arguments must be named, each once.", call = call)
   }
+  # Such an argument would cross as NULL, and so be taken for the default.
+  for (k in seq_along(arguments)) {
+    if (!typeof(arguments[[k]]) %in% DATA_TYPES) {
+      refuse(names[k], " is a ", class(arguments[[k]])[1], ", where data are needed. Pass its values.",
+             call = call)
+    }
+  }
   if (name == "lars") state$kept <- NULL
   uses_kept <- name == "covTest" && is_kept(arguments)
   if (uses_kept) arguments[c("fitobj", "x", "y")] <- NULL
-  for (k in which(names(arguments) %in% c("fitobj", "object"))) {
-    arguments[k] <- list(bare(arguments[[k]]))
+  for (fit in c("fitobj", "object")) {
+    if (!is.null(arguments[[fit]])) arguments[[fit]] <- bare(arguments[[fit]])
   }
-  answer <- unserialize(engine()(chartr(".", "_", name), lapply(arguments, encode), uses_kept))
+  answer <- unserialize(engine()(name, lapply(arguments, encode), uses_kept))
   state$python_keeps <- answer$kept
   for (message in answer$warnings) caution(message, call = call)
   if (!is.null(answer$error)) refuse(answer$error$message, kind = answer$error$kind, call = call)
@@ -100,14 +109,16 @@ run <- function(name, arguments, call) {
 
 # The arguments that a function was given, evaluated. The others keep Python's defaults, which are
 # those of the R signature.
-given <- function(frame, definition) {
+given <- function(frame, definition, call = NULL) {
   defaults <- formals(definition)
+  names <- names(defaults)
+  if (!is.null(call)) names <- names[names %in% c(names(call), "...")]
   arguments <- list()
-  for (name in names(defaults)) {
+  for (name in names) {
     if (name == "...") {
       arguments <- c(arguments, eval(quote(list(...)), frame))
     } else if (!eval(call("missing", as.name(name)), frame)) {
-      value <- get(name, frame)
+      value <- eval(as.name(name), frame)
       # As in match.arg(), the whole vector of choices means the default.
       if (is.character(value) && length(value) > 1 &&
           identical(as.call(c(quote(c), as.list(value))), defaults[[name]])) {
@@ -136,7 +147,7 @@ CRAN_CLASSES <- c(
 forward <- function(name, prepare = identity) {
   definition <- sys.function(sys.parent())
   call <- match.call(definition, sys.call(sys.parent()), envir = parent.frame(2))
-  arguments <- prepare(given(parent.frame(), definition))
+  arguments <- prepare(given(parent.frame(), definition, call))
   value <- run(name, arguments, call)
   if (!is.list(value) || is.null(value[["pycovtest"]])) return(value)
   value$call <- call

@@ -3,23 +3,25 @@
 \alias{cv.glmpath}
 \alias{cv.coxpath}
 \alias{bootstrap.path}
+\alias{cv.folds}
 \title{Resampling a Path}
 \description{
-Cross-validation and the bootstrap. They follow \code{set.seed}.
+Cross-validation and the bootstrap. After \code{set.seed} they draw the folds and samples that
+CRAN's functions draw. Pass \code{folds}, a label for each row, to choose the folds yourself.
 }
 \usage{
 cv.lars(x, y, K = 10, index, trace = FALSE, plot.it = TRUE, se = TRUE,
-    type = c("lasso", "lar", "forward.stagewise", "stepwise"), mode = c("fraction",
-        "step"), ...)
-cv.glmpath(x, y, data, family = "binomial", weight = NULL, offset = NULL,
-    nfold = 10, fraction = seq(0, 1, length = 100), type = c("loglik",
-        "response"), mode = c("norm", "lambda"), plot.it = TRUE,
-    se = TRUE, ...)
-cv.coxpath(data, method = c("breslow", "efron"), nfold = 5, fraction = seq(0,
-    1, length = 100), mode = c("norm", "lambda"), plot.it = TRUE,
+    type = c("lasso", "lar", "forward.stagewise", "stepwise"),
+    mode = c("fraction", "step"), ...)
+cv.glmpath(x, y, data, family = binomial, weight = NULL, offset = NULL, nfold = 10,
+    fraction = seq(0, 1, length = 100), type = c("loglik", "response"),
+    mode = c("norm", "lambda"), plot.it = TRUE, se = TRUE, ...)
+cv.coxpath(data, method = c("breslow", "efron"), nfold = 5,
+    fraction = seq(0, 1, length = 100), mode = c("norm", "lambda"), plot.it = TRUE,
     se = TRUE, ...)
 bootstrap.path(x, y, data, B, index = NULL, path = c("glmpath", "coxpath"),
     method = c("aic", "bic"), trace = FALSE, ...)
+cv.folds(n, folds = 10)
 }
 \arguments{
   \item{x}{The predictors: a matrix or data frame. In the corrected tests, also a formula.}
@@ -39,12 +41,16 @@ bootstrap.path(x, y, data, B, index = NULL, path = c("glmpath", "coxpath"),
   \item{nfold}{The number of folds.}
   \item{fraction}{The points to evaluate.}
   \item{method}{The method.}
+  \item{n, folds}{The number of rows, and of folds to split them into.}
   \item{B}{The number of bootstrap runs.}
   \item{path}{Which path to use.}
 }
 \value{
 A list of class \code{pycovtest}. It has a tidy \code{table}, \code{notes} on anything left
 out or undefined, and where CRAN has the function, CRAN's fields.
+
+\code{bootstrap.path} gives a matrix with a row for each run, and \code{$} reads its \code{table}
+and \code{notes}. \code{cv.folds} gives the rows of each fold.
 }
 \examples{
 \dontrun{

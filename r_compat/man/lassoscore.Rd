@@ -32,6 +32,10 @@ mbscore(x, lambda, subset = NULL, tol = 1e-08, ...)
 \value{
 A list of class \code{pycovtest}. It has a tidy \code{table}, \code{notes} on anything left
 out or undefined, and where CRAN has the function, CRAN's fields.
+
+\code{plot} draws QQ plots, and takes \code{cone}, \code{log} and \code{add} as \code{qqpval} does.
+For \code{lassoscore}, \code{type} is \code{"all"}, \code{"model"}, \code{"sand"},
+\code{"model.cons"} or \code{"sand.cons"}. For a graph it draws the p-values above the diagonal.
 }
 \examples{
 \dontrun{

@@ -20,12 +20,14 @@ need Python.
   \item{x}{A fit or a test.}
   \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
   \item{object}{A fit or a test.}
-  \item{sigma2}{The error variance in Cp.}
+  \item{sigma2}{Only for a \code{lars} fit.}
   \item{row.names}{As for \code{as.data.frame}.}
   \item{optional}{As for \code{as.data.frame}.}
 }
 \value{
 \code{summary} and \code{as.data.frame} give data frames, and \code{coef} coefficients.
+\code{as.data.frame} gives \code{table}; \code{data.frame} and \code{write.csv} lay out the result of
+\code{covTest} or \code{cv.lars} with CRAN's columns.
 }
 \examples{
 \dontrun{

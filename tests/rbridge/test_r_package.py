@@ -20,7 +20,7 @@ cat(covTest(saved("lars-diabetes.rds"), d[1:10], d$y)$results[1, 2],
 
 
 def test_r_cmd_check_is_clean_and_crans_fits_are_accepted(tmp_path):
-    need_r("reticulate", "testthat", "glmnet", "survival")
+    need_r("reticulate", "testthat", "generics", "glasso", "glmnet", "MASS", "survival")
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
 
     def run(*command):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,15 @@ from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.path import Entries
+from pycovtest.methods.paths import event_columns
 from pycovtest.methods.robustness.checks import warn_of_variance
 from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.sequence import PathTest, step_table, tested_names
+from pycovtest.methods.sequence import PathTest, tested_names
 from pycovtest.methods.steps import Steps
 from pycovtest.notes import Notes
 from pycovtest.report import plots
-from pycovtest.report.base import result
-from pycovtest.report.table import Report
+from pycovtest.report.base import LazyTable, result
+from pycovtest.report.table import Report, Rows, shown_rows
 from pycovtest.solvers.knots import ENTER
 
 REMEDY = 'p_calibrated from covariance_test with variance="sandwich"'
@@ -38,6 +39,7 @@ class CovarianceTest(PathTest):
     FIELDS = ("results", "sigma", "null.dist", "family", "corrected", "variance")
     HAS_COVARIANCES = True
 
+    table: pd.DataFrame = cast(Any, LazyTable())
     sigma: Sigma
     null_dist: str
     family: str
@@ -59,14 +61,18 @@ class CovarianceTest(PathTest):
     @cached_property
     def results(self) -> pd.DataFrame:
         """CRAN's three columns, by variable. Predictors count from 1, and drops are negative."""
+        return self._crans_rows().frame()
+
+    def _crans_rows(self) -> Rows:
+        table = self._columns()
         columns = {
             "Predictor_Number": self.steps.kind * (self.steps.column + 1),
-            "Drop_in_covariance": self.table["statistic"].to_numpy(),
-            "P-value": self.table["p_value"].to_numpy(),
+            "Drop_in_covariance": table["statistic"],
+            "P-value": table["p_value"],
         }
-        return pd.DataFrame(columns, index=self.table["variable"].to_numpy())
+        return Rows(table["variable"], columns)
 
-    def _described(self, rows: pd.DataFrame, *more: str) -> Report:
+    def _described(self, rows: Rows, *more: str) -> Report:
         penalty = "elastic net" if self.settings["lambda2"] > 1e-5 else "lasso"
         after = [f"Null distribution: {self.null_dist}"]
         if self.data.family.has_sigma:
@@ -76,24 +82,28 @@ class CovarianceTest(PathTest):
             after.append(
                 f"Calibrated: by the sandwich variance{clusters}. P-value does not use it."
             )
-        tests = p_value_headings(self.table, self.reported)
-        for name, heading in tests.items():
-            rows = rows.assign(**{heading: self.table[name].to_numpy()})
+        table: Any = self._columns()
+        tests = p_value_headings(table, self.reported)
+        columns = {**rows.columns, **shown_rows(table, "variable", tests).columns}
         return Report(
             f"Covariance test for the {penalty} ({self.data.family.label})",
-            rows,
+            Rows(rows.labels, columns),
             after=[*after, *more],
             kinds={"Drop_in_covariance": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred=[*tests.values()][-1],
         )
 
     def _report(self) -> Report:
-        return self._described(self.results)
+        return self._described(self._crans_rows())
 
     def _summary(self) -> Report:
         fit = "R-squared" if self.data.family.has_sigma else "Dev.ratio"
         headings = {"step": "Step", "action": "Action", "lambda": "Lambda", "r_squared": fit}
-        rows = self._rows({**headings, "statistic": "Drop_in_covariance"})
+        if (self.steps.kind == ENTER).all():
+            del headings["action"]
+        rows = shown_rows(
+            self._columns(), "variable", {**headings, "statistic": "Drop_in_covariance"}
+        )
         lines = ["Null hypothesis at each step: every true signal is already in the model."]
         if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
@@ -103,7 +113,9 @@ class CovarianceTest(PathTest):
         """The standardized coefficients at each knot that was tested and the next; their names."""
         path, names = self.steps.path, self.data.names
         coef = path.coef[: int(self.steps.knot.max(initial=-1)) + 2]
-        kept = (path.seen < len(names)) & ~np.isin(path.seen, self.data.fixed) & coef.any(axis=0)
+        kept = (path.seen < len(names)) & coef.any(axis=0)
+        if len(self.data.fixed):
+            kept &= ~np.isin(path.seen, self.data.fixed)
         return coef[:, kept], [names[j] for j in path.seen[kept]]
 
     def plot(
@@ -137,16 +149,22 @@ def covariance_result(
 ) -> CovarianceTest:
     """The result of `covariance_test` or `covTest`."""
     warn_of_variance(entries.check, design, REMEDY, notes)
-    sigma = entries.sigma
+    sigma, steps = entries.sigma, entries.steps
+    table: Any = {
+        "step": np.arange(1, len(steps.knot) + 1),
+        **event_columns(steps.kind == ENTER, steps.column, design.names),
+        "lambda": steps.path.lambdas[steps.knot],
+        **entries.columns,
+    }
     return CovarianceTest(
-        table=step_table(entries.steps, design, **entries.columns),
+        table=table,
         variables=tested_names(design),
         sigma=sigma,
         null_dist="Exp(1)" if sigma.df is None else f"F(2,{sigma.df:.10g})",
         family=design.family.name,
         corrected=corrected,
         variance=variance,
-        steps=entries.steps,
+        steps=steps,
         settings=settings,
         notes=tuple(notes),
         data=design,

@@ -1,4 +1,4 @@
-d <- diabetes()
+d <- diabetes_table()
 x <- as.matrix(d[1:10])
 y <- d$y
 

@@ -11,7 +11,10 @@ count <- rpois(100, exp(x[, 1] / 2))
 d <- list(x = x, time = y, status = rep(c(1, 1, 0, 1), 25))
 new <- `rownames<-`(x[1:3, ], c("p", "q", "r"))
 wide <- matrix(rnorm(300), 12)
-tangled <- matrix(rnorm(320), 40) + 2 * rnorm(40)
+# The third column enters first, and its coefficient then changes sign.
+crossing <- matrix(rnorm(120), 40)
+crossing[, 3] <- crossing[, 1] + crossing[, 2] + 0.5 * crossing[, 3]
+across <- drop(crossing %*% c(3, 3, -1)) + rnorm(40) / 10
 total <- cbind(x, total = rowSums(x[, 1:3]))
 fit <- lars(x, y)
 net <- lars.en(x, y, 1)
@@ -32,9 +35,9 @@ cases <- expression(
   predict(fit), predict(fit, s = c(100, 2), type = "coef", mode = "lambda"),
   predict(fit, `colnames<-`(new, LETTERS[1:4]), s = 0.3, mode = "fraction"),
   coef(fit), coef.lars(fit, s = 4.1, mode = "norm"), coef(lars(u, y), s = 2:3),
-  coef(lars(tangled, y[1:40], "lar"), s = 1:19 / 20, mode = "fraction"),
-  coef(lars(tangled, y[1:40], "forward.stagewise"), s = 1:19 / 20, mode = "fraction"),
-  coef(lars(tangled, y[1:40], "stepwise"), s = 1:19 / 20, mode = "fraction"),
+  coef(lars(crossing, across, "lar"), s = 1:19 / 20, mode = "fraction")[, 1],
+  coef(lars(crossing, across, "forward.stagewise"), s = 1:19 / 20, mode = "fraction")[, 1],
+  coef(lars(crossing, across, "stepwise"), s = 1:19 / 20, mode = "fraction")[, 1],
   net, lars.en(u, y, 1, FALSE), predict.lars.en(lars.en(x, y - mean(y), 1), new, 0.5),
   predict.lars.en(lars.en(x, y, 1, FALSE), new, c(1, 0.5)),
   covTest(fit, x, y), covTest(fit, x, y - mean(y), sigma.est = 1, maxp = 1), covTest(net, x, y),
@@ -69,7 +72,7 @@ cases <- expression(
 # Here CRAN's knots are approximate.
 curved <- expression(
   path, glmpath(u, case, nopenalty.subset = 2, standardize = FALSE), glmpath(x, count, family = poisson),
-  cox, coxpath(d, method = "efron"), lars.glm(x, case, family = "binomial"),
+  cox, coxpath(d, method = "efron"), lars.glm(x, case, family = "binomial", frac.arclength = 0.5),
   lars.glm(x, y, d$status, "cox"), summary(path), summary(cox),
   predict(path, new, s = 1:2 / 2, type = "response", mode = "norm.fraction"),
   predict(cox, s = 20, mode = "lambda"), predict(cox, d, s = 1:2 / 2, "loglik", "norm.fraction"),

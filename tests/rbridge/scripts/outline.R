@@ -28,9 +28,21 @@ at_knots <- function(path) {
   path
 }
 
+# What a step is called or numbered depends on those rows too.
+without_steps <- function(value) {
+  if (is.list(value) && !is.null(value[["pathobj"]])) {
+    value$act <- Filter(length, value$act)
+    rownames(value$beta) <- NULL
+    value$a0 <- if (length(value$a0)) unname(value$a0) else numeric()
+  }
+  if (is.data.frame(value) && !is.null(value[["AIC"]])) row.names(value) <- NULL
+  value
+}
+
 # A flat list with an entry for the object, and for each element and attribute at any depth.
 outline <- function(value, path = "") {
   if (inherits(value, c("glmpath", "coxpath"))) value <- at_knots(value)
+  value <- without_steps(value)
   entry <- list(mode = mode(value))
   if (!is.atomic(value) && !is.list(value)) return(setNames(list(entry), path))
   held <- attributes(value)

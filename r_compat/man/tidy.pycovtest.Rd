@@ -1,0 +1,33 @@
+\name{tidy.pycovtest}
+\alias{tidy.pycovtest}
+\alias{glance.pycovtest}
+\alias{confint.pycovtest}
+\title{Tidy Tables and Intervals}
+\description{
+\code{tidy} and \code{glance} are methods for the generics of the packages generics and broom.
+}
+\usage{
+\method{tidy}{pycovtest}(x, ..., conf.level = NULL)
+\method{glance}{pycovtest}(x, ...)
+\method{confint}{pycovtest}(object, parm, level, ...)
+}
+\arguments{
+  \item{x, object}{A fit or a test.}
+  \item{...}{Not used.}
+  \item{conf.level, level}{By default, the level that the test was run with. Only a bootstrap can give another.}
+  \item{parm}{Names or positions of rows.}
+}
+\value{
+\code{tidy} gives \code{table} under broom's names: \code{term}, \code{estimate},
+\code{statistic}, \code{p.value}, \code{conf.low} and \code{conf.high}. \code{p.value} is the
+p-value that has the printed stars. Where that is the calibrated one, \code{p.published} has the other.
+
+\code{glance} gives one row that describes the whole result, and \code{confint} a matrix.
+}
+\examples{
+\dontrun{
+test <- score_test(mpg ~ ., data = mtcars)
+generics::tidy(test)
+confint(test)
+}
+}
