@@ -73,14 +73,17 @@ class _Run:
         return max(min(count, knots), 1) if is_cut else count
 
     def sigma(self, problem: LeastSquares) -> Sigma:
-        """As given, or from least squares. CRAN divides by n - p, whatever the rank of x."""
+        """As given, or from least squares. CRAN divides by n - p, whatever the rank of x.
+
+        p does not count constant and duplicated columns, which are no part of the fit.
+        """
         found = self.given or least_squares_sigma(problem, self.corrected)
         if found is None:
             raise no_residual(self.design, "sigma_est")
         if self.given or self.corrected or found.df is None:
             return found
         self.own_df = max(found.df - problem.centred, 1)
-        df = len(problem.y) - self.design.p
+        df = len(problem.y) - int(problem.columns.usable.sum())
         if df < 1 or df == found.df:
             return found
         self.notes.add(

@@ -13,25 +13,19 @@ from pycovtest.errors import InputError
 from pycovtest.solvers.cross_validation import folds_for
 
 
-def path_folds(request: Request, folds: Any, name: str, count: Any, default: int) -> Ints:
+def path_folds(request: Request, foldid: Any, name: str, count: Any, default: int) -> Ints:
     """A fold for each row. ``count`` is R's own argument for their number, called ``name``."""
     n, count = request.design.n, options.whole(name, count, 2)
-    assigned = None
-    if folds is not None:
-        if np.ndim(folds) == 0:
-            found = options.whole("folds", folds, 2)
-        else:
-            assigned, labels = pd.factorize(as_series(folds, "folds"), sort=True)
-            if len(assigned) != n or assigned.min() < 0 or (found := len(labels)) < 2:
-                raise InputError(
-                    f"folds must be a count, or a label for each of the {n:,} rows, with none "
-                    "missing and at least two that differ."
-                )
-        if count not in (default, found):
-            raise InputError(f"{name} is {count}, but folds gives {found} folds. Drop one.")
-        name, count = "folds", found
-    if count > n:
-        raise InputError(f"{name} is {count}, but there are only {n} rows. Use fewer folds.")
-    if assigned is None:
+    if foldid is None:
+        if count > n:
+            raise InputError(f"{name} is {count}, but there are only {n} rows. Use fewer folds.")
         return folds_for(request.design, count, request.seed)
+    assigned, labels = pd.factorize(as_series(foldid, "foldid"), sort=True)
+    if len(assigned) != n or assigned.min() < 0 or len(labels) < 2:
+        raise InputError(
+            f"foldid must have a label for each of the {n:,} rows, with none missing and at least "
+            "two that differ."
+        )
+    if count not in (default, len(labels)):
+        raise InputError(f"{name} is {count}, but foldid has {len(labels)} folds. Drop one.")
     return np.asarray(assigned, dtype=np.int64)

@@ -11,7 +11,7 @@ from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import DEFAULT_FOLDS, admit, public
+from pycovtest.data.door import admit, public
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
@@ -229,7 +229,7 @@ def cv_lars(
     use_Gram: bool = True,
     eps: float = 1e-12,
     Gram: Any = None,
-    folds: int | Vector | None = None,
+    foldid: Vector | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
@@ -237,7 +237,7 @@ def cv_lars(
 
     ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
     of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
-    ``plot_it`` is set. ``trace`` shows a progress bar. ``folds`` can give a label for each row, in
+    ``plot_it`` is set. ``trace`` shows a progress bar. ``foldid`` can give a fold for each row, in
     place of ``K`` folds at random.
 
     Examples
@@ -251,8 +251,8 @@ def cv_lars(
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
     scale = options.choice("mode", usual if mode is None else mode, ("fraction", "step"))
-    request = admit("cv_lars", {**locals(), "folds": DEFAULT_FOLDS})
-    design, assigned = request.design, path_folds(request, folds, "K", K, 10)
+    request = admit("cv_lars", locals())
+    design, assigned = request.design, path_folds(request, foldid, "K", K, 10)
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
     steps = None if max_steps is None else options.whole("max_steps", max_steps)
     if index is None:

@@ -15,7 +15,7 @@ from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import DEFAULT_FOLDS, SHARED_OPTIONS, Request, public
+from pycovtest.data.door import SHARED_OPTIONS, Request, public
 from pycovtest.data.outcomes import TIES
 from pycovtest.errors import ConvergenceError, InputError, UnsupportedOptionError
 from pycovtest.families.glm import glm_of
@@ -132,7 +132,7 @@ def cv_glmpath(
     se: bool = True,
     *,
     event: object = None,
-    folds: int | Vector | None = None,
+    foldid: Vector | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
@@ -141,7 +141,7 @@ def cv_glmpath(
 
     ``fraction`` holds fractions of the L1 "norm" or of log "lambda", as ``mode`` says. ``type`` is
     minus the "loglik" of a row, or the error of the "response". It draws only on ``plot_it``.
-    ``folds`` can give a label for each row, in place of ``nfold`` folds at random.
+    ``foldid`` can give a fold for each row, in place of ``nfold`` folds at random.
 
     Examples
     --------
@@ -150,9 +150,9 @@ def cv_glmpath(
     >>> 0 < ct.cv_glmpath(x, y > 140, nfold=5).best <= 1
     True
     """
-    request = admit_glm("cv_glmpath", {**locals(), "folds": DEFAULT_FOLDS})
+    request = admit_glm("cv_glmpath", locals())
     type = options.choice("type", type, ("loglik", "response"))
-    assigned = path_folds(request, folds, "nfold", nfold, 10)
+    assigned = path_folds(request, foldid, "nfold", nfold, 10)
     found = _validate(request, settings, assigned, fraction, mode, type)
     if options.flag("plot_it", plot_it):
         found.plot(se)
@@ -170,7 +170,7 @@ def cv_coxpath(
     se: bool = True,
     *,
     event: object = None,
-    folds: int | Vector | None = None,
+    foldid: Vector | None = None,
     within_fold: bool = False,
     seed: Seed = 0,
     n_jobs: int = 1,
@@ -188,9 +188,9 @@ def cv_coxpath(
     >>> ct.cv_coxpath(ct.datasets.load_veteran()).cv_error.shape
     (100,)
     """
-    request = admit_cox("cv_coxpath", {**locals(), "folds": DEFAULT_FOLDS})
+    request = admit_cox("cv_coxpath", locals())
     type = "within_fold" if options.flag("within_fold", within_fold) else "loglik"
-    assigned = path_folds(request, folds, "nfold", nfold, 5)
+    assigned = path_folds(request, foldid, "nfold", nfold, 5)
     found = _validate(request, settings, assigned, fraction, mode, type)
     if options.flag("plot_it", plot_it):
         found.plot(se)

@@ -31,6 +31,7 @@ DATA = (
     "weight",
     "offset",
     "index",
+    "foldid",
     "p_values",
     "statistics",
 )

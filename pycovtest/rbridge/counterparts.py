@@ -34,10 +34,6 @@ CORRECTED = (
 NO_INTERCEPT = (
     "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
 )
-RANK = (
-    "CRAN's degrees of freedom count collinear columns, which a ridge keeps. Ours use the rank of "
-    "x, and R was given our sigma."
-)
 TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
 
 
@@ -167,10 +163,6 @@ def covtest(test: CovarianceTest, design: Design, found: Findings) -> None:
         design, settings["lambda2"], center=settings["intercept"], scaled=settings["normalize"]
     )
     sigma = "full" if is_logistic or test.sigma.method == "least_squares" else float(test.sigma)
-    rank = design.n - (test.sigma.df or 0) - test.corrected
-    if sigma == "full" and is_net and settings["lambda2"] and rank < len(kept):
-        sigma = float(test.sigma)
-        found.remark("degrees of freedom", DEFECT, RANK)
     theirs = found.ask(
         "cran_covtest",
         x=design.x[:, kept],
@@ -210,7 +202,7 @@ def _excuse(
     if any(len(events) > 1 for events in test.steps.path.actions):
         return TIED
     if with_code(test.notes, "collinear_columns"):
-        return "With collinear columns, CRAN's degrees of freedom and later statistics are wrong."
+        return "With collinear columns, CRAN's later statistics can be wrong."
     if not has_grid_statistic(design.family):
         return ""
     # The statistic is read at the next knot, so it inherits the error of R's knots.

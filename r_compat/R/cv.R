@@ -12,7 +12,7 @@ count_rows <- function(x, data) {
 
 # NULL if the caller has chosen the folds, or if Python is to say what is wrong with their number.
 draw_folds <- function(n, count, dots) {
-  is_chosen <- !is.null(dots[["seed"]]) || !is.null(dots[["folds"]])
+  is_chosen <- !is.null(dots[["seed"]]) || !is.null(dots[["foldid"]])
   if (!is_chosen && is_count(count) && count > 1 && count <= n) cv.folds(n, count)
 }
 
@@ -20,7 +20,7 @@ in_folds <- function(folds) {
   force(folds)
   function(arguments) {
     arguments[c("plot.it", "se")] <- NULL
-    if (length(folds)) arguments$folds <- rep(seq_along(folds), lengths(folds))[order(unlist(folds))]
+    if (length(folds)) arguments$foldid <- rep(seq_along(folds), lengths(folds))[order(unlist(folds))]
     arguments
   }
 }

@@ -29,7 +29,9 @@ summary.lars <- function(object, sigma2 = NULL, ...) {
                         note_lines(object)))
 }
 
-with_row_names <- function(fitted, rows) {
+with_row_names <- function(fitted, rows, fit) {
+  # A saved fit predicts exactly what it did when it was saved.
+  if (is_ours(fit) && is_first_format(fit)) return(fitted)
   if (is.matrix(rows) && !is.null(rownames(rows))) {
     if (is.matrix(fitted)) rownames(fitted) <- rownames(rows) else names(fitted) <- rownames(rows)
   }
@@ -51,7 +53,7 @@ predict.lars <- function(object, newx, s, type = c("fit", "coefficients"),
   if (is.null(found[["fit"]])) {
     found$coefficients <- with_names(found$coefficients, object)
   } else {
-    found$fit <- with_row_names(found$fit, newx)
+    found$fit <- with_row_names(found$fit, newx, object)
   }
   found
 }
@@ -66,7 +68,7 @@ predict.lars.en <- function(object, x, lambda, ...) {
   check_fit(object, "larsobj", "lars.en")
   warn_unused(list(...))
   if (is.null(optional(x))) refuse("x is missing. Pass the rows to predict.")
-  with_row_names(predicted(object, x, x = x, lambda = optional(lambda)), x)
+  with_row_names(predicted(object, x, x = x, lambda = optional(lambda)), x, object)
 }
 
 plot.lars <- function(x, xvar = c("norm", "df", "arc.length", "step"), breaks = TRUE,

@@ -4,8 +4,9 @@
 COMPANIONS <- c("glasso", "MASS", "survival", "glmnet", "Matrix")
 
 .onLoad <- function(libname, pkgname) {
-  # lassoscore offers the data with no call of data().
-  delayedAssign("diabetes", diabetes_data(), assign.env = topenv())
+  # lassoscore offers the data with no call of data(). LazyData would do that for every data set,
+  # and so fix heart.data as it was at installation.
+  delayedAssign("diabetes", diabetes_data(), assign.env = getNamespaceInfo(pkgname, "lazydata"))
 }
 
 .onAttach <- function(libname, pkgname) {

@@ -7,7 +7,7 @@
 \title{Resampling a Path}
 \description{
 Cross-validation and the bootstrap. After \code{set.seed} they draw the folds and samples that
-CRAN's functions draw. Pass \code{folds}, a label for each row, to choose the folds yourself.
+CRAN's functions draw. Pass \code{foldid}, a label for each row, to choose the folds yourself.
 }
 \usage{
 cv.lars(x, y, K = 10, index, trace = FALSE, plot.it = TRUE, se = TRUE,

@@ -17,7 +17,7 @@ def data():
 
 
 @pytest.mark.filterwarnings("ignore:.*left out")
-@pytest.mark.parametrize("extra", ["a + b", "2 * c", "0 * a + 1"])
+@pytest.mark.parametrize("extra", ["a + b", "a + b + c - 2 * d"])
 def test_uncorrected_sigma_has_n_minus_p_degrees_of_freedom_at_any_rank(data, extra):
     x, y = data
     squares = np.linalg.lstsq(np.c_[x, np.ones(50)], y)[1][0]
@@ -85,10 +85,13 @@ def test_cross_validation_takes_a_label_for_each_row(data):
         np.mean((ct.lars(x[~out], y[~out], max_steps=2).predict(x[out], 3).fit - y[out]) ** 2)
         for out in (labels == "p", labels == "q")
     ]
-    found = ct.cv_lars(x, y, mode="step", max_steps=2.0, folds=labels)
+    found = ct.cv_lars(x, y, mode="step", max_steps=2.0, foldid=labels)
     assert found.cv[2] == pytest.approx(np.mean(by_hand))
-    assert len(ct.cv_glmpath(x, y > 10, folds=3).folds) == 3
-    for bad, words in (({"folds": labels[1:]}, "each of the 50"), ({"folds": 3, "K": 4}, "Drop")):
+    assert len(ct.cv_glmpath(x, y > 10, foldid=labels).folds) == 2
+    for bad, words in (
+        ({"foldid": labels[1:]}, "each of the 50"),
+        ({"foldid": labels, "K": 4}, "Drop"),
+    ):
         with pytest.raises(ct.InputError, match=words):
             ct.cv_lars(x, y, **bad)
     with pytest.raises(ct.InputError, match="max_step is not a setting"):
@@ -99,6 +102,6 @@ def test_a_fold_with_no_event_adds_nothing_to_rs_cox_error(data):
     x, y = data
     status, folds = np.arange(50) >= 10, np.arange(50) // 10
     survival = {"x": x, "time": y, "status": status}
-    found = ct.cv_coxpath(survival, fraction=[0], folds=folds, within_fold=True)
+    found = ct.cv_coxpath(survival, fraction=[0], foldid=folds, within_fold=True)
     # With no coefficient, ten events in turn have the partial likelihood 1 / 10!.
     assert found.cv_error[0] == pytest.approx(4 / 5 * np.log(np.arange(1, 11)).sum() / 10)

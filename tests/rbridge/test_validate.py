@@ -144,12 +144,12 @@ def test_a_pass_says_what_r_does_not_confirm():
 
 
 @pytest.mark.filterwarnings("ignore:CRAN's elastic net factor")
-def test_r_confirms_an_elastic_net_on_collinear_columns_given_our_sigma(diabetes):
+def test_r_confirms_an_elastic_net_on_collinear_columns(diabetes):
     embedded_r(*CRAN)
     x, y = diabetes.x.assign(twice=2 * diabetes.x["bmi"]), diabetes.y
     test = ct.covTest(ct.lars_en(x, y, 2, normalize=False), x, y)
     report = validate(test)
-    assert test.null_dist == "F(2,432)"
+    assert test.null_dist == "F(2,431)"
     assert report.ok
     assert report.table.set_index("field")["verdict"]["Drop_in_covariance"] == "agrees"
     changed = replace(test, table=test.table.assign(p_value=test.table["p_value"] * 1.01))

@@ -48,13 +48,13 @@ test_that("the bootstrap is a matrix that still has its fields", {
   }
 })
 
-test_that("a seed, or folds, replace R's draw", {
+test_that("a seed, or foldid, replace R's draw", {
   set.seed(1)
   before <- .Random.seed
   curve <- function(...) cv.lars(x, y, plot.it = FALSE, ...)$cv
   expect_equal(curve(seed = 2), curve(seed = 2))
   by_hand <- sapply(0:1, function(k) mean((y[1:442 %% 2 == k] - mean(y[1:442 %% 2 != k]))^2))
-  expect_equal(curve(folds = 1:442 %% 2)[1], mean(by_hand))
+  expect_equal(curve(foldid = 1:442 %% 2)[1], mean(by_hand))
   expect_identical(.Random.seed, before)
 })
 
@@ -113,7 +113,7 @@ test_that("no argument leads to an error that is not ours", {
     glmpath = list(x = z, y = b), coxpath = list(data = survival),
     covTest = list(fitobj = fit, x = z, y = v), lassoscore = list(y = v, X = z, lambda = 1),
     glassoscore = list(x = z, lambda = 0.1), mbscore = list(x = z, lambda = 0.1),
-    cv.lars = list(x = z, y = v, K = 2, max.steps = 2, normalize = TRUE, folds = NULL),
+    cv.lars = list(x = z, y = v, K = 2, max.steps = 2, normalize = TRUE, foldid = NULL),
     cv.glmpath = list(x = z, y = b, nfold = 2, fraction = 1, max.steps = 1),
     cv.coxpath = list(data = survival, nfold = 2, fraction = 1, max.steps = 1),
     bootstrap.path = list(x = z, y = b, B = 1, max.steps = 1, family = binomial),

@@ -72,7 +72,7 @@ cases <- expression(
 # Here CRAN's knots are approximate.
 curved <- expression(
   path, glmpath(u, case, nopenalty.subset = 2, standardize = FALSE), glmpath(x, count, family = poisson),
-  cox, coxpath(d, method = "efron"), lars.glm(x, case, family = "binomial", frac.arclength = 0.5),
+  cox, coxpath(d, method = "efron"), lars.glm(x, case, family = "binomial"),
   lars.glm(x, y, d$status, "cox"), summary(path), summary(cox),
   predict(path, new, s = 1:2 / 2, type = "response", mode = "norm.fraction"),
   predict(cox, s = 20, mode = "lambda"), predict(cox, d, s = 1:2 / 2, "loglik", "norm.fraction"),

@@ -15,8 +15,9 @@ suppressMessages({
 pdf(NULL)
 
 # glmpath has rows between its knots, and we have none, so those are set aside on both sides.
-at_knots <- function(path) {
-  rows <- union(which(lengths(path$actions) > 0), length(path$lambda))
+# In the short steps of lars.glm it can also end before lambda is 0, so there the end goes too.
+at_knots <- function(path, with_end) {
+  rows <- union(which(lengths(path$actions) > 0), if (with_end) length(path$lambda))
   for (name in c("corr", "b.predictor", "b.corrector")) {
     scale <- attr(path[[name]], "scaled:scale")
     path[[name]] <- structure(path[[name]][rows, , drop = FALSE], `scaled:scale` = scale)
@@ -41,7 +42,7 @@ without_steps <- function(value) {
 
 # A flat list with an entry for the object, and for each element and attribute at any depth.
 outline <- function(value, path = "") {
-  if (inherits(value, c("glmpath", "coxpath"))) value <- at_knots(value)
+  if (inherits(value, c("glmpath", "coxpath"))) value <- at_knots(value, !endsWith(path, "pathobj"))
   value <- without_steps(value)
   entry <- list(mode = mode(value))
   if (!is.atomic(value) && !is.list(value)) return(setNames(list(entry), path))
