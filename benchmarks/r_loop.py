@@ -16,31 +16,37 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "r_compat"
-TURNS = 50
-# A request holds maxp, the effect of the first column, and whether the columns have names.
+TURNS = 25
+# A request holds maxp, the effect of the first column, and how many different x the turns have.
 TIMER = f"""
 package <- commandArgs(TRUE)
 if (!nzchar(system.file(package = package))) quit()
 suppressMessages(library(package, character.only = TRUE))
 set.seed(1)
-plain <- matrix(rnorm(7000), 700)
+designs <- replicate({TURNS}, matrix(rnorm(7000), 700), simplify = FALSE)
 noise <- replicate({TURNS}, rnorm(700), simplify = FALSE)
 requests <- file("stdin", "r")
 cat("ready\\n")
 while (length(request <- scan(requests, nlines = 1, quiet = TRUE))) {{
-  x <- plain
-  if (request[3]) colnames(x) <- letters[1:10]
-  outcomes <- lapply(noise, `+`, request[2] * x[, 1])
+  xs <- rep_len(designs[seq_len(request[3])], {TURNS})
+  ys <- Map(function(x, error) request[2] * x[, 1] + error, xs, noise)
   start <- Sys.time()
-  for (y in outcomes) suppressWarnings(covTest(lars(x, y), x, y, maxp = request[1]))
+  for (turn in seq_along(xs)) {{
+    x <- xs[[turn]]
+    y <- ys[[turn]]
+    suppressWarnings(covTest(lars(x, y), x, y, maxp = request[1]))
+  }}
   cat(as.numeric(Sys.time() - start, units = "secs") / {TURNS}, "\\n")
 }}
 """
 CASES = {
-    "maxp = 2, noise": "2 0 0",
-    "maxp = 10, noise": "10 0 0",
-    "maxp = 2, one signal, named columns": "2 0.2 1",
-    "maxp = 10, one signal, named columns": "10 0.2 1",
+    f"{name}, maxp = {steps}": f"{steps} {request}"
+    for name, request in {
+        "One x, noise": "0 1",
+        "One x, one signal": "0.2 1",
+        "A new x each turn, noise": f"0 {TURNS}",
+    }.items()
+    for steps in (2, 10)
 }
 
 
@@ -67,7 +73,7 @@ def side(package: str, folder: str) -> Iterator[Callable[[str], float]]:
 def main() -> None:
     """Print a table."""
     parser = argparse.ArgumentParser(description="Time covTest(lars(x, y), x, y) in R.")
-    parser.add_argument("--rounds", type=int, default=15, help="batches for each side")
+    parser.add_argument("--rounds", type=int, default=30, help="batches for each side")
     rounds = parser.parse_args().rounds
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         install = ["R", "CMD", "INSTALL", "--no-test-load", "-l", folder, str(SOURCE)]

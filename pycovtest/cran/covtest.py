@@ -72,24 +72,31 @@ class _Run:
         count = self.maxp or max(min(self.design.n, int(usable.sum())), 1)
         return max(min(count, knots), 1) if is_cut else count
 
-    def sigma(self, problem: LeastSquares) -> Sigma:
+    def sigma(self, problem: LeastSquares, squares: float | None = None) -> Sigma:
         """As given, or from least squares. CRAN divides by n - p, whatever the rank of x.
 
         p does not count constant and duplicated columns, which are no part of the fit.
+        ``squares`` is the residual sum of squares, if x is known to have full rank.
         """
-        found = self.given or least_squares_sigma(problem, self.corrected)
+        n, p = len(problem.y), int(problem.columns.usable.sum())
+        found = self.given
+        if found is None and squares is not None and n > p + problem.centred:
+            df = n - p - (self.corrected and problem.centred)
+            found = Sigma(np.sqrt(squares / df), "least_squares", df)
+        elif found is None:
+            found = least_squares_sigma(problem, self.corrected)
         if found is None:
             raise no_residual(self.design, "sigma_est")
         if self.given or self.corrected or found.df is None:
             return found
         self.own_df = max(found.df - problem.centred, 1)
-        df = len(problem.y) - int(problem.columns.usable.sum())
+        df = n - p
         if df < 1 or df == found.df:
             return found
         self.notes.add(
             "cran_df",
             f"As on CRAN, sigma has n - p = {df:,} degrees of freedom, although x has rank "
-            f"{len(problem.y) - found.df:,.0f}. corrected=True uses the rank.",
+            f"{n - found.df:,.0f}. corrected=True uses the rank.",
         )
         return _on_df(found, df)
 
@@ -130,7 +137,9 @@ def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
     else:
         problem, path = lars_problem(run.design, fit.normalize, fit.intercept, run.notes), None
         check_lars(fit, run.design, problem)
-    sigma = run.sigma(problem)
+    # A path that ends with every column active has found least squares.
+    is_full = path is not None and path.complete and fit.df[-1] - fit.intercept == run.design.p
+    sigma = run.sigma(problem, fit.RSS[-1] if is_full else None)
     count = run.rows(problem.columns.tested, len(fit.actions), fit.last_lambda > 0)
     path = path or follow_path(problem, "lasso", count, tests=True)
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes)

@@ -10,7 +10,7 @@ from pycovtest.cran.folds import path_folds
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
-from pycovtest.data.design import Design
+from pycovtest.data.design import Design, with_outcome
 from pycovtest.data.door import admit, public
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
@@ -31,6 +31,7 @@ from pycovtest.solvers.least_squares import (
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
 from pycovtest.typing import LarsMode, LarsType, Numbers, Predictors, Seed, Vector
+from pycovtest.workers import one_blas_thread
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
 KEPT_CELLS = 2_000_000
@@ -76,6 +77,26 @@ def _lars(
     design: Design, type: str, normalize: bool, intercept: bool, steps: int | None, notes: Notes
 ) -> LarsFit:
     problem = lars_problem(design, normalize, intercept, notes)
+    return _traced(design, problem, type, normalize, steps, notes)
+
+
+def with_other_outcome(fit: LarsFit, y: Floats) -> LarsFit:
+    """The whole lasso path of y on the x of a traced fit, which is checked and scaled already."""
+    assert fit.traced is not None
+    design = with_outcome(fit.data, y)
+    with one_blas_thread():
+        problem = fit.traced[0].for_outcome(design.y)
+        return _traced(design, problem, "lasso", fit.normalize, None, Notes(design.notes))
+
+
+def _traced(
+    design: Design,
+    problem: LeastSquares,
+    type: str,
+    normalize: bool,
+    steps: int | None,
+    notes: Notes,
+) -> LarsFit:
     is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
     path = follow_path(problem, type, steps, tests=is_kept)
     columns = problem.columns
@@ -99,7 +120,7 @@ def _lars(
         meanx=columns.center,
         coding=design.coding,
         normalize=normalize,
-        intercept=intercept,
+        intercept=problem.centred,
         traced=(problem, path) if is_kept else None,
         notes=tuple(notes),
         data=design,

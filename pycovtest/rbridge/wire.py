@@ -22,6 +22,7 @@ from pycovtest.r_names import python_name
 from pycovtest.rbridge import first_release
 from pycovtest.rbridge.arguments import check_names, decode, in_r_spelling, python_arguments
 from pycovtest.rbridge.for_r import for_r_package
+from pycovtest.rbridge.last_fit import LastFit
 from pycovtest.rbridge.serial import serialize
 from pycovtest.rbridge.vectors import integers, record, texts
 from pycovtest.report.base import Result
@@ -30,9 +31,8 @@ from pycovtest.report.base import Result
 PROTOCOLS = (1, 2)
 PROTOCOL = 1
 
-# The last lars fit, if it is small, as the arguments of covTest. R leaves those out of a call
-# when they are the very objects that it holds, so a loop sends its data once and traces one path.
-_kept: dict[str, Any] = {}
+# R leaves this fit and its data out of a call of covTest, if they are the objects that it holds.
+_last = LastFit()
 
 
 def _run(name: str, arguments: dict[str, Any]) -> Any:
@@ -79,16 +79,19 @@ def exchange(function: str, arguments: Mapping[str, Any], uses_kept: bool) -> by
     function, arguments = python_name(function), arguments or {}
 
     def work() -> RValue:
-        given = python_arguments(function, {k: decode(node) for k, node in arguments.items()})
-        found = _run(function, _kept | given if uses_kept else given)
-        if isinstance(found, LarsFit) and found.traced is not None:
-            _kept.update(fitobj=found, x=found.data, y=None)
+        found = _last.refit(arguments) if function == "lars" else None
+        if found is None:
+            given = python_arguments(function, {k: decode(node) for k, node in arguments.items()})
+            found = _run(function, _last.arguments() | given if uses_kept else given)
+        if isinstance(found, LarsFit):
+            _last.keep(found, arguments)
         return _for_r(found, for_r_package)
 
-    if function == "lars":
-        _kept.clear()
     answer = _attempt(work, [*arguments])
-    parts = {"warnings": texts(answer["warnings"]), "kept": integers(bool(_kept), kind="logical")}
+    parts = {
+        "warnings": texts(answer["warnings"]),
+        "kept": integers(_last.fit is not None, kind="logical"),
+    }
     return serialize(record(parts | {k: from_python(answer.get(k)) for k in ("value", "error")}))
 
 

@@ -35,6 +35,30 @@ test_that("covTest gives the same for the last fit, an earlier one and a changed
   expect_equal(covTest(last, x, y)$results, recent$results)
 })
 
+test_that("a loop over outcomes gives what separate calls give", {
+  afresh <- function(...) {
+    lars(x[, 1:2], y)
+    lars(...)
+  }
+  for (z in list(x, x[1:9, ], cbind(x, one = 1))) for (intercept in c(TRUE, FALSE)) {
+    v <- y[seq_len(nrow(z))]
+    for (outcome in list(rev(v), matrix(sqrt(v)), z[, 3] + 1e6)) suppressWarnings({
+      lars(z, v, intercept = intercept)
+      found <- lars(z, outcome, intercept = intercept)
+      expect_identical(found[-1], afresh(z, outcome, intercept = intercept)[-1])
+    })
+  }
+  for (bad in list(replace(y, 2, NA), y[-1], 0 * y, matrix(y, ncol = 2))) {
+    lars(x, y)
+    expect_error(lars(x, bad), class = "pycovtest_InputError")
+  }
+  lars(d, "y")
+  expect_equal(ncol(lars(d, rev(y))$beta), 11)
+  lars(x, y)
+  x[1, 1] <- 0
+  expect_equal(lars(x, y)$meanx, colMeans(x))
+})
+
 test_that("the bootstrap is a matrix that still has its fields", {
   boot <- bootstrap.path(x[, 1:4], high, B = 4)
   expect_true(is.matrix(boot))
