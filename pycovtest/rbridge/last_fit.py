@@ -41,7 +41,8 @@ class LastFit:
         fit, before, y = self.fit, self._nodes, nodes.get("y")
         self.fit, self._nodes = None, {}
         # A fit with a note is made afresh, so that its warnings are raised again.
-        if fit is None or fit.notes or "max.steps" in nodes or y is None:
+        # So is one of wide data, whose last digits would depend on the outcomes before it.
+        if fit is None or fit.notes or fit.Gram is None or "max.steps" in nodes or y is None:
             return None
         # A y that named a column of x has taken that column out of the fit's x.
         if not (_is_vector(y) and _is_vector(before["y"])):

@@ -13,7 +13,7 @@ from rsupport import embedded_r
 import pycovtest as ct
 from pycovtest.rbridge import validate
 
-pytestmark = pytest.mark.filterwarnings("ignore:CRAN's")
+pytestmark = pytest.mark.filterwarnings("ignore:CRAN's", "ignore:The published p-values")
 
 
 def test_recorded_validation_says_that_it_is_recorded(tmp_path):

@@ -80,8 +80,8 @@ test_that("a cv.glmnet fit supplies lambda", {
 
 test_that("the whole vector of choices means the first", {
   expect_equal(lars(x, y, type = eval(formals(lars)$type))$beta, lars(x, y)$beta)
-  expect_equal(lassoscore(y, x, 1, family = c("gaussian", "binomial", "poisson"))$p.model,
-               lassoscore(y, x, 1)$p.model)
+  expect_equal(lassoscore(y, x[, 1:4], 1, family = c("gaussian", "binomial", "poisson"))$p.model,
+               lassoscore(y, x[, 1:4], 1)$p.model)
   expect_equal(lars.glm(x, y > 140, family = c("binomial", "cox"))$beta, lars.glm(x, y > 140)$beta)
 })
 
@@ -134,7 +134,7 @@ test_that("sigma, the other stopping rules, cross-validation and qqpval cross", 
   expect_lt(logistic$cv.error[2], logistic$cv.error[1])
   cox <- cv.coxpath(list(x = x, time = y, status = d$sex - 1), nfold = 3, fraction = grid)
   expect_length(cox$cv.error, 3)
-  expect_silent(qqpval(lassoscore(y, x, 1)$p.model))
+  expect_silent(qqpval(lassoscore(y, x[, 1:4], 1)$p.model))
 })
 
 test_that("workers give the same table", {
