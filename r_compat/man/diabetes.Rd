@@ -12,7 +12,8 @@ centred and of length 1; \code{y} is the progression of the disease; and \code{x
 \code{data(lung.data)} builds a list of \code{x}, \code{time} and \code{status} from survival's
 \code{veteran}, with centred columns.
 
-\code{data(heart.data)} takes glmpath's data, and warns if that package is not installed.
+\code{data(heart.data)} takes glmpath's data. If that package is not installed, \code{heart.data} is
+NULL, and its first use gives a warning that says so.
 }
 \source{
 Efron, Hastie, Johnstone and Tibshirani (2004), Least angle regression, as scikit-learn ships the

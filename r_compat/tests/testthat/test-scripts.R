@@ -17,7 +17,8 @@ test_that("heart.data is glmpath's, or says that it needs it", {
     data(heart.data, package = "pycovtest", envir = scope)
     expect_equal(dim(scope$heart.data$x), c(462, 9))
   } else {
-    expect_warning(data(heart.data, envir = scope), "install.packages\\(\"glmpath\"\\)")
+    data(heart.data, envir = scope)
+    expect_warning(scope$heart.data, "install.packages\\(\"glmpath\"\\)")
   }
 })
 
