@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 SOURCE = Path(__file__).parents[1] / "r_compat"
 TURNS = 25
 # A request holds maxp, the effect of the first column, and how many different x the turns have.
@@ -80,11 +82,14 @@ def main() -> None:
         subprocess.run(install, check=True, capture_output=True)
         Path(folder, "timer.R").write_text(TIMER)
         timers = [stack.enter_context(side(name, folder)) for name in ("covTest", "pycovtest")]
-        print("| n = 700, p = 10 | CRAN, ms | Ours, ms | Times as fast |\n|---|---:|---:|---:|")
-        for name, request in CASES.items():
-            seconds = [[timer(request) for timer in timers] for _ in range(rounds)]
-            cran, ours = map(min, zip(*seconds, strict=True))
-            print(f"| {name} | {1e3 * cran:.2f} | {1e3 * ours:.2f} | {cran / ours:.2f} |")
+        # Each round visits every case, so that a busy spell of the machine spoils no one case.
+        seconds = [
+            [[timer(request) for timer in timers] for request in CASES.values()]
+            for _ in range(rounds)
+        ]
+    print("| n = 700, p = 10 | CRAN, ms | Ours, ms | Times as fast |\n|---|---:|---:|---:|")
+    for name, (cran, ours) in zip(CASES, np.min(seconds, axis=0), strict=True):
+        print(f"| {name} | {1e3 * cran:.2f} | {1e3 * ours:.2f} | {cran / ours:.2f} |")
 
 
 if __name__ == "__main__":

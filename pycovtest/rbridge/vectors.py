@@ -12,7 +12,7 @@ import numpy as np
 from pycovtest.data.r.values import RValue, from_python
 from pycovtest.rbridge.serial import Constant
 
-# Text this short is kept, since the next result is likely to have it too.
+# A vector this short is kept, since the next result is likely to have it too.
 SHORT = 64
 
 
@@ -50,8 +50,12 @@ def parts_of(value: RValue) -> dict[str, RValue]:
 
 def column(values: Any) -> RValue:
     """A column of a table."""
-    if type(values) is np.ndarray and values.dtype.kind in "fi":
-        return numbers(values, "double" if values.dtype.kind == "f" else "integer")
-    if type(values) is np.ndarray and {str} == set(map(type, items := values.tolist())):
+    if type(values) is not np.ndarray:
+        return from_python(values)
+    if values.dtype.kind == "f":
+        return numbers(values)
+    if values.dtype.kind == "i":
+        return integers(*values.tolist()) if len(values) <= SHORT else numbers(values, "integer")
+    if {str} == set(map(type, items := values.tolist())):
         return texts(items)
     return from_python(values)

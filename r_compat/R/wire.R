@@ -101,8 +101,9 @@ run <- function(name, arguments, call) {
     if (!is.null(arguments[[fit]])) arguments[[fit]] <- bare(arguments[[fit]])
   }
   answer <- unserialize(engine()(name, lapply(arguments, encode), uses_kept))
-  state$python_keeps <- answer$kept
   for (message in answer$warnings) caution(message, call = call)
+  # A handler of a warning may have made another fit.
+  state$python_keeps <- answer$kept && !length(answer$warnings)
   if (!is.null(answer$error)) refuse(answer$error$message, kind = answer$error$kind, call = call)
   answer$value
 }
