@@ -36,6 +36,11 @@ GRID_NOTE = (
 )
 
 
+def _on_df(sigma: Sigma, df: float) -> Sigma:
+    """The same residual sum of squares, over other degrees of freedom."""
+    return Sigma(sigma * np.sqrt((sigma.df or df) / df), sigma.method, df)
+
+
 class _Run:
     """One call: the checked data, the options, and the notes gathered on the way."""
 
@@ -49,6 +54,7 @@ class _Run:
         self.notes = Notes(design.notes)
         self.maxp = None if maxp is None else options.whole("maxp", maxp)
         self.given: Sigma | None = None
+        self.own_df: float | None = None  # of least squares, where CRAN's are others
         if isinstance(sigma_est, str):
             if sigma_est != "full":
                 raise InputError(
@@ -66,11 +72,33 @@ class _Run:
         count = self.maxp or max(min(self.design.n, int(usable.sum())), 1)
         return max(min(count, knots), 1) if is_cut else count
 
-    def sigma(self, problem: LeastSquares) -> Sigma:
-        found = self.given or least_squares_sigma(problem, self.corrected)
+    def sigma(self, problem: LeastSquares, squares: float | None = None) -> Sigma:
+        """As given, or from least squares. CRAN divides by n - p, whatever the rank of x.
+
+        p does not count constant and duplicated columns, which are no part of the fit.
+        ``squares`` is the residual sum of squares, if x is known to have full rank.
+        """
+        n, p = len(problem.y), int(problem.columns.usable.sum())
+        found = self.given
+        if found is None and squares is not None and n > p + problem.centred:
+            df = n - p - (self.corrected and problem.centred)
+            found = Sigma(np.sqrt(squares / df), "least_squares", df)
+        elif found is None:
+            found = least_squares_sigma(problem, self.corrected)
         if found is None:
             raise no_residual(self.design, "sigma_est")
-        return found
+        if self.given or self.corrected or found.df is None:
+            return found
+        self.own_df = max(found.df - problem.centred, 1)
+        df = n - p
+        if df < 1 or df == found.df:
+            return found
+        self.notes.add(
+            "cran_df",
+            f"As on CRAN, sigma has n - p = {df:,} degrees of freedom, although x has rank "
+            f"{n - found.df:,.0f}. corrected=True uses the rank.",
+        )
+        return _on_df(found, df)
 
     def result(
         self,
@@ -89,15 +117,9 @@ class _Run:
             entries = curved_entries(self.design, problem, exact, self.notes)
         else:
             own = sigma
-            if (
-                self.given is None
-                and not self.corrected
-                and problem.centred
-                and sigma.df
-                and sigma.df > 1
-            ):
-                own = Sigma(sigma * np.sqrt(sigma.df / (sigma.df - 1)), sigma.method, sigma.df - 1)
-                exact = replace(exact, statistic=exact.statistic * (1 - 1 / sigma.df))
+            if self.own_df and sigma.df:
+                own = _on_df(sigma, self.own_df)
+                exact = replace(exact, statistic=exact.statistic * (self.own_df / sigma.df))
             entries = least_squares_entries(self.design, problem, exact, own, self.notes)
         entries = replace(entries, steps=steps, sigma=sigma)
         return covariance_result(entries, self.design, self.corrected, self.notes, **settings)
@@ -115,7 +137,9 @@ def _test_lars(fit: LarsFit, run: _Run) -> CovarianceTest:
     else:
         problem, path = lars_problem(run.design, fit.normalize, fit.intercept, run.notes), None
         check_lars(fit, run.design, problem)
-    sigma = run.sigma(problem)
+    # A path that ends with every column active has found least squares.
+    is_full = path is not None and path.complete and fit.df[-1] - fit.intercept == run.design.p
+    sigma = run.sigma(problem, fit.RSS[-1] if is_full else None)
     count = run.rows(problem.columns.tested, len(fit.actions), fit.last_lambda > 0)
     path = path or follow_path(problem, "lasso", count, tests=True)
     steps = gaussian_steps(run.design, problem, path, sigma, run.notes)
@@ -240,7 +264,7 @@ def covTest(
         From `lars`, `lars_en`, `lars_glm`, `glmpath` or `coxpath`, or R's fit of the same name: an
         rpy2 object, a mapping of its fields, or the result of ``rbridge.read_rds``.
     x, y
-        The data of the fit, which is checked. For Cox, y holds the times.
+        The data of the fit, which is checked; y may have been centred. For Cox, y holds the times.
     sigma_est : "full" or float
         "full" is RSS / (n - p) from least squares, and gives F(2, n - p). A number gives Exp(1).
     status : vector

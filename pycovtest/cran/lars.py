@@ -6,18 +6,17 @@ from typing import Any, Literal
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.cran.folds import path_folds
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
-from pycovtest.data.design import Design
+from pycovtest.data.design import Design, with_outcome
 from pycovtest.data.door import admit, public
-from pycovtest.errors import InputError
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
 from pycovtest.solvers.augmented import Augmented
 from pycovtest.solvers.cross_validation import (
-    assign_folds,
     cross_validate,
     fold_members,
     other_rows,
@@ -32,6 +31,7 @@ from pycovtest.solvers.least_squares import (
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
 from pycovtest.typing import LarsMode, LarsType, Numbers, Predictors, Seed, Vector
+from pycovtest.workers import one_blas_thread
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
 KEPT_CELLS = 2_000_000
@@ -77,10 +77,31 @@ def _lars(
     design: Design, type: str, normalize: bool, intercept: bool, steps: int | None, notes: Notes
 ) -> LarsFit:
     problem = lars_problem(design, normalize, intercept, notes)
+    return _traced(design, problem, type, normalize, steps, notes)
+
+
+def with_other_outcome(fit: LarsFit, y: Floats) -> LarsFit:
+    """The whole lasso path of y on the x of a traced fit, which is checked and scaled already."""
+    assert fit.traced is not None
+    design = with_outcome(fit.data, y)
+    with one_blas_thread():
+        problem = fit.traced[0].for_outcome(design.y)
+        return _traced(design, problem, "lasso", fit.normalize, None, Notes(design.notes))
+
+
+def _traced(
+    design: Design,
+    problem: LeastSquares,
+    type: str,
+    normalize: bool,
+    steps: int | None,
+    notes: Notes,
+) -> LarsFit:
     is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
     path = follow_path(problem, type, steps, tests=is_kept)
     columns = problem.columns
-    warn_collinear(design, spanned_columns(problem, path), notes)
+    if len(path.seen) < design.p:
+        warn_collinear(design, spanned_columns(problem, path), notes)
     if not path.actions:
         notes.warn("no_entry", NO_ENTRY)
     squares = residual_squares(problem, path)
@@ -99,7 +120,7 @@ def _lars(
         meanx=columns.center,
         coding=design.coding,
         normalize=normalize,
-        intercept=intercept,
+        intercept=problem.centred,
         traced=(problem, path) if is_kept else None,
         notes=tuple(notes),
         data=design,
@@ -228,6 +249,8 @@ def cv_lars(
     max_steps: int | None = None,
     use_Gram: bool = True,
     eps: float = 1e-12,
+    Gram: Any = None,
+    foldid: Vector | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
@@ -235,7 +258,8 @@ def cv_lars(
 
     ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
     of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
-    ``plot_it`` is set. ``trace`` shows a progress bar.
+    ``plot_it`` is set. ``trace`` shows a progress bar. ``foldid`` can give a fold for each row, in
+    place of ``K`` folds at random.
 
     Examples
     --------
@@ -247,21 +271,20 @@ def cv_lars(
     """
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
-    scale = options.choice("mode", mode or usual, ("fraction", "step"))
+    scale = options.choice("mode", usual if mode is None else mode, ("fraction", "step"))
     request = admit("cv_lars", locals())
-    design = request.design
-    count = options.whole("K", K, 2)
-    if count > design.n:
-        raise InputError(f"K is {count}, but there are only {design.n} rows. Use fewer folds.")
+    design, assigned = request.design, path_folds(request, foldid, "K", K, 10)
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
-    folds = assign_folds(design.n, count, request.seed)
+    steps = None if max_steps is None else options.whole("max_steps", max_steps)
     if index is None:
-        index = np.linspace(0, 1, 100) if scale == "fraction" else np.arange(1, len(whole.beta) + 1)
+        # As in R, the steps end where the fewest training rows are fitted exactly.
+        last = min(len(whole.beta), design.n - int(np.bincount(assigned).max()))
+        index = np.linspace(0, 1, 100) if scale == "fraction" else np.arange(1, last + 1)
     points = options.numbers("index", index)
 
     def errors(held_out: Ints, points: Floats, _: None) -> tuple[Floats, None]:
         training = design.rows(other_rows(held_out, design.n))
-        fit = _lars(training, type, normalize, intercept, max_steps, Notes(quiet=True))
+        fit = _lars(training, type, whole.normalize, whole.intercept, steps, Notes(quiet=True))
         # A fold's path can be shorter than the whole data's. It stays at its end.
         at = np.minimum(points, len(fit.beta)) if scale == "step" else points
         coef = np.atleast_2d(fit.coef(at, scale))
@@ -270,13 +293,13 @@ def cv_lars(
 
     verbose = options.flag("trace", trace) or None
     curve = cross_validate(
-        errors, points, folds, by_size=False, n_jobs=request.n_jobs, verbose=verbose
+        errors, points, assigned, by_size=False, n_jobs=request.n_jobs, verbose=verbose
     )
     found = LarsValidation(
         table=error_table(curve),
         mode=scale,
         measure="Mean squared error",
-        folds=[rows + 1 for rows in fold_members(folds)],
+        folds=[rows + 1 for rows in fold_members(assigned)],
         index=points,
         cv=curve.error,
         cv_error=curve.standard_error,

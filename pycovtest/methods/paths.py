@@ -6,26 +6,61 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data import options
-from pycovtest.errors import InputError
+from pycovtest.data.arrays import as_frame
+from pycovtest.data.predictors import Coding, new_matrix
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 from pycovtest.report.base import Fields, result
 from pycovtest.solvers.knots import interpolate
 
 
-def move_table(
+def event_columns(enters: Mask, columns: Ints, names: Sequence[str]) -> dict[str, Any]:
+    """The ``action`` and the ``variable`` of each entry or drop."""
+    return {
+        "action": np.array(["enter" if each else "drop" for each in enters.tolist()], dtype=object),
+        "variable": np.array([names[j] for j in columns.tolist()], dtype=object),
+    }
+
+
+def move_columns(
     actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
-) -> pd.DataFrame:
+) -> dict[str, Any]:
     """A row for each entry or drop, with the values of its knot."""
     moves = [(k, move) for k, step in enumerate(actions) for move in step]
     knots, signed = np.array(moves, dtype=np.int64).reshape(-1, 2).T
     columns = {
         "step": knots + 1,
-        "action": np.where(signed > 0, "enter", "drop").astype(object),
-        "variable": np.array([names[abs(j) - 1] for j in signed], dtype=object),
+        **event_columns(signed > 0, np.abs(signed) - 1, names),
         "number": signed,
     }
-    return pd.DataFrame({**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}})
+    return {**columns, **{k.rstrip("_"): v[knots] for k, v in by_knot.items()}}
+
+
+def move_table(
+    actions: Sequence[Sequence[int]], names: Sequence[str], **by_knot: Any
+) -> pd.DataFrame:
+    """`move_columns` as a frame."""
+    return pd.DataFrame(move_columns(actions, names, **by_knot))
+
+
+def rows_to_predict(value: Any, coding: Coding, name: str = "newx") -> Floats:
+    """`new_matrix`; but columns that have none of the fit's names are paired by position."""
+    is_row = isinstance(value, pd.Series) and len(coding.names) > 1
+    frame = value.to_frame().T if is_row else as_frame(value)
+    if frame is not None and coding.named and not isinstance(frame.columns, pd.RangeIndex):
+        given, choices = [*map(str, frame.columns)], ([*coding.terms], [*coding.names])
+        wanted = next((names for names in choices if len(names) == len(given)), None)
+        if wanted and set(given).isdisjoint([*coding.terms, *coding.names]):
+            Notes().warn(
+                "paired_by_position",
+                f"The columns of {name} ({listing(given, 3)}) have none of the fit's names "
+                f"({listing(wanted, 3)}), and are paired with them by position. Rename them if "
+                "that is right.",
+            )
+            value = frame.set_axis(wanted, axis=1).infer_objects()
+    return new_matrix(value, coding, name)
 
 
 def check_range(s: Floats, low: float, high: float, mode: str) -> None:
@@ -42,6 +77,16 @@ def at_lambda(coef: Floats, lambdas: Floats, s: Floats) -> Floats:
             "Ask for a larger lambda, or fit a longer path."
         )
     return interpolate(coef, -lambdas, -s)
+
+
+def with_crossings(coef: Floats) -> Floats:
+    """A path with a row wherever a coefficient passes through 0, since its L1 norm bends there."""
+    steps, columns = np.nonzero(np.sign(coef[:-1]) * np.sign(coef[1:]) < 0)
+    if not len(steps):
+        return coef
+    before, after = coef[steps, columns], coef[steps + 1, columns]
+    knots = np.arange(len(coef), dtype=float)
+    return interpolate(coef, knots, np.union1d(knots, steps + before / (before - after)))
 
 
 def along_path(rows: Floats, norms: Floats, s: Any, mode: str) -> tuple[Floats, Floats, Floats]:

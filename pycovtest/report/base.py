@@ -1,5 +1,6 @@
 """What every result can do: give R's fields by R's names, print, and export."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
@@ -17,6 +18,25 @@ Class = TypeVar("Class")
 def result(cls: type[Class]) -> type[Class]:
     """Make a result class: frozen, built by keyword, and printed by its report."""
     return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+
+class LazyTable:
+    """A result's ``table``, given as plain columns. The frame is built when it is first read.
+
+    Building it takes longer than a small test, and a loop in R never reads it.
+    """
+
+    def __get__(self, result: Any, owner: type) -> pd.DataFrame:
+        if result is None:
+            # This tells the dataclass that the field has no default.
+            raise AttributeError("table")
+        held = vars(result)
+        if not isinstance(held["table"], pd.DataFrame):
+            held["table"] = pd.DataFrame(held["table"])
+        return held["table"]
+
+    def __set__(self, result: Any, table: pd.DataFrame | dict[str, Any]) -> None:
+        vars(result)["table"] = table
 
 
 # Each column of p-values, with that of its logarithms.
@@ -52,6 +72,11 @@ class Fields:
         return f"<{type(self).__name__} with fields {', '.join(self.keys())}>"
 
 
+def plain_columns(table: pd.DataFrame) -> dict[str, Any]:
+    """Each column as an array, unless it is of integers that may be missing."""
+    return {str(k): v if v.dtype == "Int64" else v.to_numpy() for k, v in table.items()}
+
+
 @result
 class Result(Fields):
     """A fit or a test."""
@@ -71,6 +96,12 @@ class Result(Fields):
 
     def _tidy(self) -> pd.DataFrame:
         return self["table"]
+
+    def _columns(self) -> Mapping[str, Any]:
+        """The columns of ``table``. A `LazyTable` builds no frame for this."""
+        if isinstance(held := vars(self).get("table"), dict):
+            return held
+        return plain_columns(self["table"])
 
     def _report(self) -> Report:
         raise NotImplementedError
@@ -116,3 +147,18 @@ class Result(Fields):
     def to_html(self, path: Destination = None) -> str:
         """What prints, as an HTML fragment."""
         return deliver(self._signed(self._report()).to_html(), path)
+
+
+def columns_of(result: Result) -> Mapping[str, Any]:
+    """The columns of a result's table, for another language to hold."""
+    return result._columns()
+
+
+def printed_report(result: Result) -> Report:
+    """What a result prints, for another language to render. It has no call and no notes."""
+    return result._report()
+
+
+def summary_report(result: Result) -> Report:
+    """Likewise, its summary."""
+    return result._summary()

@@ -47,7 +47,10 @@ tau_lars <- function(x, y = NULL, max_steps = NULL, data = NULL) {
 
 kest <- function(x, y = NULL, path = "lasso", steps = NULL, permutations = 999, seed = NULL,
                  data = NULL, ...) {
-  forward("kest", function(arguments) seeded(from_formula(arguments)))
+  forward("kest", function(arguments) {
+    if (is.null(arguments[["seed"]])) arguments$seed <- sample.int(.Machine$integer.max, 1)
+    from_formula(arguments)
+  })
 }
 
 # A stopping rule takes a test's result in place of its column.
@@ -57,7 +60,7 @@ column_of <- function(column) {
     if (!inherits(result, "pycovtest")) return(arguments)
     # Under a sandwich variance, the published statistic and its p-value do not hold.
     if (isTRUE(extras(result)$robust)) {
-      if (column == "statistic") stop("tail_stop has no sandwich form. Use forward_stop.", call. = FALSE)
+      if (column == "statistic") refuse("tail_stop has no sandwich form. Use forward_stop.")
       column <- reported(result)
     }
     arguments[[1]] <- path_table(result)[[column]]
@@ -67,7 +70,7 @@ column_of <- function(column) {
 
 path_table <- function(result) {
   if (!inherits(result, "pycovtest") || is.null(extras(result)$rules)) {
-    stop("A stopping rule needs the tests along one path, in their order.", call. = FALSE)
+    refuse("A stopping rule needs the tests along one path, in their order.")
   }
   result$table
 }
