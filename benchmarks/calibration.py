@@ -25,7 +25,7 @@ from pycovtest.solvers.scaling import standardize
 from pycovtest.solvers.tau import TauDesign
 from pycovtest.workers import blocks, run_tasks
 
-# Studies that take over about 20 ms a run get a quarter of the runs.
+# Studies that take over about 20 ms a run get a quarter of the runs. The robust ones get half.
 SLOW = (
     "wide, sigma by",
     "wide, lambda by CV",
@@ -121,7 +121,9 @@ def main() -> None:
         nulls = {}
         for name, study in chosen.items():
             runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
-            found = simulate(name, study, runs, arguments.n_jobs)
+            found = simulate(
+                name, study, runs // (1 + (section in ROBUST_STUDIES)), arguments.n_jobs
+            )
             rates = "; ".join("{} {:.3f} ({:.3f})".format(k, *rate(k, v)) for k, v in found.items())
             print(
                 f"| {name} | {min(map(len, found.values()), default=0):,} | {rates} |", flush=True

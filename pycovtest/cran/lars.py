@@ -100,8 +100,7 @@ def _traced(
     is_kept = type == "lasso" and design.x.size <= KEPT_CELLS
     path = follow_path(problem, type, steps, tests=is_kept)
     columns = problem.columns
-    if len(path.seen) < design.p:
-        warn_collinear(design, spanned_columns(problem, path), notes)
+    warn_collinear(design, spanned_columns(problem, path), notes)
     if not path.actions:
         notes.warn("no_entry", NO_ENTRY)
     squares = residual_squares(problem, path)

@@ -44,10 +44,12 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
     far = (tail < 1e-290) & (x > 0)
     with np.errstate(divide="ignore"):
         logs = np.log(tail)
+    if not far.any():
+        return logs
     a, b, x = a[far], b[far], x[far]
     # The continued fraction for the incomplete beta function. This far out, a few terms suffice.
     rest = np.zeros(len(x))
-    for m in range(8 if len(x) else -1, -1, -1):
+    for m in range(8, -1, -1):
         rest = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)) / (1 + rest)
         if m:
             rest = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m)) / (1 + rest)

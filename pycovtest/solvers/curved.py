@@ -80,7 +80,7 @@ def unused_collinear(model: Model, path: Knots) -> Ints:
     if not path.complete or model.ridge.any():
         return np.empty(0, dtype=np.int64)
     active = np.union1d(path.active_after(len(path.actions)), model.columns.unpenalized)
-    return model.columns.spanned_by(active.astype(np.int64))
+    return np.setdiff1d(model.columns.spanned_by(active.astype(np.int64)), path.seen)
 
 
 def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:

@@ -260,7 +260,7 @@ def residual_squares(problem: LeastSquares, path: GaussianPath) -> Floats:
 
 def spanned_columns(problem: LeastSquares, path: Knots) -> Ints:
     """The columns that a complete path never needed because others span them."""
-    if not path.complete or problem.ridge.any():
+    if not path.complete or problem.ridge.any() or len(path.seen) == len(problem.linear):
         return np.empty(0, dtype=np.int64)
     active = np.union1d(path.active_after(len(path.actions)), problem.columns.unpenalized)
-    return problem.columns.spanned_by(active.astype(np.int64))
+    return np.setdiff1d(problem.columns.spanned_by(active.astype(np.int64)), path.seen)

@@ -91,7 +91,6 @@ from_formula <- function(arguments) {
     formula <- stats::as.formula(formula, env = globalenv())
   }
   if (!inherits(formula, "formula")) {
-    warn_of_row_order(formula, arguments[["y"]])
     if (inherits(arguments[["y"]], "Surv") && is.null(arguments[["family"]])) arguments$family <- "cox"
     return(arguments)
   }

@@ -148,7 +148,9 @@ CRAN_CLASSES <- c(
 forward <- function(name, prepare = identity) {
   definition <- sys.function(sys.parent())
   call <- match.call(definition, sys.call(sys.parent()), envir = parent.frame(2))
-  arguments <- prepare(given(parent.frame(), definition, call))
+  arguments <- given(parent.frame(), definition, call)
+  warn_of_row_order(arguments[[if (name == "lassoscore") "X" else "x"]], arguments[["y"]])
+  arguments <- prepare(arguments)
   value <- run(name, arguments, call)
   if (!is.list(value) || is.null(value[["pycovtest"]])) return(value)
   value$call <- call

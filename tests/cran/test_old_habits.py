@@ -105,3 +105,21 @@ def test_a_fold_with_no_event_adds_nothing_to_rs_cox_error(data):
     found = ct.cv_coxpath(survival, fraction=[0], foldid=folds, within_fold=True)
     # With no coefficient, ten events in turn have the partial likelihood 1 / 10!.
     assert found.cv_error[0] == pytest.approx(4 / 5 * np.log(np.arange(1, 11)).sum() / 10)
+
+
+@pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_column_that_was_tested_is_never_reported_as_left_out(family):
+    drops = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        waves = 1.0 * (rng.standard_normal((200, 1)) + rng.standard_normal((200, 5)) > 1)
+        x = np.c_[waves, waves.sum(axis=1), waves @ [1.5, 2.5, 3.5, 4.75, 5.75]]
+        y = 0.3 * x[:, 5] + 0.2 * x[:, 1] + rng.standard_normal(200)
+        y = y if family == "gaussian" else y > 0.5
+        fit = ct.lars(x, y) if family == "gaussian" else ct.lars_glm(x, y)
+        drops += (fit.table["action"] == "drop").any()
+        for found in (fit, ct.covTest(fit, x, y), ct.covariance_test(x, y, family=family)):
+            said = " ".join(note for note in found.notes if note.code == "collinear_columns")
+            assert [name for name in found.table["variable"] if repr(name) in said] == []
+    assert drops

@@ -125,8 +125,7 @@ def test_a_near_copy_that_is_active_by_chance_gives_no_discovery():
             x, y = test.data.x, test.data.y
     assert sum(each["p_value"] < 5e-8 for each in found) >= 5
     assert min(each["p_calibrated"] for each in found) > 1e-4
-    with pytest.warns(ct.PycovtestWarning, match="far too small"):
-        ct.lassoscore(y, x, 0.08)
+    assert "far too small" in " ".join(ct.lassoscore(y, x, 0.08).notes)
 
 
 def test_beside_firm_signals_the_score_test_is_the_published_one():

@@ -78,6 +78,8 @@ def least_squares_log_p(
     else:
         log_p = log_truncated_tail(squared, ratio, sigma.df)
     rows, fixed = np.flatnonzero(log_p < np.log(LARGEST_P)), problem.columns.unpenalized.tolist()
+    if not len(rows):
+        return log_p
     models = padded([fixed + active for _, active in _active_before(steps, rows)])
     tests = np.zeros(len(rows)), models, steps.column[rows], np.sqrt(squared[rows]), ratio[rows]
     return with_saddlepoint(log_p, rows, *resampled_z(problem.columns.z, problem.y[None], *tests))

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.data.predictors import Coding, new_matrix
-from pycovtest.methods.paths import Prediction, along_path, move_table
+from pycovtest.data.predictors import Coding
+from pycovtest.methods.paths import Prediction, along_path, move_table, rows_to_predict
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
@@ -51,7 +51,7 @@ class TauLarsFit(Result):
         type = type or ("coefficients" if newx is None else "fit")
         if options.choice("type", type, ("fit", "coefficients")) == "coefficients":
             return Prediction(s=s, fraction=share, mode=mode, coefficients=rows[..., 1:])
-        fit = (new_matrix(newx, self.coding) - self.meanx) @ rows[..., 1:].T + rows[..., 0]
+        fit = (rows_to_predict(newx, self.coding) - self.meanx) @ rows[..., 1:].T + rows[..., 0]
         return Prediction(s=s, fraction=share, mode=mode, fit=fit)
 
     def coef(

@@ -164,12 +164,16 @@ class EvenVariance:
         """The failed checks, by outcome. ``focus`` marks each outcome's significant columns."""
         width, focus = len(self.tested), focus[:, self.tested]
         outcome, place = np.nonzero(np.abs(trends) > LEAST_Z)
+        if not len(outcome):
+            return {}
         z, column = trends[outcome, place].astype(float), place % width
         own = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
         # Each column has three tails: a trend up, a trend down, and growth with the distance.
         rest, is_distance = (1 - FOCUS) / width / 3, place >= width
         may_fail = ndtr(-np.abs(z)) < ALARM * (own + rest)
         near = np.flatnonzero(may_fail & ((z > 0) | ~is_distance))
+        if not len(near):
+            return {}
         shape = self._column_skewness(place[near])
         share = rest + own[near] * np.where(np.abs(shape) > RARE, is_distance[near], 1 / 3)
         lean = np.sign(z[near]) * skewness[outcome[near]] * shape

@@ -182,12 +182,12 @@ class ScorePlan(ABC):
         """Where a published p-value is small only by the projection on a barely active column."""
         table = found.table[:, self.shown] if found.group_table is None else found.group_table
         is_inflated = table[CALIBRATED] * found.dispersion < columns["statistic"] / 2
-        wrong = is_inflated & (columns["p_value"] < 1e-3) & (columns["p_calibrated"] > 1e-6)
+        # CRAN's print gains a note only where the verdict is at stake.
+        least = 0.01 if self.options.r_table else 1e-6
+        wrong = is_inflated & (columns["p_value"] < 1e-3) & (columns["p_calibrated"] > least)
         if not wrong.any() or "sandwich" in self.options.variance:
             return
-        # CRAN's print and fields do not show the calibrated p-value.
-        is_hidden = self.options.r_table and (columns["p_calibrated"][wrong] > 0.01).any()
-        (notes.warn if is_hidden else notes.add)(
+        notes.add(
             "near_copy",
             f"The published p-values of {listing(columns['variable'][wrong])} are far too small: "
             "a column that is much like each is only just in the fit. Go by p_calibrated in the "
