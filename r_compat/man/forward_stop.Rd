@@ -18,7 +18,7 @@ tail_stop(statistics, alpha = 0.1)
   \item{rule}{\code{"forward_stop"}, \code{"strong_stop"}, \code{"tail_stop"} or \code{"first_above"}.}
   \item{alpha}{The level.}
   \item{by}{\code{"p_calibrated"} or \code{"p_value"}. By default, the one that has the printed stars.}
-  \item{p_values}{P-values in the order of a path, or a path test.}
+  \item{p_values}{P-values in the order of a path, or a path test, whose published \code{p_value} is read unless it has a sandwich variance.}
   \item{statistics}{Covariance statistics in order, or a path test.}
 }
 \value{

@@ -101,7 +101,7 @@ test_that("row names in another order get a warning", {
   y <- stats::setNames(d$y, rownames(d))
   expect_silent(covariance_test(d[-1], y))
   expect_warning(covariance_test(d[-1], rev(y)), "different orders")
-  x <- as.matrix(d["x"])
+  x <- as.matrix(d[-1])
   expect_warning(lars(x, rev(y)), "different orders")
   expect_warning(lassoscore(rev(y), x, 0.1), "different orders")
   expect_warning(covariance_test(patients()[2], patients()[60:1, -2]), "different orders")
