@@ -33,6 +33,15 @@ class ClassicalFit:
         return x - self.z @ (self.covariance @ (self.z.T @ self.local.weigh(x)))
 
 
+def _least_squares(likelihood: Likelihood, z: Floats, factor: Floats, local: Local) -> ClassicalFit:
+    """One Newton step, and a second for the digits that the first loses."""
+    coef = np.zeros(z.shape[1])
+    for _ in range(2):
+        coef += dpotrs(factor, local.residual @ z, lower=True)[0]
+        local = likelihood.at(eta := z @ coef)
+    return ClassicalFit(z, coef, dpotrs(factor, np.eye(len(coef)), lower=True)[0], eta, local)
+
+
 def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     """The fit on centred columns with a spread near 1. None if they separate the outcome."""
     z = np.column_stack([z, np.ones(len(z))]) if likelihood.has_intercept else z
@@ -40,16 +49,17 @@ def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     local = likelihood.at(eta)
     if not len(coef):
         return ClassicalFit(z, coef, np.empty((0, 0)), eta, local)
-    for iteration in range(MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         factor, failed = dpotrf(local.information(z), lower=True)
         if failed:
             return None
+        if likelihood.is_quadratic:
+            return _least_squares(likelihood, z, factor, local)
         step = dpotrs(factor, local.residual @ z, lower=True)[0]
         change = z @ step
-        # Least squares needs one step, and a second for the digits that the first loses.
-        if iteration == 2 if likelihood.is_quadratic else np.abs(change).max() < 1e-9:
+        if np.abs(change).max() < 1e-9:
             covariance = dpotrs(factor, np.eye(len(coef)), lower=True)[0]
-            is_finite = likelihood.is_quadratic or covariance.diagonal().max() < LARGEST_ERROR**2
+            is_finite = covariance.diagonal().max() < LARGEST_ERROR**2
             return ClassicalFit(z, coef, covariance, eta, local) if is_finite else None
         for _ in range(40):
             trial = likelihood.at(eta + change)

@@ -64,11 +64,11 @@ def _log_t_tail(squared: Floats, df: Floats | float | None) -> Floats:
     """
     if df is None:
         return log_chi2_tail(squared)
-    squared, df = np.broadcast_arrays(squared, df)
-    y, b = (df - 0.5) * np.log1p(np.clip(squared, 0, 16) / df), 48 * (df - 0.5) ** 2
+    y, b = (df - 0.5) * np.log1p(np.minimum(np.maximum(squared, 0), 16) / df), 48 * (df - 0.5) ** 2
     series = y + 3 - (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
     logs, rest = log_chi2_tail(y * (1 + series / b) ** 2), (squared > 16) | (df < 200)
-    logs[rest] = log_f_tail(squared[rest], 1, df[rest])
+    if rest.any():
+        logs[rest] = log_f_tail(squared[rest], 1, np.broadcast_to(df, rest.shape)[rest])
     return logs
 
 
@@ -81,7 +81,8 @@ def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None
     bound = squared * ratio**2
     if df is not None:
         bound = bound * df / (df + squared - bound)
-    return np.minimum(_log_t_tail(squared, df) - _log_t_tail(bound, df), 0.0)
+    beyond_value, beyond_bound = _log_t_tail(np.array([squared, bound]), df)
+    return np.minimum(beyond_value - beyond_bound, 0.0)
 
 
 def critical_value(level: float, residual_df: float | None = None) -> float:
