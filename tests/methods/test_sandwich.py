@@ -135,6 +135,12 @@ def test_few_clusters_are_warned_of(name):
         reported(name, x, data["y"], cluster=np.maximum(np.arange(120), 80))
 
 
+def test_a_wide_logistic_path_needs_more_clusters():
+    x, eta, rng = oracles.problem(0, n=120, p=100)
+    with pytest.warns(ct.PycovtestWarning, match="100 columns and only 30 clusters"):
+        reported("covariance_test", x, cluster=LABELS, **oracles.outcome("binomial", eta, rng))
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

@@ -12,7 +12,7 @@ from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
-from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.sandwich import Clusters, warn_if_wide
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
@@ -173,6 +173,7 @@ def covariance_test(
     kind = request.variance()
     chosen = CovarianceOptions(request.sigma, lambda2, steps, kind == "sandwich", request.seed)
     Clusters.of(design).warn_if_few(notes)
+    warn_if_wide(design, notes)
     if request.outcomes is not None:
         return run_many(partial(CovariancePlan, design, notes, chosen), request)
     entries = CovariancePath(design, notes, chosen).test(design, notes, request.n_jobs)

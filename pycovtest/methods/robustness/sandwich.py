@@ -12,6 +12,8 @@ from pycovtest.notes import Notes
 
 # The simulations show the level to hold from this many clusters of equal size.
 ENOUGH_CLUSTERS = 20
+# And in the covariance test outside least squares, up to this many columns for each.
+COLUMNS_PER_CLUSTER = 2
 # A score's skewness at which the short side of its sandwich is not trusted at all.
 FULL_GUARD = 0.4
 
@@ -100,6 +102,18 @@ class Clusters:
                 "the sandwich's p-values can be far off either way, and power is low. Take them "
                 "as rough.",
             )
+
+
+def warn_if_wide(design: Design, notes: Notes) -> None:
+    """Outside least squares, the best of many columns needs more clusters than one column does."""
+    clusters = Clusters.of(design)
+    is_wide = design.p > COLUMNS_PER_CLUSTER * clusters.effective
+    if is_wide and clusters.are_declared and not design.family.has_sigma:
+        notes.warn(
+            "few_clusters",
+            f"There are {design.p:,} columns and only {clusters.count:,} clusters. In this family "
+            "the covariance test can then reject twice as often as it should. Use score_test.",
+        )
 
 
 def guarded(variance: Floats, u: Floats, residual: Floats) -> Floats:
