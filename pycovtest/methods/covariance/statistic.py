@@ -94,7 +94,7 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     total = (
         model.likelihood.at(np.zeros(len(z))).loss if design.outcome.offset is None else null.loss
     )
-    steps = steps_of(path, path.covariances, 1 - path.losses / total, design, notes)
+    steps = steps_of(path, path.covariances, 1 - path.losses / (total or np.nan), design, notes)
     if not model.ridge.any():
         return steps
     ridge, information = model.ridge.max(), own_information(z, null)[columns.tested]

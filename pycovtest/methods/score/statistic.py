@@ -94,7 +94,7 @@ def _noise(
         assert directions is not None
         x, u, residual = directions
         variance = guarded(n * table[row], x if is_conservative else u, residual)
-        scale = n * table[SANDWICH_CONSERVATIVE] / whole
+        scale = n * table[SANDWICH_CONSERVATIVE] / np.where(whole > 0, whole, np.nan)
     variance, scale = (np.where(values > 0, values, np.nan) for values in (variance, scale))
     return Noise(variance, whole if is_conservative else left, whole, scale)
 
