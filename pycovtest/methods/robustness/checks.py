@@ -217,8 +217,7 @@ def dispersion(signals: Signals) -> Check:
     found = of(signals.selection[1])
     if found.fails and 4 * design.p <= design.n:
         # Many weak signals would look the same, so where it can be had, the full model decides.
-        tested = np.flatnonzero(signals.tested)
-        found = of(signals.fit_of(np.append(signals.fixed, tested)) or signals.selection[1])
+        found = of(signals.full_fit or signals.selection[1])
     return found
 
 

@@ -104,6 +104,11 @@ class Signals:
             chosen, fit = more, larger
         return chosen, fit
 
+    @cached_property
+    def full_fit(self) -> ClassicalFit | None:
+        """The fit of every usable column."""
+        return self.fit_of(np.append(self.fixed, np.flatnonzero(self.tested)))
+
     def fit_with(self, columns: Ints) -> ClassicalFit | None:
         """The fit of the signals and the first few of these columns, less any that they span."""
         chosen, fit = self.selection
