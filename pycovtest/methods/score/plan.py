@@ -189,8 +189,8 @@ class ScorePlan(ABC):
             return
         notes.add(
             "near_copy",
-            f"The published p-values of {listing(columns['variable'][wrong])} are far too small: "
-            "a column that is much like each is only just in the fit. Go by p_calibrated in the "
+            f"The published p-values of {listing(columns['variable'][wrong])} may be far too "
+            "small: they lean on columns that are only just in the fit. Go by p_calibrated in the "
             "table, or by the conservative variance.",
         )
 
