@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Likelihood(Protocol):
     has_intercept: bool
     is_quadratic: bool  # W is constant, and the scale has to be estimated
     baseline: float  # a constant that is already in the linear predictor
+    constant: Floats | float  # the intercept's column: 1, or `Design.root`
     size: float  # sets the rounding error of a score: eps * size * the column's length
 
     @property
@@ -66,6 +67,15 @@ class Outcome:
     weights: Floats | None = None
     offset: Floats | None = None
     cluster: Ints | None = None  # a number for each row's cluster
+    strata: Ints | None = None  # and for its stratum
+    start: Floats | None = None  # the time of entry
+    folds: Ints | int | None = None  # for cross-validation: the caller's own, or their number
+    weighs_columns: bool = False  # it is false in glmpath, which scales x as if it had no weights
+
+    @property
+    def column_weights(self) -> Floats | None:
+        """The weights with which columns are centred and scaled."""
+        return self.weights if self.weighs_columns else None
 
     def rows(self, rows: Mask | Ints) -> "Outcome":
         """The outcome of some rows."""
@@ -74,14 +84,44 @@ class Outcome:
         return replace(self, **cut)
 
 
+Overdispersion: TypeAlias = tuple[float, float, float]
+
+
+def repeats_of(outcome: Outcome) -> Floats | None:
+    """The weights, if they count rows that are alike: neither rates nor shares of trials."""
+    weights = outcome.weights
+    if weights is None or not is_whole(weights):
+        return None
+    return weights if outcome.status is not None or is_whole(outcome.y) else None
+
+
 class Column(Protocol):
     """An outcome as the caller holds it. Reading it refuses missing values and a wrong length."""
+
+    @property
+    def weights(self) -> Floats | None:
+        """Those of the rows, if any were given."""
+
+    @property
+    def may_be_constant(self) -> bool:
+        """Whether a constant y has something to explain, as beside an offset."""
+
+    def holds_numbers(self) -> bool:
+        """Whether `numbers` can read it."""
 
     def numbers(self, name: str) -> Floats:
         """A new vector of finite numbers. ``name`` is what an error calls the column."""
 
+    def times(self, name: str) -> Floats:
+        """The same, where durations count in days."""
+
     def classes(self, name: str) -> tuple[Ints, list[Any]]:
         """The distinct values, in R's order, come second; each row's place among them first."""
+
+
+def is_whole(values: Floats) -> bool:
+    """Whether these are whole numbers, but for the rounding of a ratio."""
+    return bool((np.abs(values - np.round(values)) <= 1e-7 * (1 + np.abs(values))).all())
 
 
 def event_class(event: Any, classes: list[Any], name: str) -> int:
@@ -106,9 +146,10 @@ class Family:
     has_sigma: bool = False  # least squares: the error variance must be given or estimated
     has_classes: bool = False  # y marks the event, one of two classes
     is_survival: bool = False  # y holds times, and status marks the events
-    # Where the variance can exceed the model's. From y and a fit's residuals and leverages: the
-    # ratio of the two variances, a z value for its excess over 1, and that z value's skewness.
-    overdispersion: Callable[[Floats, Floats, Floats], tuple[float, float, float]] | None = None
+    # Where the variance can exceed the model's. From a fit's residuals and leverages: the ratio of
+    # the two variances, a z value for its excess over 1, and that z value's skewness; or None, for
+    # an outcome that cannot show it.
+    overdispersion: Callable[[Outcome, Floats, Floats], Overdispersion | None] | None = None
 
     def __str__(self) -> str:
         return self.name
@@ -122,5 +163,5 @@ class Family:
         return not self.is_survival
 
     def events(self, outcome: Outcome) -> Floats | None:
-        """1 for each row with an event, in a family that has events."""
+        """1 for each row with an event, or its share of them, in a family that has events."""
         return outcome.y if self.has_classes else outcome.status

@@ -42,9 +42,27 @@ def _least_squares(likelihood: Likelihood, z: Floats, factor: Floats, local: Loc
     return ClassicalFit(z, coef, dpotrs(factor, np.eye(len(coef)), lower=True)[0], eta, local)
 
 
+def with_intercept(likelihood: Likelihood, z: Floats) -> Floats:
+    """z with the intercept's column last, in a family that has one."""
+    if not likelihood.has_intercept:
+        return z
+    return np.column_stack([z, np.broadcast_to(likelihood.constant, len(z))])
+
+
+def descend(
+    likelihood: Likelihood, eta: Floats, local: Local, change: Floats
+) -> tuple[float, Local]:
+    """The share of a change in the linear predictor that does not raise the loss, and its fit."""
+    for share in 0.5 ** np.arange(40):
+        trial = likelihood.at(eta + share * change)
+        if trial.loss <= local.loss + 1e-9 * (1 + abs(local.loss)):
+            break
+    return float(share), trial
+
+
 def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     """The fit on centred columns with a spread near 1. None if they separate the outcome."""
-    z = np.column_stack([z, np.ones(len(z))]) if likelihood.has_intercept else z
+    z = with_intercept(likelihood, z)
     coef, eta = np.zeros(z.shape[1]), np.zeros(len(z))
     local = likelihood.at(eta)
     if not len(coef):
@@ -61,10 +79,6 @@ def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
             covariance = dpotrs(factor, np.eye(len(coef)), lower=True)[0]
             is_finite = covariance.diagonal().max() < LARGEST_ERROR**2
             return ClassicalFit(z, coef, covariance, eta, local) if is_finite else None
-        for _ in range(40):
-            trial = likelihood.at(eta + change)
-            if trial.loss <= local.loss + 1e-9 * (1 + abs(local.loss)):
-                break
-            step, change = step / 2, change / 2
-        coef, eta, local = coef + step, eta + change, trial
+        share, local = descend(likelihood, eta, local, change)
+        coef, eta = coef + share * step, eta + share * change
     return None

@@ -12,7 +12,11 @@ from pycovtest.notes import Notes
 
 
 class Gaussian(Glm):
-    """Half the squared error."""
+    """Half the squared error.
+
+    With weights, y and the linear predictor are multiplied by their roots, as the scaled columns
+    are. That leaves an unweighted problem, whose intercept has the column ``constant``.
+    """
 
     is_quadratic = True
 
@@ -21,8 +25,12 @@ class Gaussian(Glm):
         y, weights = outcome.y, outcome.weights
         # Centring y once keeps the digits that adding a large mean to eta would lose.
         self.y, self.shift = y - self.shift, 0.0
+        self.repeats = None
+        if weights is not None and outcome.weighs_columns:
+            self.constant, self.weights, weights = np.sqrt(weights), None, None
+            self.y *= self.constant
         spread = np.linalg.norm(self.y if weights is None else self.y * weights)
-        self.size = float(spread) + 0.02 * abs(self.baseline)
+        self.size = float(spread) + 0.02 * abs(self.baseline) * float(np.max(self.constant))
 
     def minus_twice_loglik(self, losses: Floats) -> Floats:
         """With the error variance estimated, and counted as a parameter, as R's AIC does."""
@@ -50,7 +58,7 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
     size = max(abs(low), abs(high))
     if size > 1e140 or 0 < size < 1e-140:
         raise InputError("y is beyond 1e140 or below 1e-140 in size. Change its unit.")
-    if high - low <= 8 * np.finfo(float).eps * size:
+    if high - low <= 8 * np.finfo(float).eps * size and not (y.may_be_constant and size):
         raise InputError("y is constant, so there is nothing to explain. Check the outcome.")
     return Outcome(values)
 

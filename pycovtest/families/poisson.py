@@ -7,7 +7,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError
-from pycovtest.families.base import Column, Family, Outcome
+from pycovtest.families.base import Column, Family, Outcome, Overdispersion, is_whole, repeats_of
 from pycovtest.families.glm import Glm
 from pycovtest.notes import Notes
 
@@ -18,7 +18,8 @@ class Poisson(Glm):
     @property
     def separated_loss(self) -> float:
         # Only a mean that tends to 0 can make coefficients diverge.
-        return 1e-3 * float((self.y == 0).sum())
+        zeros = self.y == 0
+        return 1e-3 * float(zeros.sum() if self.weights is None else self.weights @ zeros)
 
     @cached_property
     def _log_y(self) -> Floats:
@@ -34,7 +35,9 @@ class Poisson(Glm):
         return self.y - mu, mu
 
     def losses(self, eta: Floats) -> Floats:
-        return self.y * (self._log_y - eta) - self.y + self.mean(eta)
+        # In this form, large counts do not cancel.
+        ratio = np.minimum(eta, 300.0) - self._log_y
+        return np.where(self.y > 0, self.y * (np.expm1(ratio) - ratio), np.exp(ratio))
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
@@ -50,21 +53,29 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
             f"y holds the negative count {values[row]:g} in row {row} (counting from 0). "
             'Correct it, or use family="gaussian".'
         )
-    if values.min() == values.max():
+    if values.min() == values.max() and not (y.may_be_constant and values.any()):
         raise InputError("y is constant, so there is nothing to explain. Check the outcome.")
-    if (values != np.round(values)).any():
+    # A rate, weighted by its exposure, stands for a count.
+    if (values != np.round(values)).any() and (
+        y.weights is None or not is_whole(values * y.weights)
+    ):
         notes.warn(
             "fractional_counts", "y holds fractions, but the Poisson variance assumes counts."
         )
     return Outcome(values)
 
 
-def _overdispersion(y: Floats, residual: Floats, leverage: Floats) -> tuple[float, float, float]:
+def _overdispersion(outcome: Outcome, residual: Floats, leverage: Floats) -> Overdispersion:
     """Dean and Lawless's score test against the negative binomial."""
+    y, rows = outcome.y, repeats_of(outcome)
+    if rows is None:
+        y, rows = y if outcome.weights is None else y * outcome.weights, np.ones(len(y))
+    residual, leverage = residual / rows, leverage / rows
     mu = y - residual
-    excess, variance = residual @ residual - y.sum() + leverage @ mu, 2 * mu @ mu
-    ratio = float(residual @ residual / (mu @ (1 - leverage)))
-    return ratio, excess / np.sqrt(variance), (4 * mu**2 + 8 * mu**3).sum() / variance**1.5
+    excess, variance = rows @ (residual**2 - y + leverage * mu), 2 * rows @ mu**2
+    ratio = float(rows @ residual**2 / (rows @ (mu * (1 - leverage))))
+    third = rows @ (4 * mu**2 + 8 * mu**3)
+    return ratio, float(excess / np.sqrt(variance)), float(third / variance**1.5)
 
 
 POISSON = Family("poisson", "Poisson", _check, Poisson, link="log", overdispersion=_overdispersion)
