@@ -56,6 +56,8 @@ Predictors: TypeAlias = Table | str
 Vector: TypeAlias = _Shaped | Sized
 # Column names, positions from 0, or a mask.
 ColumnSelection: TypeAlias = Iterable[Any] | int | slice
+# A number of folds, or a label for each row.
+Folds: TypeAlias = int | np.integer[Any] | Vector
 Numbers: TypeAlias = float | Sequence[float] | _Shaped
 OneOutcome: TypeAlias = np.ndarray[tuple[int], Any] | _Series | Sequence[float | str] | None
 SeveralOutcomes: TypeAlias = (

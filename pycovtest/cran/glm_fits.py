@@ -15,8 +15,9 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data import options
 from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
 from pycovtest.data.door import public
-from pycovtest.data.outcomes import checked_outcome
+from pycovtest.data.outcomes import GivenColumn
 from pycovtest.data.predictors import Coding
+from pycovtest.data.times import with_ties_mended
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
 from pycovtest.families.base import Family, Outcome
@@ -264,7 +265,8 @@ class CoxPathFit(CurvedFit):
         if type != "loglik":
             return (eta if type == "lp" else np.exp(eta)).T
         check_same_rows(x=x, time=time, status=status)
-        outcome = checked_outcome(self._family, time, status, None, eta.shape[-1], Notes())
+        times, events = (GivenColumn(each, eta.shape[-1]) for each in (time, status))
+        outcome = with_ties_mended(self._family.check(times, events, None, Notes()), Notes())
         cox = self._family.likelihood(replace(outcome, ties=self.method))
         losses = np.apply_along_axis(lambda row: cox.at(row).loss, -1, eta)
         return np.asarray(-cox.minus_twice_loglik(losses) / 2)

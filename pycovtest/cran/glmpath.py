@@ -123,7 +123,7 @@ def admit_glm(function: str, arguments: Mapping[str, Any]) -> Request:
             raise InputError('Pass either x and y, or data={"x": ..., "y": ...}.')
         x, y = data["x"], data["y"]
     renamed = {"x": x, "y": y, "data": None, "weights": arguments["weight"]}
-    return admit(function, {**arguments, **renamed}, families=GLM_FAMILIES)
+    return admit(function, {**arguments, **renamed}, families=GLM_FAMILIES, as_glmpath=True)
 
 
 def admit_cox(function: str, arguments: Mapping[str, Any]) -> Request:

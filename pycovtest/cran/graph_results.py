@@ -32,6 +32,8 @@ class EdgeTest(Result):
     selected: Mask  # (d, d)
     p_adjust: str | None
     settings: dict[str, Any]
+    chosen_by: str = ""
+    cv: pd.DataFrame | None = None  # lambda, error and standard_error, if it was cross-validated
 
     def _log_p(self, variance: Floats) -> Floats:
         return chi_square_test(self.scores**2, variance)[1]
@@ -76,7 +78,10 @@ class EdgeTest(Result):
         return Report(
             self.TITLE,
             shown(self.table.sort_values("log_p", kind="stable"), "variable", headings),
-            after=[f"Lambda: {self.lambda_:.5g}; {count}. Smallest p-values first.", *more],
+            after=[
+                f"Lambda: {self.lambda_:.5g}{self.chosen_by}; {count}. Smallest p-values first.",
+                *more,
+            ],
             kinds={"Chisq": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P(adjusted)" if self.p_adjust else "P-value",
         )

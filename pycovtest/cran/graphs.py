@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,19 +12,20 @@ from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
 from pycovtest.data.design import Design, with_outcome
-from pycovtest.data.door import Request, admit, public
+from pycovtest.data.door import DEFAULT_FOLDS, Request, admit, public
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.families.base import Outcome
 from pycovtest.methods.graph.edge_scores import glasso_scores
 from pycovtest.methods.graph.function import graph_columns
+from pycovtest.methods.graph.tuning import Choice, glasso_lambda, neighbourhood_lambda
 from pycovtest.methods.score.statistic import Recipe, score_table
 from pycovtest.methods.score.table import MODEL, SANDWICH, SCORE
 from pycovtest.solvers.glasso import Glasso
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.scaling import Columns, leave_out_collinear
-from pycovtest.typing import Adjustment, StatsmodelsFamily, Table
+from pycovtest.solvers.scaling import Columns, collinear_columns, leave_out_collinear
+from pycovtest.typing import Adjustment, Folds, Seed, StatsmodelsFamily, Table
 from pycovtest.workers import run_tasks
 
 CRAN_SANDWICH = (
@@ -63,21 +64,35 @@ def _asked(subset: Any, design: Design, columns: Columns) -> Mask:
     return asked & mask.astype(bool)
 
 
-def _check_unpenalized(lambda_: float, design: Design, columns: Columns) -> None:
-    if lambda_ == 0 and columns.usable[: design.p].sum() >= design.n:
+def _lambda_option(value: Any) -> float | str:
+    if isinstance(value, str) and value.lower() in ("cv", "cv1se"):
+        return value.lower()
+    return options.number("lambda", value)
+
+
+def _check_lambda(lambda_: float | str, request: Request, columns: Columns) -> None:
+    """At lambda = 0, collinear columns are left out."""
+    design = request.design
+    request.check_folds(isinstance(lambda_, str))
+    if lambda_ != 0:
+        return
+    if columns.usable[: design.p].sum() >= design.n:
         raise InputError("lambda = 0 needs more rows than columns. Use a positive lambda.")
+    leave_out_collinear(design, columns, request.notes)
 
 
 @public
 def glassoscore(
     x: Table,
-    lambda_: float,
+    lambda_: float | Literal["cv", "cv1se"],
     subset: Table | None = None,
     penalize_diagonal: bool = False,
     tol: float = 1e-8,
     *,
     corrected: bool = False,
     p_adjust: Adjustment | None = None,
+    folds: Folds = DEFAULT_FOLDS,
+    seed: Seed = 0,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> GlassoScore:
@@ -89,13 +104,15 @@ def glassoscore(
 
     Parameters
     ----------
+    lambda_ : float, "cv" or "cv1se"
+        The rules go by the normal deviance of held-out rows.
     subset : (d, d) mask, optional
         The pairs to test, marked on either side of the diagonal.
     tol
         Accepted, and changes nothing: fits converge to 1e-11.
     corrected : bool
         Mend CRAN's sandwich variance for pairs that are not in the fitted graph.
-    p_adjust, n_jobs, verbose
+    p_adjust, folds, seed, n_jobs, verbose
         As in `score_test`.
 
     Examples
@@ -106,18 +123,20 @@ def glassoscore(
     >>> table.loc[table["log_p"].idxmin(), "variable"]
     'tc -- ldl'
     """
-    lambda_, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     penalize_diagonal = options.flag("penalize_diagonal", penalize_diagonal)
     request = _admit("glassoscore", locals(), limits.MAX_GLASSO_NODES)
     design, notes, columns = request.design, request.notes, graph_columns(request, "sd")
-    _check_unpenalized(lambda_, design, columns)
-    if lambda_ == 0:
-        leave_out_collinear(design, columns, notes)
+    _check_lambda(asked_for, request, columns)
     n, d, kept = design.n, design.p, np.flatnonzero(columns.usable)
     asked, block = _asked(subset, design, columns), np.ix_(kept, kept)
     asked = np.triu(asked | asked.T)
     z = np.asfortranarray(columns.z[:, kept] * np.sqrt((n - 1) / n))
-    fit = Glasso.fit(np.ascontiguousarray(z.T @ z / n), lambda_, penalize_diagonal)
+    if isinstance(asked_for, str):
+        chosen = glasso_lambda(z, penalize_diagonal, asked_for, request)
+    else:
+        chosen = Choice(asked_for)
+    fit = Glasso.fit(np.ascontiguousarray(z.T @ z / n), chosen.lambda_, penalize_diagonal)
     found = glasso_scores(
         fit, z, np.argwhere(asked[block]), corrected, request.n_jobs, request.verbose
     )
@@ -140,7 +159,7 @@ def glassoscore(
         w=w,
         wi=wi,
         niter=fit.sweeps,
-        lambda_=lambda_,
+        **vars(chosen),
         corrected=corrected,
         nodes=design.names,
         pairs=np.argwhere(asked),
@@ -155,7 +174,7 @@ def glassoscore(
 @public
 def mbscore(
     x: Table,
-    lambda_: float,
+    lambda_: float | Literal["cv", "cv1se"],
     subset: Table | None = None,
     tol: float = 1e-8,
     *,
@@ -164,6 +183,8 @@ def mbscore(
     maxit: int = 1000,
     corrected: bool = False,
     p_adjust: Adjustment | None = None,
+    folds: Folds = DEFAULT_FOLDS,
+    seed: Seed = 0,
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> NeighbourhoodScore:
@@ -171,7 +192,8 @@ def mbscore(
 
     Column i of each matrix is for column i of x as the outcome, on its own scale, so the matrices
     are not symmetric. ``subset`` is a (d, d) mask in the same layout. The limit is 5,000 columns.
-    The other arguments are those of `lassoscore` and `score_test`.
+    "cv" and "cv1se" choose one lambda, by the held-out deviance summed over the columns. The other
+    arguments are those of `lassoscore` and `score_test`.
 
     Examples
     --------
@@ -180,7 +202,7 @@ def mbscore(
     >>> ct.mbscore(x / x.std(), 0.1).p_model.shape
     (10, 10)
     """
-    lambda_, corrected = options.number("lambda", lambda_), options.flag("corrected", corrected)
+    asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)
     design, notes = request.design, request.notes
     if resvar is not None and not design.family.has_sigma:
@@ -188,14 +210,19 @@ def mbscore(
     known = None if resvar is None else options.number("resvar", resvar, positive=True)
     columns = graph_columns(request, "rms", ones=True)
     n, d = design.n, design.p
-    _check_unpenalized(lambda_, design, columns)
-    leave_out_collinear(design, columns, notes)
+    _check_lambda(asked_for, request, columns)
+    if len(sums := collinear_columns(design, columns)):
+        notes.warn(
+            "collinear_columns",
+            f"Other columns span {design.quote(sums)}. As outcomes, such columns have no error, so "
+            "their p-values reflect only the penalty. Leave one of each set out.",
+        )
     limits.check_memory(12 * d * d, f"The results for {d:,} columns")
     asked, zeros = _asked(subset, design, columns), np.zeros(d + 1)
     # In least squares one Gram matrix serves every node, whichever outcome it is formed with.
     shared = Model(columns, design.family.likelihood(Outcome(columns.z[:, 0])), zeros).sharing()
 
-    def node(i: int) -> Floats:
+    def model_of(i: int) -> Model:
         y = design.x[:, i]
         if not design.family.has_sigma:
             try:
@@ -204,14 +231,22 @@ def mbscore(
                 raise InputError(f"With column {design.names[i]!r} as y: {error}") from error
         likelihood = design.family.likelihood(Outcome(y))
         others = replace(columns, usable=columns.usable & (np.arange(d + 1) != i))
-        fit = Fit.null(replace(shared, columns=others, likelihood=likelihood)).at(n * lambda_)
+        return replace(shared, columns=others, likelihood=likelihood)
+
+    nodes = np.flatnonzero(columns.usable[:d]).tolist()
+    if isinstance(asked_for, str):
+        chosen = neighbourhood_lambda(model_of, nodes, asked_for, request)
+    else:
+        chosen = Choice(asked_for)
+
+    def node(i: int) -> Floats:
+        fit = Fit.null(model_of(i)).at(n * chosen.lambda_)
         table = score_table(fit, np.flatnonzero(asked[:, i]), Recipe(corrected), verbose=False)
-        if likelihood.is_quadratic:
+        if design.family.has_sigma:
             df = n - np.count_nonzero(fit.coef[:d]) - corrected
             table[MODEL] *= known or (2 * fit.local.loss / df if df > 0 else np.nan)
         return np.array([-table[SCORE], table[MODEL], table[SANDWICH], fit.coef[:d]])
 
-    nodes = np.flatnonzero(columns.usable[:d]).tolist()
     found = np.full((4, d, d), np.nan)
     done = run_tasks(
         node,
@@ -235,7 +270,7 @@ def mbscore(
         scorevar_model=found[1],
         scorevar_sand=found[2],
         beta=found[3],
-        lambda_=lambda_,
+        **vars(chosen),
         corrected=corrected,
         nodes=design.names,
         pairs=np.argwhere(asked),

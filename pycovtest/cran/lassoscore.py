@@ -5,14 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from pycovtest.data import options
-from pycovtest.data.door import admit, public
+from pycovtest.data.door import DEFAULT_FOLDS, admit, public
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option, subset_option
 from pycovtest.methods.score.result import ScoreTest
-from pycovtest.typing import ColumnSelection, FamilyLike, Lambda, Predictors, Seed, Ties, Vector
+from pycovtest.typing import (
+    ColumnSelection,
+    FamilyLike,
+    Folds,
+    Lambda,
+    Predictors,
+    Seed,
+    Ties,
+    Vector,
+)
 
 
 @public
@@ -31,6 +40,7 @@ def lassoscore(
     status: Vector | None = None,
     ties: Ties = "efron",
     event: object = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> ScoreTest:
@@ -45,6 +55,7 @@ def lassoscore(
     y, X
         The outcome comes first, as on CRAN.
     lambda_ : float or "cv"
+        ``folds`` and ``seed`` are as in `score_test`.
     family : "gaussian", "binomial", "poisson", or "cox" with ``status`` and ``ties``
     tol, maxit
         These steer glmnet. They are accepted, and change nothing: every fit is exact.
@@ -84,8 +95,10 @@ def lassoscore(
         subset=subset_option(subset, design),
         corrected=options.flag("corrected", corrected),
         seed=request.seed,
+        keeps_sums=True,
         r_table=True,
     )
+    request.check_folds(isinstance(chosen.lambda_, str))
     show = options.flag("verbose", verbose)
     test = LassoPlan(design, notes, chosen).run(design, notes, request.n_jobs, show)
     # CRAN centres y before a least-squares fit, which leaves no intercept.

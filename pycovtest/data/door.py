@@ -11,11 +11,14 @@ from difflib import get_close_matches
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from pycovtest.data import options
 from pycovtest.data.arrays import check_same_rows
-from pycovtest.data.design import Design, prepare, prepare_predictors
-from pycovtest.data.many import Outcomes, is_many, open_outcomes
+from pycovtest.data.design import Design, prepare, prepare_predictors, weighted_rows
+from pycovtest.data.many import Outcomes, is_many, on_rows, open_outcomes
 from pycovtest.data.outcomes import family_of
+from pycovtest.data.rows import PER_ROW, explain_weights
 from pycovtest.data.sigma import Sigma, sigma_option
 from pycovtest.errors import InputError, UnsupportedOptionError
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
@@ -28,23 +31,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 DEFAULT_FOLDS = 10
 # Those that describe the data, and go to `prepare`.
-DATA_OPTIONS = (
-    "data",
-    "family",
-    "status",
-    "ties",
-    "event",
-    "adjust",
-    "weights",
-    "offset",
-    "cluster",
-)
+DATA_OPTIONS = ("data", "family", "ties", "event", "adjust", *PER_ROW)
 SHARED_OPTIONS = (
     *DATA_OPTIONS,
-    *("strata", "start", "variance", "sigma", "folds", "level", "p_adjust"),
-    *("seed", "n_jobs", "client", "verbose"),
+    *("variance", "sigma", "level", "p_adjust", "seed", "n_jobs", "client", "verbose"),
 )
-
+CROSS_VALIDATED_SIGMAS = ("cv", "refitted_cv")
 
 # CRAN's names for the variances.
 VARIANCE_NAMES = {
@@ -73,7 +65,6 @@ class Request:
     outcomes: Outcomes | None  # if there are many
     notes: Notes
     sigma: Sigma | str | None
-    folds: int
     level: float | None
     p_adjust: str | None  # statsmodels' name
     seed: int
@@ -81,6 +72,12 @@ class Request:
     client: Any
     verbose: bool | None
     given_variance: Any
+
+    def check_folds(self, is_tuned: bool = False) -> None:
+        """Warn of folds that nothing uses. ``is_tuned`` says that they choose lambda."""
+        is_used = is_tuned or self.sigma in CROSS_VALIDATED_SIGMAS
+        if self.design.outcome.folds is not None and not is_used:
+            options.warn_unused("folds", "nothing is cross-validated in folds", self.notes)
 
     def variance(self, allowed: Sequence[str] = ("model", "sandwich")) -> str:
         """The variance that is asked for, among those that a test has. Clusters need a sandwich."""
@@ -134,6 +131,7 @@ def admit(
     many_outcomes: bool = False,
     needs_level: bool = False,
     least_rows: int = 3,
+    as_glmpath: bool = False,
 ) -> Request:
     """Check x, y and the shared options among a function's ``arguments``.
 
@@ -150,7 +148,6 @@ def admit(
         raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
     level, method = arguments.get("level"), arguments.get("p_adjust")
     checked: dict[str, Any] = {
-        "folds": options.whole("folds", arguments.get("folds", DEFAULT_FOLDS), 2),
         "level": options.fraction("level", level) if needs_level or level is not None else None,
         "p_adjust": None if method is ACROSS_OUTCOMES and not many else options.adjustment(method),
         "seed": options.seed_of(arguments.get("seed", 0)),
@@ -158,17 +155,34 @@ def admit(
         "verbose": options.verbosity(arguments.get("verbose")),
         "given_variance": arguments.get("variance", "model"),
     }
-    outcomes = None
+    outcomes, count = None, _fold_count(given.get("folds"))
+    if count is not None:
+        del given["folds"]
     if many:
         design, outcomes = _many(x, y, given)
     elif "y" in arguments:
-        design = prepare(x, y, least_rows=least_rows, **given)
+        intercept = options.flag("intercept", arguments.get("intercept", True))
+        design = prepare(
+            x, y, least_rows=least_rows, intercept=intercept, as_glmpath=as_glmpath, **given
+        )
     else:
         design = prepare_predictors(x, **given)
     if families and design.family.name not in families:
         raise _other_family(function, design.family, families)
-    sigma = sigma_option(arguments.get("sigma"), design.family)
-    return Request(design, outcomes, Notes(design.notes), sigma, client=client, **checked)
+    if count not in (None, DEFAULT_FOLDS):
+        design = design.having(folds=count)
+    sigma, notes = sigma_option(arguments.get("sigma"), design.family), Notes(design.notes)
+    variance = str(checked["given_variance"])
+    if design.outcome.cluster is None and not ("sand" in variance or variance == "robust"):
+        explain_weights(design.x, design.outcome, design.family, notes)
+    return Request(design, outcomes, notes, sigma, client=client, **checked)
+
+
+def _fold_count(folds: Any) -> int | None:
+    """None if ``folds`` holds labels, or names their column."""
+    if folds is None or isinstance(folds, str) or (np.ndim(folds) and len(folds) > 1):
+        return None
+    return options.whole("folds", folds, 2)
 
 
 def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
@@ -181,7 +195,9 @@ def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
             f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "
             "if each is a row, transpose y."
         )
-    return design, outcomes
+    design, kept = weighted_rows(design)
+    offset = design.outcome.offset if design.family.has_sigma else None
+    return design if offset is None else design.having(offset=None), on_rows(outcomes, kept, offset)
 
 
 def _other_family(function: str, family: Family, families: Sequence[str]) -> InputError:

@@ -4,7 +4,7 @@ It travels in ``frame.attrs``, under one key, as data that pandas can write to P
 
 labelled    the columns whose numbers are codes with labels
 matrices    each matrix's name, with the columns that it became
-survival    the names among those that are R's ``Surv``, with right censoring
+survival    the names among those that are R's ``Surv``, right-censored, perhaps with a start
 censored    the names of those that are a ``Surv`` of another type
 aside       columns that are predictors only where they are named, each with the reason
 row_labels  a label for each row, or True if the source numbers its rows 1, 2, 3...
@@ -51,7 +51,7 @@ def matrices_of(frame: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def is_survival(value: Any) -> bool:
-    """Whether a value is the time and the status of R's ``Surv``, and nothing else."""
+    """Whether a value is the times and the status of R's ``Surv``, and nothing else."""
     if not isinstance(value, pd.DataFrame):
         return False
     layout = layout_of(value)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats
+from pycovtest.arraytypes import Floats, Mask
 from pycovtest.data.arrays import as_array, as_frame, is_from_r, is_number_type, to_floats
 from pycovtest.data.conventions import is_plink, not_predictors, with_marks_missing
 from pycovtest.data.layout import is_survival, matrices_of
+from pycovtest.data.outcomes import are_trials
 from pycovtest.data.parquet import PARTITIONED, SUFFIXES, Parquet, is_parquet, reading
 from pycovtest.data.predictors import check_unique
 from pycovtest.data.r.embedded import data_from_r
@@ -185,6 +186,32 @@ def open_outcomes(y: Any) -> Outcomes:
     return Outcomes(y.shape[0], numbered(y.shape[1]), lambda s: partial(as_block, y[:, s]), lazy)
 
 
+def _adjusted(values: Any, kept: Mask | None, offset: Floats | None) -> Any:
+    values = values if kept is None else values[kept]
+    if offset is None:
+        return values
+    if not isinstance(values, pd.DataFrame):
+        return values - offset[:, None]
+    return values.apply(lambda y: to_floats(y) - offset if is_number_type(y) else y)
+
+
+def _read_adjusted(read: Callable[[], Block], kept: Mask | None, offset: Floats | None) -> Block:
+    return _adjusted(read(), kept, offset)
+
+
+def on_rows(outcomes: Outcomes, kept: Mask | None, offset: Floats | None) -> Outcomes:
+    """The outcomes on the rows that are ``kept``, less an offset on those rows."""
+    if kept is None and offset is None:
+        return outcomes
+    lazy = outcomes.dask_array
+    return replace(
+        outcomes,
+        rows=outcomes.rows if kept is None else int(kept.sum()),
+        part=lambda columns: partial(_read_adjusted, outcomes.part(columns), kept, offset),
+        dask_array=None if lazy is None else _adjusted(lazy, kept, offset),
+    )
+
+
 def _has_column(x: Any, name: str) -> bool:
     frame = as_frame(x)
     return frame is not None and (name in frame.columns or name in matrices_of(frame))
@@ -203,5 +230,5 @@ def is_many(x: Any, y: Any, family: Family, status: Any) -> bool:
         return False
     nested = isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray)
     shape: tuple[int, ...] = (len(y), len(y[0])) if nested else getattr(y, "shape", ())
-    is_time_and_status = shape[1:] == (2,) and status is None and family.is_survival
-    return len(shape) == 2 and shape[1] > 1 and not is_time_and_status
+    is_time_and_status = shape[1:] in ((2,), (3,)) and status is None and family.is_survival
+    return len(shape) == 2 and shape[1] > 1 and not (is_time_and_status or are_trials(y, family))

@@ -1,6 +1,6 @@
 """Outcomes as people hold them, checked by their family."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,21 +9,21 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.arrays import (
+    as_array,
     as_frame,
     as_series,
     as_vector,
     check_length,
-    is_from_r,
     is_number_type,
     not_finite,
 )
 from pycovtest.data.conventions import marks_in, refuse_marks
 from pycovtest.data.factors import levels_of
 from pycovtest.data.options import choice, warn_unused
-from pycovtest.data.r.embedded import data_from_r
+from pycovtest.data.times import as_times
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
-from pycovtest.families.base import Family, Outcome
+from pycovtest.families.base import Family
 from pycovtest.notes import Notes
 
 TIES = ("efron", "breslow")
@@ -52,12 +52,26 @@ class GivenColumn:
 
     values: Any
     n: int
+    weights: Floats | None = None
+    may_be_constant: bool = False
+    less: Floats | None = None  # an offset that least squares takes out of y
+
+    def holds_numbers(self) -> bool:
+        """Whether `numbers` can read it."""
+        return is_number_type(as_series(self.values, "y"))
 
     def numbers(self, name: str) -> Floats:
         """A new vector of finite numbers."""
         if isinstance(self.values, pd.Series):
             refuse_marks({name: marks_in(self.values)})
-        return as_vector(self.values, name, self.n)
+        values = as_vector(self.values, name, self.n)
+        return values if self.less is None else values - self.less
+
+    def times(self, name: str) -> Floats:
+        """The same, where durations count in days."""
+        if isinstance(self.values, pd.Series):
+            refuse_marks({name: marks_in(self.values)})
+        return as_times(self.values, name, self.n)
 
     def classes(self, name: str) -> tuple[Ints, list[Any]]:
         """Each row's place among the distinct values, and those values in R's order."""
@@ -74,10 +88,14 @@ class GivenColumn:
         return pd.Index(classes, dtype=object).get_indexer(column.astype(object)), classes
 
 
-def check_family_options(family: Family, status: Any, event: Any, ties: Any, notes: Notes) -> str:
+def check_family_options(
+    family: Family, given: Mapping[str, Any], event: Any, ties: Any, notes: Notes
+) -> str:
     """Refuse what the family has no use for, and return the name of the method for ties."""
-    if status is not None and not family.is_survival:
-        raise InputError(f'status belongs to a Cox model, but family is "{family}". Pass "cox".')
+    for name in ("status", "strata", "start"):
+        if given.get(name) is not None and not family.is_survival:
+            remedy = "Name its column in adjust" if name == "strata" else 'Pass "cox"'
+            raise InputError(f'{name} belongs to a Cox model, but family is "{family}". {remedy}.')
     if event is not None and not (family.has_classes or family.is_survival):
         raise InputError(f'event belongs to a binomial or Cox model, but family is "{family}".')
     ties = choice("ties", ties, TIES)
@@ -86,15 +104,39 @@ def check_family_options(family: Family, status: Any, event: Any, ties: Any, not
     return ties
 
 
-def checked_outcome(
-    family: Family, y: Any, status: Any, event: Any, n: int, notes: Notes
-) -> Outcome:
-    """The outcome of n rows. For survival times, y may hold the status in a second column."""
-    if is_from_r(y):
-        y = data_from_r(y)
-    if family.is_survival and status is None and np.ndim(y) == 2 and np.shape(y)[1] == 2:
-        pair = as_frame(y)
-        pair = pd.DataFrame(np.asarray(y)) if pair is None else pair
-        y, status = pair.iloc[:, 0], pair.iloc[:, 1]
-    events = None if status is None else GivenColumn(status, n)
-    return family.check(GivenColumn(y, n), events, event, notes)
+def split_survival(y: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The times, and the options with what else y holds: as R's ``Surv``, start and status."""
+    if "status" in given or np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
+        return y, {**given}
+    table = as_frame(y)
+    table = pd.DataFrame(np.asarray(y)) if table is None else table
+    *start, time, status = (column for _, column in table.items())
+    if start and "start" in given:
+        raise InputError("y holds the start already, so start must not be given as well.")
+    return time, {**given, "status": status, **dict(zip(["start"], start, strict=False))}
+
+
+def are_trials(y: Any, family: Family) -> bool:
+    """Whether y is R's two columns of successes and failures, and not two binary outcomes."""
+    if not family.has_classes or getattr(y, "shape", ())[1:] != (2,) or hasattr(y, "chunks"):
+        return False
+    table = as_frame(y)
+    table = pd.DataFrame(as_array(y, "y")) if table is None else table
+    return all(is_number_type(column) and column.nunique() > 2 for _, column in table.items())
+
+
+def shares_of_trials(pair: Any, weights: Any, n: int) -> tuple[Floats, Floats]:
+    """From successes and failures: the share of successes, and the trials times any weights."""
+    table = as_frame(pair)
+    table = pd.DataFrame(as_array(pair, "y")) if table is None else table
+    counts = []
+    for name, (_, column) in zip(("successes", "failures"), table.items(), strict=True):
+        counts.append(GivenColumn(column, n).numbers(f"The count of {name}"))
+        if counts[-1].min() < 0:
+            raise InputError(
+                f"The count of {name} is negative in row {counts[-1].argmin()} (counting from 0). "
+                "Correct it: the two columns are the successes and the failures."
+            )
+    trials = counts[0] + counts[1]
+    each = 1.0 if weights is None else GivenColumn(weights, n).numbers("weights")
+    return counts[0] / np.where(trials > 0, trials, 1.0), trials * each

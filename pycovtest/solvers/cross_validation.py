@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError, InputError
+from pycovtest.notes import Notes
 from pycovtest.workers import LONG_SECONDS, blocks, run_tasks, with_progress
 
 # The grid is tried this many values at a time, and left once the error has clearly turned up.
 STRETCH = 10
+# The error has levelled off when it falls by less than this share of itself over a stretch.
+LEVEL = 1e-4
 
 # From the held-out rows, part of the grid, and whatever the fold kept from the part before (None
 # at first): the rows' mean error at each value, NaN where there is no fit; and what to keep.
@@ -31,10 +35,41 @@ def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) ->
 
 
 def folds_for(design: Design, folds: int, seed: int) -> Ints:
+    """The caller's folds. Failing those, as many as the caller asked for, or else ``folds``."""
+    given = design.outcome.folds
+    if not isinstance(given, np.ndarray):
+        return random_folds(design, given or folds, seed)
+    assigned = np.unique(given, return_inverse=True)[1]
+    if not assigned.any():
+        raise InputError("The rows in use all lie in one of the folds. Give other folds.")
+    events = design.family.events(design.outcome)
+    for name, counts in (
+        ("events", events),
+        ("non-events", design.family.has_classes and 1 - design.y),
+    ):
+        if isinstance(counts, np.ndarray) and np.count_nonzero(np.bincount(assigned, counts)) < 2:
+            raise InputError(
+                f"One of the folds holds all the {name}, so there is no fit without it. Spread "
+                "them over the folds, or pass a number of folds."
+            )
+    return assigned
+
+
+def describe_folds(design: Design, folds: Ints, seed: int) -> str:
+    """For a printed lambda."""
+    how = (
+        "in the given folds"
+        if isinstance(design.outcome.folds, np.ndarray)
+        else f"with seed {seed}"
+    )
+    return f", by {folds.max() + 1}-fold cross-validation {how}"
+
+
+def random_folds(design: Design, folds: int, seed: int) -> Ints:
     """Folds of whole clusters; or else, each with its share of the classes or the events."""
     strata = design.family.events(design.outcome)
     if strata is not None:
-        rare = min(strata.sum(), (1 - strata).sum() if design.family.has_classes else np.inf)
+        rare = min((strata > 0).sum(), (strata < 1).sum() if design.family.has_classes else np.inf)
         if rare < 2:
             raise InputError(
                 "Cross-validation needs at least 2 events, and in a logistic model 2 of each "
@@ -68,6 +103,46 @@ class ErrorCurve:
         bound = (self.error + self.standard_error)[np.argmin(self.error)]
         return float(self.grid[np.argmax(self.error <= bound)])
 
+    def frame(self, unit: float = 1.0) -> pd.DataFrame:
+        """For a result, with lambda in this unit."""
+        columns = {"lambda": self.grid / unit, "error": self.error}
+        return pd.DataFrame({**columns, "standard_error": self.standard_error})
+
+    def choice(self, rule: str, how: str) -> tuple[float, str]:
+        """The value that "cv" or "cv1se" takes, and `describe_folds` with that rule."""
+        return (
+            (self.best, how) if rule == "cv" else (self.cautious, f"{how}, plus one standard error")
+        )
+
+    def explain_end(self, notes: Notes) -> None:
+        """Say so, if the best lambda is only the smallest that was tried."""
+        if np.argmin(self.error) < len(self.error) - 1:
+            return
+        if self.diverged:
+            notes.warn(
+                "cv_stopped",
+                "Cross-validation stopped at this lambda, because below it a fold has no fit. "
+                "The predictors may separate the outcome.",
+            )
+        elif is_falling(self.error):
+            notes.warn(
+                "cv_stopped",
+                "The cross-validated error still falls at the smallest lambda that can be tried, "
+                "as when y has next to no error. Check the outcome, or pass a number for lambda.",
+            )
+        else:
+            notes.add(
+                "cv_levels_off",
+                "The cross-validated error is least at the smallest lambda that was tried, where "
+                "it has levelled off. The fit is all but unpenalized.",
+            )
+
+
+def is_falling(error: Floats) -> bool:
+    """Whether the last error is the least, and has not levelled off."""
+    is_least = np.argmin(error) == len(error) - 1
+    return bool(is_least and error[-STRETCH - 1 :][0] - error[-1] > LEVEL * abs(error[-1]))
+
 
 def fold_members(folds: Ints) -> list[Ints]:
     """The rows of each fold."""
@@ -95,18 +170,25 @@ def cross_validate(
     folds: Ints,
     *,
     stop_early: bool = False,
+    usual: int | None = None,
     by_size: bool = True,
+    sizes: Floats | None = None,
     n_jobs: int = 1,
     verbose: bool | None = None,
     processes: bool = False,
 ) -> ErrorCurve:
-    """Average the folds' errors: ``by_size`` as glmnet does, or else equally, as lars does."""
-    members = fold_members(folds)
-    weights = np.array([len(rows) if by_size else 1.0 for rows in members])
+    """Average the folds' errors: ``by_size`` as glmnet does, or else equally, as lars does.
+
+    A fold's size is the sum of its rows' ``sizes``, by default 1 each. With ``stop_early``, values
+    beyond the ``usual`` number are tried only while the error falls.
+    """
+    members, usual = fold_members(folds), usual or len(grid)
+    weights = np.bincount(folds, sizes).astype(float) if by_size else np.ones(len(members))
     parts = blocks(len(grid), STRETCH if stop_early else len(grid))
     errors, kept = np.empty((len(members), 0)), [None] * len(members)
     seconds, diverged = 0.0, False
-    for part in with_progress(parts, len(parts), "Cross-validation", stop_early and verbose):
+    expected = sum(part.start < usual for part in parts)
+    for part in with_progress(parts, expected, "Cross-validation", stop_early and verbose):
         start = time.perf_counter()
         done = run_tasks(
             lambda task: fold_errors(*task),
@@ -126,8 +208,10 @@ def cross_validate(
                 "A cross-validation fold has no fit, even at the largest lambda. "
                 "Pass a number for lambda."
             )
+        error = np.average(errors, axis=0, weights=weights)
         if diverged or _has_turned_up(errors, weights):
             break
-    error = np.average(errors, axis=0, weights=weights)
+        if part.stop >= usual and not is_falling(error):
+            break
     variance = np.average((errors - error) ** 2, axis=0, weights=weights) / (len(members) - 1)
     return ErrorCurve(grid[: len(error)], error, np.sqrt(variance), diverged, kept)

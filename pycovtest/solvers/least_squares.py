@@ -62,7 +62,7 @@ class LeastSquares:
 
     def for_outcome(self, y: Floats) -> "LeastSquares":
         """The same design with another outcome."""
-        y, mean, noise = center_outcome(y, self.centred)
+        y, mean, noise = center_outcome(y, self.centred, self.columns.root)
         gram = self.gram.with_floor(noise * self.columns.lengths)
         return replace(self, y=y, mean=mean, gram=gram, linear=y @ self.columns.z)
 
@@ -71,7 +71,7 @@ def least_squares(
     columns: Columns, y: Floats, ridge: Floats | float = 0.0, center: bool = True
 ) -> LeastSquares:
     """Set up the problem. A scalar ``ridge`` falls on the penalized columns only."""
-    y, mean, noise = center_outcome(y, center)
+    y, mean, noise = center_outcome(y, center, columns.root)
     ridges = np.where(columns.tested if np.isscalar(ridge) else columns.usable, ridge, 0.0)
     gram = gram_of(columns.z, columns.lengths, noise * columns.lengths, len(y) - center, ridges)
     return LeastSquares(columns, y, mean, gram, y @ columns.z, ridges, center)

@@ -8,6 +8,7 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.families.base import Likelihood, Local
+from pycovtest.families.separation import find_separation
 from pycovtest.notes import Notes
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.scaling import Columns, Unit, standardize
@@ -15,6 +16,8 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 
 # Up to this many columns, or on tall data, the whole information matrix is cheaper than its rows.
 FEW_COLUMNS = 256
+# With more columns, finding those that separate the outcome takes too long for a message.
+MOST_SEPARATING = 500
 # glmpath's default ridge only steadies its algorithm. It does not make duplicates meaningful.
 TOKEN_RIDGE = 1e-5
 
@@ -39,9 +42,9 @@ class Model:
         n, p = self.columns.z.shape
         return p if self.ridge.any() else min(n - (not self.likelihood.has_intercept), p)
 
-    def on_rows(self, rows: Mask) -> "Model":
-        """The model for a training fold. The columns are shared, and keep their scale."""
-        return Model(self.columns, self.likelihood.on_rows(rows), self.ridge * rows.mean())
+    def on_rows(self, rows: Mask, share: float) -> "Model":
+        """The model for a training fold with this share of the weight. The columns are shared."""
+        return Model(self.columns, self.likelihood.on_rows(rows), self.ridge * share)
 
     def sharing(self) -> "Model":
         """A model whose Gram matrix serves every outcome, where that is so."""
@@ -84,6 +87,17 @@ def own_information(z: Floats, local: Local) -> Floats:
     """The diagonal of Z'WZ."""
     parts = [z[:, part] for part in blocks(z.shape[1], BLOCK_CELLS // len(z))]
     return np.concatenate([np.einsum("ij,ij->j", part, local.weigh(part)) for part in parts])
+
+
+def separating_columns(design: Design, model: Model, among: Ints | None = None) -> Ints:
+    """The columns to blame, of all or some, where they have no unpenalized fit."""
+    among = np.flatnonzero(model.columns.usable) if among is None else among
+    among = among[among < design.p]
+    if not 0 < len(among) <= MOST_SEPARATING or model.likelihood.is_quadratic:
+        return among[:0]
+    z = model.columns.z[:, among] * (np.sqrt(design.n) / model.columns.lengths[among])
+    found = find_separation(model.likelihood, design.outcome, z)
+    return among[:0] if found is None else among[found.columns]
 
 
 def model_of(

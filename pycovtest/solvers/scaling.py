@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.data.predictors import probe
-from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.errors import InputError
+from pycovtest.families.base import is_whole
+from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import Homotopy
 from pycovtest.solvers.kernels import PIVOT
-from pycovtest.workers import blocks
+from pycovtest.workers import BLOCK_CELLS, blocks
 
 EPS = float(np.finfo(float).eps)
 # Squares of values beyond this range overflow or vanish.
@@ -34,6 +36,7 @@ class Columns:
     lengths: Floats  # of the columns of z
     usable: Mask  # for each column of z
     unpenalized: Ints  # the usable columns that carry no penalty, the ones included
+    root: Floats | None = None  # `Design.root`: the rows of z, its ones too, are multiplied by it
 
     @property
     def tested(self) -> Mask:
@@ -52,6 +55,72 @@ class Columns:
         return idle[1 - (inside**2).sum(axis=0) / self.lengths[idle] ** 2 <= 10 * PIVOT]
 
 
+def _squares(z: Floats, weights: Floats | None) -> Floats:
+    """The weighted sum of squares of each column."""
+    with np.errstate(over="ignore"):
+        return (
+            np.einsum("ij,ij->j", z, z)
+            if weights is None
+            else np.einsum("i,ij,ij->j", weights, z, z)
+        )
+
+
+def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
+    """Fill z with x less its means. Returns those, and the columns' lengths, both weighted."""
+    x, weights = design.x, design.outcome.column_weights
+
+    def mean(values: Floats) -> Floats:
+        return values.mean(axis=0) if weights is None else (weights / design.total) @ values
+
+    means = mean(x) if center else np.zeros(design.p)
+    # Blocks of rows keep the change of layout within the cache.
+    for rows in blocks(design.n, design.n if x.flags.f_contiguous else 128):
+        np.subtract(x[rows], means, out=z[rows])
+    norms = np.sqrt(_squares(z, weights))
+    if center and (np.abs(means) * np.sqrt(design.total) > 100 * norms).any():
+        # A large mean is itself rounded: a second pass removes what it left.
+        rest = mean(z)
+        z -= rest
+        means += rest
+        norms = np.sqrt(_squares(z, weights))
+    extreme = [j for j in np.flatnonzero((norms > LARGEST) | (norms < SMALLEST)) if z[:, j].any()]
+    if extreme:
+        raise InputError(
+            f"The values of {design.quote(extreme)} are beyond 1e140 or below "
+            "1e-140, where their squares cannot be held. Change their unit."
+        )
+    return means, norms
+
+
+def _squared_length(design: Design, unit: Unit) -> float:
+    """The weighted sum of squares that a unit asks for."""
+    n, total = design.n, design.total
+    if unit != "sd":
+        return float(n if unit == "rms" else 1)
+    if design.family.has_sigma or design.outcome.column_weights is None:
+        return n - 1.0
+    # Counts of rows or trials give the standard deviation of the rows that they stand for.
+    return total - 1 if is_whole(design.outcome.column_weights) else total * (n - 1) / n
+
+
+def _without_information(design: Design, z: Floats) -> Mask:
+    """In a Cox model, the columns that vary within no risk set. z is centred within strata."""
+    strata, local = design.outcome.strata, design.likelihood().at(np.zeros(design.n))
+    blind = np.empty(design.p, dtype=bool)
+    for part in blocks(design.p, BLOCK_CELLS // design.n):
+        own, before = z[:, part], _squares(z[:, part], design.outcome.weights)
+        if strata is not None:
+            own -= pd.DataFrame(own).groupby(strata).transform("mean").to_numpy()
+        blind[part] = np.einsum("ij,ij->j", own, local.weigh(own)) <= PIVOT * before / design.n
+    return blind
+
+
+def _unexplained(design: Design, columns: Any) -> list[int]:
+    """Of columns that are left out, those that the note on separated rows does not cover."""
+    is_covered = bool(with_code(design.notes, "separated_rows"))
+    return [j for j in columns if not (is_covered and j in design.fixed)]
+
+
 def standardize(
     design: Design,
     unit: Unit,
@@ -61,67 +130,65 @@ def standardize(
     ones: bool = False,
     keep_duplicates: bool = False,
 ) -> Columns:
-    """Scale to length 1, standard deviation 1 (divisor n - 1), mean square 1, or not at all.
+    """Scale to length 1, standard deviation 1 (divisor n - 1), squared length n, or not at all.
 
-    Constant and duplicated columns are left out, with a warning.
+    Means and lengths are weighted. Constant and duplicated columns are left out, with a warning.
     """
-    x, names = design.x, design.names
-    n, p = x.shape
+    (n, p), names, outcome, root = design.shape, design.names, design.outcome, design.root
     full = np.empty((n, p + ones), order="F")
     z = full[:, :p]
-    means = x.mean(axis=0) if center else np.zeros(p)
-    # Blocks of rows keep the change of layout within the cache.
-    for rows in blocks(n, n if x.flags.f_contiguous else 128):
-        np.subtract(x[rows], means, out=z[rows])
-    with np.errstate(over="ignore"):
-        norms = np.sqrt(np.einsum("ij,ij->j", z, z))
-    if center and (np.abs(means) * np.sqrt(n) > 100 * norms).any():
-        # A large mean is itself rounded: a second pass removes what it left.
-        rest = z.mean(axis=0)
-        z -= rest
-        means += rest
-        norms = np.sqrt(np.einsum("ij,ij->j", z, z))
-    extreme = [j for j in np.flatnonzero((norms > LARGEST) | (norms < SMALLEST)) if z[:, j].any()]
-    if extreme:
-        raise InputError(
-            f"The values of {listing(names[j] for j in extreme)} are beyond 1e140 or below "
-            "1e-140, where their squares cannot be held. Change their unit."
-        )
-    usable = norms > 4 * EPS * np.sqrt(n) * np.abs(means)
-    if not usable.all():
+    means, norms = _centre(design, z, center)
+    usable = norms > 4 * EPS * np.sqrt(design.total) * np.abs(means)
+    if not usable.all() and (constant := _unexplained(design, np.flatnonzero(~usable))):
         kind = "Constant" if center else "All-zero"
-        notes.warn(
-            "constant_columns",
-            f"{kind} columns are left out: {design.quote(np.flatnonzero(~usable))}.",
-        )
-    divisor = {"length": 1.0, "sd": np.sqrt(n - 1), "rms": np.sqrt(n), "raw": norms}[unit]
+        notes.warn("constant_columns", f"{kind} columns are left out: {design.quote(constant)}.")
+    divisor = norms if unit == "raw" else np.sqrt(_squared_length(design, unit))
     scale = np.divide(norms, divisor, out=np.ones(p), where=usable)
     if unit != "raw":
         z *= 1 / scale
     lengths = np.where(usable, norms / scale, 0.0)
+    has_risk_sets = outcome.strata is not None or outcome.start is not None
+    if has_risk_sets and (blind := usable & _without_information(design, z)).any():
+        usable &= ~blind
+        if shown := design.quote(_unexplained(design, np.flatnonzero(blind))):
+            notes.warn(
+                "constant_columns",
+                f"Columns that do not vary among the rows at risk together are left out: {shown}.",
+            )
+    if root is not None:
+        z *= root[:, None]
+    elif has_risk_sets or outcome.column_weights is not None:
+        lengths = np.sqrt(_squares(z, None)) * usable
     if not keep_duplicates:
-        pairs = _duplicates(z, lengths, design.fixed, by_length=unit == "raw")
-        if pairs:
+        pairs = _duplicates(z, lengths, design.fixed, unit == "raw" or has_risk_sets)
+        usable[[j for j, _ in pairs]] = False
+        named = _unexplained(design, [j for j, _ in pairs])
+        if pairs := [pair for pair in pairs if pair[0] in named]:
             shown = ", ".join(f"{names[j]!r} (same as {names[k]!r})" for j, k in pairs[:8])
             rest_count = f" and {len(pairs) - 8:,} more" if len(pairs) > 8 else ""
             notes.warn(
                 "duplicated_columns", f"Duplicated columns are left out: {shown}{rest_count}."
             )
-            usable[[j for j, _ in pairs]] = False
     z[:, ~usable] = 0.0
     lengths[~usable] = 0.0
     unpenalized = design.fixed[usable[design.fixed]]
     if ones:
-        full[:, p] = 1.0
-        lengths, usable = np.append(lengths, np.sqrt(n)), np.append(usable, True)
+        full[:, p] = 1.0 if root is None else root
+        length = np.sqrt(n if root is None else design.total)
+        lengths, usable = np.append(lengths, length), np.append(usable, True)
         unpenalized = np.concatenate([[p], unpenalized])
     if len(unpenalized) > 1 + ones:
-        spanned = unpenalized[dependent_columns(full[:, unpenalized].T @ full[:, unpenalized])]
-        if len(spanned):
-            warn_collinear(design, spanned, notes)
+        free = full[:, unpenalized]
+        gram = (
+            design.likelihood().at(np.zeros(n)).information(free)
+            if has_risk_sets
+            else free.T @ free
+        )
+        if len(spanned := unpenalized[dependent_columns(gram)]):
+            warn_collinear(design, np.array(_unexplained(design, spanned), dtype=np.int64), notes)
             usable[spanned], lengths[spanned], full[:, spanned] = False, 0.0, 0.0
             unpenalized = unpenalized[usable[unpenalized]]
-    return Columns(full, means, scale, lengths, usable, unpenalized)
+    return Columns(full, means, scale, lengths, usable, unpenalized, root)
 
 
 def _duplicates(z: Floats, lengths: Floats, fixed: Ints, by_length: bool) -> list[tuple[int, int]]:
@@ -176,14 +243,28 @@ def warn_collinear(design: Design, columns: Ints, notes: Notes) -> None:
         )
 
 
-def leave_out_collinear(design: Design, columns: Columns, notes: Notes) -> None:
-    """When p < n, zero the columns that earlier ones span. Unpenalized columns come first."""
-    order = np.concatenate([columns.unpenalized, np.flatnonzero(columns.tested)])
-    if len(np.setdiff1d(order, [design.p])) >= design.n - 1:
-        return
-    spanned = order[dependent_columns((columns.z.T @ columns.z)[np.ix_(order, order)])]
+def _leave_out(design: Design, columns: Columns, spanned: Ints, notes: Notes) -> None:
     warn_collinear(design, spanned, notes)
     columns.usable[spanned], columns.lengths[spanned], columns.z[:, spanned] = False, 0.0, 0.0
+
+
+def collinear_columns(design: Design, columns: Columns) -> Ints:
+    """When p < n, the columns that earlier ones span. Unpenalized columns come first."""
+    order = np.concatenate([columns.unpenalized, np.flatnonzero(columns.tested)])
+    if len(np.setdiff1d(order, [design.p])) >= design.n - 1:
+        return order[:0]
+    return order[dependent_columns((columns.z.T @ columns.z)[np.ix_(order, order)])]
+
+
+def leave_out_collinear(design: Design, columns: Columns, notes: Notes) -> None:
+    """Zero the `collinear_columns`, as a fit without a penalty must."""
+    _leave_out(design, columns, collinear_columns(design, columns), notes)
+
+
+def leave_out_adjusted_for(design: Design, columns: Columns, notes: Notes) -> None:
+    """Zero the columns that the adjusted ones span, of which no fit can say anything."""
+    if len(design.fixed):
+        _leave_out(design, columns, columns.spanned_by(columns.unpenalized), notes)
 
 
 def outcome_noise(length: Any, mean: Any) -> Any:
@@ -191,8 +272,14 @@ def outcome_noise(length: Any, mean: Any) -> Any:
     return 1e-13 * length + 8 * EPS * abs(mean)
 
 
-def center_outcome(y: Floats, center: bool = True) -> tuple[Floats, float, float]:
-    """Centred y, its mean, and its `outcome_noise`."""
+def center_outcome(
+    y: Floats, center: bool = True, root: Floats | None = None
+) -> tuple[Floats, float, float]:
+    """Centred y, its mean, and its `outcome_noise`. ``root`` is that of `Columns`."""
+    if root is not None:
+        mean = float(np.average(y, weights=root**2))
+        centred = (y - mean - np.average(y - mean, weights=root**2)) * root
+        return centred, mean, outcome_noise(float(np.linalg.norm(centred)), mean * root.max())
     mean = float(y.mean()) if center else 0.0
     centred = y - mean
     if center:

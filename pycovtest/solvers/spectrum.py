@@ -27,6 +27,8 @@ class Spectrum(ABC):
     def __init__(self, columns: Columns, unpenalized: Floats) -> None:
         self.columns, self.n = columns, len(unpenalized)
         self.fixed = np.linalg.qr(unpenalized)[0]
+        ones = np.ones(self.n) if columns.root is None else columns.root
+        self.constant = ones / np.linalg.norm(ones)
         self.freedom = self.n - 1 - self.fixed.shape[1]
         self._squares: Floats | None = None
 
@@ -42,7 +44,7 @@ class Spectrum(ABC):
         """(columns, rank): Z'U."""
 
     @abstractmethod
-    def left_vectors(self, rows: slice) -> Floats:
+    def left_vectors(self, rows: slice | Ints) -> Floats:
         """Some rows of U."""
 
     @abstractmethod
@@ -86,7 +88,7 @@ class Tall(Spectrum):
     def rotated(self, columns: slice | Ints) -> Floats:
         return self.vectors[columns] * self.roots
 
-    def left_vectors(self, rows: slice) -> Floats:
+    def left_vectors(self, rows: slice | Ints) -> Floats:
         return self.z[rows] @ self.vectors / self.roots
 
     def coordinates(self, y: Floats) -> Floats:
@@ -117,7 +119,7 @@ class Wide(Spectrum):
             gram = (gram - self.fixed @ (self.fixed.T @ gram)).T
         self._decompose(gram)
         # What rounding left of the constant would be magnified by a column's mean.
-        self.vectors -= self.vectors.mean(axis=0)
+        self.vectors -= np.outer(self.constant, self.constant @ self.vectors)
 
     def rotated(self, columns: slice | Ints) -> Floats:
         return self.x[:, columns].T @ self.vectors * self.weights[columns, None]
@@ -127,7 +129,7 @@ class Wide(Spectrum):
             return super().quadratic_forms(weights)
         return self.streamed.quadratic_forms(self.vectors, weights)
 
-    def left_vectors(self, rows: slice) -> Floats:
+    def left_vectors(self, rows: slice | Ints) -> Floats:
         return self.vectors[rows]
 
     def coordinates(self, y: Floats) -> Floats:
@@ -146,6 +148,9 @@ class Wide(Spectrum):
 def wide_spectrum(design: Design, notes: Notes) -> Wide:
     """Scale to x'x = n. Only columns that are out of the ordinary go through `standardize`."""
     x, n, p = design.x, design.n, design.p
+    if design.root is not None:
+        columns = standardize(design, "rms", notes, keep_duplicates=True)
+        return Wide(columns, columns.z, np.zeros(p), np.ones(p))
     with np.errstate(all="ignore"):
         center = np.ones(n) @ x / n
         scale = np.sqrt(np.einsum("ij,ij->j", x, x) / n - center**2)

@@ -7,12 +7,16 @@ from typing import TypeAlias
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.solvers.cross_validation import ErrorCurve, cross_validate, other_rows
+from pycovtest.solvers.held_out import Folding, folding_for
 from pycovtest.solvers.model import Model, SharedGrams
 from pycovtest.solvers.penalized import Fit
 
 GRID_SIZE = 100
+# While the error falls, the grid goes on, down to this share of the largest lambda.
+DEEPEST = 1e-8
 
 # Where a fold has got to. Least squares keeps its fit, for the rows of the Gram matrix. Other
 # families renew those anyway, and keep the coefficients and lambda, which travel between processes.
@@ -24,30 +28,39 @@ def lambda_grid(top: float, n: int, p: int, size: int = GRID_SIZE) -> Floats:
     return top * np.geomspace(1, 1e-4 if n > p else 1e-2, size)
 
 
-def _fold_deviance(
-    model: Model, shared: SharedGrams | None, held_out: Ints, lambdas: Floats, fit: Place
+def extended(grid: Floats) -> Floats:
+    """A geometric grid, carried on as far as cross-validation may go."""
+    ratio = grid[1] / grid[0]
+    more = int(np.log(DEEPEST * grid[0] / grid[-1]) / np.log(ratio))
+    return np.append(grid, grid[-1] * ratio ** np.arange(1, more + 1))
+
+
+def fold_deviance(
+    folding: Folding, shared: SharedGrams | None, held_out: Ints, lambdas: Floats, fit: Place
 ) -> tuple[Floats, Place]:
     """The mean held-out deviance at each lambda (NaN once no fit exists), and the new place."""
-    z = model.columns.z
-    rows, coefs, losses = other_rows(held_out, len(z)), [], np.full(len(lambdas), np.nan)
+    rows, coefs = other_rows(held_out, folding.design.n), []
+    model, errors = folding.model(rows), np.full(len(lambdas), np.nan)
+    z, share = model.columns.z, folding.weights @ rows / folding.weights.sum()
     try:
         if not isinstance(fit, Fit):
-            training = model.on_rows(rows)
+            training = model.on_rows(rows, share)
             training = shared.attach(training, held_out.tobytes()) if shared else training
             fit = Fit.null(training) if fit is None else Fit.resumed(training, *fit)
-        for lambda_ in lambdas * rows.mean():
+        for lambda_ in lambdas * share:
             if lambda_ < fit.lambda_:
                 fit = fit.at(lambda_)
             coefs.append(fit.coef)
     except ConvergenceError:
         if not coefs:
-            return losses, None
+            return errors, None
     stacked = np.array(coefs)
     used = np.flatnonzero(stacked.any(axis=0))
     etas = stacked @ z.T if 4 * len(used) > z.shape[1] else stacked[:, used] @ z[:, used].T
-    losses[: len(coefs)] = 2 * model.likelihood.held_out_losses(etas, held_out) / len(held_out)
+    errors[: len(coefs)] = folding.errors(etas, held_out)
     assert isinstance(fit, Fit)
-    return losses, fit if model.likelihood.is_quadratic else (fit.coef, fit.lambda_)
+    is_kept = model.likelihood.is_quadratic and folding.shares_columns
+    return errors, fit if is_kept else (fit.coef, fit.lambda_)
 
 
 def validate_lambdas(
@@ -57,13 +70,18 @@ def validate_lambdas(
     n_jobs: int = 1,
     verbose: bool | None = None,
     shared: SharedGrams | None = None,
+    *,
+    design: Design,
 ) -> ErrorCurve:
-    """Cross-validate the deviance of a penalized fit, down a grid of lambdas."""
+    """Cross-validate the deviance of a penalized fit, down a grid and on while the error falls."""
+    folding = folding_for(design, model)
     curve = cross_validate(
-        partial(_fold_deviance, model, shared),
-        lambdas,
+        partial(fold_deviance, folding, shared),
+        extended(lambdas),
         folds,
         stop_early=True,
+        usual=len(lambdas),
+        sizes=folding.sizes,
         n_jobs=n_jobs,
         verbose=verbose,
         processes=not model.likelihood.is_quadratic,

@@ -68,6 +68,7 @@ def test_no_knot_is_missed(family, seed):
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "gaussian"])
 @pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.filterwarnings("ignore:The counts are overdispersed, or the weights")
 def test_weights_offset_ridge_and_unpenalized_columns(family, standardize):
     x, data = sample(0, family)
     rng = np.random.default_rng(1)

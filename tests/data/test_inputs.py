@@ -142,7 +142,11 @@ def test_names_stay_text_in_formulas(diabetes):
         ("y ~ sqrt(bmi, tc)", "takes 1 argument"),
         ("y ~ poly(bmi, tc)", "one value is needed"),
         ('y ~ I(bmi > "a")', "only be compared"),
-        ("Surv(age, y, sex) ~ bmi", "right censoring"),
+        ("Surv(age, y, sex) ~ bmi", "start must be before"),
+        ('Surv(age, sex, type = "left") ~ bmi', "interval censoring are not"),
+        ("cbind(age, y) ~ bmi", 'needs family="binomial"'),
+        ("y ~ bmi:offset(age)", "cannot be part of an interaction"),
+        ("y ~ bmi + strata(sex)", "strata belongs to a Cox model"),
     ],
 )
 def test_bad_formulas(diabetes, formula, words):

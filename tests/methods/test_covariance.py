@@ -132,7 +132,7 @@ def test_a_collinear_column_is_named_and_costs_no_degree_of_freedom(diabetes):
     assert test.null_dist == "F(2,431)"
     assert test.sigma == pytest.approx(ct.estimate_sigma(x, y))
     with pytest.warns(ct.PycovtestWarning, match="collinear.*'both'"):
-        assert_allclose(ct.lassoscore(y, wider, 1).p_model[:10], ct.lassoscore(y, x, 1).p_model)
+        assert_allclose(ct.lassoscore(y, wider, 0).p_model[:10], ct.lassoscore(y, x, 0).p_model)
 
 
 def test_one_column_gives_the_square_of_t():

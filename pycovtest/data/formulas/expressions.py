@@ -21,6 +21,7 @@ from pycovtest.data.formulas.operands import (
 from pycovtest.data.formulas.syntax import Node, brief
 from pycovtest.errors import InputError
 
+DAY = pd.Timedelta(days=1)
 ARITHMETIC: dict[str, Any] = {
     "+": np.add,
     "-": np.subtract,
@@ -58,6 +59,14 @@ def _is_among(value: Any, choices: Any) -> pd.Series:
     return (value.isin(choices.dropna()) | (value.isna() & choices.isna().any())).astype("boolean")
 
 
+def _are_dates(value: pd.Series) -> bool:
+    return value.dtype.kind == "M" or pd.api.types.infer_dtype(value) in ("date", "datetime")
+
+
+def _in_days(value: pd.Series) -> pd.Series:
+    return value / DAY if value.dtype.kind == "m" else numbers(value)
+
+
 def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
     if isinstance(left, list) or isinstance(right, list):
         # As in (1:3)/4. R would recycle a short vector along a column, which is rarely meant.
@@ -68,7 +77,9 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
         return left.apply(lambda each: _arithmetic(symbol, each, column(right)))
     if isinstance(right, pd.DataFrame):
         return right.apply(lambda each: _arithmetic(symbol, left, each))
-    return ARITHMETIC[symbol](numbers(left), numbers(right))
+    if symbol == "-" and _are_dates(left) and _are_dates(right):
+        return (pd.to_datetime(left, utc=True) - pd.to_datetime(right, utc=True)) / DAY
+    return ARITHMETIC[symbol](_in_days(left), _in_days(right))
 
 
 def _operate(symbol: str, left: Any, right: Any) -> Any:

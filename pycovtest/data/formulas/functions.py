@@ -115,11 +115,13 @@ def _scale(x: Any, center: Any = None, scale: Any = None) -> pd.Series:
 
 
 def _as_numeric(x: Any) -> pd.Series:
-    """A factor gives the places of its levels, a date its days and a time its seconds."""
+    """A factor gives the places of its levels, a date or duration its days, a time its seconds."""
     if isinstance(column(x).dtype, pd.CategoricalDtype):
         return (x.cat.codes + 1.0).mask(x.isna())
     if is_number_type(x):
         return numbers(x)
+    if x.dtype.kind == "m":
+        return x / pd.Timedelta(days=1)
     if x.dtype.kind == "M" or pd.api.types.infer_dtype(x) in ("date", "datetime"):
         since = pd.to_datetime(x, utc=True) - pd.Timestamp(0, tz="UTC")
         seconds = since.dt.total_seconds()

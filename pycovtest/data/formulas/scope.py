@@ -79,8 +79,6 @@ class Scope:
 
     def evaluate(self, node: Node) -> Any:
         """A series, or a frame for a matrix."""
-        if node.function == "offset":
-            raise InputError("offset() is not supported in a formula. Use glmpath(offset=).")
         return evaluate(node, self._value, self.frame.index)
 
     def dot(self, used: set[str]) -> list[Node]:

@@ -11,18 +11,17 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats
-from pycovtest.data.arrays import as_frame, as_series, check_length, check_same_rows, deletion_note
+from pycovtest.data.arrays import as_frame, check_length, check_same_rows, deletion_note
 from pycovtest.data.factors import Variable, as_factor
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.scope import Scope
+from pycovtest.data.formulas.specials import Term, label_columns, left_side, without_specials
 from pycovtest.data.formulas.syntax import TOKEN, Node, brief, check_size, parse
-from pycovtest.data.layout import is_survival
 from pycovtest.data.limits import check_memory
 from pycovtest.data.predictors import Coding, check_finite, join_terms
+from pycovtest.data.times import as_column
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
-
-Term = tuple[Node, ...]
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class ModelFrame:
 
     x: Floats
     coding: Coding
-    y: pd.Series
+    y: pd.Series | pd.DataFrame  # a frame holds successes and failures
     beside: dict[str, pd.Series]  # the options with a value for each row, status among them
     is_survival: bool
 
@@ -73,28 +72,6 @@ def _coded_terms(
     return parts
 
 
-def _left_side(node: Node, scope: Scope) -> list[pd.Series]:
-    """The outcome, or the time and the status."""
-    parts: tuple[Node, ...] = (node,)
-    if node.function in ("factor", "as.factor", "C") and len(node.parts) == 1:
-        parts = node.parts
-    elif node.function == "Surv":
-        keywords = tuple(part.keyword for part in node.parts)
-        parts = node.parts[::-1] if keywords == ("event", "time") else node.parts
-        if (
-            len(parts) != 2
-            or parts[0].keyword not in ("", "time")
-            or parts[1].keyword not in ("", "event")
-        ):
-            raise InputError("Surv() takes a time and a status. Only right censoring is supported.")
-    elif node.kind == "column" and is_survival(pair := scope.outcome_matrix(node.value)):
-        return [column for _, column in pair.items()]
-    values = [scope.evaluate(part) for part in parts]
-    if not all(isinstance(value, pd.Series) for value in values):
-        raise InputError("The formula's left side must be one outcome, or Surv(time, status).")
-    return values
-
-
 def _sides(formula: str) -> tuple[str, str]:
     check_size(formula)
     masked = TOKEN.sub(
@@ -112,7 +89,7 @@ def _per_row(name: str, value: Any, scope: Scope) -> pd.Series:
     if isinstance(value, str):
         return scope.column(value)
     check_same_rows(**{"data": scope.frame, name: value})
-    column = as_series(value, name)
+    column = as_column(value, name)
     check_length(name, len(column), len(scope.frame))
     return column
 
@@ -160,18 +137,17 @@ def from_formula(
     adjusted = [adjust] if isinstance(adjust, str) else () if adjust is None else adjust
     adjusted = [n for n in adjusted if isinstance(n, str)] if isinstance(adjusted, Iterable) else []
     scope = Scope(frame, chosen=model.columns() | {*adjusted}, notes=notes)
-    y, *status = _left_side(response, scope)
-    if "status" in per_row and status:
-        raise InputError("Surv() names the status, so status must not be given as well.")
-    beside = {name: _per_row(name, value, scope) for name, value in per_row.items()}
-    if status:
-        beside["status"] = status[0]
+    y, survival = left_side(response, scope)
+    if both := [name for name in survival if name in per_row]:
+        raise InputError(f"Surv() names the {both[0]}, so {both[0]} must not be given as well.")
+    beside = {name: _per_row(name, value, scope) for name, value in per_row.items()} | survival
     named = {name: value for name, value in per_row.items() if isinstance(value, str)}
     taken = response.columns() | ({named["status"]} if "status" in named else set())
     taken = scope.with_members(taken)
 
     scope.check_names(model.columns())
-    terms = expand(model, cache(partial(scope.dot, taken | {*named.values()})), notes)
+    in_use = taken | {*named.values()} | label_columns(model)
+    terms = without_specials(expand(model, cache(partial(scope.dot, in_use)), notes), scope, beside)
     terms = _with_adjusted(terms, adjusted, scope)
     outcomes = {Node("column", name) for name in taken}
     if repeated := [term[0] for term in terms if outcomes.issuperset(term)]:
@@ -182,8 +158,9 @@ def from_formula(
     variables = scope.variables([*{node: None for term in terms for node in term}])
     gaps = {v.name: np.isnan(v.values).any(axis=1) for v in variables.values()}
     for name, column in {"y": y, **beside}.items():
-        where = str(response) if name in ("y", "status") else name
-        gaps[where] = gaps.get(where, False) | column.isna().to_numpy()
+        where = str(response) if name in ("y", "status", *survival) else name
+        missing = column.isna().to_numpy().reshape(len(frame), -1).any(axis=1)
+        gaps[where] = gaps.get(where, False) | missing
     kept = ~_incomplete(gaps, notes)
     if not kept.all():
         variables = {node: _on_rows(node, v, kept, scope) for node, v in variables.items()}
@@ -195,4 +172,4 @@ def from_formula(
     chosen = frozenset(coding.names) - (scope.names.keys() - scope.chosen)
     coding = replace(coding, chosen=chosen, is_thinned=scope.is_thinned)
     beside = {name: column[kept] for name, column in beside.items()}
-    return ModelFrame(x, coding, y[kept], beside, bool(status))
+    return ModelFrame(x, coding, y[kept], beside, bool(survival))

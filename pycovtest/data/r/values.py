@@ -124,7 +124,7 @@ def _vector(value: RValue) -> Any:
 
 
 def _is_right_censored(value: RValue) -> bool:
-    return (value.attribute("type") or ["right"])[0] == "right"
+    return (value.attribute("type") or ["right"])[0] in ("right", "counting")
 
 
 def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
-from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
@@ -17,6 +17,7 @@ from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     OneOutcome,
     OneOutcomeT,
     Predictors,
@@ -40,7 +41,12 @@ class _Keywords(TypedDict, total=False):
     data: Table | None
     event: object
     variance: Variance
+    weights: Vector | None
+    offset: Vector | None
+    strata: Vector | None
+    start: Vector | None
     cluster: Vector | None
+    folds: Folds
     seed: Seed
     p_adjust: Adjustment | None
     client: Any
@@ -105,7 +111,12 @@ def covariance_test(
     data: Table | None = None,
     event: object = None,
     variance: Variance = "model",
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
     cluster: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     p_adjust: Adjustment | None = ACROSS_OUTCOMES,
     client: Any = None,
@@ -141,12 +152,21 @@ def covariance_test(
         Covariates that are always in the model, and never tested.
     event : optional
         The value of y, or of status, that marks an event.
+    weights : numbers, or a column's name, optional
+        As in R's ``lm``, ``glm`` and ``coxph``: inverse variances in least squares, and otherwise
+        counts of repeated rows; or of trials, where a binomial y holds shares. Sampling weights
+        need the sandwich. In a formula, ``cbind(successes, failures)`` gives trials.
+    offset : numbers, or a column's name, optional
+        Added to the linear predictor. In a formula, ``offset()``.
+    strata, start : optional
+        For Cox: a label for each baseline hazard, and the time of entry. A row is at risk after
+        ``start``, up to y. In a formula, ``strata()`` and ``Surv(start, stop, status)``.
     variance : "model" or "sandwich"
         With the sandwich, ``p_calibrated`` holds under uneven variance and overdispersion.
     cluster : labels, or a column's name, optional
         Rows with one label may be dependent. It implies the sandwich.
-    seed : int
-        For the folds of a cross-validated sigma.
+    folds, seed
+        For a cross-validated sigma: a number of folds, or a label for each row.
     p_adjust : str
         "BH", "BY", "holm", "bonferroni"... or "none". Many outcomes are corrected at each step,
         by default with "BH". For one outcome, naming a method adds ``p_adjusted`` across its
@@ -171,6 +191,7 @@ def covariance_test(
     request = admit("covariance_test", locals(), many_outcomes=True)
     design, notes = request.design, request.notes
     kind = request.variance()
+    request.check_folds()
     chosen = CovarianceOptions(request.sigma, lambda2, steps, kind == "sandwich", request.seed)
     Clusters.of(design).warn_if_few(notes)
     warn_if_wide(design, notes)

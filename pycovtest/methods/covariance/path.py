@@ -83,7 +83,8 @@ def least_squares_entries(
 ) -> Entries:
     """Add the calibrated p-values, and the check of the variance, to `gaussian_steps`."""
     z, path = problem.columns.z, steps.path
-    is_plain = problem.centred and len(z) == design.n and design.outcome.weights is None
+    has_own_weights = design.outcome.weights is not None and design.root is None
+    is_plain = problem.centred and len(z) == design.n and not has_own_weights
     columns = problem.columns if is_plain else standardize(design, "length", Notes(quiet=True))
     signals = Signals(design, columns)
 

@@ -34,6 +34,9 @@ RARE = 2.5
 # No smaller z value can fail the check.
 LEAST_Z = 2.0
 CACHED_CELLS = 100_000
+# In place of a column, for a variance that changes with the weights; and that check's share of
+# `ALARM`, which comes on top.
+WEIGHTS, WEIGHTS_SHARE = -1, 0.3
 
 
 @dataclass(frozen=True)
@@ -198,27 +201,40 @@ class EvenVariance:
 
 
 def dispersion(signals: Signals) -> Check:
-    """Of counts. Here ``ratio`` is the estimate even where the check passes."""
+    """Of counts or trials. For counts, ``ratio`` is the estimate even where the check passes."""
     design, test = signals.design, signals.design.family.overdispersion
-    if test is None or design.outcome.weights is not None:
+    if test is None or (design.family.has_classes and design.outcome.weights is None):
         return Check()
 
     def of(fit: ClassicalFit | None) -> Check:
-        if fit is None or len(fit.coef) >= design.n - 1:
+        if fit is None or len(fit.coef) >= signals.count - 1:
             return Check()
-        ratio, z, skewness = test(design.y, fit.local.residual, fit.leverage)
-        return Check(
-            float(skewed_tail(np.array(z), np.array(skewness)))
-            if ratio > HARMLESS_DISPERSION
-            else 1.0,
-            ratio,
-        )
+        if (found := test(design.outcome, fit.local.residual, fit.leverage)) is None:
+            return Check()
+        ratio, z, skewness = found
+        p_value = float(skewed_tail(np.array(z), np.array(skewness)))
+        return Check(p_value if ratio > HARMLESS_DISPERSION else 1.0, ratio)
 
     found = of(signals.selection[1])
-    if found.fails and 4 * design.p <= design.n:
+    if found.fails and 4 * design.p <= signals.count:
         # Many weak signals would look the same, so where it can be had, the full model decides.
         found = of(signals.full_fit or signals.selection[1])
-    return found
+    # Trials that pass the check give the tests of one row for each, which have no dispersion.
+    return found if found.fails or not design.family.has_classes else Check()
+
+
+def _check_weights(residual: Floats, root: Floats) -> Check:
+    """Do weighted residuals grow with the weights, as they do under sampling weights?"""
+    sizes, skewness = np.empty((1, len(root)), dtype=np.float32), np.empty(1)
+    _sizes(read_only(residual[None]), sizes, skewness)
+    if not root.std() > 1e-6 * root.mean():
+        return Check()
+    d = (root - root.mean()) / root.std()
+    z, ratio = float(sizes[0] @ d), np.average(residual**2, weights=root**2) / np.mean(residual**2)
+    tail = skewed_tail(np.abs(np.array(z)), np.sign(z) * skewness[0] * np.mean(d**3))
+    p_value = float(tail) / (WEIGHTS_SHARE * (0.8 if z > 0 else 0.2))
+    is_harmless = HARMLESS[0] <= ratio <= HARMLESS_DISPERSION
+    return Check() if is_harmless else Check(min(p_value, 1.0), float(ratio), WEIGHTS)
 
 
 def check_variance(signals: Signals, significant: Ints) -> Check:
@@ -230,19 +246,23 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     if not signals.tested.any() or (weights is not None and not weights.all()):
         return Check()
     fit, significant = signals.selection[1], significant[:MOST_ADDED]
-    if fit is None or not without_rounding(
-        2 * fit.local.loss, design.n * design.y.var(), design.y.mean(), design.n
-    ):
+    if fit is None or not without_rounding(2 * fit.local.loss, *design.y_size):
         return Check()
-    root = 1.0 if weights is None else np.sqrt(weights)
-    residuals, check = fit.local.residual[None] / root, EvenVariance(signals)
+    if (
+        signals.root is not None
+        and (found := _check_weights(fit.local.residual, signals.root)).fails
+    ):
+        return found
+    # A weighted residual has its weight's root, and in glmpath the weight itself.
+    root = 1.0 if weights is None or signals.root is not None else np.sqrt(weights)
+    residuals, check = fit.local.residual[None] / root, EvenVariance(signals.unweighted())
     focus, (trends, skewness) = np.zeros((1, design.p), dtype=bool), check.trends(residuals)
     focus[0, significant] = True
     # A column's own effect would look like a trend, so it is taken out, for that column alone.
     places = np.flatnonzero(focus[0, check.tested])
     for part in blocks(len(places), BLOCK_CELLS // 4 // design.n):
-        d = signals.standardized(check.tested[places[part]])
-        u = fit.efficient(d)
+        d = check.signals.standardized(columns := check.tested[places[part]])
+        u = fit.efficient(d if signals.root is None else signals.standardized(columns))
         weighed = fit.local.weigh(u)
         slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * design.n)
         own = residuals - (weighed * slopes).T / root
@@ -263,15 +283,20 @@ def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) ->
     if not check.fails:
         return
     if check.column is None:
+        sampled = "" if design.outcome.weights is None else ", or the weights are sampling weights"
         notes.warn(
             "overdispersion",
-            f"The counts are overdispersed: their variance is about {check.ratio:.2g} times the "
-            f"model's, which makes p-values too small. Use {remedy}.",
+            f"The counts are overdispersed{sampled}: their variance is about {check.ratio:.2g} "
+            f"times the model's, which makes p-values too small. Use {remedy}.",
         )
         return
+    cause = (
+        "The weights are not inverse variances: the variance of a"
+        if check.column == WEIGHTS
+        else f"The error variance changes with {design.names[check.column]!r}: the variance of its"
+    )
     notes.warn(
         "uneven_variance",
-        f"The error variance changes with {design.names[check.column]!r}: the variance of its "
-        f"score is about {check.ratio:.2g} times the model's, which makes p-values too "
+        f"{cause} score is about {check.ratio:.2g} times the model's, which makes p-values too "
         f"{'small' if check.ratio > 1 else 'large'}. Use {remedy}.",
     )

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.compiled import kernel, read_only, vector_kernel
 from pycovtest.families.base import Likelihood, Local
+from pycovtest.families.glm import GlmLocal
 
 # A larger p-value is left as it is: nobody acts on it.
 LARGEST_P = 0.1
@@ -235,14 +236,16 @@ def padded(models: Sequence[Sequence[int]]) -> Ints:
     return matrix
 
 
-def shape_of(values: Floats) -> tuple[Floats, Floats]:
-    """The skewness and kurtosis of a vector, or of each column."""
-    centred = values - values.mean(axis=0)
+def shape_of(values: Floats, counts: Floats | None = None) -> tuple[Floats, Floats]:
+    """The skewness and kurtosis of a vector, or of each column. Rows may have ``counts``."""
+
+    def mean(each: Floats) -> Floats:
+        return each.mean(axis=0) if counts is None else counts @ each / counts.sum()
+
+    centred = values - mean(values)
     squares = centred * centred
-    variance = np.maximum(squares.mean(axis=0), 1e-100)
-    return (squares * centred).mean(axis=0) / variance**1.5, (squares * squares).mean(
-        axis=0
-    ) / variance**2
+    variance = np.maximum(mean(squares), 1e-100)
+    return mean(squares * centred) / variance**1.5, mean(squares * squares) / variance**2
 
 
 def _tilted_root(likelihood: Likelihood, eta: Floats, start: Local, u: Floats, z: float) -> float:
@@ -266,13 +269,16 @@ def tilted_z(
     likelihood: Likelihood, eta: Floats, local: Local, u: Floats, z: Floats, ratio: float = 0.0
 ) -> tuple[Floats, Floats]:
     """The same in another family, for efficient columns u, each turned to a positive score."""
-    out, (u_skew, u_kurtosis) = np.full((2, len(z)), np.nan), shape_of(u)
-    r_skew, r_kurtosis = map(float, shape_of(local.residual))
-    for k, value in enumerate(z):
-        if (
-            departure(value, float(len(u)), u_skew[k], u_kurtosis[k], r_skew, r_kurtosis)
-            >= NEGLIGIBLE
-        ):
+    trials = local.trials() if isinstance(local, GlmLocal) else None
+    if trials is None:
+        n, u_shape, r_shape = float(len(u)), shape_of(u), shape_of(local.residual)
+    else:
+        residuals, counts = map(np.atleast_2d, trials)
+        n, u_shape = float(counts.sum()), shape_of(u, counts.sum(axis=0))
+        r_shape = shape_of(residuals.ravel(), counts.ravel())
+    out, (r_skew, r_kurtosis) = np.full((2, len(z)), np.nan), map(float, r_shape)
+    for k, (value, u_skew, u_kurtosis) in enumerate(zip(z, *u_shape, strict=True)):
+        if departure(value, n, u_skew, u_kurtosis, r_skew, r_kurtosis) >= NEGLIGIBLE:
             out[:, k] = [
                 _tilted_root(likelihood, eta, local, u[:, k], value * s) for s in (1, ratio)
             ]

@@ -5,17 +5,18 @@ looks like uneven variance or overdispersion.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.families.base import Likelihood
+from pycovtest.families.base import Likelihood, repeats_of
 from pycovtest.families.classical import ClassicalFit, classical_fit
 from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
-from pycovtest.solvers.scaling import Columns, dependent_columns
+from pycovtest.solvers.scaling import Columns, center_outcome, dependent_columns
 from pycovtest.workers import BLOCK_CELLS
 
 # Forward selection goes in rounds, each among this many of the most promising columns.
@@ -33,7 +34,32 @@ class Signals:
         self.design, p = design, design.p
         self.center, self.tested = columns.center, columns.tested[:p]
         self.spread = columns.lengths[:p] * columns.scale / np.sqrt(design.n)
-        self.fixed = columns.unpenalized[columns.unpenalized < p]
+        self.fixed, self.root = columns.unpenalized[columns.unpenalized < p], columns.root
+
+    @cached_property
+    def repeats(self) -> Floats:
+        """How many observations each row stands for."""
+        repeats = None if self.design.family.has_sigma else repeats_of(self.design.outcome)
+        return np.ones(self.design.n) if repeats is None else repeats
+
+    @property
+    def count(self) -> int:
+        """The number of observations."""
+        return self.design.n if self.design.outcome.weights is None else round(self.repeats.sum())
+
+    @cached_property
+    def y(self) -> Floats:
+        """A least-squares outcome, on the scale of the `standardized` columns' rows."""
+        y = self.design.y
+        return y if self.root is None else center_outcome(y, root=self.root)[0]
+
+    def unweighted(self) -> "Signals":
+        """One whose `standardized` columns take no account of weights."""
+        if self.root is None:
+            return self
+        other, x = copy(self), self.design.x
+        other.root, other.center, other.spread = None, x.mean(axis=0), x.std(axis=0)
+        return other
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -46,6 +72,8 @@ class Signals:
         z = np.take(x, columns, axis=1) if x.flags.c_contiguous else x[:, columns]
         z -= self.center[columns]
         z /= self.spread[columns]
+        if self.root is not None:
+            z *= self.root[:, None]
         return z
 
     def fit_of(self, columns: Ints) -> ClassicalFit | None:
@@ -55,21 +83,23 @@ class Signals:
     def _next(self, fit: ClassicalFit, chosen: Ints, room: int) -> list[int]:
         """The columns that forward selection adds to a fit, at its weights."""
         design, residual = self.design, fit.local.residual
-        n, bar = design.n, 2 * np.log(max(self.tested.sum(), 20))
-        weight = float(fit.local.weigh(np.ones(n)).mean())
-        squares = without_rounding(residual @ residual, n * design.y.var(), design.y.mean(), n)
+        n, bar = self.count, 2 * np.log(max(self.tested.sum(), 20))
+        weight = float(fit.local.weigh(np.ones(design.n)).sum()) / n
+        squares = residual @ (residual if n == design.n else residual / self.repeats)
+        squares = without_rounding(squares, *design.y_size)
         if not squares:
             return []
         waiting = self.tested.copy()
         waiting[chosen] = False
         sizes = np.zeros(design.p)
+        weighted = residual if self.root is None else residual * self.root
         sizes[waiting] = (
-            np.abs((residual - residual.mean()) @ design.x)[waiting] / self.spread[waiting]
+            np.abs((weighted - weighted.mean()) @ design.x)[waiting] / self.spread[waiting]
         )
         # A column can gain once another is in, so those at half the bar are looked at too.
         near = np.flatnonzero(sizes**2 > bar * squares / 2)
         # On tall data, their copy is kept to a small part of x.
-        most = min(CANDIDATES, max(BLOCK_CELLS // n, design.p // 8, 4))
+        most = min(CANDIDATES, max(BLOCK_CELLS // design.n, design.p // 8, 4))
         near = near[np.argsort(-sizes[near], kind="stable")[:most]]
         if not len(near):
             return []
@@ -95,7 +125,7 @@ class Signals:
     def selection(self) -> tuple[Ints, ClassicalFit | None]:
         """The adjusted columns, then those that pass the universal threshold; and their fit."""
         chosen, fit = self.fixed, self.fit_of(self.fixed)
-        most = len(chosen) + min((self.design.n - len(chosen)) // 4, MOST_SIGNALS)
+        most = len(chosen) + min((self.count - len(chosen)) // 4, MOST_SIGNALS)
         for _ in range(ROUNDS):
             if fit is None or not (added := self._next(fit, chosen, most - len(chosen))):
                 break
@@ -126,9 +156,9 @@ class Signals:
     def is_exact(self, squares: float) -> bool:
         """Whether the columns fit y without error. Another fit has left these ``squares``."""
         design, (_, fit) = self.design, self.selection
-        n, total = design.n, design.n * design.y.var()
+        total, mean, n = design.y_size
         own = 2 * fit.local.loss if fit else total
-        if not without_rounding(own, total, design.y.mean(), n):
+        if not without_rounding(own, total, mean, n):
             return True
         squares = min(squares, own)
         # The full fit is worth its time only if much of y is explained already.

@@ -52,7 +52,7 @@ def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared:
         np.zeros(count),
     )
     both = np.vstack([signals.standardized(chosen).T, x.T]).T
-    return np.maximum(resampled_z(both, signals.design.y[None], *tests)[0], 0.0) ** 2
+    return np.maximum(resampled_z(both, signals.y[None], *tests)[0], 0.0) ** 2
 
 
 def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:

@@ -117,10 +117,10 @@ def _from_sklearn(fit: Any, design: Design) -> _Fit:
     return _Fit(alpha, alpha, coef, intercept, False, columns)
 
 
-def _standardized(x: Floats) -> tuple[Floats, Floats]:
+def _standardized(x: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """Columns of mean square 1, and their spreads. A constant column has 0 for both."""
-    centred = x - x.mean(axis=0)
-    spread = np.sqrt((centred**2).mean(axis=0)) * (np.ptp(x, axis=0) > 0)
+    centred = x - np.average(x, axis=0, weights=weights)
+    spread = np.sqrt(np.average(centred**2, axis=0, weights=weights)) * (np.ptp(x, axis=0) > 0)
     return centred / np.where(spread > 0, spread, np.inf), spread
 
 
@@ -157,15 +157,17 @@ def _factors(p: int, free: Ints) -> Floats:
 
 def _readings(fit: _Fit, design: Design) -> list[_Reading]:
     """The ways in which the fit may have scaled x, with its library's default first."""
-    likelihood, (z, spread) = design.having(ties="breslow").likelihood(), _standardized(design.x)
+    likelihood = design.having(ties="breslow", weighs_columns=False).likelihood()
+    z, spread = _standardized(design.x, weights := design.outcome.weights)
     ones, (share, noise) = np.ones(design.p), GLMNET_SLACK if fit.is_glmnet else SKLEARN_SLACK
-    noise *= likelihood.at(np.zeros(design.n)).residual.std()
+    null = likelihood.at(np.zeros(design.n)).residual
+    noise *= null.std() if weights is None else float(null @ (null / weights) / design.total) ** 0.5
     error = noise * np.sqrt(np.maximum(np.count_nonzero(fit.coef, axis=1) - 1, 0.01))
 
     def read(seen: Floats, *choices: Floats) -> list[_Reading]:
         etas = fit.coef @ seen.T + (fit.intercepts - likelihood.baseline)[:, None]
-        gradient = np.array([likelihood.at(eta).residual for eta in etas]) @ z / design.n
-        coef, found = fit.coef * seen.std(axis=0), []
+        gradient = np.array([likelihood.at(eta).residual for eta in etas]) @ z / design.total
+        coef, found = fit.coef * _standardized(seen, weights)[1], []
         for units in choices:
             units = np.where(spread > 0, units, 1.0)
             slack = share * fit.lambdas[:, None] + np.outer(error, units)
@@ -173,7 +175,7 @@ def _readings(fit: _Fit, design: Design) -> list[_Reading]:
         return found
 
     if fit.columns is not None:
-        return read(fit.columns, fit.columns.std(axis=0))
+        return read(fit.columns, _standardized(fit.columns, weights)[1])
     # In the last reading, the caller standardized x for the fit.
     return read(design.x, *[ones] * fit.is_glmnet, spread) + read(z, ones)
 
@@ -226,7 +228,8 @@ def _refusal(readings: list[_Reading], design: Design) -> InputError:
         )
     return InputError(
         "This is not a converged lasso fit of these x and y: it may be of other data or another "
-        "family, or have weights, an offset, limits, no intercept, alpha or penalty.factor. "
+        "family, or have other weights, offsets or strata, limits, no intercept, alpha or "
+        "penalty.factor. "
         "Refit it, or pass a number for lambda."
     )
 

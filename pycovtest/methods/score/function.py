@@ -20,6 +20,7 @@ from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     Lambda,
     OneOutcome,
     OneOutcomeT,
@@ -45,11 +46,15 @@ class _Keywords(TypedDict, total=False):
     data: Table | None
     ties: Ties
     event: object
+    weights: Vector | None
+    offset: Vector | None
+    strata: Vector | None
+    start: Vector | None
     cluster: Vector | None
     lambda2: float | None
     subset: ColumnSelection | None
     p_adjust: Adjustment | None
-    folds: int
+    folds: Folds
     seed: Seed
     client: Any
     verbose: bool | None
@@ -125,11 +130,15 @@ def score_test(
     data: Table | None = None,
     ties: Ties = "efron",
     event: object = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
     cluster: Vector | None = None,
     lambda2: float | None = None,
     subset: ColumnSelection | None = None,
     p_adjust: Adjustment | None = None,
-    folds: int = DEFAULT_FOLDS,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     client: Any = None,
     verbose: bool | None = None,
@@ -147,8 +156,9 @@ def score_test(
 
     Parameters
     ----------
-    x, y, data, family, status, ties, event, adjust, cluster, client
-        As in `covariance_test`. Several columns of y test each of them.
+    x, y, data, family, status, ties, event, adjust, weights, offset, strata, start, cluster, client
+        As in `covariance_test`. Several columns of y test each of them. With weights, n in the
+        formulas above is their sum, as in glmnet.
     lambda_ : float, str, or a glmnet, cv.glmnet or scikit-learn lasso fit
         "cv" takes the least cross-validated error, and "cv1se" the largest lambda within a
         standard error of that. "reml" fits the ridge as a mixed model.
@@ -174,7 +184,8 @@ def score_test(
         Add ``p_adjusted`` by "BH", "BY", "holm", "bonferroni"... By default many outcomes get
         "BH", and one gets none. "none" turns it off.
     folds, seed
-        For cross-validation.
+        For cross-validation: a number of folds, drawn with the seed, or a label for each row.
+        With labels the choice of lambda is that of cv.glmnet with the same ``foldid`` and grid.
     n_jobs, verbose
         Workers for folds, refits and outcomes; a progress bar.
 

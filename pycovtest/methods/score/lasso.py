@@ -5,7 +5,9 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
+from pycovtest.data.door import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
+from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.checks import dispersion
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.groups import group_table
@@ -16,8 +18,8 @@ from pycovtest.methods.score.statistic import Recipe, score_table
 from pycovtest.methods.score.table import ROWS, SCORE, empty_table
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
-from pycovtest.solvers.cross_validation import folds_for
-from pycovtest.solvers.model import Model, SharedGrams
+from pycovtest.solvers.cross_validation import describe_folds, folds_for
+from pycovtest.solvers.model import Model, SharedGrams, separating_columns
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns, standardize
 from pycovtest.solvers.tuning import fit_with_df, lambda_grid, validate_lambdas
@@ -30,10 +32,24 @@ MOST_INTERVALS = 2000
 def _count_scale(signals: Signals, fit: Fit) -> float:
     """The dispersion of counts, at least 1. Signal that the penalty leaves behind adds to it."""
     design, test = signals.design, signals.design.family.overdispersion
-    if test is None or len(fit.support) >= design.n:
+    if test is None or len(fit.support) >= signals.count:
         return 1.0
-    own = test(design.y, fit.local.residual, np.full(design.n, len(fit.support) / design.n))[0]
-    return max(own, dispersion(signals).ratio, 1.0)
+    ratio = max(dispersion(signals).ratio, 1.0)
+    if design.family.has_classes:
+        return ratio
+    leverage = len(fit.support) / signals.count * signals.repeats
+    own = test(design.outcome, fit.local.residual, leverage)
+    return max(own[0], ratio) if own else ratio
+
+
+def no_fit(design: Design, model: Model, error: ConvergenceError) -> ConvergenceError:
+    """The solver's error, with the names of the columns that are to blame if they can be found."""
+    if not len(culprits := separating_columns(design, model)):
+        return error
+    return ConvergenceError(
+        f"The fit does not converge: the columns {design.quote(culprits)} separate the outcome, so "
+        'their coefficients grow without bound. Use a larger lambda, or "cv", or leave them out.'
+    )
 
 
 class LassoPlan(ScorePlan):
@@ -61,29 +77,25 @@ class LassoPlan(ScorePlan):
         self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None
     ) -> tuple[Fit, str, pd.DataFrame | None]:
         """The fit on all columns, how its lambda was chosen, and the cross-validation curve."""
-        options, n = self.options, design.n
+        options, unit = self.options, design.lambda_unit
         null = Fit.null(self.model(design))
         if options.df is not None:
             return fit_with_df(null, int(options.df)), f", for df = {options.df:g}", None
         if not isinstance(options.lambda_, str):
-            return null.at(n * options.lambda_), "", None
+            try:
+                return null.at(unit * options.lambda_), "", None
+            except ConvergenceError as error:
+                raise no_fit(design, null.model, error) from None
         if null.lambda_ <= 0:
             return null, ", as no column is correlated with y", None
-        folds = folds_for(design, options.folds, options.seed)
-        lambdas = lambda_grid(null.lambda_, n, design.p)
-        found = validate_lambdas(null.model, lambdas, folds, n_jobs, verbose, self.shared)
-        if found.diverged and found.best == found.grid[-1]:
-            notes.warn(
-                "cv_stopped",
-                "Cross-validation stopped at this lambda, because below it a fold has no fit. "
-                "The predictors may separate the outcome.",
-            )
-        curve = {"lambda": found.grid / n, "error": found.error}
-        frame = pd.DataFrame({**curve, "standard_error": found.standard_error})
-        how = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
-        if options.lambda_ == "cv1se":
-            return null.at(found.cautious), f"{how}, plus one standard error", frame
-        return null.at(found.best), how, frame
+        folds = folds_for(design, DEFAULT_FOLDS, options.seed)
+        lambdas = lambda_grid(null.lambda_, design.n, design.p)
+        found = validate_lambdas(
+            null.model, lambdas, folds, n_jobs, verbose, self.shared, design=design
+        )
+        found.explain_end(notes)
+        lambda_, how = found.choice(options.lambda_, describe_folds(design, folds, options.seed))
+        return null.at(lambda_), how, found.frame(unit)
 
     def recipe(self, signals: Signals, sigma: Sigma, fit: Fit) -> Recipe:
         """What the table of scores of a fit must hold."""
@@ -108,7 +120,7 @@ class LassoPlan(ScorePlan):
         row = ROWS[options.variance]
         recipe = self.recipe(signals, sigma, fit)
         found = Analysis(
-            lambda_=fit.lambda_ / design.n if chosen_by else float(options.lambda_),
+            lambda_=fit.lambda_ / design.lambda_unit if chosen_by else float(options.lambda_),
             coef=coef,
             residual=local.residual,
             table=score_table(fit, self.tested, recipe, n_jobs, verbose),

@@ -11,7 +11,7 @@ import pandas as pd
 from pycovtest.arraytypes import Ints
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import DEFAULT_FOLDS, Request
+from pycovtest.data.door import Request
 from pycovtest.data.groups import check_groups
 from pycovtest.data.predictors import select_columns
 from pycovtest.data.sigma import Sigma
@@ -41,7 +41,7 @@ class ScoreOptions:
     corrected: bool = True
     p_adjust: str | None = None
     seed: int = 0
-    folds: int = DEFAULT_FOLDS
+    keeps_sums: bool = False  # whether collinear columns stay in a penalized fit
     r_table: bool = False  # CRAN's sign, and all four p-values, in the table
 
 
@@ -121,8 +121,8 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
     sigma = request.sigma
     is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
-    if request.folds != DEFAULT_FOLDS and not is_tuned:
-        options.warn_unused("folds", "lambda is not chosen by cross-validation in folds", notes)
+    has_labels = isinstance(design.outcome.folds, np.ndarray)
+    request.check_folds(is_tuned or (has_labels and lambda_ == "cv" and df is None))
     if request.level not in (None, DEFAULT_LEVEL) and (
         given["groups"] is not None or penalty == "scad"
     ):
@@ -143,5 +143,5 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         level=request.level,
         p_adjust=request.p_adjust,
         seed=request.seed,
-        folds=request.folds,
+        keeps_sums=True,
     )

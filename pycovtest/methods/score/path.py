@@ -9,7 +9,7 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
+from pycovtest.data.door import DEFAULT_FOLDS, admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
@@ -24,7 +24,7 @@ from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.robustness.skew import resampled_columns
 from pycovtest.methods.score.foreign_lambda import lambdas_of
-from pycovtest.methods.score.lasso import LassoPlan
+from pycovtest.methods.score.lasso import LassoPlan, no_fit
 from pycovtest.methods.score.options import ScoreOptions, is_fit
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
 from pycovtest.methods.score.statistic import score_table
@@ -45,6 +45,7 @@ from pycovtest.solvers.penalized import Fit
 from pycovtest.typing import (
     ColumnSelection,
     FamilyLike,
+    Folds,
     LassoFit,
     Numbers,
     Predictors,
@@ -167,7 +168,12 @@ def score_path(
     data: Table | None = None,
     ties: Ties = "efron",
     event: object = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
     cluster: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     verbose: bool | None = None,
 ) -> ScorePath:
@@ -186,12 +192,15 @@ def score_path(
     """
     request = admit("score_path", locals())
     design, notes, n_jobs = request.design, request.notes, request.n_jobs
-    n, verbose = design.n, request.verbose
+    n, unit, verbose = design.n, design.lambda_unit, request.verbose
+    request.check_folds()
     kind = request.variance([name for name in ROWS if name != "mixed"])
-    chosen = ScoreOptions(sigma=request.sigma or "auto", variance=kind, seed=request.seed)
+    chosen = ScoreOptions(
+        sigma=request.sigma or "auto", variance=kind, seed=request.seed, keeps_sums=True
+    )
     plan = LassoPlan(design, notes, chosen)
     fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
-    grid, rows = _grid(lambdas, design, notes, fit.lambda_ / n), plan.shown
+    grid, rows = _grid(lambdas, design, notes, fit.lambda_ / unit), plan.shown
     if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:
         raise InputError(
             "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."
@@ -205,7 +214,7 @@ def score_path(
     plan.clusters.warn_if_few(notes)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
-            fit = fit.at(n * grid[k])
+            fit = fit.at(unit * grid[k])
             recipe = replace(plan.recipe(signals, used, fit), sandwich=is_sandwich)
             found = score_table(fit, tested, recipe, n_jobs, False)
             if design.family.has_sigma and not is_sandwich:
@@ -215,7 +224,8 @@ def score_path(
             tables[k] = found[:, rows]
             coefs[k] = fit.coef[rows] / plan.columns.scale[rows]
     except ConvergenceError as error:
-        notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {error}")
+        why = no_fit(design, fit.model, error)
+        notes.warn("path_ends", f"Tests from lambda = {grid[k]:.4g} down are NaN. {why}")
     flat = tables.transpose(1, 0, 2).reshape(TABLE_ROWS, -1)
     scores = Scores(flat, used, plan.clusters, plan.few_df(used))
     tests = scores.columns(kind)
@@ -240,7 +250,7 @@ def score_path(
     }
     scale = used**2 if design.family.has_sigma else np.nan
     # The lasso selects a column exactly when its squared score passes n lambda^2.
-    boundary = chi_square_test(n * grid**2, scale, 1, scores.residual_df)[1]
+    boundary = chi_square_test(design.total * grid**2, scale, 1, scores.residual_df)[1]
     return ScorePath(
         table=pd.DataFrame(table),
         lambda_=grid,

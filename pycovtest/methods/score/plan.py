@@ -41,7 +41,12 @@ from pycovtest.methods.sigma.estimators import (
 )
 from pycovtest.notes import Notes
 from pycovtest.r_names import python_name
-from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
+from pycovtest.solvers.scaling import (
+    Columns,
+    leave_out_adjusted_for,
+    leave_out_collinear,
+    standardize,
+)
 
 # A dispersion about the penalized fit that is worth a note.
 LEFT_OVER = 1.5
@@ -144,7 +149,7 @@ class ScorePlan(ABC):
         for column, members in zip(found.group_table.T, self.options.groups.values(), strict=True):
             if column[CALIBRATED] > SMALLEST_SQUARE:
                 x = signals.standardized(members[signals.tested[members]])
-                direction = x @ np.linalg.lstsq(x, signals.design.y, rcond=None)[0][:, None]
+                direction = x @ np.linalg.lstsq(x, signals.y, rcond=None)[0][:, None]
                 squared = column[[CALIBRATED]]
                 column[NOT_NORMAL] = resampled_squares(signals, direction, [members], squared)[0]
 
@@ -158,10 +163,13 @@ class ScorePlan(ABC):
         return None if self.options.r_table or (sigma.df or FEW_DF) >= FEW_DF else sigma.df
 
     def _independent_columns(self, notes: Notes, ones: bool = False) -> Columns:
-        """For a penalty with no ridge, which cannot tell collinear columns apart."""
+        """For a penalty with no ridge. At lambda = 0 it cannot tell collinear columns apart."""
         design = self.design
         columns = standardize(design, "rms", notes, ones=ones)
-        leave_out_collinear(design, columns, notes)
+        if self.options.keeps_sums and self.options.lambda_ != 0:
+            leave_out_adjusted_for(design, columns, notes)
+        else:
+            leave_out_collinear(design, columns, notes)
         if self.options.lambda_ == 0 and columns.usable[: design.p].sum() >= design.n - 1:
             raise InputError(
                 f"lambda = 0 needs more rows than columns plus one, but x is {design.n:,} x "
@@ -171,11 +179,19 @@ class ScorePlan(ABC):
 
     def _warn_undefined(self, found: Analysis, notes: Notes) -> None:
         undefined = self.tested[np.isnan(found.table[ROWS[self.options.variance], self.tested])]
-        if len(undefined):
+        is_calibrated = ~np.isnan(found.table[CALIBRATED, undefined])
+        if is_calibrated.any():
             notes.warn(
                 "undefined_test",
-                f"The tests of {self.design.quote(undefined)} are NaN: the fit without the column "
-                "spans it, or does not exist. Use a larger lambda.",
+                f"The published tests of {self.design.quote(undefined[is_calibrated])} are NaN: "
+                "the fit without the column spans it, as parts span their total. p_calibrated, in "
+                "the table, goes by the conservative variance there.",
+            )
+        if not is_calibrated.all():
+            notes.warn(
+                "undefined_test",
+                f"The tests of {self.design.quote(undefined[~is_calibrated])} are NaN: the fit "
+                "without the column spans it, or does not exist. Use a larger lambda.",
             )
 
     def _note_near_copies(self, found: Analysis, columns: dict[str, Any], notes: Notes) -> None:
@@ -208,7 +224,7 @@ class ScorePlan(ABC):
             method = "auto" if asked == "residual" else asked
             found = sigma_by(design, method, self.options.seed, n_jobs)
         else:
-            squares = without_rounding(squares, n * design.y.var(), design.y.mean(), n)
+            squares = without_rounding(squares, *design.y_size)
             found = Sigma(np.sqrt(squares / df), "residual", df)
             if not is_enough(n - design.p - 1, n) and 3 * df < n:
                 notes.warn(
@@ -277,14 +293,15 @@ class ScorePlan(ABC):
         if options.subset is not None and len(options.subset) < len(self.shown):
             notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
         null_loss = design.likelihood().at(np.zeros(design.n)).loss
+        weights = 1.0 if design.outcome.weights is None else design.outcome.weights
         fit = PenalizedFit(
             a0=found.intercept,
-            beta=found.coef,
+            beta=found.coef * np.sqrt(design.n / design.total),
             lambda_=found.lambda_,
             dev_ratio=1 - found.loss / null_loss,
             nulldev=2 * null_loss,
-            r=-found.residual,
-            v=found.variance_function,
+            r=-found.residual / (weights if design.root is None else design.root),
+            v=found.variance_function / (weights if design.root is None else 1.0),
         )
         return ScoreTest(
             table=pd.DataFrame(columns),

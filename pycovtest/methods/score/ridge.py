@@ -4,11 +4,13 @@ The fit minimises RSS / 2n + lambda |b|^2 / 2. With K = ZZ' + n lambda I and h =
 leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of its own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.door import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.robustness.signals import Signals
@@ -24,6 +26,7 @@ from pycovtest.methods.score.table import (
 from pycovtest.methods.sigma.estimators import EXACT_FIT, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.notes import Notes
+from pycovtest.solvers.cross_validation import ErrorCurve, describe_folds, fold_members, folds_for
 from pycovtest.solvers.scaling import Columns, center_outcome, standardize
 from pycovtest.solvers.spectrum import Spectrum, Tall, wide_spectrum
 from pycovtest.workers import BLOCK_CELLS, blocks
@@ -39,12 +42,17 @@ class RidgeScores:
     variance: Floats  # x'(I - H)^2 x / n; the slope, if the other coefficients are random
 
 
+def _solve_less(hat: Floats, right: Floats) -> Floats:
+    """(I - hat)^-1 right. The small excess spares a fold that holds a whole adjusted level."""
+    return np.linalg.solve((1 + 1e-12) * np.eye(len(hat)) - hat, right)
+
+
 class Ridge:
     """One outcome on a spectrum. ``penalty`` is n lambda throughout."""
 
     def __init__(self, spectrum: Spectrum, y: Floats) -> None:
         self.spectrum, self.values = spectrum, spectrum.values
-        y, self.mean, _ = center_outcome(y)
+        y, self.mean, _ = center_outcome(y, root=spectrum.columns.root)
         self.y = y - spectrum.fixed @ (spectrum.fixed.T @ y)
         self.coordinates = spectrum.coordinates(self.y)
         self.outside = self.y - spectrum.combine(self.coordinates)
@@ -79,21 +87,62 @@ class Ridge:
         )
         return float(np.exp(found.x)), False
 
-    def leave_one_out(self) -> float:
+    def _least(self, errors_of: Callable[[Floats], Floats], notes: Notes) -> float:
+        """The penalty with the least error, given the share of each coordinate that it leaves."""
+        penalties = np.exp(self._log_range())[::-1]
+        errors = errors_of(penalties / (self.values[:, None] + penalties))
+        curve = ErrorCurve(penalties, errors, 0 * errors, False, [])
+        curve.explain_end(notes)
+        if curve.best == penalties[0]:
+            notes.add(
+                "cv_levels_off",
+                "The cross-validated error is least at the largest lambda that was tried, where "
+                "the ridge fits next to nothing.",
+            )
+        return curve.best
+
+    def _outside_basis(self, rows: slice | Ints) -> Floats:
+        """Some rows of an orthonormal basis of the intercept and the adjusted columns."""
+        return np.column_stack([self.spectrum.constant[rows], self.spectrum.fixed[rows]])
+
+    def leave_one_out(self, notes: Notes) -> float:
         """The penalty with the least leave-one-out prediction error."""
-        spectrum, penalties = self.spectrum, np.exp(self._log_range())
-        shrink = penalties / (self.values[:, None] + penalties)
-        errors = np.zeros(len(penalties))
-        for rows in blocks(spectrum.n, BLOCK_CELLS // max(len(self.values), 100)):
-            left = spectrum.left_vectors(rows)
-            residual = left @ (self.coordinates[:, None] * shrink)
-            free = left**2 @ shrink
-            if self.spare > 0:
-                inside = 1 / spectrum.n + (spectrum.fixed[rows] ** 2).sum(1) + (left**2).sum(1)
-                residual += self.outside[rows, None]
-                free += np.maximum(1 - inside, 0.0)[:, None]
-            errors += ((residual / np.maximum(free, 1e-12)) ** 2).sum(axis=0)
-        return float(penalties[np.argmin(errors)])
+        spectrum = self.spectrum
+
+        def errors_of(shrink: Floats) -> Floats:
+            errors = np.zeros(shrink.shape[1])
+            for rows in blocks(spectrum.n, BLOCK_CELLS // max(len(self.values), 100)):
+                left = spectrum.left_vectors(rows)
+                residual = left @ (self.coordinates[:, None] * shrink)
+                free = left**2 @ shrink
+                if self.spare > 0:
+                    inside = (self._outside_basis(rows) ** 2).sum(1) + (left**2).sum(1)
+                    residual += self.outside[rows, None]
+                    free += np.maximum(1 - inside, 0.0)[:, None]
+                errors += ((residual / np.maximum(free, 1e-12)) ** 2).sum(axis=0)
+            return errors
+
+        return self._least(errors_of, notes)
+
+    def leave_folds_out(self, folds: Ints, notes: Notes) -> float:
+        """The same for folds, whose errors are (I - H)^-1 on their rows times the residuals."""
+
+        def errors_of(shrink: Floats) -> Floats:
+            errors = np.zeros(shrink.shape[1])
+            for rows in fold_members(folds):
+                left, others = self.spectrum.left_vectors(rows), self._outside_basis(rows)
+                residuals = self.outside[rows] + (self.coordinates * shrink.T) @ left.T
+                # H on these rows is B B'. With fewer columns than rows, B'B is the smaller system.
+                for k, residual in enumerate(residuals):
+                    b = np.hstack([others, left * np.sqrt(1 - shrink[:, k])])
+                    if b.shape[1] < len(b):
+                        residual = residual + b @ _solve_less(b.T @ b, residual @ b)
+                    else:
+                        residual = _solve_less(b @ b.T, residual)
+                    errors[k] += residual @ residual
+            return errors
+
+        return self._least(errors_of, notes)
 
     def with_df(self, df: float) -> float:
         """The penalty at which the trace of the hat matrix is ``df``."""
@@ -182,8 +231,12 @@ class RidgePlan(ScorePlan):
         options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
         if options.df is not None:
             penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
+        elif options.lambda_ == "cv" and isinstance(design.outcome.folds, np.ndarray):
+            folds = folds_for(design, DEFAULT_FOLDS, options.seed)
+            penalty = ridge.leave_folds_out(folds, notes)
+            chosen_by = describe_folds(design, folds, options.seed)
         elif options.lambda_ == "cv":
-            penalty, chosen_by = ridge.leave_one_out(), ", by leave-one-out cross-validation"
+            penalty, chosen_by = ridge.leave_one_out(notes), ", by leave-one-out cross-validation"
         elif options.lambda_ == "reml":
             (penalty, at_edge), chosen_by = ridge.reml(), ", by restricted maximum likelihood"
             if at_edge:

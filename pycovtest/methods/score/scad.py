@@ -3,6 +3,8 @@
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.door import DEFAULT_FOLDS
+from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.calibrated import (
     Noise,
@@ -14,9 +16,16 @@ from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.statistic import SPANNED
 from pycovtest.methods.score.table import CALIBRATED, MODEL, MODEL_CONSERVATIVE, SCORE, empty_table
 from pycovtest.notes import Notes
-from pycovtest.solvers.cross_validation import cross_validate, folds_for, other_rows
+from pycovtest.solvers.cross_validation import (
+    ErrorCurve,
+    cross_validate,
+    describe_folds,
+    folds_for,
+    other_rows,
+)
 from pycovtest.solvers.scad import CONCAVITY, descent_to, scad_path
-from pycovtest.solvers.scaling import Columns
+from pycovtest.solvers.scaling import Columns, center_outcome
+from pycovtest.solvers.tuning import extended
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
 SCAD_NOTE = (
@@ -29,7 +38,7 @@ class Scad:
     """SCAD fits of one centred outcome on columns of mean square 1."""
 
     def __init__(self, columns: Columns, y: Floats) -> None:
-        self.columns, self.y = columns, y - y.mean()
+        self.columns, (self.y, self.mean, _) = columns, center_outcome(y, root=columns.root)
         fixed = columns.z[:, columns.unpenalized]
         residual = self.y - fixed @ np.linalg.lstsq(fixed, self.y, rcond=None)[0]
         self.top = float(np.abs(residual @ columns.z).max()) / len(y)
@@ -44,21 +53,36 @@ class Scad:
 
     def cross_validated(
         self, lambdas: Floats, folds: Ints, n_jobs: int, verbose: bool | None
-    ) -> float:
-        """The lambda with the least held-out squared error."""
+    ) -> ErrorCurve:
+        """The held-out squared error down a grid, and on while it falls."""
         columns = self.columns
+        ones = np.ones(len(self.y)) if columns.root is None else columns.root
 
         def errors(held_out: Ints, grid: Floats, _: None) -> tuple[Floats, None]:
             rows = other_rows(held_out, len(self.y))
-            z, y = columns.z[rows], self.y[rows]
-            center = z.mean(axis=0)
-            scale = np.maximum(z.std(axis=0), 1e-6)
-            scaled = (z - center) / scale
-            path = scad_path(scaled, y - y.mean(), columns.usable, columns.tested, grid, 1e-4)
-            fitted = (path / scale) @ (columns.z[held_out] - center).T + y.mean()
-            return ((self.y[held_out] - fitted) ** 2).mean(axis=1), None
+            mean = ones * rows / (ones[rows] @ ones[rows])
+            z, y = columns.z - np.outer(ones, mean @ columns.z), self.y - ones * (mean @ self.y)
+            # Columns and lambda keep their meaning for each unit of weight.
+            share = np.sqrt(np.mean(ones[rows] ** 2) / np.mean(ones**2))
+            z /= np.maximum(np.sqrt((z[rows] ** 2).mean(axis=0)), 1e-6)
+            path = scad_path(z[rows], y[rows], columns.usable, columns.tested, grid * share, 1e-4)
+            squares = ((y[held_out] - path @ z[held_out].T) ** 2).sum(axis=1)
+            return squares / (ones[held_out] @ ones[held_out]), None
 
-        return cross_validate(errors, lambdas, folds, n_jobs=n_jobs, verbose=verbose).best
+        def along(grid: Floats) -> ErrorCurve:
+            return cross_validate(
+                errors, grid, folds, sizes=ones**2, n_jobs=n_jobs, verbose=verbose
+            )
+
+        # A SCAD fit is reached from the largest lambda, so a longer grid starts again. Its error
+        # is flat between entries, so it goes on until the error rises.
+        curve, longest = along(lambdas), extended(lambdas)
+        while curve.error[-1] <= 1.01 * curve.error.min() and len(curve.grid) < len(longest):
+            try:
+                curve = along(longest[: len(curve.grid) + len(lambdas) // 2])
+            except ConvergenceError:
+                break
+        return curve
 
     def _test(self, coef: Floats, lambda_: float, columns: Ints, sigma: float) -> Floats:
         """The table of scores, for a fit that is taken to be without these columns.
@@ -123,12 +147,15 @@ class ScadPlan(ScorePlan):
     ) -> Analysis:
         design = signals.design
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
-        lambda_, chosen_by = options.lambda_, ""
-        if isinstance(lambda_, str):
-            folds = folds_for(design, options.folds, options.seed)
+        chosen_by, unit = "", design.lambda_unit / n
+        if isinstance(options.lambda_, str):
+            folds = folds_for(design, DEFAULT_FOLDS, options.seed)
             grid = scad.top * np.geomspace(1, 0.01 if n > design.p else 0.05, 50)
-            lambda_ = scad.cross_validated(grid, folds, n_jobs, verbose)
-            chosen_by = f", by {folds.max() + 1}-fold cross-validation with seed {options.seed}"
+            curve = scad.cross_validated(grid, folds, n_jobs, verbose)
+            curve.explain_end(notes)
+            lambda_, chosen_by = curve.best, describe_folds(design, folds, options.seed)
+        else:
+            lambda_ = options.lambda_ * unit
         coef = scad.coef(lambda_)
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
@@ -138,13 +165,13 @@ class ScadPlan(ScorePlan):
             table[CALIBRATED] = table[SCORE] ** 2 / (sigma**2 or np.nan)
         notes.add("scad", SCAD_NOTE)
         found = Analysis(
-            lambda_,
+            lambda_ / unit,
             coef,
             residual,
             table,
             sigma,
             squares / 2,
-            design.y.mean(),
+            scad.mean,
             np.ones(n),
             chosen_by,
         )

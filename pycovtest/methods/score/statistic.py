@@ -237,6 +237,24 @@ def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
     return tasks
 
 
+def _mark_spanned(table: Floats, fit: Fit, recipe: Recipe) -> None:
+    """A column that the fit without it spans has no model variance, and no sandwich.
+
+    Under a penalty it still has a score, as a total has beside its parts. The conservative variance
+    then calibrates it.
+    """
+    spanned = np.flatnonzero(table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE])
+    table[MODEL : SANDWICH + 1, spanned] = np.nan
+    if recipe.calibrate is None or "conservative" in recipe.calibrate:
+        return
+    row = SANDWICH_CONSERVATIVE if "sandwich" in recipe.calibrate else MODEL_CONSERVATIVE
+    variance = table[row, spanned] * recipe.scale * (fit.lambda_ > 0)
+    table[CALIBRATED, spanned] = table[SCORE, spanned] ** 2 / np.where(
+        variance > 0, variance, np.nan
+    )
+    table[NOT_NORMAL, spanned] = np.nan
+
+
 def score_table(
     fit: Fit, columns: Ints, recipe: Recipe, n_jobs: int = 1, verbose: bool | None = None
 ) -> Floats:
@@ -272,5 +290,5 @@ def score_table(
     )
     for (chosen, _), part in zip(tasks, parts, strict=True):
         table[:, chosen] = part
-    table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan
+    _mark_spanned(table, fit, recipe)
     return table

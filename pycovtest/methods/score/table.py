@@ -76,7 +76,7 @@ class Scores:
             chi_square_test(calibrated, 1.0, size, own_df)[1],
             chi_square_test(self.table[NOT_NORMAL], 1.0, size)[1],
         )
-        log_calibrated[np.isnan(log_p)] = np.nan
+        log_calibrated[np.isnan(calibrated) | (self.sigma == 0)] = np.nan
         return {
             "statistic": statistic,
             "p_value": np.exp(log_p),

@@ -57,7 +57,7 @@ def _cv_fit(design: Design, seed: int, n_jobs: int) -> Fit:
     if null.lambda_ <= 0:
         return null
     lambdas = lambda_grid(null.lambda_, n, p)
-    return null.at(validate_lambdas(model, lambdas, folds, n_jobs).best)
+    return null.at(validate_lambdas(model, lambdas, folds, n_jobs, design=design).best)
 
 
 def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
