@@ -61,6 +61,18 @@ def between_signals(rng: Rng) -> Found:
     }
 
 
+def saturated(rng: Rng) -> Found:
+    """n=100, p=1,000 and three strong signals, where the default lambda selects most of n."""
+    x = rng.standard_normal((100, 1000))
+    y = x[:, :3] @ [2, -1.5, 1] + rng.standard_normal(100)
+    table = ct.score_test(x, y, subset=range(100), level=None).table
+    return {
+        "null": table["p_calibrated"].to_numpy()[3:100],
+        "signals below 5e-5, calibrated": (table["p_calibrated"][:3] < 5e-5).mean(),
+        "signals below 5e-5, published": (table["p_value"][:3] < 5e-5).mean(),
+    }
+
+
 def power(rng: Rng, test: str, errors: str, design: str) -> Found:
     """Against one signal of 3.5 standard errors (wide: 5), without the sandwich and with it."""
     x = data.designs()[design](rng)
@@ -148,6 +160,7 @@ ROBUST_STUDIES: dict[str, dict[str, Study]] = {
     "Far tail": _far_tails(),
     "Power and small samples": {
         "linked markers, lambda by CV": linked_noise,
+        "three signals, wide, lambda by CV": saturated,
         "between two signals": between_signals,
         **{
             f"{test}, {errors}, {design}": partial(power, test=test, errors=errors, design=design)

@@ -128,6 +128,21 @@ def test_a_near_copy_that_is_active_by_chance_gives_no_discovery():
     assert "far too small" in " ".join(ct.lassoscore(y, x, 0.08).notes)
 
 
+@pytest.mark.parametrize("lambda2", [0, 0.02])
+def test_a_nearly_saturated_fit_keeps_its_power(lambda2):
+    x, y = light_tailed(1, n=50, p=150, rho=0, signals=2, strength=2)
+    options = {"penalty": "elastic_net", "lambda2": lambda2, "sigma": 1, "level": None}
+    found, z = ct.score_test(x, y, 0.04, **options), oracles.scaled(x, np.sqrt(50))
+    assert found.fit.df > 35
+    assert (found.table["p_calibrated"][:2] < 1e-3).all()
+    for j in (0, 1):
+        others = np.delete(z, j, axis=1)
+        residual = y - y.mean() - others @ oracles.lasso(others, y, 2.0, 50 * lambda2)
+        variance = max(found.scorevar_model[j], residual @ residual / 49)
+        expected = stats.chi2.sf(found.scores[j] ** 2 / variance, 1)
+        assert found.table["p_calibrated"][j] == pytest.approx(expected, rel=1e-6)
+
+
 def test_beside_firm_signals_the_score_test_is_the_published_one():
     x, y = light_tailed(0, n=200, p=3, rho=0.7, signals=2, strength=3)
     row = ct.score_test(x, y, 0.05, sigma=1, level=None).table.iloc[2]

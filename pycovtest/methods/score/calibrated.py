@@ -1,13 +1,16 @@
 """The calibrated score statistic, which does not take the active set as fixed.
 
 The model variance projects x on every active column. Where a near copy of x is active by chance,
-that leaves next to no variance, though the score is as large as lambda. Two statistics avoid that,
-and the larger is used:
+that leaves next to no variance, though the score is as large as lambda. Three statistics avoid
+that, and the largest is used:
 
 - Project only on columns that are firmly active: whose penalized coefficient is at least as many
   standard errors from 0 as the z value that is claimed for x, and at least two.
 - Project on all, but add the variance that their signs would have, were those random. This is the
   model variance at lambda = 0.
+- Take the model variance, but no less than that of a column drawn at random, whose score has the
+  residual's own spread. This keeps the power of a nearly saturated fit, where no column is firm and
+  the signs are many.
 """
 
 from dataclasses import dataclass
@@ -42,6 +45,11 @@ def may_be_firm(coef: Floats, information: Floats, is_free: Mask, noise: Noise) 
 def with_random_signs(score: Floats, noise: Noise, lambda_: float, regression: Floats) -> Floats:
     """The second statistic. ``regression`` is of the tested on the penalized active columns."""
     return score**2 / (noise.variance + lambda_**2 * np.einsum("ij,ij->j", regression, regression))
+
+
+def as_at_random(score: Floats, noise: Noise, spread: Floats | float) -> Floats:
+    """The third. ``spread`` is the residual's mean square, for each unit of information."""
+    return score**2 / np.maximum(noise.variance, noise.whole * spread)
 
 
 def given_firm_columns(

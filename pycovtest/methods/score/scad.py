@@ -8,6 +8,7 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.calibrated import (
     Noise,
+    as_at_random,
     given_firm_columns,
     may_be_firm,
     with_random_signs,
@@ -97,7 +98,8 @@ class Scad:
         among, cross, table = basis.T @ basis, basis.T @ x, empty_table(len(columns))
         curvature = among - np.diag(n * concave[active] / (CONCAVITY - 1))
         regression = np.linalg.lstsq(curvature, cross, rcond=None)[0]
-        u, score = x - basis @ regression, (self.y - basis @ coef[active]) @ x
+        u, residual = x - basis @ regression, self.y - basis @ coef[active]
+        score, spread = residual @ x, residual @ residual / (n - 1 - len(self.columns.unpenalized))
         left, whole = np.einsum("ij,ij->j", u, u), np.full(len(columns), float(n))
         left = np.where(left > SPANNED * n, left, np.nan)
         table[[SCORE, MODEL, MODEL_CONSERVATIVE]] = score / np.sqrt(n), left / n, whole / n
@@ -105,9 +107,12 @@ class Scad:
         noise = Noise(scale * left, left, whole, scale)
         near = may_be_firm(coef[active], among.diagonal(), is_free, noise)
         firm = coef[active][near], is_free[near], among[near][:, near], cross[near]
-        table[CALIBRATED] = np.maximum(
-            given_firm_columns(score, noise, *firm),
-            with_random_signs(score, noise, n * lambda_, regression[~is_free]),
+        table[CALIBRATED] = np.maximum.reduce(
+            [
+                given_firm_columns(score, noise, *firm),
+                with_random_signs(score, noise, n * lambda_, regression[~is_free]),
+                as_at_random(score, noise, float(spread)),
+            ]
         )
         return table
 

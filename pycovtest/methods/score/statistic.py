@@ -15,10 +15,12 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
+from pycovtest.families.glm import GlmLocal
 from pycovtest.methods.robustness.saddlepoint import SMALLEST_SQUARE, tilted_z
 from pycovtest.methods.robustness.sandwich import Clusters, guarded
 from pycovtest.methods.score.calibrated import (
     Noise,
+    as_at_random,
     given_firm_columns,
     may_be_firm,
     with_random_signs,
@@ -104,6 +106,31 @@ def _is_projected(fit: Fit, recipe: Recipe) -> bool:
     return fit.lambda_ > 0 and "conservative" not in (recipe.calibrate or "")
 
 
+def _residual_spread(fit: Fit, recipe: Recipe) -> float:
+    """For `as_at_random`. Infinite where that does not apply: to a sandwich, and a Cox model."""
+    local = fit.local
+    if not isinstance(local, GlmLocal) or "sandwich" in (recipe.calibrate or ""):
+        return np.inf
+    residual, counts = local.trials() or (local.residual, np.ones(len(local.residual)))
+    freedom = 1 - len(fit.model.columns.unpenalized) / counts.sum()
+    return float((counts * residual**2).sum() / local.variance.sum() / freedom)
+
+
+def _refit_spreads(fit: Fit, found: Refits, recipe: Recipe) -> Floats:
+    """The same for least-squares refits, whose residuals follow from their optimality."""
+    model, spread = fit.model, _residual_spread(fit, recipe)
+    # At a solution b, RSS = y'y - b'Z'y - lambda |b|_1 - ridge b^2.
+    z, y = model.columns.z, model.likelihood.at(np.zeros(len(model.columns.z))).residual
+    products = y @ z[:, found.used] if 8 * len(found.used) < z.shape[1] else (y @ z)[found.used]
+    penalties = (
+        fit.lambda_ * model.columns.tested[found.used]
+        + np.abs(found.coef) * model.ridge[found.used]
+    )
+    squares = y @ y - found.coef @ products - (np.abs(found.coef) * penalties).sum(axis=1)
+    is_usable = np.isfinite(spread) & (squares > 1e-9 * (y @ y))
+    return np.where(is_usable, squares / (len(z) - len(model.columns.unpenalized)), np.inf)
+
+
 def scores_of(fit: Fit, x: Floats, others: Ints, recipe: Recipe) -> Floats:
     """The table for directions x, where ``fit`` is without them and has the columns ``others``."""
     local, z, n = fit.local, fit.model.columns.z[:, others], len(x)
@@ -128,9 +155,12 @@ def scores_of(fit: Fit, x: Floats, others: Ints, recipe: Recipe) -> Floats:
         is_free = ~fit.model.columns.tested[others]
         near = may_be_firm(coef, among.diagonal(), is_free, noise)
         firm = coef[near], is_free[near], among[near][:, near], cross[near]
-        table[CALIBRATED] = np.maximum(
-            given_firm_columns(score, noise, *firm),
-            with_random_signs(score, noise, fit.lambda_, regression[~is_free]),
+        table[CALIBRATED] = np.maximum.reduce(
+            [
+                given_firm_columns(score, noise, *firm),
+                with_random_signs(score, noise, fit.lambda_, regression[~is_free]),
+                as_at_random(score, noise, _residual_spread(fit, recipe)),
+            ]
         )
     small = np.flatnonzero(table[CALIBRATED] > SMALLEST_SQUARE)
     if len(small) and not fit.model.likelihood.is_quadratic and "sandwich" not in recipe.calibrate:
@@ -207,7 +237,11 @@ def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -
         noise = _noise(table, recipe, n, directions)
         table[CALIBRATED] = found.score**2 / noise.variance
         if _is_projected(fit, recipe):
-            table[CALIBRATED] = _least_squares_calibration(fit, columns, found, noise)
+            spread = _refit_spreads(fit, found, recipe) if refit else _residual_spread(fit, recipe)
+            table[CALIBRATED] = np.maximum(
+                _least_squares_calibration(fit, columns, found, noise),
+                as_at_random(found.score, noise, spread),
+            )
     return table
 
 
