@@ -223,6 +223,15 @@ def with_outcome(
         outcome = with_ties_mended(outcome, notes)
     if outcome.start is not None:
         x, outcome = joined_rows(x, outcome, notes)
+    has_risk_sets = outcome.start is not None or outcome.strata is not None
+    if (
+        has_risk_sets
+        and (cox := family.likelihood(outcome)).at(0 * outcome.y).loss < 1e-12 * cox.size
+    ):
+        raise InputError(
+            "No event has a survivor at risk beside it, so there is nothing to compare. Check "
+            "that strata is not an identifier, and that start is on the clock of the times."
+        )
     if len(design.fixed) and not family.has_sigma:
         names = [design.names[j] for j in design.fixed]
         if (

@@ -9,11 +9,13 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.families.glm import Glm
 from pycovtest.solvers.cross_validation import other_rows
-from pycovtest.solvers.model import Model
+from pycovtest.solvers.model import Model, separating_columns
 from pycovtest.workers import BLOCK_CELLS, blocks
 
 # cv.glmnet holds a held-out probability this far from 0 and 1.
 SUREST = 1e-5
+# On columns of squared length n.
+STEADYING = 0.01
 
 
 class Folding:
@@ -28,7 +30,16 @@ class Folding:
 
     def model(self, training: Mask) -> Model:
         """The model of all the rows, with the columns that these are fitted on."""
-        return self._model
+        model, fixed = self._model, self.design.fixed
+        fold = replace(model, likelihood=model.likelihood.on_rows(training)) if len(fixed) else None
+        if fold is None or not len(
+            separating_columns(self.design, fold, fixed[model.columns.usable[fixed]])
+        ):
+            return model
+        # The fold holds all the events of an adjusted level. A weak ridge keeps its fit finite.
+        ridge = model.ridge.copy()
+        ridge[fixed] += STEADYING
+        return replace(model, ridge=ridge)
 
     def errors(self, etas: Floats, held_out: Ints) -> Floats:
         """The mean held-out deviance of each linear predictor."""
@@ -59,7 +70,7 @@ class AsGlmnet(Folding):
             variance = np.average(z * z, axis=0, weights=weights) * design.total / design.n
             factors[part] = np.where(variance > 1e-20, variance, 1.0) ** -0.5
         own = replace(columns, z=columns.z * factors, lengths=columns.lengths * factors)
-        return Model(own, self._model.likelihood, self._model.ridge)
+        return Model(own, self._model.likelihood, super().model(training).ridge)
 
     def _losses(self, etas: Floats, held_out: Ints) -> Floats:
         likelihood, family = self._model.likelihood, self.design.family

@@ -79,6 +79,18 @@ def test_an_adjusted_level_with_no_events_drops_out_as_in_glm(level, family, lef
         assert any("10 rows are left out" in note and "site" in note for note in found.notes)
 
 
+@pytest.mark.parametrize("folds", [10, np.arange(200) % 4], ids=["random", "given"])
+@pytest.mark.parametrize(
+    ("family", "left"), [("binomial", "y"), ("poisson", "y"), ("cox", "Surv(t, y)")]
+)
+def test_a_level_with_one_event_can_be_cross_validated(family, left, folds):
+    frame = with_an_empty_level("S")
+    frame.loc[199, "y"] = 1
+    found = ct.score_test(f"{left} ~ a + b", frame, family=family, adjust="site", folds=folds)
+    assert found.table["selected"][0]
+    assert found.table["p_calibrated"][0] < 1e-3
+
+
 def test_each_of_many_outcomes_loses_its_own_empty_levels():
     frame = with_an_empty_level("S")
     x, many = frame[["a", "b", "site"]], np.c_[frame["y"], frame["y"][::-1]]

@@ -264,6 +264,7 @@ def test_weights_that_make_the_models_variance_wrong_are_warned_of(options, code
         ({"y": pd.Timestamp(2020, 1, 1) + pd.to_timedelta(STUDY["exit"], "D")}, "holds dates"),
         ({"strata": STUDY["g"].mask(STUDY.index == 3)}, "strata has a missing value"),
         ({"strata": STUDY["g"], "family": "poisson", "status": None}, "belongs to a Cox model"),
+        ({"strata": np.arange(N)}, "nothing to compare"),
         ({"folds": np.ones(N)}, "one label only"),
         ({"folds": STUDY["dead"]}, "holds all the events"),
         ({"folds": STUDY["fold"], "cluster": np.arange(N) // 2}, "splits a cluster"),

@@ -298,7 +298,7 @@ class ScorePlan(ABC):
             a0=found.intercept,
             beta=found.coef * np.sqrt(design.n / design.total),
             lambda_=found.lambda_,
-            dev_ratio=1 - found.loss / null_loss,
+            dev_ratio=1 - found.loss / (null_loss or np.nan),
             nulldev=2 * null_loss,
             r=-found.residual / (weights if design.root is None else design.root),
             v=found.variance_function / (weights if design.root is None else 1.0),
