@@ -6,12 +6,14 @@ from copy import copy
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.limits import available_memory
+from pycovtest.data.limits import SMALL, available_memory
 from pycovtest.errors import InputError
 from pycovtest.solvers.kernels import FREE, SIZE, Quadratic, State
 
 # One pass over x computes this many rows in little more time than it takes to compute one.
 BATCH = 24
+# With no more variables than this, choosing rows costs more than computing them all.
+FEW = 4 * BATCH
 
 
 class Gram:
@@ -59,9 +61,13 @@ class Gram:
 
     def fetch(self, needed: Ints | list[int], state: State, ahead: int = BATCH) -> None:
         """Have these rows at hand, and those of ``ahead`` variables likely to enter next."""
-        if self._compute is None:
-            return
         slot = self.quad.slot
+        if self._compute is None or self._filled == len(slot) <= FEW:
+            return
+        if len(slot) <= FEW:
+            self._filled, slot[:] = len(slot), np.arange(len(slot))
+            self.quad = self.quad._replace(rows=np.ascontiguousarray(self._compute(slot)))
+            return
         asked = np.asarray(needed, dtype=np.int64)
         wanted = asked[slot[asked] < 0]
         if not len(wanted):
@@ -97,7 +103,7 @@ class Gram:
         if filled > len(quad.rows):
             # Pages that are never written cost no memory, so reserve generously.
             slots = min(max(2 * filled, 8 * BATCH), p)
-            if 8 * filled * p > available_memory():
+            if 8 * filled * p > SMALL and 8 * filled * p > available_memory():
                 raise InputError(
                     f"Following {len(keep):,} active variables among {p:,} needs "
                     f"{8e-9 * filled * p:.1f} GB more memory than is free. "

@@ -1,12 +1,24 @@
 """A lasso solution that can be moved: along lambda, away from a variable, or to new data."""
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrttp
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.gram import Gram
-from pycovtest.solvers.kernels import ACTIVE, BARRED, DONE, DUE, ENTER, FREE, NONE, SIZE, State
+from pycovtest.solvers.kernels import (
+    ACTIVE,
+    BARRED,
+    DONE,
+    DUE,
+    ENTER,
+    FREE,
+    NONE,
+    PIVOT,
+    SIZE,
+    State,
+)
 
 # Kernels return after about this many operations, so that Ctrl-C is heard.
 WORK_PER_CALL = 200_000_000
@@ -32,6 +44,14 @@ def empty_state(p: int, capacity: int) -> State:
         counters=np.zeros(3, dtype=np.int64),
         lambda_=np.zeros(1),
     )
+
+
+def packed_cholesky(matrix: Floats) -> Floats | None:
+    """The factor as the kernels hold it. None if the matrix is singular to working precision."""
+    factor, failed = dpotrf(matrix.T, clean=False)
+    if failed or not (factor.diagonal() ** 2 > PIVOT * matrix.diagonal()).all():
+        return None
+    return dtrttp(factor)[0]
 
 
 class Homotopy:
@@ -71,11 +91,16 @@ class Homotopy:
 
     def copy(self, gram: Gram | None = None) -> "Homotopy":
         """An independent solution. It shares the cache of rows unless given another."""
-        other = object.__new__(Homotopy)
-        other.gram = gram or self.gram
-        other.state = empty_state(len(self.coef), len(self.state.active) - 1)
-        kernels.copy_state(self.state, other.state)
-        return other
+        state = empty_state(len(self.coef), len(self.state.active) - 1)
+        kernels.copy_state(self.state, state)
+        return Homotopy.at_state(gram or self.gram, state)
+
+    @classmethod
+    def at_state(cls, gram: Gram, state: State) -> "Homotopy":
+        """The solution that a state holds, without a copy."""
+        fit = object.__new__(cls)
+        fit.gram, fit.state = gram, state
+        return fit
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
@@ -136,6 +161,21 @@ class Homotopy:
         state.role[j], state.sign[j] = ACTIVE, sign
         return True
 
+    def _admit_first(self, columns: Ints, sign: Floats) -> bool:
+        """Make these the first active variables, in one factorisation. False if collinear."""
+        size = len(columns)
+        if not 0 < size <= self.gram.quad.rank:
+            return not size
+        self.budget(size)
+        self.gram.fetch(columns, self.state, ahead=0)
+        quad, state = self.gram.quad, self.state
+        factor = packed_cholesky(quad.rows[quad.slot[columns][:, None], columns])
+        if factor is None:
+            return False
+        state.factor[: len(factor)], state.active[:size] = factor, columns
+        state.counters[SIZE], state.role[columns], state.sign[columns] = size, ACTIVE, sign
+        return True
+
     def release(self, columns: Ints | list[int]) -> bool:
         """Refit with no penalty on these variables. False if some were collinear and left out."""
         self.gram.fetch(np.concatenate([self.active, columns]).astype(np.int64), self.state, 0)
@@ -169,9 +209,10 @@ class Homotopy:
         fit = cls(gram, np.zeros(len(coef)), usable)
         sign = np.sign(coef)
         sign[free] = 0.0
-        support = np.union1d(np.flatnonzero(coef), free).astype(np.int64)
-        gram.fetch(support, fit.state, ahead=0)
-        if all(fit.admit(j, sign[j]) for j in support):
+        is_in = coef != 0
+        is_in[free] = True
+        support = np.flatnonzero(is_in)
+        if fit._admit_first(support, sign[support]):
             state = fit.state
             state.coef[:], state.lambda_[0] = coef, lambda_
             state.corr[:] = np.clip(gradient, -0.99 * lambda_, 0.99 * lambda_)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import kernel, vector_kernel
 
 # Roles of a variable. SPANNED lies in the span of the active set, until something leaves it.
@@ -154,13 +154,8 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
 
 
 @kernel
-def remove(state: State, j: int) -> None:
-    """Take j out of the active set, and mend the factor by Givens rotations."""
-    size, factor = state.counters[SIZE], state.factor
-    gone = 0
-    while state.active[gone] != j:
-        gone += 1
-    cosine, sine = state.move, state.slope
+def shrink(factor: Floats, size: int, gone: int, cosine: Floats, sine: Floats) -> None:
+    """Take a row and column out of the factored matrix, by Givens rotations."""
     for i in range(gone, size - 1):
         old, new = (i + 1) * (i + 2) // 2, i * (i + 1) // 2
         for k in range(gone):
@@ -174,6 +169,16 @@ def remove(state: State, j: int) -> None:
         length = math.sqrt(carried * carried + value * value)
         cosine[i], sine[i] = carried / length, value / length
         factor[new + i] = length
+
+
+@kernel
+def remove(state: State, j: int) -> None:
+    """Take j out of the active set."""
+    size, gone = state.counters[SIZE], 0
+    while state.active[gone] != j:
+        gone += 1
+    shrink(state.factor, size, gone, state.move, state.slope)
+    for i in range(gone, size - 1):
         state.active[i] = state.active[i + 1]
     state.counters[SIZE] = size - 1
     state.role[j] = FREE
@@ -395,6 +400,52 @@ def leave_one_out(
             coef[k, state.active[i]] = state.coef[state.active[i]]
             regression[k, state.active[i]] = u[i]
     return True
+
+
+@kernel
+def follow_each(quad: Quadratic, states: State, freed: Ints, moving: Mask, left: Floats) -> None:
+    """Apply the drift to each ``moving`` row of ``states``, with all of H at hand.
+
+    Row k first loses the penalty on the variable ``freed[k]``, if it still has it. ``left`` takes
+    that variable's part of H that the other active ones leave. A row is no longer ``moving`` if
+    they span it, or if it cycles, outgrows its space or ends beyond a bound.
+    """
+    capacity = states.active.shape[1] - 1
+    for k in range(len(freed)):
+        if not moving[k]:
+            continue
+        state = State(
+            states.coef[k],
+            states.corr[k],
+            states.sign[k],
+            states.role[k],
+            states.drift[k],
+            states.slope[k],
+            states.active[k],
+            states.move[k],
+            states.factor[k],
+            states.counters[k],
+            states.lambda_[k],
+        )
+        j, counters, lambda_, moving[k] = freed[k], state.counters, state.lambda_[0], False
+        if state.role[j] != ACTIVE:
+            if not border(quad, state, j):
+                continue
+            counters[DUE], counters[DUE_COLUMN], state.sign[j] = ENTER, j, 1.0
+        if state.sign[j]:
+            state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
+        for _ in range(20 * capacity + 100):
+            step(quad, state, lambda_, np.int64(LASSO))  # type: ignore[arg-type]
+            if counters[DUE] == NONE or counters[SIZE] == capacity < quad.rank:
+                break
+        moving[k] = counters[DUE] == NONE
+        for i in range(len(state.corr)):
+            is_outside = state.role[i] != ACTIVE and state.role[i] != BARRED
+            if is_outside and not abs(state.corr[i]) <= lambda_ * (1 + 1e-9) + 100 * quad.floor[i]:
+                moving[k] = False
+        for i in range(counters[SIZE]):
+            state.move[i] = 1.0 if state.active[i] == j else 0.0
+        left[k] = 1 / forward(state.factor, counters[SIZE], state.move)
 
 
 @kernel

@@ -19,6 +19,12 @@ from pycovtest.solvers.model import Model
 MAX_ITERATIONS = 200
 # The information is renewed when a step leaves more than this share of the error.
 SLOW = 0.3
+# A fit has converged when its scores are within this many times their rounding error.
+ROUNDINGS = 300
+# Information can have vanished only if an unpenalized coefficient is this large.
+LARGE = 2.0
+# A coefficient of a scaled column that is beyond this counts as infinite.
+ENDLESS = 1e6
 
 NO_FIT = (
     "The fit does not converge: the predictors separate the outcome, or nearly so, and "
@@ -153,9 +159,12 @@ class Fit:
         _add_columns(z.T, coef, eta)
         return eta
 
-    def _objective(self, coef: Floats, local: Local) -> float:
+    def _penalty(self, coef: Floats) -> float:
         size = np.abs(coef).sum() - np.abs(coef[self.free]).sum()
-        return local.loss + self.lambda_ * size + (self.model.ridge * coef / 2 - self.tilt) @ coef
+        return self.lambda_ * size + (self.model.ridge * coef / 2 - self.tilt) @ coef
+
+    def _objective(self, coef: Floats, local: Local) -> float:
+        return local.loss + self._penalty(coef)
 
     def _converge(self, start: Floats) -> "Fit":
         """Iterate from the homotopy's proposal, falling back towards ``start`` if it is worse."""
@@ -164,10 +173,11 @@ class Fit:
             return self
         last_eta = self._predictor(start)
         best = self._objective(start, model.likelihood.at(last_eta))
-        tolerance = np.where(self.usable, 300 * model.tolerance, np.inf)
+        tolerance = np.where(self.usable, ROUNDINGS * model.tolerance, np.inf)
         last_error, is_closing_in = np.inf, False
         for _ in range(MAX_ITERATIONS):
-            coef, halvings = self.coef.copy(), 0
+            coef = proposal = self.coef.copy()
+            halvings = 0
             while True:
                 eta = self._predictor(coef)
                 local = model.likelihood.at(eta)
@@ -182,12 +192,17 @@ class Fit:
             gap = gradient - self.homotopy.state.corr
             error = float(np.abs(gap / tolerance).max())
             # Under separation the gradient vanishes too, but the linear predictor keeps moving.
-            if error <= 1 and not halvings and _has_settled(eta, last_eta):
-                if not self.homotopy.is_optimal() or self._has_lost_a_free_column(local):
+            if error <= 1 and not halvings:
+                if self._has_lost_a_free_column(local):
                     break
-                self.local = local
-                return self
+                if has_settled(eta, last_eta):
+                    if not self.homotopy.is_optimal():
+                        break
+                    self.local = local
+                    return self
             if halvings or not error <= SLOW * last_error:
+                if self._is_unbounded(coef) or self._is_unbounded(proposal - start):
+                    break
                 value = self._objective(coef, local)
                 gram = model.gram_at(local)
                 self.homotopy = Homotopy.near(
@@ -200,12 +215,28 @@ class Fit:
             start, best, last_eta, last_error = coef, value, eta, error
         raise ConvergenceError(NO_FIT)
 
+    def _is_unbounded(self, way: Floats) -> bool:
+        """Whether a point far out in this direction proves that the tilt leaves no fit.
+
+        By convexity, the objective there is at most that at 0 plus its own slope. The loss and the
+        penalties are never negative, so if it is below -c, the minimum has tilt'b above c.
+        """
+        if np.isscalar(self.tilt) or not self.tilt @ way > 0:
+            return False
+        likelihood, far = self.model.likelihood, way * (1e3 * ENDLESS / np.abs(way).max())
+        with np.errstate(all="ignore"):
+            eta = self._predictor(far)
+            slope = self._penalty(far) + self.model.ridge @ far**2 / 2
+            slope -= likelihood.at(eta).residual @ eta
+        bound = -ENDLESS * np.abs(self.tilt).max()
+        return bool(slope < bound and slope + likelihood.at(0 * eta).loss < bound)
+
     def _has_lost_a_free_column(self, local: Local) -> bool:
         """Whether the information on the unpenalized columns has vanished in some direction."""
         free = self.free[self.model.ridge[self.free] == 0]
         if len(free) <= self.model.likelihood.has_intercept:
             return False
-        if np.abs(self.coef[free]).max() < 2:
+        if np.abs(self.coef[free]).max() < LARGE:
             return False
         z = self.model.columns.z[:, free]
         start = self.model.likelihood.at(np.zeros(len(z))).information(z)
@@ -214,5 +245,6 @@ class Fit:
         return bool(np.sort(ratios.real)[-kept] < 1e-11)
 
 
-def _has_settled(eta: Floats, last: Floats) -> bool:
-    return bool((np.abs(eta - last) <= 1e-6 * (1 + np.abs(eta))).all())
+def has_settled(eta: Floats, last: Floats) -> Mask:
+    """Whether a linear predictor, or each row of them, has stopped moving."""
+    return (np.abs(eta - last) <= 1e-6 * (1 + np.abs(eta))).all(axis=-1)

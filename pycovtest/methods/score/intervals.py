@@ -5,42 +5,48 @@ column has the score T(a), which falls as a rises. The estimate solves T(a) = 0,
 holds the values at which the test does not reject.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.statistic import SPANNED, Recipe, scores_at
 from pycovtest.methods.score.table import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.profiles import Profiles, group_size
 from pycovtest.workers import blocks, run_tasks
 
-COLUMNS_PER_TASK = 32
+SIDES = np.array([[1.0], [-1.0]])
 
 
-def _interval(fit: Fit, j: int, row: int, null: Floats, width: float, recipe: Recipe) -> Floats:
-    """Estimate, lower and upper end. ``null`` is the column's part of the table of scores."""
-    found = np.full(3, np.nan)
-    root_n = np.sqrt(len(fit.model.columns.z))
-    try:
-        free = fit.releasing(j)
-    except ConvergenceError:
-        return found
-    found[0] = free.coef[j]
-    # The variance is taken at the estimate, since that at 0 is wrong far from 0.
-    table = scores_at(free, np.array([j]), recipe)[:, 0]
-    if not table[MODEL] > SPANNED * table[MODEL_CONSERVATIVE] or not table[row] > 0:
-        return found
-    for place, side in ((1, 1.0), (2, -1.0)):
-        bound, at_zero = width * np.sqrt(table[row]), width * np.sqrt(null[row])
-        # Where the two variances disagree about 0, the test's own decides.
-        if at_zero > 0 and (side * null[SCORE] > bound) != (side * null[SCORE] > at_zero):
-            bound = at_zero
-        found[place] = -side * np.inf
-        with suppress(ConvergenceError):
-            found[place] = free.with_score(j, side * bound * root_n).coef[j]
+def _variances(profiles: Profiles, n: int, row: int, recipe: Recipe) -> Floats:
+    """Of each score, at the estimate, since that at 0 is wrong far from 0. NaN if it has none."""
+    found = np.full(len(profiles.estimates), np.nan)
+    if not recipe.sandwich:
+        found = profiles.information()[int(row == MODEL)] / n
+    for k in np.flatnonzero(np.isnan(found) & ~np.isnan(profiles.estimates)).tolist():
+        free, j = profiles.freed(k)
+        table = scores_at(free, np.array([j]), recipe)[:, 0]
+        if table[MODEL] > SPANNED * table[MODEL_CONSERVATIVE] and table[row] > 0:
+            found[k] = table[row]
+    return found
+
+
+def _intervals(
+    fit: Fit, columns: Ints, null: Floats, row: int, width: float, recipe: Recipe
+) -> Floats:
+    """Estimates, lower and upper ends. ``null`` is the columns' part of the table of scores."""
+    n = len(fit.model.columns.z)
+    at_zero = width * np.sqrt(null[row])
+    profiles = Profiles(fit, columns, np.fmax(at_zero, 0.0) * np.sqrt(n))
+    bound, score = width * np.sqrt(_variances(profiles, n, row, recipe)), SIDES * null[SCORE]
+    # Where the two variances disagree about 0, the test's own decides.
+    bounds = np.where((at_zero > 0) & ((score > bound) != (score > at_zero)), at_zero, bound)
+    found = np.full((3, len(columns)), np.nan)
+    end, place = np.nonzero(~np.isnan(SIDES * bound))
+    side = SIDES[end, 0]
+    ends = profiles.coefficients(place, side * bounds[end, place] * np.sqrt(n))
+    found[0] = profiles.estimates
+    found[1 + end, place] = np.where(np.isnan(ends), -side * np.inf, ends)
     return found
 
 
@@ -58,11 +64,10 @@ def score_intervals(
 
     recipe = Recipe(sandwich=row not in (MODEL, MODEL_CONSERVATIVE), clusters=clusters)
 
-    def work(chosen: Ints) -> list[Floats]:
-        own = fit.private()
-        return [_interval(own, j, row, table[:, j], width, recipe) for j in chosen]
+    def work(chosen: Ints) -> Floats:
+        return _intervals(fit, chosen, table[:, chosen], row, width, recipe)
 
-    tasks = [columns[part] for part in blocks(len(columns), COLUMNS_PER_TASK)]
+    tasks = [columns[part] for part in blocks(len(columns), group_size(fit))]
     parts = run_tasks(
         work,
         tasks,
@@ -74,5 +79,5 @@ def score_intervals(
     )
     found = np.full((3, table.shape[1]), np.nan)
     for chosen, part in zip(tasks, parts, strict=True):
-        found[:, chosen] = np.array(part).T
+        found[:, chosen] = part
     return found / fit.model.columns.scale
