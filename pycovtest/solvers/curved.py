@@ -6,11 +6,13 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
+from pycovtest.solvers.corrector import newton
+from pycovtest.solvers.face import Face, Factor, Point
 from pycovtest.solvers.kernels import ENTER
 from pycovtest.solvers.knots import Event, Knots, net_events
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.walk import Face, Point, Walk, factorize, newton
+from pycovtest.solvers.walk import Walk, can_lend
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,22 @@ class Stops:
     variables: float = np.inf
 
 
-def _reduced_predictor(walk: Walk, before: Point, lambda_: float) -> Floats:
-    """The linear predictor at ``lambda_`` of the lasso on the columns active at ``before``."""
-    face = before.face
+def _reduced_predictor(walk: Walk, before: Point, knot: Point) -> Floats:
+    """The linear predictor, at the walk's lambda, of the lasso on the columns active ``before``.
+
+    ``knot`` is that solution once the next column has entered.
+    """
+    face, end, lambda_ = before.face, walk.point, walk.point.lambda_
     guess = before.coef + (before.lambda_ - lambda_) * before.tangent
-    direct = newton(face, guess, lambda_)
+    if can_lend(before) and np.array_equal(face.active, end.face.active[:-1]):
+        # The two paths bend alike.
+        guess += (end.coef - knot.coef - (knot.lambda_ - lambda_) * knot.tangent)[:-1]
+    direct = newton(face, guess, lambda_, lender=before) if can_lend(before) else None
+    direct = direct or newton(face, guess, lambda_)
     if direct is not None and (direct.coef * face.sign >= 0).all():
         return direct.eta
-    alone = Face(face.model, face.active, face.sign, np.zeros_like(face.waiting))
-    point = Point(alone, before.lambda_, before.coef, before.eta, before.local, before.factor)
+    alone = face.with_waiting(np.zeros_like(face.waiting))
+    point = before.on(alone, before.coef, before.factor, before.guess)
     reduced = Walk(point, walk.null_loss, walk.top)
     for _ in range(100 * len(face.active) + 100):
         bound = reduced.advance(lambda_)
@@ -53,12 +62,10 @@ def _reduced_predictor(walk: Walk, before: Point, lambda_: float) -> Floats:
 def _without(point: Point, j: int) -> Point:
     """The same solution, with the zero coefficient j taken out of the active set."""
     kept = point.face.active != j
-    face = Face(
-        point.face.model, point.face.active[kept], point.face.sign[kept], point.face.waiting
-    )
-    factor = factorize(face, point.local)
+    face = point.face.without(int(kept.argmin()), point.face.waiting)
+    factor = Factor.of(face, point.local)
     assert factor is not None, "part of a positive definite matrix is positive definite"
-    return Point(face, point.lambda_, point.coef[kept], point.eta, point.local, factor)
+    return point.on(face, point.coef[kept], factor)
 
 
 def _first_point(model: Model) -> Point:
@@ -130,7 +137,7 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
             covariances[-1][-1] = np.nan
             if stop is None:
                 try:
-                    reduced = _reduced_predictor(walk, last_entry, walk.point.lambda_)
+                    reduced = _reduced_predictor(walk, last_entry, knot)
                     covariances[-1][-1] = float(
                         last_entry.local.residual @ (walk.point.eta - reduced)
                     )

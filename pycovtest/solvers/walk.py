@@ -3,20 +3,19 @@
 From an exact point, the tangent predicts the next event. Newton's method then solves for the
 coefficients and lambda together, so the knot is as exact as the fit. A step is accepted only if
 no other bound is broken at its end, or in between by cubic interpolation.
+
+With many active columns, one factor of the information is updated and lent from knot to knot until
+it grows stale. Ties, and steps that fail, are always judged with the point's own factor.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
-from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.arraytypes import Floats
 from pycovtest.errors import ConvergenceError
-from pycovtest.families.base import Local
+from pycovtest.solvers.corrector import newton
+from pycovtest.solvers.face import Face, Factor, Point
 from pycovtest.solvers.kernels import DROP, ENTER, PIVOT
 from pycovtest.solvers.knots import Event
-from pycovtest.solvers.model import Model
 
 # The path ends once this share of the null deviance is explained, as glmnet's does.
 SATURATED = 0.999
@@ -25,170 +24,35 @@ _T = np.array([0.1, 0.3, 0.5, 0.7, 0.9])[:, None]
 HERMITE = np.hstack(
     [(1 + 2 * _T) * (1 - _T) ** 2, _T * (1 - _T) ** 2, _T**2 * (3 - 2 * _T), _T**2 * (_T - 1)]
 )
+HERMITE_RATE = float(np.abs(HERMITE[:, 3]).max())
+# A factor is lent if it has this many columns, and takes this many operations to form.
+FEWEST_TO_LEND, WORTH_LENDING = 16, 300_000
+# It is renewed at a knot that took this many iterations to find.
+STALE = 8
+# With fewer cells in x, a pass over it costs less than choosing columns.
+WORTH_SCREENING = 100_000
 
 
-@dataclass(frozen=True)
-class Face:
-    """An active set with its signs. Bound j is the upper one of column j, p + j the lower."""
-
-    model: Model
-    active: Ints
-    sign: Floats  # 0 where unpenalized
-    waiting: Mask  # the columns that may enter
-
-    @cached_property
-    def z(self) -> Floats:
-        return self.model.columns.z[:, self.active]
-
-    @cached_property
-    def bounds(self) -> Ints:
-        """Both bounds of each waiting column, and one for each penalized active coefficient."""
-        waiting = np.flatnonzero(self.waiting)
-        return np.concatenate([waiting, waiting + len(self.waiting), self.active[self.sign != 0]])
-
-    @cached_property
-    def tolerance(self) -> Floats:
-        return 100 * self.model.tolerance[self.bounds % len(self.waiting)]
-
-    def margins(self, lambda_: float, gradient: Floats, coef: Floats) -> Floats:
-        """How far each bound is from being broken. This is linear, so it serves for rates too."""
-        outside, penalized = gradient[self.waiting], self.sign != 0
-        inside = self.sign * coef * self.model.columns.lengths[self.active] ** 2
-        return np.concatenate([lambda_ - outside, lambda_ + outside, inside[penalized]])
+def can_lend(point: Point) -> bool:
+    """Whether iterations near this point should use its factor, and form none of their own."""
+    n, size = point.face.z.shape
+    return size >= FEWEST_TO_LEND and n * size**2 >= WORTH_LENDING and point.factor.is_sound
 
 
-@dataclass(frozen=True)
-class Point:
-    """An exact solution."""
-
-    face: Face
-    lambda_: float
-    coef: Floats  # of the active columns
-    eta: Floats
-    local: Local
-    factor: Floats  # Cholesky factor of the information, at or very near this point
-
-    @cached_property
-    def gradient(self) -> Floats:
-        return self.local.residual @ self.face.model.columns.z
-
-    @cached_property
-    def tangent(self) -> Floats:
-        """The change in the coefficients as lambda falls by 1."""
-        return _solve(self.factor, self.face.sign)
-
-    @cached_property
-    def eta_rate(self) -> Floats:
-        return self.face.z @ self.tangent
-
-    @cached_property
-    def margins(self) -> Floats:
-        return self.face.margins(self.lambda_, self.gradient, self.coef)
-
-    @cached_property
-    def rates(self) -> Floats:
-        change = self.local.weigh(self.eta_rate) @ self.face.model.columns.z
-        return self.face.margins(-1.0, -change, self.tangent)
-
-    def dense(self) -> Floats:
-        coef = np.zeros(len(self.face.waiting))
-        coef[self.face.active] = self.coef
-        return coef
+def with_own_factor(point: Point) -> Point:
+    """The point, with a factor that is not borrowed."""
+    if not point.is_borrowing:
+        return point
+    if (factor := Factor.of(point.face, point.local)) is None:
+        raise _singular(point)
+    return point.on(point.face, point.coef, factor)
 
 
-def _solve(factor: Floats, right: Floats) -> Floats:
-    return dpotrs(factor, right, lower=True)[0] if len(factor) else right
-
-
-def factorize(face: Face, local: Local) -> Floats | None:
-    """None when the information is singular to working precision."""
-    if not len(face.active):
-        return np.empty((0, 0))
-    matrix = local.information(face.z)
-    matrix.flat[:: len(matrix) + 1] += face.model.ridge[face.active]
-    factor, failed = dpotrf(matrix, lower=True, clean=False)
-    return (
-        None if failed or not (factor.diagonal() ** 2 > PIVOT * matrix.diagonal()).all() else factor
+def _singular(point: Point) -> ConvergenceError:
+    return ConvergenceError(
+        f"The path ends at lambda = {point.lambda_:.4g}. Below it the fit stops existing: "
+        "the outcome is fitted so closely that its information is singular."
     )
-
-
-def newton(face: Face, coef: Floats, lambda_: float, bound: int | None = None) -> Point | None:
-    """Solve at this lambda or, given a bound, at the lambda where it is met. None on failure."""
-    model, p = face.model, len(face.waiting)
-    ridge, tolerance = model.ridge[face.active], model.tolerance[face.active]
-    j, side = (0, 0.0) if bound is None else (bound % p, 1.0 if bound < p else -1.0)
-    entering = bound is not None and face.waiting[j]
-    place = int(np.argmax(face.active == j)) if bound is not None and not entering else 0
-    eta, moved, factor = face.z @ coef, np.inf, None
-    for iteration in range(25):
-        local = model.likelihood.at(eta)
-        if moved > 1e-3:
-            factor = factorize(face, local)
-            if factor is None:
-                return None
-            if bound is not None:
-                tangent = _solve(factor, face.sign)
-            if entering:
-                cross = local.weigh(model.columns.z[:, j]) @ face.z
-        assert factor is not None
-        gap = local.residual @ face.z - ridge * coef - lambda_ * face.sign
-        change, fall, miss = _solve(factor, gap), 0.0, 0.0
-        if entering:
-            miss = side * lambda_ - float(local.residual @ model.columns.z[:, j])
-            fall = (miss + float(cross @ change)) / ((side - float(cross @ tangent)) or np.nan)
-            miss = abs(miss) / model.tolerance[j]
-        elif bound is not None:
-            fall = -(coef[place] + change[place]) / (tangent[place] or np.nan)
-            miss = np.inf if coef[place] else 0.0
-        if bound is not None:
-            change = change + fall * tangent
-        step = face.z @ change
-        last, moved = moved, float((np.abs(step) / (1 + np.abs(eta))).max())
-        if moved <= 1e-6:
-            error = max(miss, np.abs(gap / tolerance).max(initial=0.0))
-            # Rounding can stall the error a little above the tolerance.
-            if error <= 1 or (error <= 100 and moved >= last / 2):
-                return Point(face, lambda_, coef, eta, local, factor)
-        elif not moved < (0.7 * last if iteration > 1 else 10.0) and not (
-            model.likelihood.is_quadratic and np.isfinite(moved) and iteration < 2
-        ):
-            return None
-        coef, lambda_, eta = coef + change, lambda_ - fall, eta + step
-        if bound is not None and not entering:
-            coef[place] = 0.0
-    return None
-
-
-def _try_step(start: Point, reach: float, bound: int | None) -> tuple[Point, int | None] | None:
-    """Go down by about ``reach``, to ``bound`` if one is given, or to whichever comes first."""
-    face = start.face
-    coef, lambda_ = start.coef + reach * start.tangent, start.lambda_ - reach
-    for _ in range(4):
-        end = newton(face, coef, lambda_, bound)
-        if end is None or not 0 <= end.lambda_ < start.lambda_:
-            return None
-        broken = np.flatnonzero(end.margins < -face.tolerance)
-        if not len(broken):
-            return (end, bound) if _is_smooth(start, end) else None
-        before = np.maximum(start.margins[broken], 0.0)
-        shares = before / (before - end.margins[broken])
-        share, bound = shares.min(), int(face.bounds[broken[shares.argmin()]])
-        if share < 1e-9:
-            return None
-        coef = start.coef + share * (end.coef - start.coef)
-        lambda_ = start.lambda_ + share * (end.lambda_ - start.lambda_)
-    return None
-
-
-def _is_smooth(start: Point, end: Point) -> bool:
-    """Whether the step is short enough for a cubic to follow it, and the cubic breaks no bound."""
-    length = start.lambda_ - end.lambda_
-    actual = end.eta - start.eta
-    bend = np.linalg.norm(actual - length * start.eta_rate)
-    if bend > 0.3 * np.linalg.norm(actual) + 1e-6 * np.linalg.norm(end.eta):
-        return False
-    ends = np.array([start.margins, length * start.rates, end.margins, length * end.rates])
-    return bool((HERMITE @ ends >= -start.face.tolerance - 1e-9 * start.lambda_).all())
 
 
 class Walk:
@@ -197,28 +61,42 @@ class Walk:
     def __init__(self, point: Point, null_loss: float, top: float) -> None:
         self.point, self.null_loss, self.top = point, null_loss, top
         self.spanned: set[int] = set()
+        self._tolerance = np.tile(100 * point.face.model.tolerance, 2)  # of each bound
 
     def advance(self, target: float) -> int | None:
         """Move to the next event and return its bound, or to ``target`` and return None."""
         trust, likelihood = np.inf, self.point.face.model.likelihood
+        may_lend = can_lend(self.point)
         for _ in range(1000):
             start = self.point
-            face, room = start.face, start.lambda_ - target
+            room = start.lambda_ - target
             if room <= 0:
                 return None
-            closing = start.rates < -1e-9
-            tied = closing & (start.margins <= face.tolerance + 1e-11 * start.lambda_)
-            if tied.any() and start.lambda_ > 10 * face.tolerance.max():
-                return int(min(face.bounds[tied], key=lambda bound: bound % len(face.waiting)))
+            closing = np.flatnonzero(start.rates < -1e-9)
+            margins = start.margins[closing]
+            tied = closing[margins <= self._tolerance[closing] + 1e-11 * start.lambda_]
+            if start.is_borrowing and (len(tied) or not may_lend or np.isnan(start.tangent[0])):
+                self.point = with_own_factor(start)
+                continue
+            if len(tied) and start.lambda_ > 10 * self._largest_tolerance():
+                return int(tied[np.argmin(tied % len(start.face.waiting))])
             if start.local.loss < min(likelihood.separated_loss, (1 - SATURATED) * self.null_loss):
                 break
             reach, bound = min(room, trust), None
-            if closing.any():
-                distance = start.margins[closing] / -start.rates[closing]
-                if distance.min() < reach * (1 - 1e-9):
-                    reach, bound = distance.min(), int(face.bounds[closing][distance.argmin()])
-            found = _try_step(start, reach, bound)
+            if len(closing):
+                distance = margins / -start.rates[closing]
+                if distance[nearest := distance.argmin()] < reach * (1 - 1e-9):
+                    reach, bound = distance[nearest], int(closing[nearest])
+            lender = start if may_lend else None
+            found = self._try_step(reach, bound, lender)
+            if found is not None and found[1] is not None and reach < room:
+                # A collinear column meets its bound just as lambda reaches 0. That is no event.
+                if found[0].lambda_ - target < 1e-9 * room + self._tolerance[found[1]]:
+                    reach, found = room, self._try_step(room, None, lender)
             if found is None or found[0].lambda_ < target - 1e-12 * start.lambda_:
+                if may_lend:
+                    self.point, may_lend = with_own_factor(start), start.is_borrowing
+                    continue
                 trust = reach / 2
                 if trust < 1e-10 * start.lambda_ or start.lambda_ < 1e-11 * self.top:
                     break
@@ -235,38 +113,100 @@ class Walk:
             "without bound."
         )
 
+    def _largest_tolerance(self) -> float:
+        face = self.point.face
+        bounded = np.append(np.flatnonzero(face.waiting), face.active[face.sign != 0])
+        return float(self._tolerance[bounded].max())
+
+    def _try_step(
+        self, reach: float, bound: int | None, lender: Point | None
+    ) -> tuple[Point, int | None] | None:
+        """Go down by about ``reach``, to ``bound`` if one is given, or to whichever comes first."""
+        start = self.point
+        coef, lambda_ = start.coef + reach * start.tangent, start.lambda_ - reach
+        for _ in range(4):
+            end = newton(start.face, coef, lambda_, bound, lender)
+            if end is None or not 0 <= end.lambda_ < start.lambda_:
+                return None
+            broken = np.flatnonzero(end.margins < -self._tolerance)
+            if not len(broken):
+                return (end, bound) if self._is_smooth(start, end) else None
+            before = np.maximum(start.margins[broken], 0.0)
+            shares = before / (before - end.margins[broken])
+            share, bound = shares.min(), int(broken[shares.argmin()])
+            if share < 1e-9:
+                return None
+            coef = start.coef + share * (end.coef - start.coef)
+            lambda_ = start.lambda_ + share * (end.lambda_ - start.lambda_)
+        return None
+
+    def _is_smooth(self, start: Point, end: Point) -> bool:
+        """Whether the step is short enough for a cubic to follow, and the cubic breaks no bound."""
+        length = start.lambda_ - end.lambda_
+        actual = end.eta - start.eta
+        bend = _norm(actual - length * start.eta_rate)
+        if not bend <= 0.3 * _norm(actual) + 1e-6 * _norm(end.eta):
+            return False
+        ends = np.array([start.margins, length * start.rates, end.margins])
+        room = HERMITE[:, :3] @ ends + (self._tolerance + 1e-9 * start.lambda_)
+        rates = end.face.margins(-1.0, _gradient_rate(start, end, room, length), end.tangent)
+        return bool((room + HERMITE[:, 3:] * (length * rates) >= 0).all())
+
     def cross(self, bound: int) -> Event | None:
         """Change the active set at a bound. None if the column is collinear and cannot enter."""
-        point = self.point
+        point, factor = self.point, None
         face, p = point.face, len(point.face.waiting)
         j, waiting = bound % p, face.waiting.copy()
         entering = bool(waiting[j])
         waiting[j] = not entering
+        is_lent = can_lend(point) and point.effort < STALE
         if entering:
-            side = 1.0 if bound < p else -1.0
-            new = Face(face.model, np.append(face.active, j), np.append(face.sign, side), waiting)
-            coef = np.append(point.coef, 0.0)
+            new = face.with_entry(j, 1.0 if bound < p else -1.0)
+            coef, guess = (np.concatenate([each, [0.0]]) for each in (point.coef, point.tangent))
+            factor = point.factor.with_entry(new) if is_lent else None
         else:
-            kept = face.active != j
             waiting[list(self.spanned)] = True
             self.spanned.clear()
-            new, coef = (
-                Face(face.model, face.active[kept], face.sign[kept], waiting),
-                point.coef[kept],
-            )
-        factor = factorize(new, point.local) if len(coef) <= face.model.rank else None
-        if factor is not None:
-            self.point = Point(new, point.lambda_, coef, point.eta, point.local, factor)
-            return (ENTER if entering else DROP, j)
+            kept = face.active != j
+            place, coef, guess = int(kept.argmin()), point.coef[kept], point.tangent[kept]
+            new = face.without(place, waiting)
+            factor = point.factor.without(place, len(kept)) if is_lent else None
+        if len(coef) <= face.model.rank:
+            if factor is not None:
+                self.point = point.on(new, coef, factor, guess)
+                return (ENTER if entering else DROP, j)
+            if (factor := Factor.of(new, point.local)) is not None:
+                self.point = point.on(new, coef, factor)
+                return (ENTER if entering else DROP, j)
         if not entering or not _is_spanned(face, j):
-            raise ConvergenceError(
-                f"The path ends at lambda = {point.lambda_:.4g}. Below it the fit stops existing: "
-                "the outcome is fitted so closely that its information is singular."
-            )
+            raise _singular(point)
         self.spanned.add(j)
-        same = Face(face.model, face.active, face.sign, waiting)
-        self.point = Point(same, point.lambda_, point.coef, point.eta, point.local, point.factor)
+        self.point = point.on(face.with_waiting(waiting), point.coef, point.factor, point.guess)
         return None
+
+
+def _norm(values: Floats) -> float:
+    return float(values @ values) ** 0.5
+
+
+def _gradient_rate(start: Point, end: Point, room: Floats, length: float) -> Floats:
+    """That of ``end``, for the columns whose cubic could use up its ``room``; else of ``start``.
+
+    By Cauchy and Schwarz, a column's rate has changed by at most its length times the change in
+    the residual's rate.
+    """
+    columns = start.face.model.columns
+    if columns.z.size < WORTH_SCREENING:
+        return end.gradient_rate
+    most = columns.lengths * _norm(end.residual_rate - start.residual_rate)
+    most += 1 + np.abs(start.gradient_rate)
+    least_room = room.min(axis=0).reshape(2, -1).min(axis=0)
+    near = np.flatnonzero((least_room < HERMITE_RATE * length * most) & start.face.waiting)
+    if 4 * len(near) > len(most):
+        return end.gradient_rate
+    rate = start.gradient_rate.copy()
+    rate[near] = end.residual_rate @ columns.z[:, near]
+    return rate
 
 
 def _is_spanned(face: Face, j: int) -> bool:
