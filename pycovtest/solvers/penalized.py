@@ -12,6 +12,8 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import vector_kernel
 from pycovtest.errors import ConvergenceError
 from pycovtest.families.base import Local
+from pycovtest.solvers.corrector import newton
+from pycovtest.solvers.face import Face, Factor, Point
 from pycovtest.solvers.homotopy import Homotopy
 from pycovtest.solvers.kernels import FREE
 from pycovtest.solvers.model import Model
@@ -211,9 +213,32 @@ class Fit:
                 error = np.inf
             else:
                 self.homotopy.shift(gap)
+                if self._finish_on_active_set(eta, local):
+                    return self
             is_closing_in = error < last_error < np.inf
             start, best, last_eta, last_error = coef, value, eta, error
         raise ConvergenceError(NO_FIT)
+
+    def _finish_on_active_set(self, eta: Floats, local: Local) -> bool:
+        """Iterate on the active columns alone, and keep the result if it is optimal among all."""
+        model, state, active = self.model, self.homotopy.state, self.active
+        is_sparse = self.lambda_ > 0 and 0 < 2 * len(active) <= len(self.coef)
+        if not is_sparse or not np.isscalar(self.tilt):
+            return False
+        face, coef = Face(model, active, state.sign[active], self.usable), self.coef[active]
+        face.tolerance *= ROUNDINGS
+        lender = Point(face, self.lambda_, coef, eta, local, Factor(state.factor, local, True))
+        point = newton(face, coef, self.lambda_, lender=lender)
+        if point is None or (point.coef * face.sign < 0).any():
+            return False
+        gradient = point.gradient - model.ridge * point.dense()
+        is_exact = (np.abs(gradient[active] - state.corr[active]) <= face.tolerance).all()
+        gradient[active] = state.corr[active]
+        is_beyond = self.usable & (np.abs(gradient) > self.lambda_ + ROUNDINGS * model.tolerance)
+        if not is_exact or is_beyond.any() or self._has_lost_a_free_column(point.local):
+            return False
+        state.coef[active], state.corr[:], self.local = point.coef, gradient, point.local
+        return True
 
     def _is_unbounded(self, way: Floats) -> bool:
         """Whether a point far out in this direction proves that the tilt leaves no fit.
