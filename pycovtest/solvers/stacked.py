@@ -8,9 +8,9 @@ converge fast that way is marked, and left to `Fit`, which renews the informatio
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.families import FAMILIES
 from pycovtest.families.base import Likelihood
-from pycovtest.families.binomial import Binomial
-from pycovtest.families.poisson import Poisson
+from pycovtest.families.glm import Glm
 from pycovtest.solvers import kernels
 from pycovtest.solvers.homotopy import Homotopy
 from pycovtest.solvers.kernels import ACTIVE, SIZE, State
@@ -20,9 +20,10 @@ from pycovtest.solvers.penalized import LARGE, ROUNDINGS, Fit, has_settled
 TOO_SLOW = 0.7
 
 
-def takes_rows(likelihood: Likelihood) -> bool:
+def _takes_rows(likelihood: Likelihood) -> bool:
     """Whether its formulas are known to act on each row of a matrix of linear predictors."""
-    return type(likelihood) in (Binomial, Poisson)
+    is_ours = any(type(likelihood) is family.likelihood for family in FAMILIES.values())
+    return is_ours and isinstance(likelihood, Glm)
 
 
 def capacity_for(size: int) -> int:
@@ -95,7 +96,7 @@ class StackedFits:
 
     def _residuals_at(self, etas: Floats) -> Floats:
         likelihood = self.start.model.likelihood
-        if takes_rows(likelihood):
+        if _takes_rows(likelihood):
             return likelihood.at(etas).residual
         return np.array([likelihood.at(eta).residual for eta in etas]).reshape(etas.shape)
 

@@ -19,6 +19,8 @@ from pycovtest.solvers.knots import Event
 
 # The path ends once this share of the null deviance is explained, as glmnet's does.
 SATURATED = 0.999
+# A step may depart from its tangent by this share of its length.
+BEND = 0.3
 # Hermite basis at the places where a step is checked for a bound that is crossed twice.
 _T = np.array([0.1, 0.3, 0.5, 0.7, 0.9])[:, None]
 HERMITE = np.hstack(
@@ -145,7 +147,7 @@ class Walk:
         length = start.lambda_ - end.lambda_
         actual = end.eta - start.eta
         bend = _norm(actual - length * start.eta_rate)
-        if not bend <= 0.3 * _norm(actual) + 1e-6 * _norm(end.eta):
+        if not bend <= BEND * _norm(actual) + 1e-6 * _norm(end.eta):
             return False
         ends = np.array([start.margins, length * start.rates, end.margins])
         room = HERMITE[:, :3] @ ends + (self._tolerance + 1e-9 * start.lambda_)

@@ -13,6 +13,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.many import Block
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.calibrated import with_saddlepoint, z_squared
+from pycovtest.methods.covariance.many_binary import answer_binary, binary_block_size
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import REMEDY
 from pycovtest.methods.covariance.statistic import (
@@ -41,7 +42,7 @@ FAR_TAIL = (
 
 
 class CovariancePlan(Plan):
-    """Ordinary least-squares outcomes go through one compiled loop."""
+    """Ordinary least-squares outcomes go through one compiled loop, and binary ones in lockstep."""
 
     title = "Covariance test"
     family_by = "step"
@@ -50,6 +51,8 @@ class CovariancePlan(Plan):
         super().__init__(design, notes)
         self.options, self.path = options, CovariancePath(design, notes, options)
         self.batch = self._batch()
+        self.binary_block = binary_block_size(design, self.path.columns, options)
+        self.block_size = self.binary_block or self.block_size
         if self.batch is not None:
             self.check = BlockCheck(design, self.path.columns)
             self.block_size = self.batch.block_size
@@ -117,6 +120,9 @@ class CovariancePlan(Plan):
         }
 
     def together(self, values: Any, answers: Answers) -> Ints:
+        if self.binary_block:
+            columns, steps = self.path.columns, self.options.steps
+            return answer_binary(values, self.design, columns, steps, answers)
         if self.batch is None:
             return np.arange(values.shape[1])
         outcomes = read_only(values.T)
