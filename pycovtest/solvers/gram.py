@@ -23,6 +23,8 @@ class Gram:
         self.quad = quad
         self._compute = compute
         self._filled = 0
+        # Z and the ridge, where H is Z'Z + diag(ridge) and is not whole.
+        self.source: tuple[Floats, Floats] | None = None
 
     @classmethod
     def whole(cls, matrix: Floats, floor: Floats, rank: int) -> "Gram":
@@ -132,4 +134,6 @@ def gram_of(z: Floats, lengths: Floats, floor: Floats, rank: int, ridge: Floats)
         rows[np.arange(len(columns)), columns] += ridge[columns]
         return rows
 
-    return Gram.by_rows(compute, lengths**2 + ridge, floor, rank)
+    gram = Gram.by_rows(compute, lengths**2 + ridge, floor, rank)
+    gram.source = z, ridge
+    return gram

@@ -12,16 +12,21 @@ from pycovtest.solvers.kernels import (
     BARRED,
     DONE,
     DUE,
+    DUE_COLUMN,
     ENTER,
     FREE,
     NONE,
     PIVOT,
     SIZE,
+    SPANNED,
     State,
 )
 
 # Kernels return after about this many operations, so that Ctrl-C is heard.
 WORK_PER_CALL = 200_000_000
+
+# The fields of a state that have a value for each variable.
+BY_VARIABLE = ("coef", "corr", "sign", "role", "drift", "slope")
 
 CYCLING = (
     "The lasso path is cycling, because columns of x are nearly collinear. "
@@ -101,6 +106,32 @@ class Homotopy:
         fit = object.__new__(cls)
         fit.gram, fit.state = gram, state
         return fit
+
+    def restricted(self, gram: Gram, working: Ints) -> "Homotopy":
+        """A copy on some variables, in order, which hold the active ones and any that is due."""
+        state, size = self.state, self.state.counters[SIZE]
+        part = empty_state(len(working), len(state.active) - 1)
+        for name in BY_VARIABLE:
+            getattr(part, name)[:] = getattr(state, name)[working]
+        filled = (size + 1) * (size + 2) // 2
+        part.factor[:filled], part.lambda_[:] = state.factor[:filled], state.lambda_
+        part.active[:size], part.counters[:] = working.searchsorted(self.active), state.counters
+        part.counters[DUE_COLUMN] = working.searchsorted(state.counters[DUE_COLUMN])
+        return Homotopy.at_state(gram, part)
+
+    def take_over(self, other: "Homotopy", working: Ints) -> None:
+        """Go to where a `restricted` copy has got. The other correlations are left as they are."""
+        state, part = self.state, other.state
+        # The copy may have dropped what spanned a variable. One still spanned is found again.
+        state.role[state.role == SPANNED] = FREE
+        for name in BY_VARIABLE:
+            getattr(state, name)[working] = getattr(part, name)
+        self.state = state._replace(
+            factor=part.factor, counters=part.counters, lambda_=part.lambda_
+        )
+        state.active[: len(other.active)] = working[other.active]
+        if not other.is_finished():
+            part.counters[DUE_COLUMN] = working[part.counters[DUE_COLUMN]]
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
@@ -193,6 +224,10 @@ class Homotopy:
         """Stop at the first entry, which is then due. False if nothing ever enters."""
         kernels.step(self.gram.quad, self.state, 0.0, kernels.LASSO)
         return bool(self.state.counters[DUE] == ENTER)
+
+    def keeps_its_columns(self, lambda_: float) -> bool:
+        """Whether no variable enters or leaves on the way to this lambda."""
+        return kernels.follow(self.gram.quad, self.copy().state, float(lambda_), 1) == DONE
 
     def is_finished(self) -> bool:
         """Whether no event is due."""

@@ -80,6 +80,12 @@ class Record(NamedTuple):
     seen: Ints  # (p,) variables in order of first entry
     counters: Ints  # ROWS_FILLED, COLUMNS_SEEN
 
+    @classmethod
+    def empty(cls, rows: int, width: int, seen: Ints, already: int = 0) -> "Record":
+        """Space for ``rows`` events."""
+        event, value = np.zeros((rows, 2), dtype=np.int64), np.zeros((rows, 4))
+        return cls(event, value, np.zeros((rows, width)), seen, np.array([0, already]))
+
 
 @vector_kernel
 def forward(factor: Floats, size: int, vector: Floats) -> float:

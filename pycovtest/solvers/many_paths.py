@@ -18,7 +18,7 @@ from pycovtest.solvers.complete_rows import complete_rows
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import empty_state
 from pycovtest.solvers.kernels import COLUMN, COVARIANCE, END, EXPLAINED, KIND, SQUARED_NORM, START
-from pycovtest.solvers.least_squares import LeastSquares, empty_record
+from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.solvers.scaling import outcome_noise
 from pycovtest.solvers.single_fits import independent_columns
 from pycovtest.workers import blocks
@@ -169,7 +169,7 @@ class Batch:
         p = len(barred)
         base, state, spare = (empty_state(p, min(p, self.steps + 1)) for _ in range(3))
         base.role[barred] = kernels.BARRED
-        record = empty_record(self.steps, p, np.zeros(p, dtype=np.int64))
+        record = kernels.Record.empty(self.steps, p, np.zeros(p, dtype=np.int64))
         event = np.zeros((len(linear), self.steps, 2), dtype=np.int64)
         value = np.zeros((len(linear), self.steps, 5))
         quad, state, spare, record = _apart(quad), _apart(state), _apart(spare), _apart(record)

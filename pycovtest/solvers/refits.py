@@ -47,19 +47,7 @@ def _restricted(fit: Fit, working: Ints) -> Homotopy:
     whole, z = fit.homotopy, fit.model.columns.z[:, working]
     matrix = z.T @ z + np.diag(fit.model.ridge[working])
     gram = Gram.whole(matrix, whole.gram.quad.floor[working], whole.gram.quad.rank)
-    part = Homotopy(gram, np.zeros(len(working)), fit.usable[working])
-    size, state = len(whole.active), whole.state
-    part.state = state._replace(
-        **{
-            name: getattr(state, name)[working]
-            for name in ("coef", "corr", "sign", "role", "drift", "slope")
-        },
-        active=np.append(
-            np.searchsorted(working, whole.active),
-            np.zeros(len(state.active) - size, dtype=np.int64),
-        ),
-    )
-    return part
+    return whole.restricted(gram, working)
 
 
 def _first_guess(fit: Fit, columns: Ints) -> Ints:

@@ -32,12 +32,20 @@ def lasso_at(problem: LeastSquares, lambda_: float) -> Solution:
 def scaled_lasso_columns(problem: LeastSquares, rate: float) -> Ints:
     """The active set of the fit whose lambda is ``rate`` times the length of its own residual."""
     fit, z = problem.homotopy(), problem.columns.z
-    smallest = 1e-9 * fit.lambda_
+    smallest, last_active, last = 1e-9 * fit.lambda_, fit.active, 0.0
     for _ in range(10_000):
-        residual = problem.y - z[:, fit.active] @ fit.coef[fit.active]
+        active = fit.active
+        residual = problem.y - z[:, active] @ fit.coef[active]
         lambda_ = rate * float(np.linalg.norm(residual))
         if lambda_ >= fit.lambda_ * (1 - 1e-10) or lambda_ <= smallest:
             break
+        if last and np.array_equal(active, last_active):
+            # Between two knots the squared residual is linear in lambda^2, which gives the limit.
+            slope = (fit.lambda_**2 - lambda_**2) / (last**2 - fit.lambda_**2)
+            limit = (lambda_**2 - slope * fit.lambda_**2) / (1 - slope) if slope < 1 else 0.0
+            if smallest**2 < limit < lambda_**2 and fit.keeps_its_columns(np.sqrt(limit)):
+                break
+        last_active, last = active, fit.lambda_
         fit.move_to(lambda_)
     return fit.active
 

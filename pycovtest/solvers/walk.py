@@ -91,9 +91,10 @@ class Walk:
                     reach, bound = distance[nearest], int(closing[nearest])
             lender = start if may_lend else None
             found = self._try_step(reach, bound, lender)
-            if found is not None and found[1] is not None and reach < room:
-                # A collinear column meets its bound just as lambda reaches 0. That is no event.
-                if found[0].lambda_ - target < 1e-9 * room + self._tolerance[found[1]]:
+            # A collinear column meets its bound just as lambda reaches 0. That is no event.
+            if found is not None and found[1] is not None:
+                left = found[0].lambda_ - target - self._tolerance[found[1]]
+                if reach < room and left < 1e-9 * room:
                     reach, found = room, self._try_step(room, None, lender)
             if found is None or found[0].lambda_ < target - 1e-12 * start.lambda_:
                 if may_lend:

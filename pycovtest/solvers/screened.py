@@ -1,0 +1,166 @@
+"""A stretch of a wide lasso path, traced on a working set and then proved right for all columns.
+
+Scores are linear between knots, so it is enough that every other column is within its bounds at
+each knot. Most columns need no product at most knots: their score is within their length, times the
+bend in the fitted values, of the straight line between two knots where it is known.
+"""
+
+import math
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.compiled import vector_kernel
+from pycovtest.solvers import kernels
+from pycovtest.solvers.gram import gram_of
+from pycovtest.solvers.homotopy import Homotopy, empty_state
+from pycovtest.solvers.kernels import (
+    BARRED,
+    COLUMN,
+    DUE_COLUMN,
+    END,
+    Record,
+)
+
+# A stretch has this many events, or a share of the active set, whose Gram rows it computes anew.
+STRETCH, SHARE = 32, 0.2
+# The waiting columns in a working set, for each event.
+WAITING = 5
+# Screening pays if there are this many times more columns than in the working set.
+LEAST_GAIN = 5
+# A column this close to its bound, as a share of lambda, may be in a tie.
+CLEAR = 1e-9
+
+
+@vector_kernel
+def _least_slack(
+    columns: Floats,
+    lengths: Floats,
+    corr: Floats,
+    moved: Floats,
+    bounds: Floats,
+    bend: Floats,
+    after: Ints,
+    slack: Floats,
+    least: Floats,
+) -> None:
+    """Move ``corr`` to the last knot, and find how near each column comes to its bound.
+
+    ``moved`` is the change in the fitted values at each knot. The knots form a tree of intervals:
+    that with the middle k ends at ``after[k]``, and strays from its chord by ``bend[k]``.
+    ``least`` takes the least slack that had to be computed, which is negative if any is.
+    """
+    last = len(bounds) - 1
+    for j in range(len(columns)):
+        column, start = columns[j], corr[j]
+        slack[0], least[j] = bounds[0] - abs(start), math.inf
+        left, knot = 0, last
+        while left < last:
+            change, row = 0.0, moved[knot]
+            for i in range(len(column)):
+                change += column[i] * row[i]
+            if knot == last:
+                corr[j] = start - change
+            slack[knot] = bounds[knot] - abs(start - change)
+            least[j] = min(least[j], slack[knot])
+            while left < last and (
+                knot == left + 1
+                or least[j] < 0
+                or min(slack[left], slack[knot]) > lengths[j] * bend[(left + knot) // 2]
+            ):
+                left, knot = knot, after[knot]
+            knot = (left + knot) // 2
+
+
+def _tree(moved: Floats, lambdas: Floats) -> tuple[Floats, Ints]:
+    """``bend`` and ``after``, for intervals that are halved down to single segments."""
+    count = len(lambdas)
+    bend, after, knots = np.zeros(count), np.full(count, count - 1), np.arange(count)
+    left, right = np.zeros(count, dtype=np.int64), after.copy()
+    # Each pass takes every knot one level down, to the half that it lies in.
+    while len(inside := np.flatnonzero((left < knots) & (knots < right))):
+        a, b = left[inside], right[inside]
+        width = lambdas[a] - lambdas[b]
+        share = ((lambdas[a] - lambdas[inside]) / np.where(width > 0, width, 1.0))[:, None]
+        off = moved[inside] - (1 - share) * moved[a] - share * moved[b]
+        middle = (a + b) // 2
+        np.maximum.at(bend, middle, np.sqrt(np.einsum("ki,ki->k", off, off)))
+        after[middle] = b
+        left[inside] = np.where(inside >= middle, middle, a)
+        right[inside] = np.where(inside < middle, middle, b)
+    return bend, after
+
+
+def _trace_on(
+    fit: Homotopy, z: Floats, ridge: Floats, working: Ints, rows: int, tests: bool
+) -> tuple[Homotopy, Record, Floats]:
+    """The stretch, were these the only columns; and the change in the fit at each of its knots."""
+    quad, part = fit.gram.quad, z[:, working]
+    lengths = np.sqrt(np.maximum(quad.diagonal[working] - ridge[working], 0.0))
+    gram = gram_of(part, lengths, quad.floor[working], quad.rank, ridge[working])
+    trial = fit.restricted(gram, working)
+    size, seen = len(trial.active), np.zeros(len(working), dtype=np.int64)
+    seen[:size], start = trial.active, trial.coef.copy()
+    record = Record.empty(rows, min(size + rows, len(working)), seen, size)
+    spare = empty_state(len(working), len(trial.state.active) - 1)
+    gram.fetch(trial.active, trial.state)
+    while (
+        needed := kernels.trace(gram.quad, trial.state, spare, record, kernels.LASSO, tests)
+    ) >= 0:
+        gram.fetch([needed], trial.state)
+    rows, width = record.counters
+    moved = np.zeros((rows + 1, len(z)))
+    moved[1:] = (record.coef[:rows, :width] - start[seen[:width]]) @ part[:, seen[:width]].T
+    return trial, record, moved
+
+
+def _for_all_columns(record: Record, working: Ints, seen: Ints, count: int) -> Record:
+    """A working set's record, as one of a path that has seen ``count`` columns so far."""
+    rows, width = record.counters
+    columns, place = working[record.seen[:width]], np.full(len(seen), -1)
+    place[seen[:count]] = np.arange(count)
+    new = columns[place[columns] < 0]
+    seen[count : count + len(new)], place[new] = new, np.arange(count, count + len(new))
+    coef = np.zeros((rows, count + len(new)))
+    coef[:, place[columns]] = record.coef[:rows, :width]
+    record.event[:rows, COLUMN] = working[record.event[:rows, COLUMN]]
+    return Record(record.event, record.value, coef, seen, np.array([rows, count + len(new)]))
+
+
+def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool) -> Record | None:
+    """As `kernels.trace` of the lasso, for at most ``rows`` events, which ``fit`` has room for.
+
+    None where screening does not pay. The active rows of the Gram matrix are then at hand.
+    """
+    state, quad, p = fit.state, fit.gram.quad, len(fit.coef)
+    if fit.gram.source is None:
+        return None
+    (z, ridge), lengths = fit.gram.source, np.sqrt(quad.diagonal)
+    is_working = np.zeros(p, dtype=bool)
+    is_working[fit.active] = is_working[state.counters[DUE_COLUMN]] = True
+    stretch = max(STRETCH, int(SHARE * len(fit.active)))
+    slack, more = fit.lambda_ - np.abs(state.corr), WAITING * stretch
+    while LEAST_GAIN * (is_working.sum() + more) <= p:
+        is_out = ~is_working & (state.role != BARRED)
+        distance = np.divide(slack, lengths, out=np.full(p, np.inf), where=is_out)
+        is_working[np.argpartition(distance, more)[:more]] = True
+        working = np.flatnonzero(is_working)
+        trial, record, moved = _trace_on(fit, z, ridge, working, min(rows, stretch), tests)
+        lambdas = np.append(fit.lambda_, record.value[: len(moved) - 1, END])
+        corr, slack, bounds = state.corr.copy(), np.empty(p), lambdas * (1 - CLEAR)
+        is_out = ~is_working & (state.role != BARRED)
+        if trial.is_finished():
+            # At lambda = 0 only rounding error is allowed. No column can enter a full active set.
+            is_full = len(trial.active) >= quad.rank
+            bounds[-1] = lambdas[0] if is_full else quad.floor[is_out].min(initial=lambdas[0])
+        bend, after = _tree(moved, lambdas)
+        # The bound at the end is not on the line through the others, so no chord may lean on it.
+        bend[(after == len(after) - 1) & trial.is_finished()] = np.inf
+        _least_slack(z.T, lengths, corr, moved, bounds, bend, after, np.empty(len(bounds)), slack)
+        if (slack[is_out] >= 0).all():
+            state.corr[:] = corr
+            fit.take_over(trial, working)
+            return _for_all_columns(record, working, seen, count)
+        more = max(int((slack[is_out] < 0).sum()), len(working) // 4)
+    fit.gram.fetch(fit.active, state, ahead=0)
+    return None
