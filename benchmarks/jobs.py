@@ -1,10 +1,13 @@
-"""What is timed: our call, a peer's, and the ratio of the peer's time to ours that we aim for."""
+"""What is timed: our call, and its peers'. The release is timed on our call too."""
 
 import subprocess
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,19 +29,37 @@ class InR:
 
 
 @dataclass(frozen=True)
+class InAdelie:
+    """A task of `adelie_side`: "path" or "cv"."""
+
+    task: str
+
+
+@dataclass(frozen=True)
 class Job:
-    """One row of the table."""
+    """One job, with a row of the table for each peer."""
 
     title: str
     data: Callable[[], Data]
     ours: Call
-    peer_name: str
-    peer: Call | InR
-    target: float
+    peers: dict[str, Call | InR | InAdelie] = field(default_factory=dict)
+    count: int = 1  # of the outcomes in a call, where the time is given for each
 
 
 def _lars_and_test(d: Data, sigma: Any = "full") -> object:
     return ct.covTest(ct.lars(d["x"], d["y"]), d["x"], d["y"], sigma)
+
+
+def _covariance(d: Data) -> object:
+    return ct.covariance_test(**d)
+
+
+def _score(d: Data) -> object:
+    return ct.score_test(**d)
+
+
+def _selective(d: Data) -> object:
+    return ct.selective_test(d["x"], d["y"])
 
 
 def _lars_path(d: Data) -> object:
@@ -61,9 +82,9 @@ def _lasso(d: Data) -> object:
 
 
 def _kendall(d: Data) -> object:
-    from pycovtest.solvers.kendall import kendall_taus
-
-    return kendall_taus(d["x"], d["y"])
+    # The release has it in another folder.
+    folder = "solvers" if find_spec("pycovtest.solvers") else "paths"
+    return import_module(f"pycovtest.{folder}.kendall").kendall_taus(d["x"], d["y"])
 
 
 def _kendall_loop(d: Data) -> object:
@@ -79,18 +100,30 @@ def _outcomes(count: int, gaps: int = 0) -> Data:
     return {"x": x, "y": y.T}
 
 
+def _binary_outcomes(count: int) -> Data:
+    d = _outcomes(count)
+    return {**d, "y": 1.0 * (d["y"] > 0), "family": "binomial"}
+
+
+def _sparse_markers() -> Data:
+    rng = np.random.default_rng(0)
+    x = rng.binomial(2, rng.uniform(0.02, 0.3, 60), (25, 60))
+    return {"x": x, "y": rng.random(25) < 0.5, "family": "binomial", "lambda_": 0.05}
+
+
 def _separate_tests(d: Data) -> object:
     grid = np.geomspace(0.5, 0.02, 50)
     return [ct.score_test(d["x"], d["y"], level, sigma=1, level=None) for level in grid]
 
 
 def _process(*arguments: str) -> Call:
-    return lambda _: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    command, folder = [sys.executable, *arguments], Path(ct.__file__).parents[1]
+    return lambda _: subprocess.run(command, check=True, capture_output=True, cwd=folder)
 
 
 def _on_cores(call: Callable[[Data, int], object], title: str, data: Callable[[], Data]) -> Job:
     return Job(
-        f"{title}, two workers", data, lambda d: call(d, 2), "one worker", lambda d: call(d, 1), 1.6
+        f"{title}, two workers", data, lambda d: call(d, 2), {"one worker": lambda d: call(d, 1)}
     )
 
 
@@ -110,14 +143,12 @@ def _scores_on_cores(count: int) -> Job:
     )
 
 
-def _grown(
-    call: Call, title: str, small: tuple[int, int], large: tuple[int, int], most: float
-) -> Job:
+def _grown(call: Call, title: str, small: tuple[int, int], large: tuple[int, int]) -> Job:
     def data() -> Data:
         return {"small": benchmark_data(*small), "large": benchmark_data(*large)}
 
     name, peer = f"{title}, n={large[0]:,}, p={large[1]:,}", f"n={small[0]:,}, p={small[1]:,}"
-    return Job(name, data, lambda d: call(d["large"]), peer, lambda d: call(d["small"]), 1 / most)
+    return Job(name, data, lambda d: call(d["large"]), {peer: lambda d: call(d["small"])})
 
 
 def _ridge(rule: str, title: str) -> Job:
@@ -125,9 +156,7 @@ def _ridge(rule: str, title: str) -> Job:
         f"Ridge test, {title}, n=1,000, p=50,000",
         sized(1000, 50_000),
         lambda d: ct.score_test(d["x"], d["y"], rule, penalty="ridge"),
-        "XX' and eigh",
-        lambda d: np.linalg.eigh(d["x"] @ d["x"].T),
-        1 / 3,
+        {"XX' and eigh": lambda d: np.linalg.eigh(d["x"] @ d["x"].T)},
     )
 
 
@@ -147,123 +176,141 @@ for (k in 1:500) {
 }
 """
 sized = partial(partial, benchmark_data)
+ADELIE_PATH = {"adelie: a grid, no tests": InAdelie("path")}
+ADELIE_CV = {"adelie: 10-fold CV, no tests": InAdelie("cv")}
+
+# Calls with their default options.
+EVERYDAY = {
+    "default-wide": Job(
+        "covariance_test, n=200, p=5,000",
+        sized(200, 5000, size=1),
+        _covariance,
+        {"scikit-learn lars_path: no tests": _lars_path, **ADELIE_PATH},
+    ),
+    **{
+        f"default-{name}": Job(
+            f"{title}, n=400, p=1,000", sized(400, 1000, family, 0.3), call, peers
+        )
+        for name, title, family, call, peers in (
+            ("logistic", "Logistic covariance_test", "binomial", _covariance, ADELIE_PATH),
+            ("cox", "Cox covariance_test", "cox", _covariance, ADELIE_PATH),
+            ("score", "score_test", "gaussian", _score, ADELIE_CV),
+            ("score-logistic", "Logistic score_test", "binomial", _score, ADELIE_CV),
+            ("selective", "selective_test", "gaussian", _selective, {}),
+        )
+    },
+    "default-binary-outcomes": Job(
+        "Each of 500 binary outcomes, n=700, p=10, 3 steps",
+        partial(_binary_outcomes, 500),
+        lambda d: ct.covariance_test(**d, steps=3),
+        count=500,
+    ),
+    "default-score-outcomes": Job(
+        "Each of 500 outcomes in score_test, n=700, p=10, lambda=0.05",
+        partial(_outcomes, 500),
+        lambda d: ct.score_test(**d, lambda_=0.05),
+        count=500,
+    ),
+    "default-small": Job("lars + covTest, n=700, p=10", sized(700, 10, size=0.3), _lars_and_test),
+    "default-sparse": Job(
+        "Logistic score_test of sparse columns, n=25, p=60",
+        _sparse_markers,
+        _score,
+        {"without intervals": lambda d: ct.score_test(**d, level=None)},
+    ),
+}
 
 JOBS = {
+    **EVERYDAY,
     "path": Job(
         "Path and tests, n=1,000, p=200",
         sized(1000, 200),
-        lambda d: ct.covariance_test(**d),
-        "scikit-learn lars_path",
-        _lars_path,
-        2,
+        _covariance,
+        {"scikit-learn lars_path": _lars_path},
     ),
     "path-wide": Job(
         "Path and tests, n=200, p=5,000",
         sized(200, 5000),
         lambda d: ct.covariance_test(**d, sigma=1),
-        "scikit-learn lars_path",
-        _lars_path,
-        1,
+        {"scikit-learn lars_path": _lars_path},
     ),
     "covtest": Job(
         "lars + covTest, n=1,000, p=200",
         sized(1000, 200),
         _lars_and_test,
-        "R",
-        InR(COVTEST, "covTest(lars(x, y), x, y)"),
-        1000,
+        {"R": InR(COVTEST, "covTest(lars(x, y), x, y)")},
     ),
     "covtest-wide": Job(
         "lars + covTest, n=200, p=5,000",
         sized(200, 5000),
         partial(_lars_and_test, sigma=1),
-        "R",
-        InR(COVTEST, "covTest(lars(x, y, use.Gram = FALSE), x, y, sigma.est = 1)"),
-        50,
+        {"R": InR(COVTEST, "covTest(lars(x, y, use.Gram = FALSE), x, y, sigma.est = 1)")},
     ),
     "lassoscore-sklearn": Job(
         "lassoscore, n=1,000, p=2,000",
         partial(_standardized, 1000, 2000),
         lambda d: ct.lassoscore(d["y"], d["x"], 0.055),
-        "one scikit-learn Lasso",
-        _lasso,
-        0.1,
+        {"one scikit-learn Lasso": _lasso},
     ),
     "lassoscore": Job(
         "lassoscore, n=1,000, p=2,000",
         sized(1000, 2000),
         lambda d: ct.lassoscore(d["y"], d["x"], 0.055),
-        "R",
-        InR(SCORE, "lassoscore(y, x, 0.055)"),
-        100,
+        {"R": InR(SCORE, "lassoscore(y, x, 0.055)")},
     ),
     "logistic": Job(
         "Logistic path and tests, n=1,000, p=50",
         sized(1000, 50, "binomial"),
-        lambda d: ct.covariance_test(**d),
-        "R",
-        InR(
-            COVTEST,
-            'fit <- lars.glm(x, y, family = "binomial"); fit$standardize <- TRUE\n'
-            "covTest(fit, x, y)",
-        ),
-        20,
+        _covariance,
+        {
+            "R": InR(
+                COVTEST,
+                'fit <- lars.glm(x, y, family = "binomial"); fit$standardize <- TRUE\n'
+                "covTest(fit, x, y)",
+            )
+        },
     ),
     "cox": Job(
         "Cox path and tests, n=300, p=20",
         sized(300, 20, "cox"),
-        lambda d: ct.covariance_test(**d),
-        "R, path alone",
-        InR(COVTEST, 'lars.glm(x, y, status, family = "cox")'),
-        20,
+        _covariance,
+        {"R, path alone": InR(COVTEST, 'lars.glm(x, y, status, family = "cox")')},
     ),
     "lassoscore-logistic": Job(
         "Logistic lassoscore, n=1,000, p=200",
         sized(1000, 200, "binomial"),
         lambda d: ct.lassoscore(d["y"], d["x"], 0.015, "binomial"),
-        "R",
-        InR(SCORE, 'lassoscore(y, x, 0.015, "binomial")'),
-        10,
+        {"R": InR(SCORE, 'lassoscore(y, x, 0.015, "binomial")')},
     ),
     "glassoscore": Job(
         "glassoscore, n=200, d=50",
         sized(200, 50),
         lambda d: ct.glassoscore(d["x"], 0.12),
-        "R",
-        InR(SCORE, "glassoscore(x, 0.12)"),
-        20,
+        {"R": InR(SCORE, "glassoscore(x, 0.12)")},
     ),
     "mbscore": Job(
         "mbscore, n=200, d=50",
         sized(200, 50),
         lambda d: ct.mbscore(d["x"], 0.12),
-        "R",
-        InR(SCORE, "mbscore(x, 0.12)"),
-        20,
+        {"R": InR(SCORE, "mbscore(x, 0.12)")},
     ),
     "debiased": Job(
         "debiased_test, n=100, p=200",
         sized(100, 200),
         lambda d: ct.debiased_test(d["x"], d["y"]),
-        "R",
-        InR(("hdi",), "lasso.proj(x, y)"),
-        20,
+        {"R": InR(("hdi",), "lasso.proj(x, y)")},
     ),
     "outcomes": Job(
         "500,000 outcomes, n=700, p=10, 3 steps",
         partial(_outcomes, 500_000),
         lambda d: ct.covariance_test(**d, steps=3),
-        "R, from 500",
-        InR(COVTEST, R_LOOP, 0.001),
-        200,
+        {"R, from 500": InR(COVTEST, R_LOOP, 0.001)},
     ),
     "outcomes-gaps": Job(
         "500,000 outcomes, 1% of each missing",
         partial(_outcomes, 500_000, 7),
         lambda d: ct.covariance_test(**d, steps=3),
-        "R, from 500",
-        InR(COVTEST, R_LOOP_WITH_GAPS, 0.001),
-        200,
+        {"R, from 500": InR(COVTEST, R_LOOP_WITH_GAPS, 0.001)},
     ),
     "ridge": _ridge("cv", "lambda by CV"),
     "ridge-reml": _ridge("reml", "mixed model"),
@@ -271,28 +318,22 @@ JOBS = {
         "score_path, 50 lambdas, n=500, p=200",
         sized(500, 200),
         lambda d: ct.score_path(d["x"], d["y"], np.geomspace(0.5, 0.02, 50), sigma=1),
-        "50 calls",
-        _separate_tests,
-        3,
+        {"50 calls": _separate_tests},
     ),
     "tau": Job(
         "Tau of 200 columns, n=1,000",
         sized(1000, 200),
         _kendall,
-        "SciPy kendalltau",
-        _kendall_loop,
-        5,
+        {"SciPy kendalltau": _kendall_loop},
     ),
-    "tau-growth": _grown(_kendall, "Tau", (1000, 200), (10_000, 200), 15),
-    "rows": _grown(_fifty_steps, "50 steps", (10_000, 100), (100_000, 100), 15),
-    "columns": _grown(_fifty_steps, "50 steps", (500, 5000), (500, 50_000), 15),
+    "tau-growth": _grown(_kendall, "Tau", (1000, 200), (10_000, 200)),
+    "rows": _grown(_fifty_steps, "50 steps", (10_000, 100), (100_000, 100)),
+    "columns": _grown(_fifty_steps, "50 steps", (500, 5000), (500, 50_000)),
     "demo": Job(
         "pycovtest demo",
         dict,
         _process("-m", "pycovtest", "demo"),
-        "import pandas, numba",
-        _process("-c", "import pandas, numba"),
-        0.5,
+        {"import pandas, numba": _process("-c", "import pandas, numba")},
     ),
     "cores-outcomes": _outcomes_on_cores(10),
     "cores-three-steps": _outcomes_on_cores(3),
@@ -340,7 +381,7 @@ LARGE: dict[str, tuple[str, Callable[[], Data], Call]] = {
     "tall": (
         "Covariance test, n=1,000,000, p=100",
         sized(1_000_000, 100),
-        lambda d: ct.covariance_test(**d),
+        _covariance,
     ),
     "wide": (
         "Covariance test, n=500, p=200,000, 50 steps",

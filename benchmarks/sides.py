@@ -18,10 +18,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.jobs import JOBS, Call, Data, InR
+import pycovtest
+from benchmarks.baselines import adelie_python, release_folder
+from benchmarks.jobs import JOBS, Call, Data, InAdelie, InR
 
 Timer = Callable[[], tuple[float, float]]
 
+OURS, RELEASED = "ours", "release"
+# Puts the release ahead of this tree, and then is this module.
+AS_RELEASE = (
+    "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); "
+    "runpy.run_module('benchmarks.sides', run_name='__main__')"
+)
 R_TIMER = """
 arguments <- commandArgs(TRUE)
 for (name in arguments[-1]) {
@@ -50,9 +58,9 @@ def peak_megabytes() -> float:
 
 
 def timed(call: Call, data: Data) -> float:
-    """The seconds that one call takes."""
+    """The seconds that one call takes, until its table is in hand."""
     start = time.perf_counter()
-    call(data)
+    getattr(call(data), "table", None)
     return time.perf_counter() - start
 
 
@@ -67,11 +75,17 @@ def _r_command(peer: InR, data: Data, folder: str) -> list[str]:
 
 @contextmanager
 def started(side: str, name: str) -> Iterator[Timer | None]:
-    """A function that has the side run the job once. None if its R packages are absent."""
-    peer = JOBS[name].peer
-    share = peer.share if side == "peer" and isinstance(peer, InR) else 1.0
+    """A function that has a side, or the peer so named, run the job once. None if it is absent."""
+    peer = JOBS[name].peers.get(side)
+    share = peer.share if isinstance(peer, InR) else JOBS[name].count
+    start = ["-m", "benchmarks.sides"]
+    if side == RELEASED:
+        if release_folder() is None:
+            yield None
+            return
+        start = ["-c", AS_RELEASE, str(release_folder())]
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "benchmarks.sides", side, name, folder]
+        command = [sys.executable, *start, side, name, folder]
         with subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         ) as process:
@@ -90,15 +104,23 @@ def started(side: str, name: str) -> Iterator[Timer | None]:
 
 
 def serve(side: str, name: str, folder: str) -> None:
-    """Be that process. An R peer takes its place."""
+    """Be that process. A peer in R, or in adelie's environment, takes its place."""
     warnings.simplefilter("ignore")
+    if side == RELEASED and Path(pycovtest.__file__).parents[1] != release_folder():
+        raise RuntimeError(f"The release was to be timed, but {pycovtest.__file__} was imported.")
     job = JOBS[name]
-    call, data = job.ours if side == "ours" else job.peer, job.data()
+    call, data = job.peers.get(side, job.ours), job.data()
     if isinstance(call, InR):
         if shutil.which("Rscript"):
             os.execvp("Rscript", _r_command(call, data, folder))
         return
-    call(data)
+    if isinstance(call, InAdelie):
+        if python := adelie_python():
+            np.savez(file := Path(folder, "data.npz"), **data)
+            script = Path(__file__).with_name("adelie_side.py")
+            os.execv(python, [python, "-I", script, call.task, file])
+        return
+    timed(call, data)
     print("ready", flush=True)
     for _ in sys.stdin:
         print(timed(call, data), peak_megabytes(), flush=True)

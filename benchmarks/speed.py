@@ -1,8 +1,9 @@
 """Time and peak memory beside the peers', in one run. Prints Markdown tables.
 
-Each side has a process of its own, and the two take turns, so that a machine whose speed drifts
-slows both. A time is the least of its calls, after one that loads the compiled code. Peers in R
-are found on R's library path, and reported if absent.
+Each side has a process of its own, and they take turns, so that a machine whose speed drifts slows
+all. A time is the least of its calls, after one that loads the compiled code. The release comes
+from this repository's history, and adelie from PyPI. Peers in R are found on R's library path.
+What cannot be had is reported as absent.
 """
 
 import argparse
@@ -13,12 +14,13 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import pycovtest as ct
 from benchmarks.designs import benchmark_data
-from benchmarks.jobs import JOBS, LARGE, InR
-from benchmarks.sides import Timer, peak_megabytes, started, timed
+from benchmarks.jobs import EVERYDAY, JOBS, LARGE
+from benchmarks.sides import OURS, RELEASED, Timer, peak_megabytes, started, timed
 
 # A turn is as many calls as fit in this time, and at least one.
 SECONDS_PER_TURN = 0.6
@@ -36,17 +38,20 @@ def _turn(timer: Timer) -> list[tuple[float, float]]:
     return calls
 
 
-def in_turns(name: str) -> list[tuple[float, float]]:
-    """The least time and the peak memory of our side, and of the peer's unless it is absent."""
-    with started("ours", name) as ours, started("peer", name) as peer:
-        calls: dict[Timer, list[tuple[float, float]]] = {t: [] for t in (ours, peer) if t}
+def in_turns(name: str) -> dict[str, tuple[float, float]]:
+    """The least time and the peak memory of each side that is not absent."""
+    with ExitStack() as stack:
+        sides = [OURS, RELEASED, *JOBS[name].peers]
+        timers = {side: stack.enter_context(started(side, name)) for side in sides}
+        calls: dict[str, list[tuple[float, float]]] = {}
         start = time.perf_counter()
         for _ in range(ROUNDS):
-            for timer, made in calls.items():
-                made += _turn(timer)
+            for side, timer in timers.items():
+                if timer:
+                    calls.setdefault(side, []).extend(_turn(timer))
             if time.perf_counter() - start > SECONDS_OF_ROUNDS:
                 break
-    return [(min(made)[0], made[-1][1]) for made in calls.values()]
+    return {side: (min(made)[0], made[-1][1]) for side, made in calls.items()}
 
 
 def measure(name: str, kind: str) -> Any:
@@ -78,36 +83,41 @@ def _ratio(value: float) -> str:
     return f"{factor:,.{digits}f}x" + (" slower" if value < 1 else "")
 
 
+def _beside(found: dict[str, tuple[float, float]], side: str) -> list[str]:
+    """A side's time, and our speed beside it."""
+    if side not in found:
+        return ["absent", ""]
+    return [_seconds(found[side][0]), _ratio(found[side][0] / found[OURS][0])]
+
+
 def _comparisons(names: list[str]) -> None:
-    print("| Job | Ours | Peer | Its time | Speed | Aim | Our peak MB | Its peak MB |")
-    print("|---|---:|---|---:|---:|---:|---:|---:|")
-    absent = set()
+    print("| Job | Ours | Release | Speed | Peer | Its time | Speed | Our peak MB | Its peak MB |")
+    print("|---|---:|---:|---:|---|---:|---:|---:|---:|")
     for name in names:
-        job, ((seconds, megabytes), *peers) = JOBS[name], in_turns(name)
-        cells = ["absent", "", _ratio(job.target), f"{megabytes:,.0f}", ""]
-        if peers:
-            its_seconds, its_megabytes = peers[0]
-            ratio = its_seconds / seconds
-            cells[:2] = _seconds(its_seconds), _ratio(ratio) + " (short)" * (ratio < job.target)
-            cells[4] = f"{its_megabytes:,.0f}"
-        elif isinstance(job.peer, InR):
-            absent.add(job.peer.packages[-1])
-        print(
-            "|", " | ".join([job.title, _seconds(seconds), job.peer_name, *cells]), "|", flush=True
-        )
-    print(f"\nAbsent peers: {', '.join(sorted(absent)) or 'none'}.\n")
+        job, found = JOBS[name], in_turns(name)
+        peak = {side: f"{megabytes:,.0f}" for side, (_, megabytes) in found.items()}
+        first = [job.title, _seconds(found[OURS][0]), *_beside(found, RELEASED)]
+        for peer in job.peers or [""]:
+            beside = _beside(found, peer) if peer else ["", ""]
+            cells = [*first, peer, *beside, peak[OURS], peak.get(peer, "")]
+            print("|", " | ".join(cells), "|", flush=True)
+            first = [""] * len(first)
+    print()
 
 
 def main() -> None:
-    """Run the named jobs, or all."""
+    """Run the named jobs, or all. "defaults" names the calls with default options."""
     every = [*JOBS, *LARGE, "first-call"]
-    parser = argparse.ArgumentParser(description=__doc__, epilog=f"Jobs: {', '.join(every)}")
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog=f"Jobs: defaults, {', '.join(every)}"
+    )
     parser.add_argument("jobs", nargs="*")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         return print(json.dumps(measure(arguments.jobs[0], arguments.measure)))
-    names = arguments.jobs or every
+    groups = (EVERYDAY if name == "defaults" else [name] for name in arguments.jobs or every)
+    names = [name for group in groups for name in group]
     if unknown := set(names) - set(every):
         parser.error(f"unknown jobs {sorted(unknown)}; choose from {', '.join(every)}")
     if compared := [name for name in names if name in JOBS]:
