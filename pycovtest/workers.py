@@ -43,14 +43,18 @@ class _OneThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _controller().limit(limits=1)
+                pools = [(pool, pool.num_threads) for pool in _controller().lib_controllers]
+                self._limited = [(pool, count) for pool, count in pools if count != 1]
+                for pool, _ in self._limited:
+                    pool.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                for pool, count in self._limited:
+                    pool.set_num_threads(count)
 
 
 _ONE_THREAD = _OneThread()

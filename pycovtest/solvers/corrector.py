@@ -13,6 +13,8 @@ from pycovtest.solvers.face import Face, Factor, Point
 
 # Iterations with a borrowed factor are given up after this many.
 MOST_BORROWED = 24
+# Under separation the scores vanish too, so the linear predictor must move by less than this.
+SETTLED = 1e-6
 # Rows of a step: the change, and the factored matrix times it. The last column is lambda's fall.
 CHANGE, IMAGE = 0, 1
 
@@ -101,22 +103,25 @@ def newton(
         assert factor is not None
         step, fall, scores = steps[slot], 0.0, local.residual @ z
         error = _gaps(scores, coef, lambda_, face.sign, face.ridge, face.tolerance, step)
-        factor.solve(change := step[CHANGE, :size])
         if entering:
             miss = side * lambda_ - float(local.residual @ column)
-            fall = (miss + float(cross @ change)) / closing
             error = max(error, abs(miss) / model.tolerance[j])
+        elif bound is not None and coef[place]:
+            error = np.inf
+        if error <= 1 and moved <= SETTLED:
+            break
+        factor.solve(change := step[CHANGE, :size])
+        if entering:
+            fall = (miss + float(cross @ change)) / closing
         elif bound is not None:
             fall = -(coef[place] + change[place]) / (tangent[place] or np.nan)
-            error = np.inf if coef[place] else error
         _complete(steps, slot, fall, tangent, face.sign)
         next_eta = z @ change
         last, moved = moved, _add_predictor(next_eta, eta)
-        if moved <= 1e-6:
+        if moved <= SETTLED:
             # Rounding can stall the error a little above the tolerance.
             if error <= 1 or (error <= 100 and moved >= last / 2):
-                guess = None if lender is None else tangent
-                return Point(face, lambda_, coef, eta, local, factor, guess, slot)
+                break
         elif lender is not None:
             if not moved < (last if iteration > 2 else 1.0):
                 return None
@@ -127,4 +132,6 @@ def newton(
         coef, lambda_, eta = coef + change, lambda_ - step[CHANGE, size], next_eta
         if bound is not None and not entering:
             coef[place] = 0.0
-    return None
+    else:
+        return None
+    return Point(face, lambda_, coef, eta, local, factor, None if lender is None else tangent, slot)

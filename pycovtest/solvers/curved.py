@@ -12,7 +12,7 @@ from pycovtest.solvers.kernels import ENTER
 from pycovtest.solvers.knots import Event, Knots, net_events
 from pycovtest.solvers.model import Model
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.walk import Walk, can_lend
+from pycovtest.solvers.walk import Walk
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ def _reduced_predictor(walk: Walk, before: Point, knot: Point) -> Floats:
     """
     face, end, lambda_ = before.face, walk.point, walk.point.lambda_
     guess = before.coef + (before.lambda_ - lambda_) * before.tangent
-    if can_lend(before) and np.array_equal(face.active, end.face.active[:-1]):
+    if before.factor.can_be_lent and np.array_equal(face.active, end.face.active[:-1]):
         # The two paths bend alike.
         guess += (end.coef - knot.coef - (knot.lambda_ - lambda_) * knot.tangent)[:-1]
-    direct = newton(face, guess, lambda_, lender=before) if can_lend(before) else None
+    direct = newton(face, guess, lambda_, lender=before) if before.factor.can_be_lent else None
     direct = direct or newton(face, guess, lambda_)
     if direct is not None and (direct.coef * face.sign >= 0).all():
         return direct.eta

@@ -11,7 +11,9 @@ from pycovtest.solvers import kernels
 from pycovtest.solvers.homotopy import packed_cholesky
 from pycovtest.solvers.model import Model
 
-# A factor is carried to other points only while every pivot keeps this share of its diagonal.
+# A factor is lent if it has this many columns, and takes this many operations to form;
+FEWEST_TO_LEND, WORTH_LENDING = 16, 300_000
+# and only while every pivot keeps this share of its diagonal.
 SOUND = 1e-9
 # A tangent is refined until a correction is this small beside it.
 TANGENT_ERROR = 3e-3
@@ -84,18 +86,20 @@ class Factor:
 
     packed: Floats
     local: Local
-    is_sound: bool
+    can_be_lent: bool  # to iterations at other points, which then form none of their own
 
     @classmethod
     def of(cls, face: Face, local: Local) -> "Factor | None":
         """None when the information is singular to working precision."""
         size = len(face.active)
         if not size:
-            return cls(np.empty(0), local, True)
+            return cls(np.empty(0), local, False)
         matrix = local.information(face.z)
         matrix.flat[:: size + 1] += face.ridge
         if (packed := packed_cholesky(matrix)) is None:
             return None
+        if size < FEWEST_TO_LEND or len(face.z) * size**2 < WORTH_LENDING:
+            return cls(packed, local, False)
         pivots = packed[np.arange(1, size + 1).cumsum() - 1]
         return cls(packed, local, bool((pivots**2 > SOUND * matrix.diagonal()).all()))
 
@@ -113,13 +117,13 @@ class Factor:
         if not pivot > SOUND * diagonal:
             return None
         row[-1] = np.sqrt(pivot)
-        return Factor(np.concatenate([self.packed, row]), self.local, self.is_sound)
+        return Factor(np.concatenate([self.packed, row]), self.local, self.can_be_lent)
 
     def without(self, place: int, size: int) -> "Factor":
         """For the face without one of its ``size`` columns."""
         packed = self.packed.copy()
         kernels.shrink(packed, size, place, np.empty(size), np.empty(size))
-        return Factor(packed[: len(packed) - size], self.local, self.is_sound)
+        return Factor(packed[: len(packed) - size], self.local, self.can_be_lent)
 
 
 @dataclass

@@ -161,6 +161,6 @@ def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool
             state.corr[:] = corr
             fit.take_over(trial, working)
             return _for_all_columns(record, working, seen, count)
-        more = max(int((slack[is_out] < 0).sum()), len(working) // 4)
+        more = int(np.clip((slack[is_out] < 0).sum(), len(working) // 4 + 1, len(working)))
     fit.gram.fetch(fit.active, state, ahead=0)
     return None

@@ -23,7 +23,7 @@ TOO_SLOW = 0.7
 def _takes_rows(likelihood: Likelihood) -> bool:
     """Whether its formulas are known to act on each row of a matrix of linear predictors."""
     is_ours = any(type(likelihood) is family.likelihood for family in FAMILIES.values())
-    return is_ours and isinstance(likelihood, Glm)
+    return is_ours and isinstance(likelihood, Glm) and not likelihood.is_quadratic
 
 
 def capacity_for(size: int) -> int:

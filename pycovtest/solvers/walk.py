@@ -27,21 +27,13 @@ HERMITE = np.hstack(
     [(1 + 2 * _T) * (1 - _T) ** 2, _T * (1 - _T) ** 2, _T**2 * (3 - 2 * _T), _T**2 * (_T - 1)]
 )
 HERMITE_RATE = float(np.abs(HERMITE[:, 3]).max())
-# A factor is lent if it has this many columns, and takes this many operations to form.
-FEWEST_TO_LEND, WORTH_LENDING = 16, 300_000
-# It is renewed at a knot that took this many iterations to find.
+# A borrowed factor is renewed at a knot that took this many iterations to find.
 STALE = 8
 # With fewer cells in x, a pass over it costs less than choosing columns.
 WORTH_SCREENING = 100_000
 
 
-def can_lend(point: Point) -> bool:
-    """Whether iterations near this point should use its factor, and form none of their own."""
-    n, size = point.face.z.shape
-    return size >= FEWEST_TO_LEND and n * size**2 >= WORTH_LENDING and point.factor.is_sound
-
-
-def with_own_factor(point: Point) -> Point:
+def _with_own_factor(point: Point) -> Point:
     """The point, with a factor that is not borrowed."""
     if not point.is_borrowing:
         return point
@@ -68,7 +60,7 @@ class Walk:
     def advance(self, target: float) -> int | None:
         """Move to the next event and return its bound, or to ``target`` and return None."""
         trust, likelihood = np.inf, self.point.face.model.likelihood
-        may_lend = can_lend(self.point)
+        may_lend = self.point.factor.can_be_lent
         for _ in range(1000):
             start = self.point
             room = start.lambda_ - target
@@ -78,7 +70,7 @@ class Walk:
             margins = start.margins[closing]
             tied = closing[margins <= self._tolerance[closing] + 1e-11 * start.lambda_]
             if start.is_borrowing and (len(tied) or not may_lend or np.isnan(start.tangent[0])):
-                self.point = with_own_factor(start)
+                self.point = _with_own_factor(start)
                 continue
             if len(tied) and start.lambda_ > 10 * self._largest_tolerance():
                 return int(tied[np.argmin(tied % len(start.face.waiting))])
@@ -98,7 +90,7 @@ class Walk:
                     reach, found = room, self._try_step(room, None, lender)
             if found is None or found[0].lambda_ < target - 1e-12 * start.lambda_:
                 if may_lend:
-                    self.point, may_lend = with_own_factor(start), start.is_borrowing
+                    self.point, may_lend = _with_own_factor(start), start.is_borrowing
                     continue
                 trust = reach / 2
                 if trust < 1e-10 * start.lambda_ or start.lambda_ < 1e-11 * self.top:
@@ -162,7 +154,7 @@ class Walk:
         j, waiting = bound % p, face.waiting.copy()
         entering = bool(waiting[j])
         waiting[j] = not entering
-        is_lent = can_lend(point) and point.effort < STALE
+        is_lent = point.factor.can_be_lent and point.effort < STALE
         if entering:
             new = face.with_entry(j, 1.0 if bound < p else -1.0)
             coef, guess = (np.concatenate([each, [0.0]]) for each in (point.coef, point.tangent))
