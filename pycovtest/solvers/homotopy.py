@@ -260,11 +260,52 @@ class Homotopy:
         linear = gradient + coef[support] @ gram.quad.rows[gram.quad.slot[support]]
         fit = cls(gram, linear, usable, free)
         fit.move_to(lambda_)
+        fit.make_optimal()
         return fit
+
+    def _beyond_bounds(self) -> Mask:
+        state = self.state
+        outside = (state.role != ACTIVE) & (state.role != BARRED)
+        bound = self.lambda_ * (1 + 1e-9) + 100 * self.gram.quad.floor
+        return outside & ~(np.abs(state.corr) <= bound)
 
     def is_optimal(self) -> bool:
         """Whether the variables that could not enter are within their bounds."""
-        state = self.state
-        outside = (state.role != ACTIVE) & (state.role != BARRED)
-        bound = self.lambda_ * (1 + 1e-9) + 100 * self.gram.quad.floor[outside]
-        return bool((np.abs(state.corr[outside]) <= bound).all())
+        return not self._beyond_bounds().any()
+
+    def make_optimal(self) -> bool:
+        """Bring in the variables that broke their bounds while the active set spanned them.
+
+        A drift that no change in y could cause may leave such. False if there is no minimum.
+        """
+        for _ in range(10 * self.gram.quad.rank + 100):
+            if not len(beyond := np.flatnonzero(self._beyond_bounds())):
+                return True
+            corr = self.state.corr
+            excess = corr[beyond] - self.lambda_ * np.sign(corr[beyond])
+            if not self._exchange(int(beyond[np.abs(excess).argmax()])):
+                return False
+            self.state.corr[beyond] -= excess
+            self.state.drift[beyond] = excess
+            self.move_to(self.lambda_)
+        return False
+
+    def _exchange(self, j: int) -> bool:
+        """Grow coefficient j, with the fit unchanged, until it takes an active variable's place."""
+        active, side = self.active, float(np.sign(self.state.corr[j]))
+        self.gram.fetch(np.append(active, j), self.state, ahead=0)
+        state, diagonal = self.state, self.gram.quad.diagonal
+        fall = side * self.gram.row(j)[active]
+        kernels.forward(state.factor, len(active), fall)
+        kernels.backward(state.factor, len(active), fall)
+        share = state.sign[active] * fall * np.sqrt(diagonal[active] / diagonal[j])
+        if not len(shrinking := np.flatnonzero(share > 1e-5)):
+            return False
+        room = np.abs(state.coef[active[shrinking]] / fall[shrinking])
+        leaving = int(active[shrinking[room.argmin()]])
+        state.coef[active] -= room.min() * fall
+        state.coef[leaving], state.coef[j] = 0.0, side * room.min()
+        kernels.remove(state, leaving)
+        if not self.admit(j, side):
+            raise ConvergenceError(CYCLING)
+        return True

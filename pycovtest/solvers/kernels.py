@@ -255,6 +255,10 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
             coef[j] += gone * move[i]
             corr[j] = lambda_ * sign[j]
     if event == ENTER:
+        # Under drift, a variable can pass its bound while it is spanned. That excess is still due.
+        excess = corr[which] - lambda_ * sign[which]
+        if state.lambda_[0] == target and abs(excess) > 100 * floor[which] + 1e-9 * lambda_:
+            state.drift[which] += excess
         corr[which] = lambda_ * sign[which]
     elif event == DROP and rule == LASSO:
         coef[which] = 0.0

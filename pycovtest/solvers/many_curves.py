@@ -214,5 +214,5 @@ def follow_curves(
         explained = 1 - losses[:, 1:] / total
     coef[:, :, 0] -= baselines[:, None]
     kept = np.flatnonzero(paths.is_plain)
-    parts = (values[kept] for values in (column, lambdas, coef, covariance, explained))
-    return ManyCurves(kept, *parts)
+    parts = (values[kept] for values in (lambdas, coef, covariance, explained))
+    return ManyCurves(kept, column[kept], *parts)

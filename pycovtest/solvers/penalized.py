@@ -139,7 +139,7 @@ class Fit:
     def releasing(self, j: int) -> "Fit":
         """The fit with no penalty on column j."""
         fit = Fit(self.model, self.homotopy.copy(), self.usable, np.union1d(self.free, [j]))
-        if not fit.homotopy.release([j]):
+        if not fit.homotopy.release([j]) or not fit.homotopy.make_optimal():
             raise ConvergenceError("The other columns in the fit span this one.")
         return fit._converge(self.coef)
 
@@ -149,7 +149,7 @@ class Fit:
         tilt[j] = -score
         fit = Fit(self.model, self.homotopy.copy(), self.usable, self.free, tilt)
         fit.homotopy.shift(tilt - self.tilt)
-        if not fit.homotopy.is_optimal():
+        if not fit.homotopy.make_optimal():
             raise ConvergenceError("No coefficient gives this score.")
         return fit._converge(self.coef)
 
@@ -270,6 +270,6 @@ class Fit:
         return bool(np.sort(ratios.real)[-kept] < 1e-11)
 
 
-def has_settled(eta: Floats, last: Floats) -> Mask:
+def has_settled(eta: Floats, last: Floats) -> Mask | np.bool_:
     """Whether a linear predictor, or each row of them, has stopped moving."""
     return (np.abs(eta - last) <= 1e-6 * (1 + np.abs(eta))).all(axis=-1)

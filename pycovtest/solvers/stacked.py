@@ -48,7 +48,7 @@ class StackedFits:
             for name, values in zip(State._fields, state, strict=True)
         )
         self.is_solved = np.ones(count, dtype=bool)
-        self._scores = np.zeros(count)
+        self._scores: Floats = np.zeros(count)
         # In least squares with no ridge: each freed column's squared length, given the others.
         self.left = np.empty(count)
         # Kept outside least squares, where they are computed anyway.

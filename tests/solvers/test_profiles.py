@@ -1,6 +1,7 @@
 """Intervals found together, against one fit at a time and against their definition."""
 
 import numpy as np
+import oracles
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
@@ -8,7 +9,6 @@ from scipy.optimize import linprog
 import pycovtest as ct
 from benchmarks.designs import correlated, outcome
 from pycovtest.data.door import admit
-from pycovtest.errors import ConvergenceError
 from pycovtest.notes import Notes
 from pycovtest.solvers import profiles
 from pycovtest.solvers.model import model_of
@@ -86,29 +86,50 @@ def test_fits_finished_on_the_active_set_are_optimal(family, ridge):
         assert_optimal(fit := fit.at(0.85 * fit.lambda_))
 
 
-def test_an_end_is_infinite_exactly_when_no_residual_has_that_score():
-    rng = np.random.default_rng(0)
-    x, y = rng.binomial(2, rng.uniform(0.02, 0.3, 60), (25, 60)), 1.0 * (rng.random(25) < 0.5)
-    fit = fit_of({"x": x, "y": y, "family": "binomial"}, 0.3)
-    z, outcomes = fit.model.columns.z, []
-    for j in np.flatnonzero(fit.model.columns.tested)[:20]:
+def awkward(kind, family, seed):
+    """A fit whose active columns come to span others as a coefficient moves."""
+    rng = np.random.default_rng(seed)
+    n, p, share = {"collinear": (40, 50, 0.3), "saturated": (15, 40, 0.1), "sparse": (25, 60, 0.3)}[
+        kind
+    ]
+    x = rng.binomial(2, 0.2, (n, p)) * 1.0 if kind == "sparse" else correlated(rng, n, p)
+    if kind == "collinear":
+        x[:, 2] = x[:, 0] + x[:, 1]
+    data = {"x": x, **outcome(rng, 0.7 * x[:, :2].sum(axis=1), family)}
+    return fit_of(data, share), data["y"]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("kind", ["collinear", "saturated", "sparse"])
+@pytest.mark.parametrize("seed", [0, 3])
+def test_an_end_is_infinite_exactly_when_no_residual_has_that_score(family, kind, seed):
+    fit, y = awkward(kind, family, seed)
+    z, found = fit.model.columns.z, profiles.Profiles(fit, np.arange(3), np.full(3, 5.0))
+    assert np.isfinite(found.estimates).sum() >= 2
+    for j in np.flatnonzero(np.isfinite(found.estimates)):
         others = np.delete(z[:, :-1], j, axis=1).T
+        limits = np.vstack([others, -others]), np.full(2 * len(others), fit.lambda_)
+        ranges = np.c_[y - 1, y] if family == "binomial" else (None, None)
         for side in (1, -1):
-            # The largest score of any y - mu that keeps the other columns within their bounds.
-            most = -linprog(
-                -side * z[:, j],
-                np.vstack([others, -others]),
-                np.full(2 * len(others), fit.lambda_),
-                z[:, -1:].T,
-                [0],
-                np.c_[y - 1, y],
-            ).fun
-            try:
-                freed = fit.releasing(j)
-            except ConvergenceError:
-                continue
-            outcomes.append(freed.with_score(j, side * 0.8 * most).coef[j] - freed.coef[j])
-            assert side * outcomes[-1] < 0
-            with pytest.raises(ConvergenceError):
-                freed.with_score(j, side * 1.05 * most)
-    assert len(outcomes) > 20
+            # The most extreme score of a residual that keeps the other columns within bounds.
+            most = -side * linprog(-side * z[:, j], *limits, z[:, -1:].T, [0], ranges).fun
+            end = fit.releasing(j).with_score(j, 0.9 * most)
+            assert_allclose(end.local.residual @ z[:, j], 0.9 * most, atol=1e-6)
+            assert np.abs(others @ end.local.residual).max() <= fit.lambda_ + 1e-6
+            ends = found.coefficients(np.array([j, j]), np.array([0.9, 1.05]) * most)
+            assert_allclose(ends, [end.coef[j], np.nan], atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_estimates_of_collinear_columns_are_those_of_their_definition(seed):
+    rng = np.random.default_rng(seed)
+    x = correlated(rng, 50, 60)
+    x[:, 5] = x[:, 0] + x[:, 3]
+    y = 0.5 * x[:, [0, 3, 6]].sum(axis=1) + rng.normal(size=50)
+    table = ct.score_test(x, y, 0.1, subset=[0, 3, 5]).table
+    z = (x - x.mean(axis=0)) / x.std(axis=0)
+    defined = np.flatnonzero(table["estimate"].notna())
+    assert len(defined) >= 2
+    for j in defined:
+        coef = oracles.quadratic_lasso(z.T @ z, z.T @ y, 5.0 * (np.arange(60) != j))
+        assert_allclose(table["estimate"][j], coef[j] / x[:, j].std(), atol=1e-6)
