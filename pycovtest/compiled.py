@@ -48,6 +48,14 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def inlined_kernel(function: Function) -> Function:
+    """As `kernel`, but written into the kernel that calls it.
+
+    numba optimises a kernel again in each one above it, so a level less is a faster first call.
+    """
+    return _compile(function, inline="always")
+
+
 def read_only(values: Floats) -> Floats:
     """Row-major and read-only, so that numba compiles a kernel once, whatever the caller holds."""
     view = np.ascontiguousarray(values, dtype=float).view()

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.compiled import kernel, vector_kernel
+from pycovtest.compiled import inlined_kernel, kernel, vector_kernel
 
 # Roles of a variable. SPANNED lies in the span of the active set, until something leaves it.
 FREE, ACTIVE, BARRED, SPANNED = 0, 1, 2, 3
@@ -159,7 +159,7 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
     return True
 
 
-@kernel
+@inlined_kernel
 def shrink(factor: Floats, size: int, gone: int, cosine: Floats, sine: Floats) -> None:
     """Take a row and column out of the factored matrix, by Givens rotations."""
     for i in range(gone, size - 1):
@@ -266,7 +266,7 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     return gone, gone * gone * length, own
 
 
-@kernel
+@inlined_kernel
 def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
     """Move to lambda = target with all the drift applied, in at most ``budget`` events."""
     for _ in range(budget):
@@ -296,7 +296,7 @@ def copy_state(source: State, copy: State) -> None:
     copy.lambda_[0] = source.lambda_[0]
 
 
-@kernel
+@inlined_kernel
 def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: float) -> float:
     """c'(b - b_A) after the step that followed an entry; A is the active set before the entry.
 
