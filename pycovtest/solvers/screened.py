@@ -6,13 +6,14 @@ bend in the fitted values, of the straight line between two knots where it is kn
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.compiled import vector_kernel
 from pycovtest.solvers import kernels
-from pycovtest.solvers.gram import gram_of
+from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import Homotopy, empty_state
 from pycovtest.solvers.kernels import (
     BARRED,
@@ -22,12 +23,14 @@ from pycovtest.solvers.kernels import (
     Record,
 )
 
-# A stretch has this many events, or a share of the active set, whose Gram rows it computes anew.
-STRETCH, SHARE = 32, 0.2
+# A stretch has this many events, or a share of the active set, whose Gram matrix it forms anew.
+STRETCH, SHARE = 32, 0.15
 # The waiting columns in a working set, for each event.
 WAITING = 5
-# Screening pays if there are this many times more columns than in the working set.
-LEAST_GAIN = 5
+# It grows each time that it proves too small, but to few more than this.
+MOST_WAITING = 2000
+# Screening pays if x has this many times the columns of the working set, and this many more.
+LEAST_GAIN, OVERHEAD = 2.5, 500
 # A column this close to its bound, as a share of lambda, may be in a tie.
 CLEAR = 1e-9
 
@@ -72,22 +75,32 @@ def _least_slack(
             knot = (left + knot) // 2
 
 
-def _tree(moved: Floats, lambdas: Floats) -> tuple[Floats, Ints]:
-    """``bend`` and ``after``, for intervals that are halved down to single segments."""
-    count = len(lambdas)
-    bend, after, knots = np.zeros(count), np.full(count, count - 1), np.arange(count)
-    left, right = np.zeros(count, dtype=np.int64), after.copy()
-    # Each pass takes every knot one level down, to the half that it lies in.
-    while len(inside := np.flatnonzero((left < knots) & (knots < right))):
-        a, b = left[inside], right[inside]
-        width = lambdas[a] - lambdas[b]
-        share = ((lambdas[a] - lambdas[inside]) / np.where(width > 0, width, 1.0))[:, None]
-        off = moved[inside] - (1 - share) * moved[a] - share * moved[b]
-        middle = (a + b) // 2
-        np.maximum.at(bend, middle, np.sqrt(np.einsum("ki,ki->k", off, off)))
-        after[middle] = b
-        left[inside] = np.where(inside >= middle, middle, a)
-        right[inside] = np.where(inside < middle, middle, b)
+@cache
+def _halvings(count: int) -> tuple[Ints, Ints]:
+    """Intervals of knots, halved down to single segments.
+
+    Returns (left end, knot, right end) for each knot inside each interval, and ``after``.
+    """
+    inside: list[tuple[int, int, int]] = []
+    after, intervals = np.full(count, count - 1), [(0, count - 1)]
+    for left, right in intervals:
+        if right - left > 1:
+            middle = (left + right) // 2
+            after[middle] = right
+            inside += [(left, knot, right) for knot in range(left + 1, right)]
+            intervals += [(left, middle), (middle, right)]
+    return np.array(inside, dtype=np.int64).reshape(-1, 3).T, after
+
+
+def _bends(moved: Floats, lambdas: Floats) -> tuple[Floats, Ints]:
+    """``bend`` and ``after``, for `_least_slack`."""
+    (left, knot, right), after = _halvings(len(lambdas))
+    width, rows = lambdas[left] - lambdas[right], np.arange(len(knot))
+    share = (lambdas[left] - lambdas[knot]) / np.where(width > 0, width, 1.0)
+    weights, bend = np.zeros((len(knot), len(lambdas))), np.zeros(len(lambdas))
+    weights[rows, left], weights[rows, knot], weights[rows, right] = share - 1, 1.0, -share
+    off = weights @ moved
+    np.maximum.at(bend, (left + right) // 2, np.sqrt(np.einsum("ki,ki->k", off, off)))
     return bend, after
 
 
@@ -96,18 +109,14 @@ def _trace_on(
 ) -> tuple[Homotopy, Record, Floats]:
     """The stretch, were these the only columns; and the change in the fit at each of its knots."""
     quad, part = fit.gram.quad, z[:, working]
-    lengths = np.sqrt(np.maximum(quad.diagonal[working] - ridge[working], 0.0))
-    gram = gram_of(part, lengths, quad.floor[working], quad.rank, ridge[working])
-    trial = fit.restricted(gram, working)
+    matrix = part.T @ part
+    matrix.flat[:: len(working) + 1] += ridge[working]
+    trial = fit.restricted(Gram.whole(matrix, quad.floor[working], quad.rank), working)
     size, seen = len(trial.active), np.zeros(len(working), dtype=np.int64)
     seen[:size], start = trial.active, trial.coef.copy()
     record = Record.empty(rows, min(size + rows, len(working)), seen, size)
     spare = empty_state(len(working), len(trial.state.active) - 1)
-    gram.fetch(trial.active, trial.state)
-    while (
-        needed := kernels.trace(gram.quad, trial.state, spare, record, kernels.LASSO, tests)
-    ) >= 0:
-        gram.fetch([needed], trial.state)
+    kernels.trace(trial.gram.quad, trial.state, spare, record, kernels.LASSO, tests)
     rows, width = record.counters
     moved = np.zeros((rows + 1, len(z)))
     moved[1:] = (record.coef[:rows, :width] - start[seen[:width]]) @ part[:, seen[:width]].T
@@ -140,7 +149,8 @@ def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool
     is_working[fit.active] = is_working[state.counters[DUE_COLUMN]] = True
     stretch = max(STRETCH, int(SHARE * len(fit.active)))
     slack, more = fit.lambda_ - np.abs(state.corr), WAITING * stretch
-    while LEAST_GAIN * (is_working.sum() + more) <= p:
+    most = min((p - OVERHEAD) / LEAST_GAIN, MOST_WAITING + 3 * len(fit.active))
+    while is_working.sum() + more <= most:
         is_out = ~is_working & (state.role != BARRED)
         distance = np.divide(slack, lengths, out=np.full(p, np.inf), where=is_out)
         is_working[np.argpartition(distance, more)[:more]] = True
@@ -153,7 +163,7 @@ def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool
             # At lambda = 0 only rounding error is allowed. No column can enter a full active set.
             is_full = len(trial.active) >= quad.rank
             bounds[-1] = lambdas[0] if is_full else quad.floor[is_out].min(initial=lambdas[0])
-        bend, after = _tree(moved, lambdas)
+        bend, after = _bends(moved, lambdas)
         # The bound at the end is not on the line through the others, so no chord may lean on it.
         bend[(after == len(after) - 1) & trial.is_finished()] = np.inf
         _least_slack(z.T, lengths, corr, moved, bounds, bend, after, np.empty(len(bounds)), slack)
