@@ -21,6 +21,8 @@ from pycovtest.solvers.model import Model
 MAX_ITERATIONS = 200
 # The information is renewed when a step leaves more than this share of the error.
 SLOW = 0.3
+# With fewer cells in x, an iteration on the active columns costs nearly as much as one on all.
+FEW_CELLS = 10_000
 # A fit has converged when its scores are within this many times their rounding error.
 ROUNDINGS = 300
 # Information can have vanished only if an unpenalized coefficient is this large.
@@ -223,7 +225,7 @@ class Fit:
         """Iterate on the active columns alone, and keep the result if it is optimal among all."""
         model, state, active = self.model, self.homotopy.state, self.active
         is_sparse = self.lambda_ > 0 and 0 < 2 * len(active) <= len(self.coef)
-        if not is_sparse or not np.isscalar(self.tilt):
+        if not is_sparse or model.columns.z.size < FEW_CELLS or not np.isscalar(self.tilt):
             return False
         face, coef = Face(model, active, state.sign[active], self.usable), self.coef[active]
         face.tolerance *= ROUNDINGS
