@@ -85,7 +85,7 @@ def newton(
     j, side = (0, 0.0) if bound is None else (bound % p, 1.0 if bound < p else -1.0)
     entering, column = bound is not None and face.waiting[j], model.columns.z[:, j]
     place = int(np.argmax(face.active == j)) if bound is not None and not entering else 0
-    eta, moved = z @ coef, np.inf
+    eta, moved, stalls = z @ coef, np.inf, 0
     factor, tangent = (None, face.sign) if lender is None else (lender.factor, lender.tangent)
     steps = np.zeros((1 if lender is None else MOST_BORROWED, 2, size + 1))
     for iteration in range(25 if lender is None else MOST_BORROWED):
@@ -120,7 +120,9 @@ def newton(
         last, moved = moved, _add_predictor(next_eta, eta)
         if moved <= SETTLED:
             # Rounding can stall the error a little above the tolerance.
-            if error <= 1 or (error <= 100 and moved >= last / 2):
+            # Broyden's steps shrink unevenly, so a stall of theirs counts only once it lasts.
+            stalls += error <= 100 and moved >= last / 2
+            if error <= 1 or (error <= 100 and stalls > (0 if lender is None else 2)):
                 break
         elif lender is not None:
             if not moved < (last if iteration > 2 else 1.0):
