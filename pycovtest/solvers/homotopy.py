@@ -1,15 +1,32 @@
 """A lasso solution that can be moved: along lambda, away from a variable, or to new data."""
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrttp
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.gram import Gram
-from pycovtest.solvers.kernels import ACTIVE, BARRED, DONE, DUE, ENTER, FREE, NONE, SIZE, State
+from pycovtest.solvers.kernels import (
+    ACTIVE,
+    BARRED,
+    DONE,
+    DUE,
+    DUE_COLUMN,
+    ENTER,
+    FREE,
+    NONE,
+    PIVOT,
+    SIZE,
+    SPANNED,
+    State,
+)
 
 # Kernels return after about this many operations, so that Ctrl-C is heard.
 WORK_PER_CALL = 200_000_000
+
+# The fields of a state that have a value for each variable.
+BY_VARIABLE = ("coef", "corr", "sign", "role", "drift", "slope")
 
 CYCLING = (
     "The lasso path is cycling, because columns of x are nearly collinear. "
@@ -32,6 +49,14 @@ def empty_state(p: int, capacity: int) -> State:
         counters=np.zeros(3, dtype=np.int64),
         lambda_=np.zeros(1),
     )
+
+
+def packed_cholesky(matrix: Floats) -> Floats | None:
+    """The factor as the kernels hold it. None if the matrix is singular to working precision."""
+    factor, failed = dpotrf(matrix.T, clean=False)
+    if failed or not (factor.diagonal() ** 2 > PIVOT * matrix.diagonal()).all():
+        return None
+    return dtrttp(factor)[0]
 
 
 class Homotopy:
@@ -71,11 +96,42 @@ class Homotopy:
 
     def copy(self, gram: Gram | None = None) -> "Homotopy":
         """An independent solution. It shares the cache of rows unless given another."""
-        other = object.__new__(Homotopy)
-        other.gram = gram or self.gram
-        other.state = empty_state(len(self.coef), len(self.state.active) - 1)
-        kernels.copy_state(self.state, other.state)
-        return other
+        state = empty_state(len(self.coef), len(self.state.active) - 1)
+        kernels.copy_state(self.state, state)
+        return Homotopy.at_state(gram or self.gram, state)
+
+    @classmethod
+    def at_state(cls, gram: Gram, state: State) -> "Homotopy":
+        """The solution that a state holds, without a copy."""
+        fit = object.__new__(cls)
+        fit.gram, fit.state = gram, state
+        return fit
+
+    def restricted(self, gram: Gram, working: Ints) -> "Homotopy":
+        """A copy on some variables, in order, which hold the active ones and any that is due."""
+        state, size = self.state, self.state.counters[SIZE]
+        part = empty_state(len(working), len(state.active) - 1)
+        for name in BY_VARIABLE:
+            getattr(part, name)[:] = getattr(state, name)[working]
+        filled = (size + 1) * (size + 2) // 2
+        part.factor[:filled], part.lambda_[:] = state.factor[:filled], state.lambda_
+        part.active[:size], part.counters[:] = working.searchsorted(self.active), state.counters
+        part.counters[DUE_COLUMN] = working.searchsorted(state.counters[DUE_COLUMN])
+        return Homotopy.at_state(gram, part)
+
+    def take_over(self, other: "Homotopy", working: Ints) -> None:
+        """Go to where a `restricted` copy has got. The other correlations are left as they are."""
+        state, part = self.state, other.state
+        # The copy may have dropped what spanned a variable. One still spanned is found again.
+        state.role[state.role == SPANNED] = FREE
+        for name in BY_VARIABLE:
+            getattr(state, name)[working] = getattr(part, name)
+        self.state = state._replace(
+            factor=part.factor, counters=part.counters, lambda_=part.lambda_
+        )
+        state.active[: len(other.active)] = working[other.active]
+        if not other.is_finished():
+            part.counters[DUE_COLUMN] = working[part.counters[DUE_COLUMN]]
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
@@ -136,6 +192,21 @@ class Homotopy:
         state.role[j], state.sign[j] = ACTIVE, sign
         return True
 
+    def _admit_first(self, columns: Ints, sign: Floats) -> bool:
+        """Make these the first active variables, in one factorisation. False if collinear."""
+        size = len(columns)
+        if not 0 < size <= self.gram.quad.rank:
+            return not size
+        self.budget(size)
+        self.gram.fetch(columns, self.state, ahead=0)
+        quad, state = self.gram.quad, self.state
+        factor = packed_cholesky(quad.rows[quad.slot[columns][:, None], columns])
+        if factor is None:
+            return False
+        state.factor[: len(factor)], state.active[:size] = factor, columns
+        state.counters[SIZE], state.role[columns], state.sign[columns] = size, ACTIVE, sign
+        return True
+
     def release(self, columns: Ints | list[int]) -> bool:
         """Refit with no penalty on these variables. False if some were collinear and left out."""
         self.gram.fetch(np.concatenate([self.active, columns]).astype(np.int64), self.state, 0)
@@ -154,6 +225,10 @@ class Homotopy:
         kernels.step(self.gram.quad, self.state, 0.0, kernels.LASSO)
         return bool(self.state.counters[DUE] == ENTER)
 
+    def keeps_its_columns(self, lambda_: float) -> bool:
+        """Whether no variable enters or leaves on the way to this lambda."""
+        return kernels.follow(self.gram.quad, self.copy().state, float(lambda_), 1) == DONE
+
     def is_finished(self) -> bool:
         """Whether no event is due."""
         return bool(self.state.counters[DUE] == NONE)
@@ -169,9 +244,10 @@ class Homotopy:
         fit = cls(gram, np.zeros(len(coef)), usable)
         sign = np.sign(coef)
         sign[free] = 0.0
-        support = np.union1d(np.flatnonzero(coef), free).astype(np.int64)
-        gram.fetch(support, fit.state, ahead=0)
-        if all(fit.admit(j, sign[j]) for j in support):
+        is_in = coef != 0
+        is_in[free] = True
+        support = np.flatnonzero(is_in)
+        if fit._admit_first(support, sign[support]):
             state = fit.state
             state.coef[:], state.lambda_[0] = coef, lambda_
             state.corr[:] = np.clip(gradient, -0.99 * lambda_, 0.99 * lambda_)
@@ -184,11 +260,52 @@ class Homotopy:
         linear = gradient + coef[support] @ gram.quad.rows[gram.quad.slot[support]]
         fit = cls(gram, linear, usable, free)
         fit.move_to(lambda_)
+        fit.make_optimal()
         return fit
+
+    def _beyond_bounds(self) -> Mask:
+        state = self.state
+        outside = (state.role != ACTIVE) & (state.role != BARRED)
+        bound = self.lambda_ * (1 + 1e-9) + 100 * self.gram.quad.floor
+        return outside & ~(np.abs(state.corr) <= bound)
 
     def is_optimal(self) -> bool:
         """Whether the variables that could not enter are within their bounds."""
-        state = self.state
-        outside = (state.role != ACTIVE) & (state.role != BARRED)
-        bound = self.lambda_ * (1 + 1e-9) + 100 * self.gram.quad.floor[outside]
-        return bool((np.abs(state.corr[outside]) <= bound).all())
+        return not self._beyond_bounds().any()
+
+    def make_optimal(self) -> bool:
+        """Bring in the variables that broke their bounds while the active set spanned them.
+
+        A drift that no change in y could cause may leave such. False if there is no minimum.
+        """
+        for _ in range(10 * self.gram.quad.rank + 100):
+            if not len(beyond := np.flatnonzero(self._beyond_bounds())):
+                return True
+            corr = self.state.corr
+            excess = corr[beyond] - self.lambda_ * np.sign(corr[beyond])
+            if not self._exchange(int(beyond[np.abs(excess).argmax()])):
+                return False
+            self.state.corr[beyond] -= excess
+            self.state.drift[beyond] = excess
+            self.move_to(self.lambda_)
+        return False
+
+    def _exchange(self, j: int) -> bool:
+        """Grow coefficient j, with the fit unchanged, until it takes an active variable's place."""
+        active, side = self.active, float(np.sign(self.state.corr[j]))
+        self.gram.fetch(np.append(active, j), self.state, ahead=0)
+        state, diagonal = self.state, self.gram.quad.diagonal
+        fall = side * self.gram.row(j)[active]
+        kernels.forward(state.factor, len(active), fall)
+        kernels.backward(state.factor, len(active), fall)
+        share = state.sign[active] * fall * np.sqrt(diagonal[active] / diagonal[j])
+        if not len(shrinking := np.flatnonzero(share > 1e-5)):
+            return False
+        room = np.abs(state.coef[active[shrinking]] / fall[shrinking])
+        leaving = int(active[shrinking[room.argmin()]])
+        state.coef[active] -= room.min() * fall
+        state.coef[leaving], state.coef[j] = 0.0, side * room.min()
+        kernels.remove(state, leaving)
+        if not self.admit(j, side):
+            raise ConvergenceError(CYCLING)
+        return True

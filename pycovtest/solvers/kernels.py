@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
-from pycovtest.compiled import kernel, vector_kernel
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import inlined_kernel, kernel, vector_kernel
 
 # Roles of a variable. SPANNED lies in the span of the active set, until something leaves it.
 FREE, ACTIVE, BARRED, SPANNED = 0, 1, 2, 3
@@ -79,6 +79,12 @@ class Record(NamedTuple):
     coef: Floats  # (rows, width) at the end of the segment, for the variables seen so far
     seen: Ints  # (p,) variables in order of first entry
     counters: Ints  # ROWS_FILLED, COLUMNS_SEEN
+
+    @classmethod
+    def empty(cls, rows: int, width: int, seen: Ints, already: int = 0) -> "Record":
+        """Space for ``rows`` events."""
+        event, value = np.zeros((rows, 2), dtype=np.int64), np.zeros((rows, 4))
+        return cls(event, value, np.zeros((rows, width)), seen, np.array([0, already]))
 
 
 @vector_kernel
@@ -153,14 +159,9 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
     return True
 
 
-@kernel
-def remove(state: State, j: int) -> None:
-    """Take j out of the active set, and mend the factor by Givens rotations."""
-    size, factor = state.counters[SIZE], state.factor
-    gone = 0
-    while state.active[gone] != j:
-        gone += 1
-    cosine, sine = state.move, state.slope
+@inlined_kernel
+def shrink(factor: Floats, size: int, gone: int, cosine: Floats, sine: Floats) -> None:
+    """Take a row and column out of the factored matrix, by Givens rotations."""
     for i in range(gone, size - 1):
         old, new = (i + 1) * (i + 2) // 2, i * (i + 1) // 2
         for k in range(gone):
@@ -174,6 +175,16 @@ def remove(state: State, j: int) -> None:
         length = math.sqrt(carried * carried + value * value)
         cosine[i], sine[i] = carried / length, value / length
         factor[new + i] = length
+
+
+@kernel
+def remove(state: State, j: int) -> None:
+    """Take j out of the active set."""
+    size, gone = state.counters[SIZE], 0
+    while state.active[gone] != j:
+        gone += 1
+    shrink(state.factor, size, gone, state.move, state.slope)
+    for i in range(gone, size - 1):
         state.active[i] = state.active[i + 1]
     state.counters[SIZE] = size - 1
     state.role[j] = FREE
@@ -244,6 +255,10 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
             coef[j] += gone * move[i]
             corr[j] = lambda_ * sign[j]
     if event == ENTER:
+        # Under drift, a variable can pass its bound while it is spanned. That excess is still due.
+        excess = corr[which] - lambda_ * sign[which]
+        if state.lambda_[0] == target and abs(excess) > 100 * floor[which] + 1e-9 * lambda_:
+            state.drift[which] += excess
         corr[which] = lambda_ * sign[which]
     elif event == DROP and rule == LASSO:
         coef[which] = 0.0
@@ -251,7 +266,7 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     return gone, gone * gone * length, own
 
 
-@kernel
+@inlined_kernel
 def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
     """Move to lambda = target with all the drift applied, in at most ``budget`` events."""
     for _ in range(budget):
@@ -281,7 +296,7 @@ def copy_state(source: State, copy: State) -> None:
     copy.lambda_[0] = source.lambda_[0]
 
 
-@kernel
+@inlined_kernel
 def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: float) -> float:
     """c'(b - b_A) after the step that followed an entry; A is the active set before the entry.
 
@@ -395,6 +410,52 @@ def leave_one_out(
             coef[k, state.active[i]] = state.coef[state.active[i]]
             regression[k, state.active[i]] = u[i]
     return True
+
+
+@kernel
+def follow_each(quad: Quadratic, states: State, freed: Ints, moving: Mask, left: Floats) -> None:
+    """Apply the drift to each ``moving`` row of ``states``, with all of H at hand.
+
+    Row k first loses the penalty on the variable ``freed[k]``, if it still has it. ``left`` takes
+    that variable's part of H that the other active ones leave. A row is no longer ``moving`` if
+    they span it, or if it cycles, outgrows its space or ends beyond a bound.
+    """
+    capacity = states.active.shape[1] - 1
+    for k in range(len(freed)):
+        if not moving[k]:
+            continue
+        state = State(
+            states.coef[k],
+            states.corr[k],
+            states.sign[k],
+            states.role[k],
+            states.drift[k],
+            states.slope[k],
+            states.active[k],
+            states.move[k],
+            states.factor[k],
+            states.counters[k],
+            states.lambda_[k],
+        )
+        j, counters, lambda_, moving[k] = freed[k], state.counters, state.lambda_[0], False
+        if state.role[j] != ACTIVE:
+            if not border(quad, state, j):
+                continue
+            counters[DUE], counters[DUE_COLUMN], state.sign[j] = ENTER, j, 1.0
+        if state.sign[j]:
+            state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
+        for _ in range(20 * capacity + 100):
+            step(quad, state, lambda_, np.int64(LASSO))  # type: ignore[arg-type]
+            if counters[DUE] == NONE or counters[SIZE] == capacity < quad.rank:
+                break
+        moving[k] = counters[DUE] == NONE
+        for i in range(len(state.corr)):
+            is_outside = state.role[i] != ACTIVE and state.role[i] != BARRED
+            if is_outside and not abs(state.corr[i]) <= lambda_ * (1 + 1e-9) + 100 * quad.floor[i]:
+                moving[k] = False
+        for i in range(counters[SIZE]):
+            state.move[i] = 1.0 if state.active[i] == j else 0.0
+        left[k] = 1 / forward(state.factor, counters[SIZE], state.move)
 
 
 @kernel
