@@ -23,6 +23,7 @@ from pycovtest.solvers.kernels import (
 )
 from pycovtest.solvers.knots import Event, Knots, net_events
 from pycovtest.solvers.scaling import EPS, Columns, center_outcome
+from pycovtest.solvers.screened import screened_trace
 from pycovtest.workers import blocks
 
 RULES = {"lasso": kernels.LASSO, "lar": kernels.LAR, "forward.stagewise": kernels.STAGEWISE}
@@ -104,17 +105,6 @@ class GaussianPath(Knots):
     covariances: list[list[float]]  # for each event, <y, eta - eta_A>; NaN for a drop
 
 
-def empty_record(rows: int, width: int, seen: Ints, already: int = 0) -> Record:
-    """Space for ``rows`` events."""
-    return Record(
-        np.zeros((rows, 2), dtype=np.int64),
-        np.zeros((rows, 4)),
-        np.zeros((rows, width)),
-        seen,
-        np.array([0, already]),
-    )
-
-
 def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
     """Raw events, in blocks, until ``steps`` knots have been left behind."""
     p = len(fit.coef)
@@ -128,9 +118,11 @@ def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
         rows = fit.budget(min(steps - passed, 128))
         if spare is fit.state or len(spare.active) != len(fit.state.active):
             spare = empty_state(p, len(fit.state.active) - 1)
-        record = empty_record(rows, min(count + rows, p), seen, count)
-        while (needed := kernels.trace(fit.gram.quad, fit.state, spare, record, rule, tests)) >= 0:
-            fit.gram.fetch([needed], fit.state)
+        record = screened_trace(fit, rows, seen, count, tests) if rule == kernels.LASSO else None
+        if record is None:
+            record, gram = Record.empty(rows, min(count + rows, p), seen, count), fit.gram
+            while (needed := kernels.trace(gram.quad, fit.state, spare, record, rule, tests)) >= 0:
+                gram.fetch([needed], fit.state)
         rows, count = record.counters
         records.append(record)
         moved = int((record.value[:rows, END] < record.value[:rows, START]).sum())
