@@ -285,7 +285,7 @@ def covTest(
     corrected = options.flag("corrected", corrected)
     fit = from_r(fitobj)
     if isinstance(fit, LarsFit):
-        design = _design(x, y, status=status)
+        design = _design(x, y, status=status, intercept=fit.intercept)
         return _test_lars(fit, _Run(design, fit.coding, sigma_est, maxp, corrected))
     if isinstance(fit, ElasticNetFit):
         design = _design(x, y, status=status)

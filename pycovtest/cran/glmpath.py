@@ -25,7 +25,7 @@ from pycovtest.errors import InputError
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
-from pycovtest.solvers.curved import Stops, follow_curve, unused_collinear
+from pycovtest.solvers.curved import Stops, follow_curve, stop_with_names, unused_collinear
 from pycovtest.solvers.model import Model, model_of
 from pycovtest.solvers.scaling import warn_collinear
 from pycovtest.typing import ColumnSelection, Predictors, StatsmodelsFamily, Table, Ties, Vector
@@ -65,8 +65,8 @@ def fit_curve(
     model = path_model(design, standardize, lambda2, notes)
     path, columns, n, p = follow_curve(model, stops), model.columns, design.n, design.p
     warn_collinear(design, unused_collinear(model, path), notes)
-    if path.stop:
-        notes.warn("path_ends", path.stop)
+    if stop := stop_with_names(design, model, path):
+        notes.warn("path_ends", stop)
     elif not path.actions and path.complete:
         notes.warn("no_entry", NO_ENTRY)
     elif not path.complete:

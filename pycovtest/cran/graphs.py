@@ -12,7 +12,8 @@ from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
 from pycovtest.data.design import Design, with_outcome
-from pycovtest.data.door import DEFAULT_FOLDS, Request, admit, public
+from pycovtest.data.door import Request, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.families.base import Outcome

@@ -30,7 +30,7 @@ from pycovtest.solvers.least_squares import (
     spanned_columns,
 )
 from pycovtest.solvers.scaling import standardize, warn_collinear
-from pycovtest.typing import LarsMode, LarsType, Numbers, Predictors, Seed, Vector
+from pycovtest.typing import Folds, LarsMode, LarsType, Numbers, Predictors, Seed, Vector
 from pycovtest.workers import one_blas_thread
 
 # A fit of at most this many cells keeps its scaled data, so that covTest need not trace it again.
@@ -250,6 +250,7 @@ def cv_lars(
     eps: float = 1e-12,
     Gram: Any = None,
     foldid: Vector | None = None,
+    folds: Folds | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
@@ -257,8 +258,8 @@ def cv_lars(
 
     ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
     of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
-    ``plot_it`` is set. ``trace`` shows a progress bar. ``foldid`` can give a fold for each row, in
-    place of ``K`` folds at random.
+    ``plot_it`` is set. ``trace`` shows a progress bar. ``foldid``, or ``folds``, can give a fold
+    for each row, in place of ``K`` folds at random.
 
     Examples
     --------

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pycovtest.data import options
-from pycovtest.data.door import DEFAULT_FOLDS, admit, public
+from pycovtest.data.door import admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY

@@ -23,6 +23,7 @@ from pycovtest.notes import Notes, collected_warnings, with_code
 from pycovtest.solvers.cross_validation import cross_validate, fold_members, other_rows
 from pycovtest.typing import (
     FamilyLike,
+    Folds,
     Numbers,
     PathMode,
     Predictors,
@@ -133,6 +134,7 @@ def cv_glmpath(
     *,
     event: object = None,
     foldid: Vector | None = None,
+    folds: Folds | None = None,
     seed: Seed = 0,
     n_jobs: int = 1,
     **settings: Any,
@@ -141,7 +143,7 @@ def cv_glmpath(
 
     ``fraction`` holds fractions of the L1 "norm" or of log "lambda", as ``mode`` says. ``type`` is
     minus the "loglik" of a row, or the error of the "response". It draws only on ``plot_it``.
-    ``foldid`` can give a fold for each row, in place of ``nfold`` folds at random.
+    ``foldid``, or ``folds``, can give a fold for each row, in place of ``nfold`` folds at random.
 
     Examples
     --------
@@ -171,6 +173,7 @@ def cv_coxpath(
     *,
     event: object = None,
     foldid: Vector | None = None,
+    folds: Folds | None = None,
     within_fold: bool = False,
     seed: Seed = 0,
     n_jobs: int = 1,

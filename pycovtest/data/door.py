@@ -18,7 +18,7 @@ from pycovtest.data.arrays import check_same_rows
 from pycovtest.data.design import Design, prepare, prepare_predictors, weighted_rows
 from pycovtest.data.many import Outcomes, is_many, on_rows, open_outcomes
 from pycovtest.data.outcomes import family_of
-from pycovtest.data.rows import PER_ROW, explain_weights
+from pycovtest.data.rows import DEFAULT_FOLDS, PER_ROW, explain_weights
 from pycovtest.data.sigma import Sigma, sigma_option
 from pycovtest.errors import InputError, UnsupportedOptionError
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
@@ -29,7 +29,6 @@ from pycovtest.workers import threads_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-DEFAULT_FOLDS = 10
 # Those that describe the data, and go to `prepare`.
 DATA_OPTIONS = ("data", "family", "ties", "event", "adjust", *PER_ROW)
 SHARED_OPTIONS = (
@@ -76,7 +75,8 @@ class Request:
     def check_folds(self, is_tuned: bool = False) -> None:
         """Warn of folds that nothing uses. ``is_tuned`` says that they choose lambda."""
         is_used = is_tuned or self.sigma in CROSS_VALIDATED_SIGMAS
-        if self.design.outcome.folds is not None and not is_used:
+        folds = self.design.outcome.folds
+        if not is_used and (isinstance(folds, np.ndarray) or folds not in (None, DEFAULT_FOLDS)):
             options.warn_unused("folds", "nothing is cross-validated in folds", self.notes)
 
     def variance(self, allowed: Sequence[str] = ("model", "sandwich")) -> str:
@@ -169,7 +169,7 @@ def admit(
         design = prepare_predictors(x, **given)
     if families and design.family.name not in families:
         raise _other_family(function, design.family, families)
-    if count not in (None, DEFAULT_FOLDS):
+    if count is not None and (count != DEFAULT_FOLDS or design.outcome.folds is None):
         design = design.having(folds=count)
     sigma, notes = sigma_option(arguments.get("sigma"), design.family), Notes(design.notes)
     variance = str(checked["given_variance"])

@@ -15,6 +15,7 @@ from pycovtest.families.base import Family, Outcome, is_whole, repeats_of
 from pycovtest.notes import Notes
 
 PER_ROW = ("status", "weights", "offset", "strata", "start", "cluster", "folds")
+DEFAULT_FOLDS = 10
 LEAST_CLUSTERS = 3
 # If rows stand for this many each, a table of counts would show the same x with several outcomes.
 MANY_REPEATS = 10

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.notes import Notes
 from pycovtest.workers import LONG_SECONDS, blocks, run_tasks, with_progress
@@ -34,11 +35,11 @@ def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) ->
     return assigned
 
 
-def folds_for(design: Design, folds: int, seed: int) -> Ints:
-    """The caller's folds. Failing those, as many as the caller asked for, or else ``folds``."""
+def folds_for(design: Design, seed: int) -> Ints:
+    """The caller's folds, or as many at random as the caller asked for."""
     given = design.outcome.folds
     if not isinstance(given, np.ndarray):
-        return random_folds(design, given or folds, seed)
+        return random_folds(design, given or DEFAULT_FOLDS, seed)
     assigned = np.unique(given, return_inverse=True)[1]
     if not assigned.any():
         raise InputError("The rows in use all lie in one of the folds. Give other folds.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError
 from pycovtest.solvers.corrector import newton
 from pycovtest.solvers.face import Face, Factor, Point
@@ -80,6 +81,16 @@ def _first_point(model: Model) -> Point:
         )
     top = np.abs(point.gradient[face.waiting]).max(initial=0.0)
     return Point(face, float(top), point.coef, point.eta, point.local, point.factor)
+
+
+def stop_with_names(design: Design, model: Model, path: Knots) -> str | None:
+    """Why a path ended early, if it did, with the columns that are most to blame."""
+    if not path.stop:
+        return None
+    sizes = np.abs(path.coef[-1]) * model.columns.lengths[path.seen] * (path.seen < design.p)
+    largest = np.argsort(-sizes, kind="stable")[: min((sizes > sizes.max(initial=0) / 2).sum(), 4)]
+    names = design.quote(path.seen[largest])
+    return path.stop + f" The largest standardized coefficients are those of {names}." * bool(names)
 
 
 def unused_collinear(model: Model, path: Knots) -> Ints:

@@ -11,7 +11,7 @@ from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.solvers.cross_validation import ErrorCurve, cross_validate, other_rows
 from pycovtest.solvers.held_out import Folding, folding_for
-from pycovtest.solvers.model import Model, SharedGrams
+from pycovtest.solvers.model import SharedGrams
 from pycovtest.solvers.penalized import Fit
 
 GRID_SIZE = 100
@@ -64,16 +64,15 @@ def fold_deviance(
 
 
 def validate_lambdas(
-    model: Model,
-    lambdas: Floats,
+    design: Design,
+    null: Fit,
     folds: Ints,
     n_jobs: int = 1,
     verbose: bool | None = None,
     shared: SharedGrams | None = None,
-    *,
-    design: Design,
 ) -> ErrorCurve:
     """Cross-validate the deviance of a penalized fit, down a grid and on while the error falls."""
+    model, lambdas = null.model, lambda_grid(null.lambda_, design.n, design.p)
     folding = folding_for(design, model)
     curve = cross_validate(
         partial(fold_deviance, folding, shared),

@@ -109,6 +109,8 @@ def test_an_error_about_separation_names_the_column_and_a_remedy_that_works():
     with pytest.raises(ct.ConvergenceError, match=r"'leak' separate.*larger lambda"):
         ct.score_test("y ~ a + leak", frame, 0, family="binomial")
     assert ct.score_test("y ~ a + leak", frame, 0.05, family="binomial").table["selected"][1]
+    path = ct.covariance_test("y ~ a + leak", frame, family="binomial")
+    assert any("separate" in note and "those of 'leak'." in note for note in path.notes)
     frame["early"] = frame["t"] < 0.1
     with pytest.raises(ct.ConvergenceError, match=r"'earlyTRUE' separate.*as strata"):
         ct.covariance_test("Surv(t, y) ~ a + b", frame, adjust="early")
@@ -162,6 +164,8 @@ def test_durations_are_times_and_rounding_splits_no_tie():
 
 def test_a_constant_y_has_a_path_if_there_is_no_intercept():
     assert_allclose(ct.lars(np.diag([1.0, 2.0]), [3.0, 3.0], intercept=False).beta[-1], [3, 1.5])
+    x, y = oracles.problem(0)[0] + 1, np.full(60, 3.0)
+    assert ct.covTest(ct.lars(x, y, intercept=False), x, y).table["statistic"].notna().all()
     for y, intercept in (([3.0, 3.0], True), ([0.0, 0.0], False)):
         with pytest.raises(ct.InputError, match="constant"):
             ct.lars(np.eye(2), y, intercept=intercept)

@@ -7,7 +7,8 @@ from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
-from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
+from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath

@@ -64,9 +64,11 @@ class CovariancePlan(Plan):
                 )
 
     def _batch(self) -> Batch | None:
-        """The compiled loop, where sigma is given or comes from least squares."""
+        """The compiled loop: without weights, where sigma is given or from least squares."""
         problem, sigma = self.path.problem, self.options.sigma
         if problem is None or self.options.sandwich or not problem.columns.tested.any():
+            return None
+        if self.design.root is not None:
             return None
         if isinstance(sigma, Sigma):
             return None if is_from_a_lasso(sigma) else Batch.of(problem, False, self.options.steps)

@@ -17,7 +17,7 @@ from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.steps import Steps, steps_of
 from pycovtest.methods.tails import log_covariance_tail
 from pycovtest.notes import Notes
-from pycovtest.solvers.curved import CurvedPath, unused_collinear
+from pycovtest.solvers.curved import CurvedPath, stop_with_names, unused_collinear
 from pycovtest.solvers.least_squares import (
     GaussianPath,
     LeastSquares,
@@ -91,9 +91,8 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     z = columns.z
     null = model.likelihood.at(z @ path.dense(z.shape[1], [0])[0])
     warn_collinear(design, unused_collinear(model, path), notes)
-    total = (
-        model.likelihood.at(np.zeros(len(z))).loss if design.outcome.offset is None else null.loss
-    )
+    total = model.likelihood.at(np.zeros(len(z))).loss
+    path = replace(path, stop=stop_with_names(design, model, path))
     steps = steps_of(path, path.covariances, 1 - path.losses / (total or np.nan), design, notes)
     if not model.ridge.any():
         return steps

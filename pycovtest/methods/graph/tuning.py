@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.door import DEFAULT_FOLDS, Request
+from pycovtest.data.door import Request
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
 from pycovtest.solvers.cross_validation import (
@@ -46,7 +46,7 @@ def _choose(errors: FoldErrors, top: float, unit: float, rule: str, request: Req
     # No one column is the outcome, so the folds take no account of classes.
     design = replace(request.design, family=FAMILIES[DEFAULT_FAMILY])
     folds, grid = (
-        folds_for(design, DEFAULT_FOLDS, request.seed),
+        folds_for(design, request.seed),
         top * np.geomspace(1, 0.01, GRID_SIZE),
     )
     curve = cross_validate(

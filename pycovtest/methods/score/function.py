@@ -6,7 +6,8 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
-from pycovtest.data.door import ACROSS_OUTCOMES, DEFAULT_FOLDS, admit, public
+from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.many import ManyScorePlan

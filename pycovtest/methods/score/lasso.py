@@ -5,7 +5,6 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.data.door import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.checks import dispersion
@@ -22,7 +21,7 @@ from pycovtest.solvers.cross_validation import describe_folds, folds_for
 from pycovtest.solvers.model import Model, SharedGrams, separating_columns
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns, standardize
-from pycovtest.solvers.tuning import fit_with_df, lambda_grid, validate_lambdas
+from pycovtest.solvers.tuning import fit_with_df, validate_lambdas
 from pycovtest.workers import run_tasks
 
 # Beyond this many columns, intervals are found only for those selected or significant.
@@ -88,11 +87,8 @@ class LassoPlan(ScorePlan):
                 raise no_fit(design, null.model, error) from None
         if null.lambda_ <= 0:
             return null, ", as no column is correlated with y", None
-        folds = folds_for(design, DEFAULT_FOLDS, options.seed)
-        lambdas = lambda_grid(null.lambda_, design.n, design.p)
-        found = validate_lambdas(
-            null.model, lambdas, folds, n_jobs, verbose, self.shared, design=design
-        )
+        folds = folds_for(design, options.seed)
+        found = validate_lambdas(design, null, folds, n_jobs, verbose, self.shared)
         found.explain_end(notes)
         lambda_, how = found.choice(options.lambda_, describe_folds(design, folds, options.seed))
         return null.at(lambda_), how, found.frame(unit)

@@ -9,9 +9,10 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import DEFAULT_FOLDS, admit, public
+from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.data.options import choice
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY

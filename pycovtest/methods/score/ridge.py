@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.door import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.robustness.signals import Signals
@@ -232,7 +231,7 @@ class RidgePlan(ScorePlan):
         if options.df is not None:
             penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
         elif options.lambda_ == "cv" and isinstance(design.outcome.folds, np.ndarray):
-            folds = folds_for(design, DEFAULT_FOLDS, options.seed)
+            folds = folds_for(design, options.seed)
             penalty = ridge.leave_folds_out(folds, notes)
             chosen_by = describe_folds(design, folds, options.seed)
         elif options.lambda_ == "cv":

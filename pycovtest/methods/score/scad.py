@@ -3,7 +3,6 @@
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.door import DEFAULT_FOLDS
 from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.calibrated import (
@@ -154,7 +153,7 @@ class ScadPlan(ScorePlan):
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
         chosen_by, unit = "", design.lambda_unit / n
         if isinstance(options.lambda_, str):
-            folds = folds_for(design, DEFAULT_FOLDS, options.seed)
+            folds = folds_for(design, options.seed)
             grid = scad.top * np.geomspace(1, 0.01 if n > design.p else 0.05, 50)
             curve = scad.cross_validated(grid, folds, n_jobs, verbose)
             curve.explain_end(notes)

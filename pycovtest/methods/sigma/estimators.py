@@ -8,13 +8,13 @@ from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
-from pycovtest.solvers.cross_validation import folds_for
+from pycovtest.solvers.cross_validation import folds_for, is_falling, random_folds
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
 from pycovtest.solvers.model import model_of
 from pycovtest.solvers.penalized import Fit
-from pycovtest.solvers.scaling import EPS, standardize
+from pycovtest.solvers.scaling import EPS, center_outcome, standardize
 from pycovtest.solvers.single_fits import least_squares_residual, scaled_lasso_columns
-from pycovtest.solvers.tuning import lambda_grid, validate_lambdas
+from pycovtest.solvers.tuning import validate_lambdas
 
 WIDE_DEFAULT = "scaled_lasso"
 # With fewer residual degrees of freedom, an estimate of sigma is too rough to be taken as known.
@@ -51,13 +51,13 @@ def is_from_a_lasso(sigma: Sigma) -> bool:
 
 
 def _cv_fit(design: Design, seed: int, n_jobs: int) -> Fit:
-    model, folds = model_of(design, "rms", Notes(quiet=True)), folds_for(design, 10, seed)
-    null = Fit.null(model)
-    n, p = model.columns.z.shape
+    null = Fit.null(model_of(design, "rms", Notes(quiet=True)))
     if null.lambda_ <= 0:
         return null
-    lambdas = lambda_grid(null.lambda_, n, p)
-    return null.at(validate_lambdas(model, lambdas, folds, n_jobs, design=design).best)
+    curve = validate_lambdas(design, null, folds_for(design, seed), n_jobs)
+    if is_falling(curve.error):
+        curve.explain_end(Notes())
+    return null.at(curve.best)
 
 
 def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
@@ -74,7 +74,7 @@ def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
 
 def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
     """Select on one half, refit by least squares on the other, and swap (Fan, Guo and Hao)."""
-    halves = folds_for(design, 2, seed)
+    halves = random_folds(design, 2, seed)
     squares, df = 0.0, 0
     for k in range(2):
         chooser, other = design.rows(halves == k), design.rows(halves != k)
@@ -83,8 +83,10 @@ def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
         # At most half of the other half's degrees of freedom go to the refit.
         size = np.where(np.isin(chosen, design.fixed), np.inf, np.abs(fit.coef[chosen]))
         chosen = chosen[np.argsort(-size)[: max(other.n // 2, len(design.fixed))]]
-        x, y = other.x[:, chosen] - other.x[:, chosen].mean(axis=0), other.y - other.y.mean()
-        x /= fit.model.columns.scale[chosen]
+        weights, root = other.outcome.column_weights, other.root
+        x = other.x[:, chosen] - np.average(other.x[:, chosen], axis=0, weights=weights)
+        x *= (1.0 if root is None else root[:, None]) / fit.model.columns.scale[chosen]
+        y = center_outcome(other.y, root=root)[0]
         coef, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
         squares, df = squares + float(((y - x @ coef) ** 2).sum()), df + other.n - int(rank) - 1
     if df < 1:

@@ -1,11 +1,12 @@
 """Estimating the error standard deviation."""
 
-from pycovtest.data.door import admit, public
+from pycovtest.data.door import CROSS_VALIDATED_SIGMAS, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma, sigma_method
 from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.scaling import standardize
-from pycovtest.typing import ColumnSelection, Predictors, Seed, SigmaMethod, Table, Vector
+from pycovtest.typing import ColumnSelection, Folds, Predictors, Seed, SigmaMethod, Table, Vector
 
 
 @public
@@ -16,6 +17,9 @@ def estimate_sigma(
     *,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Sigma:
@@ -23,8 +27,8 @@ def estimate_sigma(
 
     Parameters
     ----------
-    x, y, data, adjust
-        As in `covariance_test`.
+    x, y, data, adjust, weights, offset, folds, seed
+        As in `covariance_test`. With weights, sigma is that of a row of weight 1.
     method : str
         "least_squares": RSS / (n - rank - 1).
         "cv": RSS / (n - nonzeros - 1) of the cross-validated lasso.
@@ -50,8 +54,9 @@ def estimate_sigma(
     request = admit("estimate_sigma", locals())
     design, notes = request.design, Notes()
     # A number has no notes to print, so it warns of the rows and columns that are left out.
-    for note in with_code(design.notes, "rows_dropped"):
+    for note in with_code(design.notes, "rows_dropped", "zero_weights"):
         notes.warn(note.code, note)
+    request.check_folds(method in CROSS_VALIDATED_SIGMAS)
     standardize(design, "length", notes)
     found = sigma_by(design, method, request.seed, request.n_jobs)
     if found == 0:
