@@ -29,7 +29,9 @@ FAMILIES = {
     "covariance": tuple(data.ERRORS),
     "score": tuple(data.ERRORS),
     "selective": ("gaussian",),
-    "debiased": ("gaussian",),
+    "debiased": ("gaussian", "binomial", "poisson"),
+    "max-t": tuple(data.ERRORS),
+    "selective lasso": tuple(data.ERRORS),
 }
 # The warnings of the checks of assumptions. Only these excuse a rejection.
 CHECKS = {"uneven_variance", "overdispersion", "not_normal", "few_clusters"}
@@ -77,6 +79,14 @@ class Tester:
         is_null = len(table) > count and set(table["variable"].to_numpy()[:count]) == names
         return float(table[column].to_numpy()[count]) if is_null else np.nan
 
+    def _beside_signals(self, table: pd.DataFrame) -> float:
+        """The first other variable of a model. It is a null one only if the signals are in."""
+        names = {f"V{j + 1}" for j in data.signal_columns(self.x.shape[1], self.cell.signals)}
+        others = table["p_value"][~table["variable"].isin(names)].to_numpy()
+        return (
+            float(others[0]) if len(others) and len(table) - len(others) == len(names) else np.nan
+        )
+
     def __call__(self, **outcome: Any) -> tuple[float, bool]:
         """The p-value, NaN if there is none; and whether a check warned."""
         test, x, steps = self.cell.test, self.x, self.cell.signals + 1
@@ -91,6 +101,12 @@ class Tester:
             elif test == "selective":
                 found = ct.selective_test(x, steps=steps, **outcome)
                 p_value = self._after_signals(found.table, "p_value")
+            elif test == "max-t":
+                found = ct.max_t_test(x, steps=steps, level=None, **outcome)
+                p_value = self._after_signals(found.table, "p_value")
+            elif test == "selective lasso":
+                found = ct.selective_test(x, method="lasso", steps=steps, level=None, **outcome)
+                p_value = self._beside_signals(found.table)
             elif test == "score":
                 level = self.universal * spread
                 found = ct.score_test(x, lambda_=level, subset=[0], level=None, **outcome)
@@ -98,9 +114,11 @@ class Tester:
             else:
                 level = self.universal * spread
                 found = ct.debiased_test(x, lambda_=level, **self.nodewise, **outcome)
-                p_value, self.nodewise = found.table["p_value"].to_numpy()[0], {"nodewise": found}
-        except ct.InputError:
-            # An outcome without events.
+                p_value = found.table["p_value"].to_numpy()[0]
+                if self.cell.family == "gaussian":
+                    self.nodewise = {"nodewise": found}
+        except (ct.InputError, ct.ConvergenceError):
+            # An outcome without events, or one that the selected columns separate.
             return np.nan, False
         return p_value, any(note.code in CHECKS and note.is_warning for note in found.notes)
 
@@ -115,7 +133,7 @@ def run(rng: Rng, cell: Cell) -> dict[str, Floats]:
         x = np.array(x)
         columns = data.signal_columns(x.shape[1], cell.signals)
         x[:, columns] = x[np.ix_(np.roll(np.arange(len(x)), len(x) // 2), columns)]
-    is_path = cell.test in ("covariance", "selective")
+    is_path = cell.test not in ("score", "debiased")
     eta, tester = data.linear_predictor(x, cell.signals, cell.family, is_path), Tester(cell, x)
     found = np.full((3, OUTCOMES_PER_DESIGN), np.nan)
     for column in found.T:

@@ -31,6 +31,8 @@ _HOMES = {
     "methods.debiased.result": ("DebiasedTest",),
     "methods.selective.function": ("selective_test",),
     "methods.selective.result": ("SelectiveTest",),
+    "methods.max_t.function": ("max_t_test",),
+    "methods.max_t.result": ("MaxTTest",),
     "methods.kendall.function": ("tau_lars", "kest"),
     "methods.kendall.result": ("TauLarsFit", "KendallTest"),
     "methods.graph.function": ("graph_test",),
@@ -114,6 +116,8 @@ if TYPE_CHECKING:
     from pycovtest.methods.kendall.function import tau_lars as tau_lars
     from pycovtest.methods.kendall.result import KendallTest as KendallTest
     from pycovtest.methods.kendall.result import TauLarsFit as TauLarsFit
+    from pycovtest.methods.max_t.function import max_t_test as max_t_test
+    from pycovtest.methods.max_t.result import MaxTTest as MaxTTest
     from pycovtest.methods.paths import Prediction as Prediction
     from pycovtest.methods.score.function import score_test as score_test
     from pycovtest.methods.score.path import ScorePath as ScorePath

@@ -3,6 +3,8 @@
 from itertools import combinations
 
 import numpy as np
+from scipy import stats
+from scipy.special import log_ndtr, logsumexp
 
 
 def problem(seed, n=60, p=8, rho=0.5, signals=3, strength=1.0):
@@ -110,3 +112,32 @@ def tau(a, b):
     pairs = list(combinations(range(len(a)), 2))
     i, k = np.array(pairs).T
     return np.mean(np.sign(a[i] - a[k]) * np.sign(b[i] - b[k]))
+
+
+def log_max_tail(t, m, rho, df=None):
+    """log P(max |T| > t) for m variables that all correlate rho, by quadrature in logarithms."""
+
+    def given_sigma(bar):
+        common = np.linspace(-9 - bar, 9 + bar, 2001 if rho > 0.99 else 601)
+        ends = (np.outer([1, -1], np.sqrt(rho) * common) - bar) / np.sqrt(1 - rho)
+        one = np.minimum(logsumexp(log_ndtr(ends), axis=0), -1e-15)
+        some = np.log(-np.expm1(m * np.log1p(-np.exp(np.maximum(one, -30)))))
+        some = np.where(one < -30, one + np.log(m), some)
+        return logsumexp(some + stats.norm.logpdf(common)) + np.log(common[1] - common[0])
+
+    if df is None:
+        return given_sigma(t)
+    logs = np.log(df / (df + t * t)) / 2 + np.linspace(-12, 6, 181) / np.sqrt(df)
+    terms = [given_sigma(t * np.exp(s)) for s in logs]
+    density = stats.chi2.logpdf(df * np.exp(2 * logs), df) + np.log(2 * df) + 2 * logs
+    return logsumexp(terms + density) + np.log(logs[1] - logs[0])
+
+
+def unpenalized(z, **data):
+    """The coefficients and the columns (a GLM's intercept last), and the derivatives there."""
+    z = z if data["family"] == "cox" else np.c_[z, np.ones(len(z))]
+    b = np.zeros(z.shape[1])
+    for iteration in range(30):
+        gradient, hessian = derivatives(z @ b, **data)
+        b += np.linalg.solve(z.T @ hessian @ z, z.T @ gradient) / (1 + (iteration < 5))
+    return b, z, gradient, hessian

@@ -37,6 +37,7 @@ class Plan(ABC):
 
     title: str
     family_by: str  # the column whose values each form a family for the correction
+    is_pooled = False  # whether all the tests are one family, and that column only groups a summary
     block_size = 16
 
     def __init__(self, design: Design, notes: Notes) -> None:

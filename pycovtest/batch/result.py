@@ -14,11 +14,12 @@ from pycovtest.report.table import Report, shown
 class ManyOutcomes(Result):
     """One long ``table``, with the columns of the single test and ``outcome``.
 
-    Corrections run across outcomes, within each step of the covariance test or each variable of the
-    score test. Published p-values are too small in the far tail, and ``p_adjusted`` inherits that:
-    take discoveries from ``p_calibrated_adjusted``. ``variance_doubt`` marks the outcomes that fail
-    the check of the model's variance. ``failed`` gives the reason for each outcome that has no
-    rows, and ``outcome_notes`` the outcomes that each note applies to.
+    Corrections run across outcomes, within each step of a path or each variable of the score test.
+    The selective tests of the lasso are corrected all together. Take discoveries from
+    ``p_calibrated_adjusted`` where the table has it, since ``p_value`` is then a published one, too
+    small in the far tail; and otherwise from ``p_adjusted``. ``variance_doubt`` marks the outcomes
+    that fail the check of the model's variance. ``failed`` gives the reason for each outcome that
+    has no rows, and ``outcome_notes`` the outcomes that each note applies to.
     """
 
     FIELDS = ("outcomes", "failed", "outcome_notes", "p_adjust")
@@ -29,7 +30,9 @@ class ManyOutcomes(Result):
     failed: dict[str, str]
     outcome_notes: dict[Note, list[str]]
     family_by: str
+    is_pooled: bool = False
     p_adjust: str | None
+    level: float | None = None
 
     @property
     def reported(self) -> str:
@@ -45,7 +48,10 @@ class ManyOutcomes(Result):
         return wide.reindex(index=rows["outcome"].unique(), columns=rows["variable"].unique())
 
     def _heading(self) -> tuple[str, list[str]]:
-        correction = f"Adjusted by {self.p_adjust} across outcomes, within each {self.family_by}."
+        scope = "and variables together" if self.is_pooled else f"within each {self.family_by}"
+        correction = (
+            f"Adjusted by {self.p_adjust} across outcomes{',' * (not self.is_pooled)} {scope}."
+        )
         return f"{self.title} of {self.outcomes:,} outcomes", [correction] if self.p_adjust else []
 
     def _report(self) -> Report:
@@ -76,7 +82,9 @@ class ManyOutcomes(Result):
         if "p_calibrated_adjusted" in self.table:
             counts["Calibrated(adj) <= 0.05"] = self.table["p_calibrated_adjusted"] <= 0.05
         rows = pd.DataFrame(counts).groupby(families, sort=False).sum()
-        least = {"Least P": "p_value", "Least calibrated": self.reported}
+        least = {"Least P": "p_value"}
+        if self.reported != "p_value":
+            least["Least calibrated"] = self.reported
         for heading, name in least.items():
             rows[heading] = self.table[name].groupby(families, sort=False).min()
         rows.index = [f"Step {k}" if self.family_by == "step" else k for k in rows.index]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pycovtest.batch.cluster import run_on_dask
-from pycovtest.batch.multiplicity import CORRECTED, adjust_within
+from pycovtest.batch.multiplicity import CORRECTED, adjust_p, adjust_within
 from pycovtest.batch.plan import Plan, joined_column
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.data.door import Request
@@ -37,7 +37,11 @@ def _table(
         values = families if name == plan.family_by else joined_column(parts, name)
         found = {name: pd.Index(labels[name]).array.take(values) if name in labels else values}
         if method and name in corrections:
-            found[corrections[name]] = adjust_within(values, families, method)
+            found[corrections[name]] = (
+                adjust_p(values, method)
+                if plan.is_pooled
+                else adjust_within(values, families, method)
+            )
         return found
 
     slowest_first = sorted(names, key=lambda name: name not in corrections)
@@ -107,6 +111,8 @@ def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
         failed=failed,
         outcome_notes=remarks,
         family_by=plan.family_by,
+        is_pooled=plan.is_pooled,
         p_adjust=method,
+        level=request.level,
         notes=tuple(notes),
     )

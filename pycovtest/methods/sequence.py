@@ -1,11 +1,12 @@
 """Results of tests along a path: a row for each step."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from pycovtest.arraytypes import Ints
 from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.errors import InputError
@@ -14,7 +15,44 @@ from pycovtest.methods.stopping import NO_ROBUST_TAIL_STOP, RULES
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
 from pycovtest.solvers.knots import ENTER
-from pycovtest.typing import StoppingRule
+from pycovtest.typing import (
+    Adjustment,
+    ColumnSelection,
+    FamilyLike,
+    Seed,
+    StoppingRule,
+    Table,
+    Ties,
+    Variance,
+    Vector,
+)
+
+
+class SharedKeywords(TypedDict, total=False):
+    """The keyword-only arguments of the tests of a selection, for their overloads."""
+
+    family: FamilyLike
+    status: Vector | None
+    ties: Ties
+    event: object
+    data: Table | None
+    adjust: ColumnSelection | None
+    variance: Variance
+    cluster: Vector | None
+    seed: Seed
+    p_adjust: Adjustment | None
+    n_jobs: int
+    client: Any
+    verbose: bool | None
+
+
+def entry_columns(design: Design, columns: Ints) -> dict[str, Any]:
+    """The first columns of the table of a path that has entries only."""
+    return {
+        "step": np.arange(1, len(columns) + 1),
+        "action": np.full(len(columns), "enter", dtype=object),
+        "variable": np.array(design.names, dtype=object)[columns],
+    }
 
 
 def step_table(steps: Steps, design: Design, **columns: Any) -> pd.DataFrame:

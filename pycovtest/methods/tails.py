@@ -57,7 +57,7 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
     return logs
 
 
-def _log_t_tail(squared: Floats, df: Floats | float | None) -> Floats:
+def log_t_tail(squared: Floats, df: Floats | float | None) -> Floats:
     """As `log_f_tail` on 1 and df, but several times faster in the bulk of a large sample.
 
     There, Hill's (1970) series gives the normal deviate with the same tail, to 12 digits.
@@ -81,7 +81,7 @@ def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None
     bound = squared * ratio**2
     if df is not None:
         bound = bound * df / (df + squared - bound)
-    beyond_value, beyond_bound = _log_t_tail(np.array([squared, bound]), df)
+    beyond_value, beyond_bound = log_t_tail(np.array([squared, bound]), df)
     return np.minimum(beyond_value - beyond_bound, 0.0)
 
 

@@ -42,3 +42,53 @@ def test_nodewise_fits_are_reusable_and_the_same_on_two_workers():
     assert ct.debiased_test(x, other, nodewise=first).table.equals(ct.debiased_test(x, other).table)
     with pytest.raises(ct.InputError, match="another x"):
         ct.debiased_test(x[::-1], y, nodewise=first.nodewise)
+
+
+@pytest.mark.parametrize("variance", ["model", "sandwich"])
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_glm_without_penalties_is_maximum_likelihood(family, variance):
+    x, eta, rng = oracles.problem(0, n=3000, p=4, strength=0.4)
+    data, x = oracles.outcome(family, eta, rng), x * [1, 2, 3, 4]
+    table = ct.debiased_test(x, lambda_=0, nodewise_lambda=0, variance=variance, **data).table
+    b, z, gradient, w = oracles.unpenalized(x, **data)
+    covariance = np.linalg.inv(z.T @ w @ z)
+    if variance == "sandwich":
+        covariance = covariance @ (z.T * gradient**2) @ z @ covariance
+    assert_allclose(table["estimate"], b[:4])
+    rtol = 1e-7 if variance == "model" else 0.01
+    assert_allclose(table["std_error"], np.sqrt(covariance.diagonal()[:4]), rtol)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_debiased_glm_is_its_definition(family):
+    x, eta, rng = oracles.problem(1, n=200, p=6, signals=1, strength=1.0)
+    data, z = oracles.outcome(family, eta, rng), oracles.scaled(x, np.sqrt(200))
+    table = ct.debiased_test(x, lambda_=0.02, nodewise_lambda=0.1, **data).table
+    # The one clear signal carries no penalty.
+    eta, b = oracles.glm_lasso(z, 200 * 0.02 * (np.arange(6) > 0), **data)
+    residual, w = oracles.derivatives(eta, **data)
+    root = np.sqrt(w.diagonal())
+    weighted = root[:, None] * (z - np.average(z, axis=0, weights=root**2))
+    scaled = weighted / np.sqrt((weighted**2).mean(axis=0))
+    for j, row in table.iterrows():
+        others = np.delete(scaled, j, axis=1)
+        u = scaled[:, j] - others @ oracles.lasso(others, scaled[:, j], 200 * 0.1)
+        slope = u @ weighted[:, j]
+        assert row["estimate"] * x[:, j].std() == pytest.approx(
+            b[j] + u @ (residual / root) / slope
+        )
+        assert row["std_error"] * x[:, j].std() == pytest.approx(np.linalg.norm(u) / slope)
+
+
+def test_a_glm_refuses_what_it_cannot_use(diabetes):
+    x, y = diabetes
+    linear = ct.debiased_test(x, y, 1, nodewise_lambda=0.1)
+    logistic = ct.debiased_test(x, y > 140, 0.01, nodewise_lambda=0.1, family="binomial")
+    with pytest.raises(ct.InputError, match="serve no other"):
+        ct.debiased_test(x, y > 140, family="binomial", nodewise=linear)
+    with pytest.raises(ct.InputError, match="serve no other"):
+        ct.debiased_test(x, y, nodewise=logistic)
+    with pytest.raises(ct.InputError, match="no Cox model"):
+        ct.debiased_test(x, y, family="cox")
+    whole = ct.compare(x, y > 140, family="binomial")
+    assert whole.table["debiased"].notna().all() and whole.tests["debiased"].family == "binomial"

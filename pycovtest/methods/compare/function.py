@@ -71,7 +71,7 @@ def compare(
     with collected_warnings() as caught:
         tests = {"covariance": covariance_test(design, **shared)}
         tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
-        if design.family.has_sigma:
+        if not design.family.is_survival:
             tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
     # The tests share their checks of the errors, each with its own remedy. One of each will do.
     first_of = {note.code: note for note in reversed(caught)}
@@ -88,7 +88,7 @@ def compare(
             "A regression is NaN where it has too few rows, or no finite fit.",
         )
     if "debiased" not in tests:
-        notes.add("no_debiased_test", "The debiased test is for least squares only, so it is NaN.")
+        notes.add("no_debiased_test", "The debiased test has no Cox model, so it is NaN.")
     first, score = tests["covariance"].by_variable(), tests["score"].table
     if first["step"].isna().any():
         notes.add(

@@ -10,23 +10,36 @@ from scipy.special import stdtrit
 from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
+from pycovtest.data.door import Request, admit, public
 from pycovtest.data.limits import check_memory
+from pycovtest.data.outcomes import family_of
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
+from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.debiased.result import DebiasedTest
-from pycovtest.methods.debiased.statistic import Nodewise, debias, sandwich_spread
+from pycovtest.methods.debiased.statistic import (
+    Nodewise,
+    debias,
+    sandwich_spread,
+    weighted_columns,
+    without_shrinking,
+)
+from pycovtest.methods.robustness.blocks import note_two_values
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.robustness.skew import warn_of_errors
+from pycovtest.methods.robustness.tilted import warn_of_model
+from pycovtest.methods.robustness.wald import refuse_sigma
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
 from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.tails import critical_value, log_f_tail
 from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
+from pycovtest.solvers.scaling import Columns
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    FamilyLike,
     Lambda,
     Predictors,
     Seed,
@@ -38,12 +51,21 @@ from pycovtest.typing import (
 
 # From this many degrees of freedom on, sigma is taken as known, as R's hdi takes it.
 ENOUGH_DF = 30
+NO_SURVIVAL = (
+    "debiased_test has no Cox model, and would take the censored times of Surv() as observed. Use "
+    'score_test, or selective_test with method="lasso".'
+)
 
 
 def _reused(nodewise: Any, design: Design) -> Nodewise:
     found = getattr(nodewise, "nodewise", nodewise)
     if not isinstance(found, Nodewise):
         raise InputError("nodewise must be an earlier result of debiased_test, or its .nodewise.")
+    if found.is_weighted or not design.family.has_sigma:
+        raise InputError(
+            "Outside least squares, nodewise fits are weighted by their own outcome's fit, and "
+            "serve no other. Leave them out; nodewise_lambda saves most of the work."
+        )
     size = 1e-12 * np.abs(design.x).sum(axis=0)
     same = found.residuals.shape == design.x.shape and np.array_equal(found.fixed, design.fixed)
     if not same or (np.abs(found.fingerprint - design.fingerprint) > size).any():
@@ -51,6 +73,17 @@ def _reused(nodewise: Any, design: Design) -> Nodewise:
             "These nodewise fits are of another x, or other rows of it. Leave them out."
         )
     return found
+
+
+def _nodewise(columns: Columns, lambda_: float | None, request: Request) -> Nodewise:
+    design, work = request.design, (request.n_jobs, request.verbose)
+    if lambda_ is None:
+        lambda_ = nodewise_lambda_by_cv(columns, request.seed, *work)
+    residuals, is_weighted = (
+        nodewise_residuals(columns, lambda_, *work),
+        not design.family.has_sigma,
+    )
+    return Nodewise(residuals, lambda_, design.fingerprint, design.fixed, is_weighted)
 
 
 @public
@@ -63,6 +96,8 @@ def debiased_test(
     *,
     nodewise: DebiasedTest | Nodewise | None = None,
     nodewise_lambda: float | None = None,
+    family: FamilyLike = DEFAULT_FAMILY,
+    event: object = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
     variance: Variance = "model",
@@ -74,21 +109,32 @@ def debiased_test(
 ) -> DebiasedTest:
     """The debiased lasso, or low-dimensional projection estimator, with intervals.
 
-    The null hypothesis is that a coefficient is 0 in the linear model of all the columns. The test
-    is asymptotic, and on wide data assumes that few coefficients are nonzero.
+    The null hypothesis is that a coefficient is 0 in the model of all the columns. The test is
+    asymptotic, and on wide data assumes that few coefficients are nonzero (Zhang and Zhang, 2014;
+    van de Geer, Bühlmann, Ritov and Dezeure, 2014).
 
     Parameters
     ----------
     x, y, data, adjust, lambda_, level, p_adjust, seed, n_jobs, verbose
         As in `score_test`, and so is ``sigma``. The defaults follow R's hdi.
+    family, event
+        "gaussian", "binomial" or "poisson". In the last two the clear signals are not penalized,
+        and the nodewise fits are weighted by the fit's variance function.
     variance, cluster
         As in `covariance_test`. The sandwich takes the place of sigma, and has a t distribution
         with Satterthwaite's degrees of freedom, given in the column ``df``.
     nodewise : optional
         An earlier result on the same x, or its ``nodewise``. This skips nearly all the work.
+        It is for least squares only.
     nodewise_lambda : float, optional
         For the lasso of each column on the others. By default one value is cross-validated for
         them all. At 0 the estimates are those of least squares.
+
+    Returns
+    -------
+    DebiasedTest
+        ``table`` has ``estimate``, ``std_error``, ``lower`` and ``upper`` for each column. Lambda
+        is on the scale of `score_test`.
 
     Examples
     --------
@@ -97,14 +143,17 @@ def debiased_test(
     >>> ct.debiased_test(x, y).by_variable()["p_value"].idxmin()
     'bmi'
     """
+    if family_of(family).is_survival:
+        raise InputError(NO_SURVIVAL)
     request = admit("debiased_test", locals(), needs_level=True)
+    if request.design.family.is_survival:
+        raise InputError(NO_SURVIVAL)
     design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs
     if nodewise is not None and nodewise_lambda is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
     p, level, verbose = design.p, cast(float, request.level), request.verbose
     is_robust = request.variance() == "sandwich"
-    if is_robust and sigma is not None:
-        raise InputError("The sandwich variance takes the place of sigma. Leave sigma out.")
+    refuse_sigma(is_robust, sigma)
     Clusters.of(design).warn_if_few(notes)
     check_memory(4 * design.n * p, "The nodewise fits")
     chosen = ScoreOptions(
@@ -119,33 +168,36 @@ def debiased_test(
         usable=full.usable[:p],
         unpenalized=full.unpenalized[1:],
     )
-    if nodewise is None:
-        common = (
-            nodewise_lambda_by_cv(columns, seed, n_jobs, verbose)
-            if nodewise_lambda is None
-            else options.number("nodewise_lambda", nodewise_lambda)
-        )
-        residuals = nodewise_residuals(columns, common, n_jobs, verbose)
-        nodewise = Nodewise(residuals, common, design.fingerprint, design.fixed)
-    nodewise = _reused(nodewise, design)
-    fit = plan.fit(design, notes, n_jobs, verbose)[0]
+    if nodewise is not None:
+        nodewise = _reused(nodewise, design)
+    elif nodewise_lambda is not None:
+        nodewise_lambda = options.number("nodewise_lambda", nodewise_lambda)
+    signals, rows, is_curved = Signals(design, columns), plan.shown, not design.family.has_sigma
+    note_two_values(design, notes)
+    if nodewise is None and not is_curved:
+        nodewise = _nodewise(columns, nodewise_lambda, request)
+    fit, per_root = plan.fit(design, notes, n_jobs, verbose)[0], np.ones(design.n)
+    if is_curved:
+        fit = without_shrinking(fit, signals)
+        root = np.sqrt(fit.local.weigh(per_root))
+        columns, per_root = weighted_columns(columns, root), 1 / np.where(root > 0, root, np.inf)
+    nodewise = nodewise or _nodewise(columns, nodewise_lambda, request)
     used = plan.sigma(design, 2 * fit.local.loss, np.count_nonzero(fit.coef[:p]), notes, n_jobs)
-    estimate, error = (
-        debias(columns.z, nodewise.residuals, fit.coef[:p], fit.local.residual) / columns.scale
-    )
+    coef, residual = fit.coef[:p] * (columns.scale / full.scale), fit.local.residual * per_root
+    estimate, error = debias(columns.z, nodewise.residuals, coef, residual) / columns.scale
     if len(spanned := np.flatnonzero(np.isnan(error) & columns.tested)):
         notes.warn(
             "undefined_test",
             f"The tests of {design.quote(spanned)} are NaN: their nodewise fits are exact.",
         )
-    signals, rows = Signals(design, columns), plan.shown
-    if used and not isinstance(request.sigma, Sigma) and signals.is_exact(2 * fit.local.loss):
+    is_estimated = used and not is_curved and not isinstance(request.sigma, Sigma)
+    if is_estimated and signals.is_exact(2 * fit.local.loss):
         used = Sigma(0.0, used.method, used.df)
         notes.warn("exact_fit", EXACT_FIT)
     estimate, error, df = estimate[rows], error[rows], None
     sd: Any = used or np.nan
     if is_robust and used:
-        sd, df = sandwich_spread(signals, rows, nodewise.residuals[:, rows])
+        sd, df = sandwich_spread(signals, rows, nodewise.residuals[:, rows], per_root)
     elif used.df is not None and used.df < ENOUGH_DF:
         df = np.full(len(rows), float(used.df))
     error = error * sd
@@ -153,7 +205,8 @@ def debiased_test(
     reach = error * (critical_value(level) if df is None else stdtrit(df, (1 + level) / 2))
     if used and not is_robust:
         squared = (estimate / error) ** 2
-        warn_of_errors(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
+        warn = warn_of_model if is_curved else warn_of_errors
+        warn(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
     table = {
         "variable": np.array(design.names, dtype=object)[plan.shown],
         "estimate": estimate,
@@ -172,6 +225,7 @@ def debiased_test(
         table=pd.DataFrame(table),
         level=level,
         lambda_=fit.lambda_ / design.n,
+        family=design.family.name,
         sigma=used,
         variance="sandwich" if is_robust else "model",
         nodewise=nodewise,

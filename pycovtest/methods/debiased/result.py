@@ -4,7 +4,7 @@ from typing import Any
 
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest, interval_headings
-from pycovtest.methods.robustness.sandwich import describe_variance
+from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.table import Report, shown
@@ -14,9 +14,10 @@ from pycovtest.report.table import Report, shown
 class DebiasedTest(ColumnTest):
     """The debiased lasso, from `debiased_test`. ``nodewise`` can be passed to another call."""
 
-    FIELDS = ("lambda", "sigma", "level", "variance")
+    FIELDS = ("lambda", "sigma", "level", "variance", "family")
 
     lambda_: float
+    family: str
     sigma: Sigma
     variance: str
     nodewise: Any
@@ -33,7 +34,7 @@ class DebiasedTest(ColumnTest):
         return Report(
             "Debiased lasso (low-dimensional projection estimator)",
             shown(self.table, "variable", headings | tests),
-            after=[lambdas, describe_variance(self.variance, self.sigma, self.data), *more],
+            after=[lambdas, *variance_lines(self.variance, self.sigma, self.data), *more],
             kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
         )

@@ -1,16 +1,22 @@
 """The low-dimensional projection estimator (Zhang and Zhang; van de Geer and others, 2014).
 
 With z the residual of a lasso of column x on the others, the estimate is b + z'r / z'x and its
-standard error is sigma |z| / |z'x|, where b and r come from the lasso of y.
+standard error is sigma |z| / |z'x|, where b and r come from the lasso of y. In a generalized
+linear model all of that is on rows weighted by the root of the fit's variance function.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.wald import wald_variance
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.scaling import Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +27,7 @@ class Nodewise:
     lambda_: float
     fingerprint: Floats
     fixed: Ints
+    is_weighted: bool = False  # by one outcome's fit, so that they serve no other
 
     @property
     def level(self) -> float:
@@ -31,6 +38,26 @@ class Nodewise:
         return f"<nodewise fits of {self.residuals.shape[1]} columns, lambda = {self.lambda_:.4g}>"
 
 
+def without_shrinking(fit: Fit, signals: Signals) -> Fit:
+    """The fit with no penalty on the clear signals.
+
+    Where the likelihood is curved, one step does not undo the shrinkage of a strong signal.
+    """
+    for j in np.setdiff1d(signals.selection[0], signals.fixed).tolist():
+        with suppress(ConvergenceError):
+            fit = fit.releasing(j)
+    return fit
+
+
+def weighted_columns(columns: Columns, root: Floats) -> Columns:
+    """Each row times its ``root`` weight, with the intercept projected out and mean square 1."""
+    z = columns.z - root**2 @ columns.z / (root @ root)
+    z *= root[:, None]
+    spread = np.sqrt(np.einsum("ij,ij->j", z, z) / len(z))
+    spread[spread == 0] = 1.0
+    return replace(columns, z=np.asfortranarray(z / spread), scale=columns.scale * spread)
+
+
 def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Floats, Floats]:
     """The estimates, and their standard errors for sigma = 1. NaN where z is 0."""
     slope = np.einsum("ij,ij->j", residuals, z)
@@ -38,15 +65,18 @@ def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Float
     return coef + r @ residuals / slope, np.linalg.norm(residuals, axis=0) / slope
 
 
-def sandwich_spread(signals: Signals, columns: Ints, residuals: Floats) -> tuple[Floats, Floats]:
+def sandwich_spread(
+    signals: Signals, columns: Ints, residuals: Floats, per_root: Floats
+) -> tuple[Floats, Floats]:
     """What replaces sigma for each column, and its df, from its nodewise residuals.
 
     The errors are the residuals of the clear signals. Those still hold any other column's own
     effect, as in a score test, which then needs no further allowance for few degrees of freedom.
+    ``per_root`` takes the weight of a generalized linear model out of each row.
     """
     (chosen, fit), clusters = signals.selection, Clusters.of(signals.design)
-    assert fit is not None, "least squares on independent columns exists"
+    assert fit is not None, "the lasso's start is a fit of the adjusted columns"
     lengths = np.linalg.norm(residuals, axis=0)
-    variance, df = clusters.wald(fit, residuals / np.where(lengths > 0, lengths, np.inf))
-    df = np.where(np.isin(columns, chosen), df, clusters.count - 1)
-    return np.sqrt(np.where(variance > 0, variance, np.nan)), df
+    u = residuals / np.where(lengths > 0, lengths, np.inf) * per_root[:, None]
+    variance, df = wald_variance(signals.design, fit, u)
+    return np.sqrt(variance), np.where(np.isin(columns, chosen), df, clusters.count - 1)

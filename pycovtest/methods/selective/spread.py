@@ -21,10 +21,6 @@ class Spread:
     # Whether sd comes from the residual that also sets the lower limits, as on wide data.
     sets_limits: bool = False
 
-    def each_df(self) -> list[float | None]:
-        """``df``, a value for each row."""
-        return [None] * len(self.sd) if self.df is None else self.df.tolist()
-
     def below(self, z: Floats, distance: Floats) -> Floats:
         """The distance from each z value to a limit that lies ``distance`` below it, in units of y.
 

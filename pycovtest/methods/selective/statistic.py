@@ -15,10 +15,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.solvers.knots import PIVOT, TIE
 from pycovtest.solvers.least_squares import LeastSquares
-from pycovtest.solvers.single_fits import lasso_at
 
 # From the selected columns and their tested directions (n, k): how y moves with each of those.
 Motion: TypeAlias = Callable[[Ints, Floats], Floats]
@@ -38,6 +37,11 @@ class Selection:
     complete: bool = False
     # LAR only, in units of ``value``: the knots before, at and after, and the exact lower limit.
     knots: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def is_tied(self) -> Mask:
+        """Whether the value sits on a limit, where the tie-break alone makes p 0 or 1."""
+        return np.minimum(self.below, self.above) <= 1e-10 * np.abs(self.value)
 
 
 class _Residuals:
@@ -90,13 +94,16 @@ class _Step:
             yield at, slopes
 
 
-def _limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """How far each direction can be followed, down and up, before a constraint turns negative."""
-    noise = 1e-11 * max(np.abs(slopes).max(initial=0.0), 1.0)
-    reach = np.maximum(at, 0.0)[:, None] / np.maximum(np.abs(slopes), noise)
+def limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """How far each direction can be followed, down and up, before a constraint turns negative.
+
+    ``at`` is (constraints,) and ``slopes`` (constraints, directions), or a stack of each.
+    """
+    noise = 1e-11 * np.abs(slopes).max(axis=(-2, -1), initial=1.0, keepdims=True)
+    reach = np.maximum(at, 0.0)[..., None] / np.maximum(np.abs(slopes), noise)
     return (
-        np.where(slopes > noise, reach, np.inf).min(axis=0, initial=np.inf),
-        np.where(slopes < -noise, reach, np.inf).min(axis=0, initial=np.inf),
+        np.where(slopes > noise, reach, np.inf).min(axis=-2, initial=np.inf),
+        np.where(slopes < -noise, reach, np.inf).min(axis=-2, initial=np.inf),
     )
 
 
@@ -140,7 +147,7 @@ def sequential(
     below, above, own = (np.full(len(rows), np.inf) for _ in range(3))
     for k, step in enumerate(history):
         for block, (at, slopes) in enumerate(step.constraints(products[:, k:])):
-            down, up = _limits(at, slopes)
+            down, up = limits(at, slopes)
             below[k:], above[k:] = np.minimum(below[k:], down), np.minimum(above[k:], up)
             if block == 0 or step.either_sign:
                 own[k] = min(own[k], down[0], value[k])
@@ -158,25 +165,23 @@ def sequential(
 
 
 def lasso_selection(
-    problem: LeastSquares, lambda_: float, motion: Motion | None = None
+    problem: LeastSquares, coef: Floats, lambda_: float, motion: Motion | None = None
 ) -> Selection:
-    """The lasso's active set and signs (Lee, Sun, Sun and Taylor, 2016).
+    """The active set and signs of the lasso's fit ``coef`` (Lee, Sun, Sun and Taylor, 2016).
 
     A tested direction lies in the span of the active columns, so only their signs constrain it.
     """
-    fit = lasso_at(problem, lambda_)
-    active = fit.active
-    tested = np.flatnonzero((fit.sign != 0) & (fit.coef[active] != 0))
-    tested = tested[np.argsort(active[tested])]
-    q, r = np.linalg.qr(problem.columns.z[:, active])
-    root = np.linalg.inv(r)[tested]
-    sign, spread = fit.sign[tested], np.linalg.norm(root, axis=1)
+    columns, fixed = (
+        np.flatnonzero(problem.columns.tested & (coef != 0)),
+        problem.columns.unpenalized,
+    )
+    q, r = np.linalg.qr(problem.columns.z[:, np.append(fixed, columns)])
+    root = np.linalg.inv(r)[len(fixed) :]
+    sign, spread = np.sign(coef[columns]), np.linalg.norm(root, axis=1)
     directions = root * (sign / spread)[:, None]
     moves = directions.T
-    if motion is not None and len(tested):
-        moves = q.T @ motion(active[tested], q @ directions.T)
-    below, above = _limits(np.abs(fit.coef[active[tested]]) / spread, directions @ moves)
+    if motion is not None and len(columns):
+        moves = q.T @ motion(columns, q @ directions.T)
+    below, above = limits(np.abs(coef[columns]) / spread, directions @ moves)
     value = directions @ (problem.y @ q)
-    return Selection(
-        active[tested], sign, value, spread, below, above, np.full(len(tested), lambda_)
-    )
+    return Selection(columns, sign, value, spread, below, above, np.full(len(columns), lambda_))

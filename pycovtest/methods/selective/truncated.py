@@ -14,9 +14,12 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaln, erfcx, stdtr
 
-from pycovtest.methods.tails import log_f_tail
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.methods.tails import log_f_tail, log_t_tail
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
+# Fewer observations are done sooner one at a time.
+WORTH_ARRAYS = 64
 
 
 def _log_mass(start: float, width: float) -> float:
@@ -94,3 +97,81 @@ def interval(
         return value - brentq(excess, -reach, reach, xtol=1e-13, rtol=1e-14, maxiter=500)
 
     return solve(bound), solve(-bound)
+
+
+def _log_masses(
+    value: Floats, below: Floats, above: Floats, df: Floats | None
+) -> tuple[Floats, Floats, Mask]:
+    """Below and above each value, from plain tails; and whether those keep their digits."""
+    with np.errstate(all="ignore"):
+        points = np.array([value - below, value, value + above])
+        squares = points**2
+        if df is not None:
+            room = df + (value - points) * (value + points)
+            squares = np.where(room > 0, squares * df / room, np.inf)
+        low, own, high = log_t_tail(squares, df)
+        low = np.where(points[0] < 0, np.log(2 - np.exp(low)), low)
+        is_plain = (value >= 0) & (np.minimum(low - own, own - high) > 1e-4 * (1 - own))
+        lower = low - own + np.log(-np.expm1(own - low))
+        return lower, np.log(-np.expm1(high - own)), is_plain
+
+
+def log_survivals(value: Floats, below: Floats, above: Floats, df: Floats | None) -> Floats:
+    """`log_survival` of many observations."""
+    logs = np.full(len(value), np.nan)
+    if len(value) >= WORTH_ARRAYS:
+        odds = _plain_log_odds(value, below, above, df)
+        logs = -np.logaddexp(0.0, odds, where=~np.isnan(odds), out=logs) + 0.0
+    for k in np.flatnonzero(np.isnan(logs)):
+        logs[k] = log_survival(value[k], below[k], above[k], None if df is None else df[k])
+    return logs
+
+
+def _plain_log_odds(value: Floats, below: Floats, above: Floats, df: Floats | None) -> Floats:
+    """`_log_odds` from plain tails. NaN where those would lose its digits."""
+    # By symmetry the value is taken to be positive, where the tails are the small ones.
+    is_turned = value < 0
+    near, far = np.where(is_turned, [above, below], [below, above])
+    lower, upper, is_plain = _log_masses(np.abs(value), near, far, df)
+    odds = np.where(is_plain, lower, np.nan) - upper
+    return np.where(is_turned, -odds, odds)
+
+
+def _plain_ends(below: Floats, above: Floats, target: float, df: Floats | None) -> Floats:
+    """Where the log odds reach ``target``, by the Illinois method. NaN where it does not serve."""
+
+    def excess(distance: Floats, rows: Ints) -> Floats:
+        own = None if df is None else df[rows]
+        return _plain_log_odds(distance, below[rows], above[rows], own) - target
+
+    count = len(below)
+    found, rows, reach = np.full(count, np.nan), np.arange(count), 4.0
+    points, heights = np.full((2, 2, count), np.nan)
+    while len(rows) and reach < 1e4:
+        points[:, rows] = [[-reach], [reach]]
+        heights[:, rows] = [excess(side[rows], rows) for side in points]
+        rows, reach = rows[heights[0, rows] * heights[1, rows] > 0], 4 * reach
+    rows = np.flatnonzero(heights[0] * heights[1] < 0)
+    (a, b), (at_a, at_b) = points[:, rows], heights[:, rows]
+    for _ in range(60):
+        new = b - at_b * (b - a) / (at_b - at_a)
+        at_new = excess(new, rows)
+        is_done = np.abs(at_new) < 1e-10
+        found[rows[is_done]] = new[is_done]
+        a, at_a = np.where(at_new * at_b < 0, [b, at_b], [a, at_a / 2])
+        if not (left := np.abs(at_new) >= 1e-10).any():
+            break
+        rows, a, at_a, b, at_b = rows[left], a[left], at_a[left], new[left], at_new[left]
+    return found
+
+
+def intervals(
+    value: Floats, below: Floats, above: Floats, level: float, df: Floats | None
+) -> Floats:
+    """`interval` of many observations, as (2, observations)."""
+    ends, bound = np.full((2, len(value)), np.nan), math.log((1 + level) / (1 - level))
+    if len(value) >= WORTH_ARRAYS:
+        ends[:] = [value - _plain_ends(below, above, target, df) for target in (bound, -bound)]
+    for k in np.flatnonzero(np.isnan(ends).any(axis=0)):
+        ends[:, k] = interval(value[k], below[k], above[k], level, None if df is None else df[k])
+    return ends

@@ -1,0 +1,1 @@
+"""The max-|t| test along forward stepwise."""

@@ -1,0 +1,60 @@
+"""The max-|t| test of many outcomes."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Mask
+from pycovtest.batch.plan import Answers
+from pycovtest.data.design import Design
+from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
+from pycovtest.methods.max_t.statistic import Entries
+from pycovtest.methods.robustness.blocks import BlockFit, FittedBlock
+from pycovtest.methods.robustness.plan import BlockPlan
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.notes import Notes
+from pycovtest.workers import BLOCK_CELLS
+
+
+class MaxTPlan(BlockPlan):
+    """Complete least-squares outcomes share each null distribution."""
+
+    title = "Max-|t| test"
+    family_by = "step"
+    remedy = REMEDY
+
+    def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
+        super().__init__(design, notes)
+        self.options, self.path = options, MaxTPath(design, notes, options)
+        if self.path.problem is not None and not options.sandwich:
+            self.fit = BlockFit.of(design, self.path.problem, options.sigma)
+        if self.fit is not None:
+            self.block_size = max(BLOCK_CELLS // design.n, 1)
+
+    def _columns(self, entries: Entries, sigma: Floats) -> dict[str, Any]:
+        return {
+            "step": entries.step,
+            "action": np.ones(len(entries.step), dtype=np.int8),
+            "variable": entries.column,
+            **table_columns(entries, self.options.level),
+            "sigma": sigma,
+        }
+
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        is_complete = design.n == self.design.n
+        path = self.path if is_complete else MaxTPath(design, notes, self.options)
+        if not is_complete:
+            Clusters.of(design).warn_if_few(notes)
+        entries, sigma, check = path.test(design, notes)
+        each = np.ones(len(entries.step))
+        columns = self._columns(entries, each * (np.nan if sigma is None else sigma))
+        return columns | {"variance_doubt": each * check.p_value}
+
+    def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
+        assert self.fit is not None
+        entries = self.path.stepwise.run(block.y, block.noise, block.sigma, self.fit.df)
+        # A tie, or no entry, needs the note that an outcome gets when it is tested alone.
+        is_left = np.bincount(entries.outcome, minlength=len(block.y)) == 0
+        is_left[entries.outcome[entries.rival >= 0]] = True
+        columns = self._columns(entries, block.sigma[entries.outcome])
+        return {"outcome": entries.outcome, **columns}, is_left

@@ -1,0 +1,127 @@
+"""From one outcome to its max-|t| tests, with their notes and the check of the variance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
+from pycovtest.methods.max_t.scores import score_steps
+from pycovtest.methods.max_t.statistic import Entries, Stepwise
+from pycovtest.methods.robustness.blocks import note_two_values
+from pycovtest.methods.robustness.checks import Check, check_variance, significant_columns
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.sigma.estimators import (
+    EXACT_FIT,
+    is_enough,
+    is_from_a_lasso,
+    least_squares_sigma,
+    resolve_sigma,
+)
+from pycovtest.methods.steps import NO_ENTRY
+from pycovtest.notes import Notes, with_code
+from pycovtest.solvers.least_squares import LeastSquares, least_squares
+from pycovtest.solvers.scaling import standardize
+
+REMEDY = 'max_t_test with variance="sandwich"'
+
+
+@dataclass(frozen=True)
+class MaxTOptions:
+    """Checked arguments of `max_t_test`."""
+
+    sigma: Sigma | str | None
+    steps: int | None
+    level: float | None
+    sandwich: bool
+    seed: int
+
+
+def table_columns(entries: Entries, level: float | None) -> dict[str, Any]:
+    """Those of the table, from the statistic on."""
+    columns = {
+        "statistic": entries.statistic,
+        "p_value": np.exp(entries.log_p),
+        "log_p": entries.log_p,
+        "estimate": entries.estimate,
+        "std_error": entries.error,
+    }
+    if level is not None:
+        reach = entries.critical * entries.error
+        columns |= {"lower": entries.estimate - reach, "upper": entries.estimate + reach}
+    return columns | {"p_naive": np.exp(entries.log_single)}
+
+
+class MaxTPath:
+    """The test on one set of predictors, for any outcome on all of their rows."""
+
+    def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
+        self.options, self.columns = options, standardize(design, "length", notes)
+        self.steps = min(options.steps or design.p, design.p)
+        self.stepwise = Stepwise(self.columns, self.steps, options.level, options.seed)
+        self.problem: LeastSquares | None = None
+        if design.family.has_sigma:
+            self.problem = least_squares(self.columns, np.zeros(design.n))
+
+    def _sigma(self, signals: Signals, problem: LeastSquares) -> Sigma | None:
+        """None where the default has too few rows for the full model, and so does without."""
+        design = signals.design
+        if self.options.sandwich:
+            return Sigma(0.0, "least_squares") if signals.is_exact(np.inf) else None
+        if self.options.sigma not in (None, "auto"):
+            return resolve_sigma(self.options.sigma, design, problem, self.options.seed, 1)
+        found = least_squares_sigma(problem)
+        return found if found is not None and is_enough(found.df, design.n) else None
+
+    def test(self, design: Design, notes: Notes) -> tuple[Entries, Sigma | None, Check]:
+        """The tests of a design's outcome, the sigma that they share if any, and the check."""
+        options, signals, sigma = self.options, Signals(design, self.columns), None
+        note_two_values(design, notes)
+        if self.problem is not None:
+            problem = self.problem.for_outcome(design.y)
+            sigma = self._sigma(signals, problem)
+        if self.problem is None or (options.sandwich and sigma != 0):
+            settings = self.steps, options.level, options.sandwich, options.seed
+            entries, sigma = score_steps(signals, *settings, notes), None
+        else:
+            noise, each = problem.rounding.max(keepdims=True), np.array([sigma])
+            spread = (None, None) if sigma is None else (each, sigma.df)
+            entries = self.stepwise.run(problem.y[None], noise, *spread)
+        self._explain(design, entries, sigma, notes)
+        if options.sandwich or np.isnan(entries.log_p).all():
+            return entries, sigma, Check()
+        significant = significant_columns(entries.column, entries.log_p)
+        return entries, sigma, check_variance(signals, significant)
+
+    def _explain(self, design: Design, entries: Entries, sigma: Sigma | None, notes: Notes) -> None:
+        count, asked, has_ended = (
+            len(entries.step),
+            self.options.steps,
+            with_code(notes, "path_ends"),
+        )
+        if not count and not has_ended:
+            notes.warn("no_entry", NO_ENTRY)
+        elif asked is not None and count < asked and not has_ended:
+            notes.add(
+                "fewer_steps",
+                f"The test ends after step {count}: the variables so far span the others, fit y "
+                "exactly, or leave too few rows.",
+            )
+        if np.isnan(entries.statistic).any():
+            notes.warn("exact_fit", EXACT_FIT)
+        elif (lost := entries.column[np.isnan(entries.error)]).size:
+            notes.warn(
+                "undefined_estimate",
+                f"The estimate or interval of {design.quote(lost)} is NaN: its model has no "
+                "finite fit, or no variance. The p-value does not need that fit.",
+            )
+        if sigma and is_from_a_lasso(sigma):
+            notes.add("not_exact", "Sigma comes from a lasso, so the tests are not quite exact.")
+        for row in np.flatnonzero(entries.rival >= 0):
+            first, other = (design.names[j] for j in (entries.column[row], entries.rival[row]))
+            notes.add(
+                "tied_entries",
+                f"At step {row + 1}, {other!r} fits exactly as well as {first!r}, which comes "
+                "first in x. The p-value holds for either.",
+            )

@@ -1,0 +1,49 @@
+"""Many outcomes, for a test whose ordinary least-squares outcomes are done a block at a time."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Ints, Mask
+from pycovtest.batch.plan import Answers, Plan
+from pycovtest.data.many import Block
+from pycovtest.methods.robustness.blocks import TWO_VALUES, BlockFit, FittedBlock, have_two_values
+from pycovtest.methods.robustness.many import mark_outcomes
+from pycovtest.notes import Note, Notes
+
+
+class BlockPlan(Plan):
+    """Its table has ``variance_doubt``. Without a ``fit``, every outcome goes alone."""
+
+    remedy: str  # where the model's variance is wrong
+    fit: BlockFit | None = None
+
+    @abstractmethod
+    def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
+        """The table's columns, ``outcome`` counting the block's rows; and who must go alone."""
+
+    def suits_threads(self, first: Callable[[], Block]) -> bool:
+        return self.fit is not None and not np.asarray(pd.isna(first())).any()
+
+    def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
+        super().review(table, notes, remarks)
+        mark_outcomes(table, self.design, self.remedy, notes, remarks)
+
+    def together(self, values: Any, answers: Answers) -> Ints:
+        everyone = np.arange(values.shape[1])
+        if self.fit is None or not len((block := self.fit.run(values)).places):
+            return everyone
+        columns, is_left = self.block(block, answers)
+        if (kept := ~is_left[columns["outcome"]]).any():
+            part = {name: column[kept] for name, column in columns.items()}
+            tests = part["outcome"], part["variable"], part["log_p"]
+            part["variance_doubt"] = self.fit.doubts(block, *tests)
+            part["n"] = np.full(len(part["log_p"]), self.design.n)
+            answers.parts.append(part | {"outcome": block.places[part["outcome"]]})
+        binary = have_two_values(block.y)
+        for k in block.places[binary[~is_left[binary]]].tolist():
+            answers.note(k, [TWO_VALUES])
+        return np.setdiff1d(everyone, block.places[~is_left], assume_unique=True)

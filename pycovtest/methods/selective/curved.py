@@ -1,0 +1,88 @@
+"""Selective tests of a logistic, Poisson or Cox lasso (Taylor and Tibshirani, 2018).
+
+With b the active coefficients, s their signs and C the inverse information at the fit, the one-step
+estimate b + lambda C s is taken as normal with covariance C, truncated to where b keeps its signs.
+"""
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.errors import ConvergenceError
+from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.wald import wald_variance
+from pycovtest.methods.selective.spread import Spread
+from pycovtest.methods.selective.statistic import Selection, limits
+from pycovtest.notes import Notes
+from pycovtest.solvers.model import Model
+
+# One step that misses the unpenalized fit by this many standard errors costs 3 points of coverage.
+SHORT_STEP = 0.5
+
+
+def _sandwich(
+    signals: Signals, at_lasso: ClassicalFit, columns: Ints, directions: Floats
+) -> tuple[Floats, Spread]:
+    """How each estimate moves with each other, and their spread, from residuals free of signal."""
+    if signals.design.family.is_survival:
+        # The search for clear signals needs a weight for each row, which a Cox model lacks.
+        fit = signals.fit_of(np.append(signals.fixed, columns)) or at_lasso
+    else:
+        fit = signals.fit_with(columns) or at_lasso
+    variance, df = wald_variance(signals.design, fit, directions)
+    shares = Clusters.of(signals.design).sum(fit.local.contributions(directions))
+    covariance = shares.T @ shares
+    own = covariance.diagonal()
+    return covariance / np.where(own > 0, own, np.inf), Spread(np.sqrt(variance), df)
+
+
+def curved_selection(
+    model: Model, coef: Floats, lambda_: float, signals: Signals, sandwich: bool
+) -> tuple[Selection, Spread]:
+    """The selection of the lasso's fit ``coef``. Values are in the model's standard errors."""
+    columns = np.flatnonzero(model.columns.tested & (coef != 0))
+    count, support = len(columns), np.append(columns, model.columns.unpenalized)
+    z = model.columns.z[:, support]
+    local = model.likelihood.at(eta := z @ coef[support])
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(local.information(z)))
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError(
+            "The selected columns separate the outcome, or nearly so, and have no standard errors. "
+            "Use a larger lambda, or fewer steps."
+        ) from error
+    inverse = root.T @ root
+    among, sign = inverse[:count, :count], np.sign(coef[columns])
+    errors = np.sqrt(among.diagonal())
+    unit = sign / errors
+    slopes, spread = unit[:, None] * among * unit, Spread(np.ones(count), None)
+    if sandwich and count:
+        at_lasso = ClassicalFit(z, coef[support], inverse, eta, local)
+        slopes, spread = _sandwich(signals, at_lasso, columns, z @ inverse[:, :count] * unit)
+    value = unit * (coef[columns] + lambda_ * among @ sign)
+    below, above = limits(coef[columns] * unit, slopes)
+    return Selection(columns, sign, value, errors, below, above, np.full(count, lambda_)), spread
+
+
+def warn_of_shrinkage(found: Selection, model: Model, signals: Signals, notes: Notes) -> None:
+    """The theory needs one Newton step from the lasso to come close to the unpenalized fit."""
+    design, columns = signals.design, found.column
+    fit = signals.fit_of(np.append(columns, signals.fixed))
+    if fit is None:
+        notes.warn(
+            "short_step",
+            "The selected columns separate the outcome, so their unpenalized coefficients do not "
+            "exist. Take the estimates, intervals and p-values as rough.",
+        )
+        return
+    unit = signals.spread[columns] / model.columns.scale[columns]
+    gaps = fit.coef[: len(columns)] - found.sign * found.value * found.per_unit * unit
+    is_short = np.abs(gaps) > SHORT_STEP * found.per_unit * unit
+    if is_short.any():
+        notes.warn(
+            "short_step",
+            f"The lasso shrinks so much that the estimates of {design.quote(columns[is_short])} "
+            "are over half a standard error from the unpenalized fit of the selected columns, so "
+            "their intervals can miss. Use a smaller lambda, or more steps.",
+        )

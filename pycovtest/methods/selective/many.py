@@ -1,0 +1,141 @@
+"""The selective tests of many outcomes."""
+
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.batch.plan import Answers
+from pycovtest.data.design import Design
+from pycovtest.methods.robustness.blocks import BlockFit, FittedBlock
+from pycovtest.methods.robustness.checks import Check, check_variance, significant_columns
+from pycovtest.methods.robustness.plan import BlockPlan
+from pycovtest.methods.robustness.saddlepoint import resampled_z
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.skew import CLEARLY_NOT_NORMAL, TOO_SMALL
+from pycovtest.methods.robustness.tilted import skewed_columns
+from pycovtest.methods.robustness.union import beyond_normal
+from pycovtest.methods.selective.blocks import lasso_block, sequential_block
+from pycovtest.methods.selective.path import (
+    NOTHING_SELECTED,
+    REMEDY,
+    SelectiveOptions,
+    SelectivePath,
+    Tests,
+)
+from pycovtest.methods.selective.spread import Spread
+from pycovtest.methods.selective.table import table_columns
+from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.notes import Note, Notes
+from pycovtest.solvers.scaling import Columns
+from pycovtest.workers import BLOCK_CELLS
+
+NOT_NORMAL = Note(
+    "not_normal",
+    "Skew, heavy tails or rare events make a significant p-value too small. Use "
+    "max_t_test, or p_calibrated from covariance_test.",
+    is_warning=True,
+)
+
+
+def _too_small(
+    columns: Columns, y: Floats, outcome: Ints, column: Ints, table: dict[str, Any]
+) -> Ints:
+    """The rows of y whose skew or kurtosis makes a significant p-value too small.
+
+    A test is taken given the columns before it in the table.
+    """
+    rows = np.flatnonzero(table["log_p"] <= np.log(0.05))
+    first = np.searchsorted(outcome, outcome[rows])
+    earlier = first[:, None] + np.arange((rows - first).max(initial=0))
+    models = np.where(earlier < rows[:, None], column[np.minimum(earlier, rows[:, None])], -1)
+    models = np.hstack([np.tile(columns.unpenalized, (len(rows), 1)), models])
+    z = np.abs(table["statistic"][rows])
+    deviates = resampled_z(columns.z, y, outcome[rows], models, column[rows], z, 0 * z)[0]
+    true = log_chi2_tail(np.maximum(deviates, 0.0) ** 2)
+    is_doubtful = (true - log_chi2_tail(z**2) > np.log(TOO_SMALL)) & (true > np.log(1e-8))
+    return np.unique(outcome[rows[is_doubtful]])
+
+
+class SelectivePlan(BlockPlan):
+    """Complete least-squares outcomes are selected and tested a block at a time."""
+
+    title = "Selective tests"
+    remedy = REMEDY
+
+    def __init__(self, design: Design, notes: Notes, options: SelectiveOptions) -> None:
+        super().__init__(design, notes)
+        self.options, self.path = options, SelectivePath(design, notes, options)
+        # The lasso's tests are in no order, and each outcome has its own.
+        self.is_pooled = options.method == "lasso"
+        self.family_by = "variable" if self.is_pooled else "step"
+        if self.path.problem is not None and not options.sandwich:
+            self.fit = BlockFit.of(design, self.path.problem, options.sigma)
+        if self.fit is None:
+            return
+        columns = self.path.columns
+        self.tested = np.flatnonzero(columns.tested)
+        fixed, z = np.linalg.qr(columns.z[:, columns.unpenalized])[0], columns.z[:, self.tested]
+        self.coordinates = self.fit.basis.T @ (z - fixed @ (fixed.T @ z))
+        self.cross = (self.coordinates.T @ self.coordinates)[None]
+        cells = 2 * len(self.tested) * min(options.steps or design.p, design.p)
+        self.block_size = max(BLOCK_CELLS // max(design.n, cells), 1)
+
+    def _columns(
+        self, step: Ints, column: Ints, tests: dict[str, Any], sigma: Floats
+    ) -> dict[str, Any]:
+        action = np.ones(len(step), dtype=np.int8)
+        return {"step": step, "action": action, "variable": column, **tests, "sigma": sigma}
+
+    def _check(self, tests: Tests, columns: Columns, notes: Notes) -> Check:
+        signals, column = tests.signals, tests.found.column
+        if self.options.sandwich or not tests.sigma or not len(column):
+            return Check()
+        significant = significant_columns(column, tests.columns["log_p"])
+        if not signals.design.family.has_sigma:
+            squared = tests.columns["statistic"] ** 2
+            if len(skewed_columns(signals, column, squared, tests.columns["log_p"])):
+                notes.repeat([NOT_NORMAL])
+        elif len(significant):
+            fit, y = signals.fit_with(significant), signals.design.y[None]
+            is_skewed = fit and beyond_normal(fit.local.residual[None], CLEARLY_NOT_NORMAL)[0]
+            if is_skewed and len(_too_small(columns, y, 0 * column, column, tests.columns)):
+                notes.repeat([NOT_NORMAL])
+        return check_variance(signals, significant)
+
+    def one(self, design: Design, notes: Notes) -> dict[str, Any]:
+        is_complete = design.n == self.design.n
+        path = self.path if is_complete else SelectivePath(design, notes, self.options)
+        if not is_complete:
+            Clusters.of(design).warn_if_few(notes)
+        tests = path.test(design, notes)
+        each = np.ones(len(tests.found.column))
+        step = np.arange(1, len(each) + 1)
+        columns = self._columns(step, tests.found.column, tests.columns, each * tests.sigma)
+        return columns | {"variance_doubt": each * self._check(tests, path.columns, notes).p_value}
+
+    def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
+        assert self.fit is not None
+        options, columns, linear = self.options, self.path.columns, block.along @ self.coordinates
+        if options.method == "lasso":
+            chosen = lasso_block(self.cross, linear, options.lambda_ or 0.0, options.steps)
+        else:
+            steps = options.steps or self.design.p
+            chosen = sequential_block(
+                self.cross, linear, block.noise, options.method == "lar", steps
+            )
+        found, outcome = chosen.found, chosen.outcome
+        found.column = self.tested[found.column]
+        is_left = ~chosen.is_ordinary | (np.abs(linear).max(axis=1) <= block.noise)
+        is_left[outcome[found.is_tied]] = True
+        is_empty = ~is_left & (np.bincount(outcome, minlength=len(is_left)) == 0)
+        answers.failed.update(dict.fromkeys(block.places[is_empty].tolist(), NOTHING_SELECTED))
+        df = None if self.fit.df is None else np.full(len(outcome), self.fit.df)
+        spread = Spread(block.sigma[outcome], df)
+        tests = table_columns(found, spread, columns.scale, options.level, options.has_spacings)
+        doubtful = _too_small(columns, block.y, outcome, found.column, tests)
+        errors = block.y[doubtful] - block.along[doubtful] @ self.fit.basis.T
+        for k in doubtful[beyond_normal(errors, CLEARLY_NOT_NORMAL) & ~is_left[doubtful]].tolist():
+            answers.note(int(block.places[k]), [NOT_NORMAL])
+        table = self._columns(chosen.step, found.column, tests, spread.sd)
+        return {"outcome": outcome, **table}, is_left

@@ -1,0 +1,159 @@
+"""From one outcome to its selective tests, with their notes and the checks of the errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
+from pycovtest.methods.robustness.blocks import note_two_values
+from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.selective.curved import curved_selection, warn_of_shrinkage
+from pycovtest.methods.selective.spread import SandwichMotion, Spread, model_spread
+from pycovtest.methods.selective.statistic import Selection, lasso_selection, sequential
+from pycovtest.methods.selective.table import table_columns
+from pycovtest.methods.sigma.estimators import EXACT_FIT, is_from_a_lasso, resolve_sigma
+from pycovtest.methods.steps import NO_ENTRY
+from pycovtest.notes import Notes
+from pycovtest.solvers.curved import Stops, follow_curve
+from pycovtest.solvers.knots import ENTER, Knots
+from pycovtest.solvers.least_squares import LeastSquares, follow_path, least_squares
+from pycovtest.solvers.model import Model
+from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.scaling import standardize, warn_collinear
+from pycovtest.solvers.single_fits import lasso_at
+
+REMEDY = 'selective_test with variance="sandwich"'
+NOTHING_SELECTED = "The lasso selects nothing. Use a smaller lambda."
+
+
+@dataclass(frozen=True)
+class SelectiveOptions:
+    """Checked arguments of `selective_test`. The lasso has ``steps`` or ``lambda_``."""
+
+    method: str
+    sigma: Sigma | str | None
+    steps: int | None
+    lambda_: float | None
+    level: float | None
+    sandwich: bool
+    seed: int
+
+    @property
+    def has_spacings(self) -> bool:
+        """Whether the spacing tests apply."""
+        return self.method == "lar" and not self.sandwich
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Those of one outcome."""
+
+    found: Selection
+    columns: dict[str, Any]  # of the table, from lambda on
+    sigma: Sigma
+    lambda_: float | None
+    signals: Signals
+
+
+def _end_of(path: Knots, width: int, steps: int, notes: Notes) -> tuple[Floats, float]:
+    """The fit at the knot that ends a path, and its lambda."""
+    if path.stop:
+        notes.warn("path_ends", f"{path.stop} The last fit that exists is tested.")
+    elif 0 < len(path.actions) < steps:
+        notes.add(
+            "fewer_steps", f"The path ends after step {len(path.actions)}, whose model is tested."
+        )
+    coef = path.dense(width, [-1])[0]
+    # A coefficient that leaves at this knot is 0, but for rounding.
+    entered = [j for _, kind, j in path.events() if kind == ENTER]
+    sizes = np.abs(coef[entered])
+    coef[entered] *= sizes > 1e-10 * np.abs(path.dense(width, [-2])[0, entered]) if entered else 1
+    return coef, float(path.lambdas[-1])
+
+
+class SelectivePath:
+    """The tests on one set of predictors, for any outcome on all of their rows."""
+
+    def __init__(self, design: Design, notes: Notes, options: SelectiveOptions) -> None:
+        self.options, family = options, design.family
+        self.problem: LeastSquares | None = None
+        if family.has_sigma:
+            self.columns = standardize(design, "length", notes)
+            self.problem = least_squares(self.columns, np.zeros(design.n))
+        else:
+            self.columns = standardize(design, "sd", notes, ones=family.has_intercept)
+
+    def test(self, design: Design, notes: Notes) -> Tests:
+        """The tests of a design's outcome."""
+        options, signals = self.options, Signals(design, self.columns)
+        note_two_values(design, notes)
+        select = self._curved if self.problem is None else self._least_squares
+        found, spread, sigma, lambda_ = select(signals, notes)
+        if not len(found.column):
+            notes.warn("no_entry", NO_ENTRY if options.lambda_ is None else NOTHING_SELECTED)
+        if sigma and (lost := found.column[np.isnan(spread.sd)]).size:
+            notes.warn(
+                "undefined_test", f"The tests of {design.quote(lost)} have no variance: NaN."
+            )
+        if (tied := found.column[found.is_tied]).size:
+            notes.warn(
+                "undefined_test",
+                f"The tests of {design.quote(tied)} are NaN: they were selected in a tie.",
+            )
+        settings = self.columns.scale, options.level, options.has_spacings
+        return Tests(found, table_columns(found, spread, *settings), sigma, lambda_, signals)
+
+    def _least_squares(
+        self, signals: Signals, notes: Notes
+    ) -> tuple[Selection, Spread, Sigma, float | None]:
+        assert self.problem is not None
+        options, design, columns, lambda_ = self.options, signals.design, self.columns, None
+        problem = self.problem.for_outcome(design.y)
+        sigma = resolve_sigma(options.sigma, design, problem, options.seed, 1)
+        motion = SandwichMotion(signals) if options.sandwich and sigma else None
+        steps = options.steps or design.n
+        if options.method != "lasso":
+            found = sequential(problem, options.method == "lar", steps, motion)
+        else:
+            if (lambda_ := options.lambda_) is None:
+                coef, lambda_ = _end_of(
+                    follow_path(problem, "lasso", steps), design.p, steps, notes
+                )
+            else:
+                coef = lasso_at(problem, lambda_).coef
+            found = lasso_selection(problem, coef, lambda_, motion)
+        if found.complete:
+            spanned = columns.spanned_by(np.append(columns.unpenalized, found.column))
+            warn_collinear(design, spanned, notes)
+        by_step = options.method != "lasso" and options.sigma in (None, "auto")
+        spread = motion.spread if motion else model_spread(found, sigma, signals, by_step)
+        if sigma == 0:
+            notes.warn("exact_fit", EXACT_FIT)
+        elif options.sandwich:
+            notes.add("not_exact", "With the sandwich variance the tests are approximate.")
+        elif spread.sets_limits:
+            notes.add(
+                "not_exact",
+                "Each step takes its sigma from least squares on its column and the clear signals, "
+                "so the tests are not quite exact.",
+            )
+        elif is_from_a_lasso(sigma):
+            notes.add("not_exact", "Sigma comes from a lasso, so the tests are not quite exact.")
+        return found, spread, sigma, lambda_
+
+    def _curved(self, signals: Signals, notes: Notes) -> tuple[Selection, Spread, Sigma, float]:
+        options, width = self.options, self.columns.z.shape[1]
+        model = Model(self.columns, signals.likelihood, np.zeros(width))
+        if (lambda_ := options.lambda_) is None:
+            steps = options.steps or 1
+            coef, lambda_ = _end_of(follow_curve(model, Stops(steps)), width, steps, notes)
+        else:
+            null = Fit.null(model)
+            coef = (null.at(lambda_) if lambda_ < null.lambda_ else null).coef
+        found, spread = curved_selection(model, coef, lambda_, signals, options.sandwich)
+        if len(found.column):
+            warn_of_shrinkage(found, model, signals, notes)
+        return found, spread, Sigma(1.0), lambda_
