@@ -31,6 +31,8 @@ SLOW = (
     "wide, sigma by",
     "wide, lambda by CV",
     "markers",
+    "lambda by cv1se",
+    "p=300",
     "n=100, p=200",
     "tau, ",
     "lasso, ",

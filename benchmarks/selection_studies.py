@@ -105,11 +105,19 @@ def lasso(
     return found
 
 
-def debiased(rng: Rng, family: str, shape: tuple[int, int, float], z: float) -> Found:
-    """A null column beside a signal, and that signal's interval. Lambda is cross-validated."""
+def debiased(
+    rng: Rng, family: str, shape: tuple[int, int, float], z: float, cv: bool = False
+) -> Found:
+    """A null column beside a signal, and that signal's interval.
+
+    Lambda is the default, or sqrt(2 log p) standard deviations of a null score.
+    """
     x = correlated(rng, *shape)
     coef, common = _coefficients(x, family, 2, z), np.sqrt(np.log(shape[1]) / shape[0]) / 2
-    table = ct.debiased_test(x, nodewise_lambda=common, **outcome(rng, x @ coef, family)).table
+    lambda_: Any = "cv1se" if cv else 2 * common * np.sqrt(2 * INFORMATION[family])
+    table = ct.debiased_test(
+        x, lambda_=lambda_, nodewise_lambda=common, **outcome(rng, x @ coef, family)
+    ).table
     return {
         "null": table["p_value"][1],
         f"{MISS} of a signal": _misses(table, 0, coef[0]),
@@ -128,7 +136,7 @@ def _studies() -> dict[str, dict[str, Study]]:
                 for k in (0, 2)
             },
             **{
-                f"wide, {k} signals": partial(max_t, shape=wide, family="gaussian", count=k)
+                f"n=60, p=300, {k} signals": partial(max_t, shape=wide, family="gaussian", count=k)
                 for k in (0, 2)
             },
             "sandwich": partial(max_t, shape=tall, family="gaussian", count=0, variance="sandwich"),
@@ -148,7 +156,13 @@ def _studies() -> dict[str, dict[str, Study]]:
                 debiased, family=family, shape=shape, z=z
             )
             for family in ("binomial", "poisson")
-            for shape, z in ((tall, 4.0), (tall, 8.0), ((150, 200, 0.5), 5.0))
+            for shape, z in ((tall, 4.0), (tall, 8.0), ((100, 200, 0.5), 5.0))
+        }
+        | {
+            f"{family}, lambda by cv1se": partial(
+                debiased, family=family, shape=tall, z=4.0, cv=True
+            )
+            for family in ("binomial", "poisson")
         },
     }
 

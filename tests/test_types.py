@@ -24,7 +24,7 @@ x, y = ct.datasets.load_diabetes()
 vector, matrix = np.zeros(442), np.zeros((442, 3))
 ct.score_test(x, y, penalty="lasoo")  # No overload variant
 ct.score_test(x, y, p_adjust="nonsense")  # No overload variant
-ct.selective_test(x, y, method="lars")  # incompatible type
+ct.selective_test(x, y, method="lars")  # No overload variant
 ct.lars(x, y).coef(0.5, mode="fractions")  # incompatible type
 ct.covariance_test(x, y).tabel  # has no attribute "tabel"
 ct.score_test(np.load("x.npy"), np.random.default_rng().random(9)).tabel  # has no attribute
@@ -34,6 +34,8 @@ reveal_type(ct.covariance_test(x, vector))  # CovarianceTest
 reveal_type(ct.covariance_test("y ~ .", data=x))  # CovarianceTest
 reveal_type(ct.covariance_test(x, "y", "binomial"))  # CovarianceTest
 reveal_type(ct.covariance_test(x, matrix, steps=2))  # ManyOutcomes
+reveal_type(ct.max_t_test(x, vector, family="poisson"))  # MaxTTest
+reveal_type(ct.selective_test(x, matrix, steps=1, level=None))  # ManyOutcomes
 reveal_type(ct.score_test(x, y=[1.0, 2.0], lambda_=0.5))  # ScoreTest
 reveal_type(ct.score_test(matrix, Path("y.npy"), p_adjust="none"))  # ManyOutcomes
 

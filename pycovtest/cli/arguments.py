@@ -66,13 +66,14 @@ OPTIONS = {
     ),
     "subset": _columns("the columns to test"),
     "level": _option("of the intervals (default 0.95)", type=float),
+    "no-intervals": _option("leave the intervals out, which is faster", action="store_true"),
     "p-adjust": _option("BH, BY, holm, bonferroni..."),
     "method": _option("lar (default), stepwise or lasso"),
     "path": _option("lasso (default) or tau"),
     "variant": _option("difference (default) or fisher"),
     "permutations": _option("how many (default 999)", type=int),
     "penalize-diagonal": _option("penalize the diagonal too", action="store_true"),
-    "seed": _option("for folds and permutations", type=int),
+    "seed": _option("for folds, permutations and sampled null distributions", type=int),
     "n-jobs": _option("workers; -1 for every core", "--jobs", type=int),
     "select": _option("name the model that a stopping rule chooses", metavar="RULE"),
     "alpha": _option("the level of --select (default 0.1)", type=float),
@@ -97,6 +98,7 @@ FAMILY = "family status event ties"
 MANY = "outcomes transpose-outcomes p-adjust"
 ROBUST = "variance cluster"
 SELECT = "select alpha by"
+SELECTION = f"sigma {ROBUST} steps level no-intervals adjust {MANY} select alpha seed n-jobs"
 
 # The name of each command: its function, its other names, its help and its options.
 COMMANDS = {
@@ -136,7 +138,7 @@ COMMANDS = {
         "debiased_test",
         ("debiased",),
         "the debiased lasso",
-        f"{MODEL} lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
+        f"{MODEL} family event lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
     ),
     "compare": (
         "compare",
@@ -147,8 +149,14 @@ COMMANDS = {
     "selective-test": (
         "selective_test",
         ("selective",),
-        "exact tests and intervals after selection",
-        f"{MODEL} method lambda sigma {ROBUST} steps level adjust select alpha seed",
+        "tests and intervals that hold given the selection",
+        f"{MODEL} {FAMILY} method lambda {SELECTION}",
+    ),
+    "max-t-test": (
+        "max_t_test",
+        ("max-t",),
+        "the max-|t| test along forward stepwise",
+        f"{MODEL} {FAMILY} {SELECTION}",
     ),
     "kest": (
         "kest",

@@ -20,6 +20,7 @@ from pycovtest.report.table import Report
 
 SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".html": "html"}
 GRAPHS = ("graph_test", "glassoscore", "mbscore")
+TAKE_MANY = ("covariance_test", "score_test", "selective_test", "max_t_test")
 # The lambda of table 1 in Voorman, Shojaie and Witten, on this package's scale.
 DEMO_LAMBDA = 3.469
 
@@ -92,13 +93,17 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
             if function == "lassoscore"
             else "--lambda is needed: a number."
         )
+    if options.pop("no_intervals", False):
+        if "level" in options:
+            raise InputError("--level belongs to the intervals. Drop it, or --no-intervals.")
+        options["level"] = None
     table = FileData(options, notes)
     function = _function_for(function, options, table.has_many_outcomes, notes)
     has_ties = "ties" in options
     formula = None
     if function in GRAPHS:
         data: tuple[Any, ...] = (table.nodes(),)
-    elif table.has_many_outcomes and function in ("covariance_test", "score_test"):
+    elif table.has_many_outcomes and function in TAKE_MANY:
         data = table.many()
     else:
         design, formula = table.design()

@@ -1,6 +1,6 @@
 """Running a result's analysis in the CRAN package, around CRAN's known defects."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,72 +16,19 @@ from pycovtest.data.design import Design
 from pycovtest.data.r.fields import floats
 from pycovtest.errors import RError
 from pycovtest.methods.covariance.result import CovarianceTest
+from pycovtest.methods.max_t.result import MaxTTest
 from pycovtest.methods.score.result import ScoreTest
-from pycovtest.notes import Notes, collected_warnings, with_code
-from pycovtest.rbridge import comparisons, session
+from pycovtest.methods.selective.result import SelectiveTest
+from pycovtest.notes import collected_warnings, with_code
+from pycovtest.rbridge import comparisons, selection
 from pycovtest.rbridge.comparisons import Check, check, gaps
+from pycovtest.rbridge.findings import Findings
 from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R_STOPPED
-from pycovtest.solvers.scaling import leave_out_collinear, standardize
 
-LEFT_OUT = (
-    "CRAN stops, or shifts its statistics onto other variables, when a column is constant, "
-    "duplicated or collinear. R was run without the columns that we leave out."
-)
-CORRECTED = (
-    "This result is corrected, so it differs from CRAN's on purpose. Its uncorrected form was "
-    "computed too, and agrees with R."
-)
 NO_INTERCEPT = (
     "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
 )
 TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
-
-
-@dataclass
-class Findings:
-    """The rows of a report, and the versions that R named."""
-
-    checks: list[Check] = field(default_factory=list)
-    versions: dict[str, str] = field(default_factory=dict)
-
-    def ask(self, function: str, **arguments: Any) -> Any:
-        """Call R."""
-        answer = session.call(function, **arguments)
-        self.versions |= {name: str(value[0]) for name, value in answer["versions"].items()}
-        return answer
-
-    def remark(self, name: str, verdict: str, detail: str) -> None:
-        """Add a row that compares no numbers."""
-        self.checks.append(Check(name, np.nan, np.nan, verdict, detail))
-
-    def usable(
-        self,
-        design: Design,
-        ridge: float = 0.0,
-        collinear: bool = False,
-        center: bool = True,
-        scaled: bool = True,
-    ) -> Ints:
-        """The columns to give R. Of two proportional ones, an unscaled fit keeps the longer."""
-        quiet = Notes(quiet=True)
-        columns = standardize(
-            design,
-            "length" if scaled else "raw",
-            quiet,
-            center=center,
-            keep_duplicates=ridge > 1e-5,
-        )
-        if collinear:
-            leave_out_collinear(design, columns, quiet)
-        if not columns.usable.all():
-            self.remark("columns left out", DEFECT, LEFT_OUT)
-        return np.flatnonzero(columns.usable)
-
-    def corrected(self, ours: list[Check], as_cran: list[Check], repeats: bool) -> None:
-        """A corrected result's differences are CRAN's defect only if nothing else explains them."""
-        explained = repeats and all(row.verdict != MISMATCH for row in as_cran)
-        self.checks += [row.excused(CORRECTED) if explained else row for row in ours]
-        self.checks += [replace(row, field=f"{row.field} (uncorrected)") for row in as_cran]
 
 
 def _same(first: Any, second: Any, *fields: str) -> bool:
@@ -294,6 +241,8 @@ COUNTERPARTS: dict[type, Any] = {
     CovarianceTest: covtest,
     ScoreTest: lassoscore,
     EdgeTest: edges,
+    SelectiveTest: selection.selective,
+    MaxTTest: selection.max_t,
 }
 
 
@@ -302,7 +251,9 @@ def compare_with_cran(result: Any, design: Design | None) -> Findings:
     found = Findings()
     run = next((run for kind, run in COUNTERPARTS.items() if isinstance(result, kind)), None)
     if run is None:
-        detail = "covTest, lassoscore, lars and glmpath have no function that gives this result."
+        detail = (
+            "None of the R packages that we compare with has a function that gives this result."
+        )
         found.remark(type(result).__name__, NO_COUNTERPART, detail)
         return found
     with collected_warnings():

@@ -82,3 +82,62 @@ cran_mbscore <- function(x, lambda, family, resvar) {
   test <- lassoscore::mbscore(x, lambda, tol = 1e-22, maxit = 1e9, family = family, resvar = resvar)
   c(unclass(test), list(versions = versions))
 }
+
+cran_sequential <- function(x, y, lar, sigma, steps) {
+  versions <- attach_packages("selectiveInference")
+  test <- if (lar) {
+    selectiveInference::larInf(selectiveInference::lar(x, y), sigma = sigma, k = steps)
+  } else {
+    selectiveInference::fsInf(selectiveInference::fs(x, y), sigma = sigma, k = steps)
+  }
+  fields <- c("vars", "pv", "pv.spacing", "pv.modspac", "pv.covtest")
+  c(unclass(test)[intersect(fields, names(test))], list(versions = versions))
+}
+
+# x is already scaled.
+cran_fixed_lasso <- function(x, y, status, family, lambda, sigma) {
+  versions <- attach_packages(c("glmnet", "survival", "selectiveInference"))
+  response <- if (family == "cox") survival::Surv(y, status) else y
+  fit <- glmnet::glmnet(x, response, family, lambda = lambda / nrow(x), standardize = FALSE,
+                        thresh = 1e-22, maxit = 1e9)
+  slopes <- as.numeric(fit$beta)
+  # At a knot, the variable that is about to enter is 0 but for rounding.
+  slopes[abs(slopes) <= 1e-5 / sqrt(colSums(x^2))] <- 0
+  beta <- c(if (family == "binomial") fit$a0, slopes)
+  test <- selectiveInference::fixedLassoInf(x, y, beta, lambda, family, status = status, sigma = sigma)
+  list(vars = which(slopes != 0), pv = test$pv, versions = versions)
+}
+
+# The max-|t| test after each of the given active sets. df is 0 where sigma is known.
+cran_max_t <- function(x, y, fixed, entered, sigma, df) {
+  versions <- attach_packages("mvtnorm")
+  # pmvt draws random numbers, which must not move the caller's stream.
+  seed <- get0(".Random.seed", globalenv())
+  on.exit(if (is.null(seed)) rm(".Random.seed", envir = globalenv())
+          else assign(".Random.seed", seed, globalenv()))
+  set.seed(1)
+  if (is.null(sigma)) {
+    full <- stats::lm(y ~ x)
+    sigma <- summary(full)$sigma
+    df <- full$df.residual
+  }
+  x <- scale(x)
+  precision <- mvtnorm::GenzBretz(maxpts = 1e5, abseps = 1e-8, releps = 1e-3)
+  rows <- vapply(seq_along(entered), function(k) {
+    u <- qr.resid(qr(cbind(1, x[, c(fixed, entered[seq_len(k - 1)]), drop = FALSE])), x)
+    waiting <- which(colMeans(u^2) > 1e-10)
+    u <- u[, waiting, drop = FALSE]
+    sizes <- abs(drop(y %*% u)) / sqrt(colSums(u^2)) / sigma
+    bar <- max(sizes)
+    correlation <- stats::cov2cor(crossprod(u))
+    # The chance that column j is the first to pass. 1 - pmvt would lose a small p-value.
+    first <- vapply(seq_along(sizes)[-1], function(j) {
+      chance <- mvtnorm::pmvt(c(bar, rep(-bar, j - 1)), c(Inf, rep(bar, j - 1)), df = df,
+                              corr = correlation[j:1, j:1], algorithm = precision)
+      2 * c(chance, attr(chance, "error"))
+    }, numeric(2))
+    alone <- 2 * stats::pt(-bar, if (df > 0) df else Inf)
+    c(waiting[which(sizes >= bar * (1 - 1e-9))[1]], bar, rowSums(first) + c(alone, 0))
+  }, numeric(4))
+  list(vars = rows[1, ], t = rows[2, ], pv = rows[3, ], error = rows[4, ], versions = versions)
+}

@@ -12,7 +12,17 @@ from pycovtest.data.r import embedded
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report
 
-PACKAGES = ("lars", "glmpath", "glmnet", "glasso", "covTest", "lassoscore", "reticulate")
+PACKAGES = (
+    "lars",
+    "glmpath",
+    "glmnet",
+    "glasso",
+    "covTest",
+    "lassoscore",
+    "selectiveInference",
+    "mvtnorm",
+    "reticulate",
+)
 LIST_VERSIONS = (
     "for (p in commandArgs(TRUE)) if (nzchar(system.file(package = p))) "
     "cat(p, packageDescription(p)$Version, '\\n')"

@@ -64,6 +64,8 @@ def _drawing(result: Result) -> RValue:
         return path_drawing(result.beta * result.normx, result.coding.names)
     if isinstance(result, PATHS):
         return NULL
+    if isinstance(result, SelectiveTest) and result.level is None:
+        return record({"kind": texts(["steps"])})
     kind = next((kind for classes, kind in DRAWINGS if isinstance(result, classes)), "qq")
     return record({"kind": texts([kind])})
 

@@ -14,8 +14,10 @@ from pycovtest.errors import DependencyError, InputError
 from pycovtest.notes import Note, collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge import comparisons
-from pycovtest.rbridge.counterparts import COUNTERPARTS, Findings, compare_with_cran
+from pycovtest.rbridge.counterparts import COUNTERPARTS, compare_with_cran
+from pycovtest.rbridge.findings import Findings
 from pycovtest.rbridge.result import DEFECT, MISMATCH, Validation
+from pycovtest.rbridge.selection import selective_checks
 from pycovtest.report.base import Result
 
 RECORDED_WITH = {
@@ -26,13 +28,17 @@ RECORDED_WITH = {
     "glmpath": "0.98",
     "glmnet": "4.1-6",
     "glasso": "1.11",
+    "selectiveInference": "1.2.5",
 }
+# Each kind of case from selectiveInference, with its method.
+SELECTIVE = {"larInf": "lar", "fixedLassoInf": "lasso"}
 CHECKS: dict[str, Any] = {
     "lars": comparisons.lars_checks,
     "covTest": comparisons.covtest_checks,
     "lassoscore": comparisons.score_checks,
     **dict.fromkeys(("glmpath", "coxpath"), comparisons.curved_checks),
     **dict.fromkeys(("glassoscore", "mbscore"), comparisons.edge_checks),
+    **dict.fromkeys(SELECTIVE, selective_checks),
 }
 
 
@@ -61,7 +67,12 @@ def _analyses() -> Iterator[tuple[str, dict[str, Any], Any]]:
                     getattr(ct, python_name(case["fitter"]))(x, y, **(case["fit_args"] or {})),
                     *data,
                 )
-            result = getattr(ct, case["kind"])(*data, **(case["args"] or {}))
+            function, settings = case["kind"], case["args"] or {}
+            if function in SELECTIVE:
+                settings = {k: v for k, v in settings.items() if k not in ("k", "alpha")}
+                settings |= {"method": SELECTIVE[function], "steps": case["args"].get("k")}
+                function = "selective_test"
+            result = getattr(ct, function)(*data, **settings)
         yield file.name.removesuffix(".json"), case, result
 
 
@@ -69,11 +80,16 @@ def _suite(recorded: bool) -> Findings:
     """One row for each analysis: the field that comes closest to its tolerance."""
     found = Findings(versions=dict(RECORDED_WITH) if recorded else {})
     for name, case, result in _analyses():
-        if recorded:
-            checks = CHECKS[case["kind"]](result, case["expected"], np.arange(result.data.p))
-        else:
-            one = compare_with_cran(result, result.data)
-            checks, found.versions = one.checks, found.versions | one.versions
+        checks = CHECKS[case["kind"]](result, case["expected"], np.arange(result.data.p))
+        try:
+            if not recorded:
+                one = compare_with_cran(result, result.data)
+                checks, found.versions = one.checks, found.versions | one.versions
+        except DependencyError as error:
+            # The other packages can still be run without this one.
+            if case["kind"] not in SELECTIVE:
+                raise
+            name, checks = f"{name} (recorded)", [replace(c, detail=str(error)) for c in checks]
         compared = [row for row in checks if row.verdict != DEFECT] or checks
         worst = max(
             compared, key=lambda r: (r.verdict == MISMATCH, r.difference / (r.tolerance or 1))
@@ -86,12 +102,13 @@ def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
     """Run the same analysis in the CRAN package, and compare field by field.
 
     It covers `covTest` and `covariance_test` (least squares, elastic net, logistic), `lassoscore`
-    and `score_test`, `glassoscore`, `mbscore`, and the paths. Each row's verdict is "agrees",
-    "MISMATCH", "known CRAN defect", "R has no counterpart" or "R stopped". ``ok`` needs something
-    to agree, and every other row to be a known defect.
+    and `score_test`, `glassoscore`, `mbscore`, the paths, `selective_test` (by selectiveInference)
+    and `max_t_test` (by mvtnorm). Each row's verdict is "agrees", "MISMATCH", "known CRAN defect",
+    "R has no counterpart" or "R stopped". ``ok`` needs something to agree, and every other row to
+    be a known defect.
 
-    Without a result it checks ten built-in analyses: in R if the packages are there, and otherwise
-    against recorded R results. ``recorded`` forces one or the other.
+    Without a result it checks twelve built-in analyses: in R if the packages are there, and
+    otherwise against recorded R results. ``recorded`` forces one or the other.
 
     >>> from pycovtest.rbridge import validate
     >>> validate(recorded=True).ok

@@ -19,7 +19,7 @@ score_path <- function(x, y = NULL, lambdas = NULL, family = "gaussian", status 
 }
 
 debiased_test <- function(x, y = NULL, lambda = "cv1se", sigma = NULL, level = 0.95, data = NULL,
-                          ...) {
+                          ..., family = "gaussian") {
   forward("debiased_test", from_formula)
 }
 
@@ -29,8 +29,13 @@ compare <- function(x, y = NULL, lambda = "cv", sigma = NULL, family = "gaussian
 }
 
 selective_test <- function(x, y = NULL, method = "lar", sigma = NULL, steps = NULL, level = 0.95,
-                           lambda = NULL, data = NULL, ...) {
+                           lambda = NULL, data = NULL, ..., family = "gaussian", status = NULL) {
   forward("selective_test", from_formula)
+}
+
+max_t_test <- function(x, y = NULL, steps = 1, level = 0.95, family = "gaussian", status = NULL,
+                       sigma = NULL, adjust = NULL, data = NULL, ...) {
+  forward("max_t_test", from_formula)
 }
 
 graph_test <- function(x, steps = NULL) {

@@ -27,8 +27,8 @@ glance.pycovtest <- function(x, ...) {
 confint.pycovtest <- function(object, parm, level, ...) {
   table <- object$table
   if (is.null(table[["lower"]])) {
-    refuse("This result has no intervals. score_test, selective_test, debiased_test and ",
-           "bootstrap.path have them.")
+    refuse("This result has no intervals. score_test, selective_test, max_t_test, ",
+           "debiased_test and bootstrap.path have them.")
   }
   warn_unused(list(...))
   is_bootstrap <- inherits(object, "pycovtest_bootstrap.path")

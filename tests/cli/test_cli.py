@@ -58,6 +58,19 @@ COMMANDS = {
     "selective-test d.csv --y y --method stepwise": lambda x, y: ct.selective_test(
         x, y, "stepwise"
     ),
+    "max-t-test d.csv --y y --steps 3": lambda x, y: ct.max_t_test(x, y, 3),
+    "max-t d.csv --y y age --no-intervals": lambda x, y: ct.max_t_test(
+        x.iloc[:, 1:], np.c_[y, x["age"]]
+    ),
+    "selective d.csv --y y age --steps 2": lambda x, y: ct.selective_test(
+        x.iloc[:, 1:], np.c_[y, x["age"]], steps=2
+    ),
+    "selective d.csv --y y --method lasso --steps 2 --family poisson": lambda x, y: (
+        ct.selective_test(x, y, "lasso", steps=2, family="poisson")
+    ),
+    "debiased d.csv --y y --family poisson --lambda 1": lambda x, y: ct.debiased_test(
+        x, y, 1, family="poisson"
+    ),
     "kest d.csv --y y --steps 2 --permutations 9 --seed 1": lambda x, y: ct.kest(
         x, y, "lasso", 2, 9, 1
     ),

@@ -58,7 +58,7 @@ def test_on_a_circle_the_tail_is_the_length_of_some_arcs():
     ("n", "p", "sigma"), [(40, 6, None), (40, 6, 1.2), (14, 25, None), (14, 11, None)]
 )
 def test_least_squares_is_its_definition(n, p, sigma):
-    x, y = oracles.gaussian(1, n=n, p=p, strength=0.4)
+    x, y = oracles.gaussian(2, n=n, p=p, strength=0.4)
     found = ct.max_t_test(x, y, 2, 0.9, sigma=sigma, adjust=[p - 1]).table
     noise, active = np.random.default_rng(0).standard_normal((n, 100_000)), [p - 1]
 

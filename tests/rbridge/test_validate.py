@@ -154,3 +154,38 @@ def test_r_confirms_an_elastic_net_on_collinear_columns(diabetes):
     assert report.table.set_index("field")["verdict"]["Drop_in_covariance"] == "agrees"
     changed = replace(test, table=test.table.assign(p_value=test.table["p_value"] * 1.01))
     assert validate(changed).verdict == "MISMATCH"
+
+
+SELECTIONS = {
+    "lar": lambda x, y: ct.selective_test(x, y, sigma=200, steps=5),
+    "stepwise, sigma estimated": lambda x, y: ct.selective_test(
+        x[:90], y[:90], "stepwise", steps=4
+    ),
+    "lasso": lambda x, y: ct.selective_test(x, y, "lasso", 54, lambda_=60),
+    "lasso at a step": lambda x, y: ct.selective_test(x, y, "lasso", steps=6),
+    "logistic": lambda x, y: ct.selective_test(x, y > 140, "lasso", lambda_=1, family="binomial"),
+    "cox": lambda x, y: ct.selective_test(
+        "Surv(time, status) ~ .", table("untied"), "lasso", steps=4
+    ),
+    "max-t": lambda x, y: ct.max_t_test("y ~ .", table("lifecourse"), None),
+    "max-t, sigma known": lambda x, y: ct.max_t_test(x, y, 4, sigma=200, adjust="age"),
+}
+
+
+@pytest.mark.parametrize("name", SELECTIONS)
+def test_tests_of_a_selection_agree_with_r_and_a_changed_one_does_not(diabetes, name):
+    embedded_r("mvtnorm" if name.startswith("max-t") else "selectiveInference")
+    test = SELECTIONS[name](*diabetes)
+    report = validate(test)
+    assert report.ok, report
+    changed = replace(test, table=test.table.assign(p_value=test.table["p_value"] * 0.95))
+    assert validate(changed).verdict == "MISMATCH"
+
+
+def test_selective_tests_that_r_lacks_do_not_pass(diabetes):
+    for test in (
+        ct.selective_test(*diabetes, "lasso", steps=2, family="poisson", variance="sandwich"),
+        ct.selective_test(*diabetes, adjust="age"),
+        ct.max_t_test(diabetes.x, diabetes.y > 140, family="binomial"),
+    ):
+        assert validate(test).verdict == "R has no counterpart"

@@ -20,6 +20,7 @@ NAMED = {
     "score_path": lambda x, y: ct.score_path(x, y).plot(),
     "compare": lambda x, y: ct.compare(x, y, lambda_=1).plot(),
     "selective": lambda x, y: ct.selective_test(x, y).plot(),
+    "max_t": lambda x, y: ct.max_t_test(x, y, None).plot(),
     "kest": lambda x, y: ct.kest(x, y, steps=2, permutations=9).plot(),
     "graph_test": lambda x, y: ct.graph_test(x).plot(),
     "matrix": lambda x, y: ct.mbscore(x, 0.1).plot("matrix"),

@@ -27,6 +27,7 @@ KINDS = {
     "debiased": ct.debiased_test,
     "compare": ct.compare,
     "selective": ct.selective_test,
+    "max_t": lambda x, y: ct.max_t_test(x, y, None),
     "kest": lambda x, y: ct.kest(x, y, steps=4, permutations=9),
     "graph": lambda x, y: ct.graph_test(x),
     "glassoscore": lambda x, y: ct.glassoscore(x, 0.1, corrected=True),

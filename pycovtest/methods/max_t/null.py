@@ -18,8 +18,8 @@ from pycovtest.compiled import vector_kernel
 from pycovtest.data.predictors import probe
 from pycovtest.methods.tails import critical_value, log_f_tail
 
-# The standard error of a node, as a share of its value: 1% is four of these.
-RELATIVE_ERROR = 0.0025
+# The standard error of a node, as a share of its value: 1% is five of these.
+RELATIVE_ERROR = 0.002
 # The sum of 1 / S must reach this, so that no kind of draw that matters can have been missed.
 LEAST_TOTAL = 1000.0
 # On the scale of `_deviate`, nodes are SPACING apart near 0, and spread out from BEND on.

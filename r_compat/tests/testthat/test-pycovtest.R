@@ -141,3 +141,24 @@ test_that("workers give the same table", {
   outcomes <- sapply(1:40, function(k) y + 20 * sin(k * seq_along(y)))
   expect_identical(score_test(x, outcomes, 3, n_jobs = 2)$table, score_test(x, outcomes, 3)$table)
 })
+
+test_that("the tests of a selection take families and many outcomes", {
+  test <- max_t_test(y ~ ., data = d, steps = 7)
+  expect_equal(select_variables(test, "first_above", 0.05), c("bmi", "ltg", "map", "tc", "sex", "ldl"))
+  expect_equal(test$table$estimate[1], unname(coef(lm(y ~ bmi, d))[2]))
+  expect_equal(nrow(confint(test)), 7)
+  expect_equal(nrow(max_t_test(x, y, steps = NULL)$table), 10)
+  expect_error(confint(max_t_test(x, y, level = NULL)), "no intervals")
+  for (run in list(max_t_test, selective_test)) {
+    many <- run(x, cbind(a = y, b = rev(y)), steps = 1)
+    expect_equal(many$table$log_p[2], run(x, rev(y), steps = 1)$table$log_p)
+    expect_equal(rownames(confint(many))[1], "a:bmi")
+  }
+  logistic <- selective_test(x, y > 140, "lasso", lambda = 1e-6, family = binomial())
+  fit <- glm(y > 140 ~ x, binomial)
+  expect_equal(logistic$table$estimate, unname(coef(fit)[-1]), tolerance = 1e-6)
+  debiased <- debiased_test(x, y > 140, 0, family = "binomial", nodewise_lambda = 0)
+  expect_equal(debiased$table$estimate, unname(coef(fit)[-1]), tolerance = 1e-6)
+  d$dead <- y > 50
+  expect_equal(selective_test(Surv(y, dead) ~ ., data = d, method = "lasso", lambda = 2)$family, "cox")
+})
