@@ -14,7 +14,7 @@ from scipy import stats
 
 from benchmarks.designs import Rng
 from benchmarks.robust_studies import ROBUST_STUDIES
-from benchmarks.selection_studies import SELECTION_STUDIES
+from benchmarks.selection_studies import FEWER_RUNS, SELECTION_STUDIES
 from benchmarks.studies import STUDIES, Found, Study
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import prepare
@@ -124,6 +124,7 @@ def main() -> None:
         nulls = {}
         for name, study in chosen.items():
             runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
+            runs = max(runs // FEWER_RUNS.get(section, 1), 2)
             found = simulate(
                 name, study, runs // (1 + (section in ROBUST_STUDIES)), arguments.n_jobs
             )

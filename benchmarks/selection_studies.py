@@ -10,6 +10,7 @@ import numpy as np
 
 import pycovtest as ct
 from benchmarks.designs import Rng, correlated, outcome
+from benchmarks.stress_data import rare
 from benchmarks.studies import Found, Study
 from pycovtest.arraytypes import Floats
 
@@ -78,6 +79,16 @@ def life_course(rng: Rng, truth: tuple[int, ...], z: float) -> Found:
     }
 
 
+def far_tail(rng: Rng, design: str, errors: str) -> Found:
+    """How many times as often as it should a null p-value is small, in 50,000 outcomes."""
+    x = periods(rng) if design == "life course" else rare(rng, 700)
+    y = rng.standard_normal((50_000, len(x))).T
+    p_values = ct.max_t_test(x, np.exp(y) if errors == "lognormal" else y, level=None).table[
+        "p_value"
+    ]
+    return {f"at {level:g}": (p_values <= level).mean() / level for level in (0.05, 1e-3, 1e-4)}
+
+
 def lasso(
     rng: Rng, family: str, count: int, steps: int | None, shape: tuple[int, int, float], z: float
 ) -> Found:
@@ -144,6 +155,14 @@ def _studies() -> dict[str, dict[str, Study]]:
         "Life course": {
             name: partial(life_course, truth=truth, z=z) for name, (truth, z) in truths.items()
         },
+        "Far tail of max-t": {
+            f"{design}, {errors}": partial(far_tail, design=design, errors=errors)
+            for design, errors in (
+                ("life course", "normal"),
+                ("rare", "normal"),
+                ("rare", "lognormal"),
+            )
+        },
         "Selective lasso": {
             f"{family}, {f'step {steps}' if steps else 'fixed lambda'}, {k} signals": partial(
                 lasso, family=family, count=k, steps=steps, shape=tall, z=5.0
@@ -168,3 +187,5 @@ def _studies() -> dict[str, dict[str, Study]]:
 
 
 SELECTION_STUDIES = _studies()
+# In these sections a run has many outcomes, so they get this much fewer runs.
+FEWER_RUNS = {"Life course": 40, "Far tail of max-t": 50}

@@ -94,6 +94,7 @@ def selective(test: SelectiveTest, design: Design, found: Findings) -> None:
         return found.remark("selectiveInference", NO_COUNTERPART, detail)
     kept, family, status = found.usable(design), design.family, design.outcome.status
     x, sigma = design.x[:, kept], float(test.sigma) if family.has_sigma else None
+    settings: dict[str, Any]
     if test.method != "lasso":
         settings = {"lar": test.method == "lar", "sigma": sigma, "steps": len(test.table)}
         theirs = found.ask("cran_sequential", x=x, y=design.y, **settings)

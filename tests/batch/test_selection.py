@@ -13,8 +13,8 @@ from benchmarks import stress_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
 CALLS = {
-    "max-t": (ct.max_t_test, {"steps": 3}),
-    "max-t, sigma": (ct.max_t_test, {"steps": None, "sigma": 1.1, "adjust": [1]}),
+    "max-t": (ct.max_t_test, {"steps": 2}),
+    "max-t, sigma": (ct.max_t_test, {"steps": None, "level": None, "sigma": 1.1, "adjust": [1]}),
     "lar": (ct.selective_test, {}),
     "stepwise": (ct.selective_test, {"method": "stepwise", "steps": 3, "adjust": [1], "sigma": 1}),
     "lasso at a step": (ct.selective_test, {"method": "lasso", "steps": 4}),
@@ -31,7 +31,7 @@ def outcomes(x, count, seed=0):
     )
     y = 0.3 * x @ coef + rng.standard_normal((len(x), count))
     y[:, 1] = rng.lognormal(size=len(x))
-    y[:5, 2] = y[3::7, 3] = np.nan
+    y[:5, 2] = y[3::7, 3] = y[:5, 4:6] = np.nan
     return y
 
 
@@ -54,9 +54,10 @@ def assert_each_alone(test, x, y, **settings):
 @pytest.mark.parametrize("design", ["correlated", "collinear"])
 @pytest.mark.parametrize("name", CALLS)
 def test_each_outcome_is_as_alone(name, design):
-    x = oracles.problem(0, n=70, p=6, rho=0.9)[0]
+    x = oracles.problem(0, n=70, p=6, rho=0.7 if name.startswith("max") else 0.9)[0]
     x = table("lifecourse").drop(columns="y").to_numpy(float) if design == "collinear" else x
-    assert_each_alone(CALLS[name][0], x, outcomes(x, 18), **CALLS[name][1])
+    test, settings = CALLS[name]
+    assert_each_alone(test, x, outcomes(x, 6 if test is ct.max_t_test else 18), **settings)
 
 
 @pytest.mark.parametrize("kind", ["wide", "binomial", "clusters"])

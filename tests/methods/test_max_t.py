@@ -206,3 +206,12 @@ def test_wrong_variances_are_warned_of():
 def test_bad_arguments(diabetes, arguments, message):
     with pytest.raises(ct.InputError, match=message):
         ct.max_t_test(*diabetes, **arguments)
+
+
+@quiet
+def test_a_cox_model_of_rare_exposures_keeps_its_level():
+    rng = np.random.default_rng(0)
+    x, times = stress_data.rare(rng), rng.exponential(size=(300, 200))
+    tests = [ct.max_t_test(x, t, level=None, family="cox", status=t < 2).table for t in times]
+    assert np.mean([found["p_naive"][0] < 0.005 for found in tests]) > 0.08
+    assert np.mean([found["p_value"][0] < 0.05 for found in tests]) < 0.065

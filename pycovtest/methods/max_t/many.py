@@ -26,6 +26,7 @@ class MaxTPlan(BlockPlan):
     def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
         super().__init__(design, notes)
         self.options, self.path = options, MaxTPath(design, notes, options)
+        self._last: tuple[Floats, Notes, MaxTPath] | None = None
         if self.path.problem is not None and not options.sandwich:
             self.fit = BlockFit.of(design, self.path.problem, options.sigma)
         if self.fit is not None:
@@ -40,19 +41,26 @@ class MaxTPlan(BlockPlan):
             "sigma": sigma,
         }
 
+    def _on_rows(self, design: Design, notes: Notes) -> MaxTPath:
+        """Gaps change the null. An outcome with the same gaps as the one before shares its."""
+        Clusters.of(design).warn_if_few(notes)
+        last = self._last
+        if last is None or not np.array_equal(last[0], design.x):
+            own = Notes(quiet=True)
+            last = self._last = design.x, own, MaxTPath(design, own, self.options)
+        notes.repeat(last[1])
+        return last[2]
+
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
-        is_complete = design.n == self.design.n
-        path = self.path if is_complete else MaxTPath(design, notes, self.options)
-        if not is_complete:
-            Clusters.of(design).warn_if_few(notes)
+        path = self.path if design.n == self.design.n else self._on_rows(design, notes)
         entries, sigma, check = path.test(design, notes)
         each = np.ones(len(entries.step))
         columns = self._columns(entries, each * (np.nan if sigma is None else sigma))
         return columns | {"variance_doubt": each * check.p_value}
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
-        assert self.fit is not None
-        entries = self.path.stepwise.run(block.y, block.noise, block.sigma, self.fit.df)
+        df = None if block.df is None else float(block.df[0])
+        entries = self.path.stepwise.run(block.y, block.noise, block.sigma, df)
         # A tie, or no entry, needs the note that an outcome gets when it is tested alone.
         is_left = np.bincount(entries.outcome, minlength=len(block.y)) == 0
         is_left[entries.outcome[entries.rival >= 0]] = True

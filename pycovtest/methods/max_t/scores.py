@@ -9,15 +9,20 @@ from scipy.special import stdtr, stdtrit
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.covariance.calibrated import MOST_THINNING
 from pycovtest.methods.max_t.null import MaxNull, root_of
 from pycovtest.methods.max_t.statistic import Entries, winners
-from pycovtest.methods.robustness.saddlepoint import LARGEST_P
+from pycovtest.methods.robustness.saddlepoint import LARGEST_P, shape_of
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.robustness.union import tilted_log_mean
 from pycovtest.methods.robustness.wald import safe_variance, wald_variance
+from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.notes import Notes
 from pycovtest.solvers.knots import PIVOT
+
+# A 0/1 column is more skewed than this if under a third of the rows are exposed.
+SKEWED = 0.7
 
 
 def _by_model(fit: ClassicalFit, u: Floats, seed: int) -> tuple[Floats, MaxNull]:
@@ -35,6 +40,11 @@ def _by_model(fit: ClassicalFit, u: Floats, seed: int) -> tuple[Floats, MaxNull]
     return z, MaxNull(directions, None, seed)
 
 
+def _on_a_sphere(z_squared: Floats, count: Floats | int) -> Floats:
+    """The t value of a sum of shares, from its square over the sum of their squares."""
+    return np.sqrt(z_squared * (count - 1) / np.maximum(count - z_squared, 1e-9))
+
+
 def _by_sandwich(
     signals: Signals, fit: ClassicalFit, u: Floats, seed: int
 ) -> tuple[Floats, MaxNull] | None:
@@ -49,7 +59,12 @@ def _by_sandwich(
     if not (is_defined := (variance > 0) & (squares > 0)).any():
         return None
     z_squared = shares.sum(axis=0) ** 2 / np.where(is_defined, variance, np.inf)
-    t = np.sqrt(z_squared * (count - 1) / np.maximum(count - z_squared, 1e-9))
+    t, sizes = _on_a_sphere(z_squared, count), clusters.sum(u * u)
+    # A few clusters carry a rare exposure, which bounds its z value and thins its tail.
+    carriers = sizes.sum(axis=0) ** 2 / (sizes**2).sum(axis=0)
+    rare = (carriers > 3) & (carriers < count / 4) & (t < 30)
+    thinner = stdtr(carriers[rare] + 1, -_on_a_sphere(z_squared[rare], carriers[rare] + 2))
+    t[rare] = -stdtrit(count - 1, np.maximum(thinner, stdtr(count - 1, -t[rare]) / MOST_THINNING))
     return t, MaxNull(shares[:, is_defined], count - 1.0, seed, on_sphere=True)
 
 
@@ -64,6 +79,10 @@ def _estimate(
     variance, own_df = wald_variance(signals.design, fit, fit.z @ fit.covariance[:, [place]])
     critical = -stdtrit(min(own_df[0], df), stdtr(df, -critical))
     return fit.coef[place], np.sqrt(variance[0]), critical
+
+
+def _is_rare(u: Floats) -> bool:
+    return bool(np.abs(shape_of(u)[0]) > SKEWED)
 
 
 def _is_exact(signals: Signals, fit: ClassicalFit) -> bool:
@@ -106,11 +125,16 @@ def score_steps(
         winner, rival = winners(sizes[None])
         statistic, column = sizes[winner], waiting[winner]
         log_single, log_tests = null.log_single(statistic), null.log_tests(statistic)
-        tail = log_single
+        tail, larger = log_single, signals.fit_of(active := np.append(active, column))
         if not sandwich and log_single + log_tests < np.log(LARGEST_P):
             tilted = tilted_log_mean(signals.likelihood, fit, u, statistic[0], log_single[0])
             tail = np.maximum(log_single, tilted)
-        fit = signals.fit_of(active := np.append(active, column))
+            if design.family.is_survival and larger is not None and _is_rare(u[:, winner]):
+                # Early events among a few exposed rows raise the score and also shrink its
+                # information. The likelihood ratio does not have that fault.
+                ratio = 2 * (fit.local.loss - larger.local.loss)
+                tail = np.maximum(tail, log_chi2_tail(np.array([ratio])))
+        fit = larger
         critical = null.critical_value(level) if level else np.nan
         estimate, error, critical = _estimate(signals, fit, len(active) - 1, critical, null.df)
         parts.append(

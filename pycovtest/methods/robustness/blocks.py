@@ -1,8 +1,10 @@
 """A block of least-squares outcomes at once: their fits on all columns, and their checks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
@@ -13,7 +15,10 @@ from pycovtest.notes import Note, Notes
 from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.solvers.scaling import outcome_noise
 from pycovtest.solvers.single_fits import independent_columns
+from pycovtest.workers import BLOCK_CELLS
 
+# On an outcome's complete rows, each direction must keep this share of its squared length.
+LEAST_PIVOT = 1e-2
 TWO_VALUES = Note(
     "two_values",
     'y has two values, but is fitted by least squares. For a logistic model use family="binomial".',
@@ -23,9 +28,12 @@ TWO_VALUES = Note(
 def have_two_values(outcomes: Floats) -> Ints:
     """The rows that hold just two different values."""
     first, second, third = outcomes[:, :3].T
-    rows = np.flatnonzero((first == second) | (second == third) | (first == third))
+    rows = np.flatnonzero(
+        ~(np.abs(first - second) > 0) | ~(np.abs(first - third) > 0) | (second == third)
+    )
     y = outcomes[rows]
-    return rows[((y == y.min(axis=1)[:, None]) | (y == y.max(axis=1)[:, None])).all(axis=1)]
+    low, high = (end.reduce(y, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+    return rows[~((y > low) & (y < high)).any(axis=1)]
 
 
 def note_two_values(design: Design, notes: Notes) -> None:
@@ -36,13 +44,16 @@ def note_two_values(design: Design, notes: Notes) -> None:
 
 @dataclass(frozen=True)
 class FittedBlock:
-    """The ordinary outcomes of a block: those that are complete, vary, and leave a residual."""
+    """The ordinary outcomes of a block: those that vary, and leave a residual."""
 
     places: Ints  # in the block
-    y: Floats  # (outcomes, n), centred
-    along: Floats  # (outcomes, rank): y in the basis of the columns
+    y: Floats  # (outcomes, n), centred; NaN in a gap
+    rows: Ints  # how many each has
+    along: Floats  # (outcomes, rank): y in an orthonormal basis of the columns, on its own rows
+    frames: Floats  # (outcomes or 1, rank, rank): from the shared basis to that one
     noise: Floats  # the rounding error of y's product with a column of length 1
     sigma: Floats
+    df: Floats | None
     explained: Floats  # the share of y's sum of squares that the columns explain
 
 
@@ -54,7 +65,6 @@ class BlockFit:
     ) -> None:
         self.design, self.known = design, sigma
         self.basis = np.linalg.qr(problem.columns.z[:, independent])[0]
-        self.df = len(self.basis) - len(independent) - 1.0 if sigma is None else sigma.df
         self.check = BlockCheck(design, problem.columns)
 
     @classmethod
@@ -73,30 +83,79 @@ class BlockFit:
         return cls(design, problem, found[0], None) if is_suited else None
 
     def run(self, values: Floats) -> FittedBlock:
-        """Fit the columns of an (n, k) block."""
-        n, rank = self.basis.shape
+        """Fit the complete columns of an (n, k) block."""
+        (n, count), rank = values.shape, self.basis.shape[1]
         with np.errstate(all="ignore"):
             means = values.mean(axis=0)
             y = np.subtract(values.T, means[:, None], order="C")
             total, along = np.einsum("ij,ij->i", y, y), y @ self.basis
+        return self._ordinary(y, np.full(count, n), means, total, along, np.eye(rank)[None])
+
+    @property
+    def takes_gaps(self) -> bool:
+        """Whether `run_with_gaps` applies. It holds a matrix for each row and each outcome."""
+        n, rank = self.basis.shape
+        return rank**2 <= 4 * n and n * rank**2 <= 5 * BLOCK_CELLS
+
+    @cached_property
+    def _row_products(self) -> Floats:
+        return (self.basis[:, :, None] * self.basis[:, None, :]).reshape(len(self.basis), -1)
+
+    def run_with_gaps(self, values: Floats) -> FittedBlock:
+        """Fit each column on its complete rows, by taking the others out of the cross-products."""
+        (n, rank), y = self.basis.shape, np.array(values.T, order="C")
+        gaps = np.isnan(y)
+        absent, rows = csr_array(gaps).astype(float), np.maximum(n - gaps.sum(axis=1), 1)
+        sums = absent @ self.basis
+        # The small ridge lets a singular matrix be factored, and then found by its pivot.
+        cross = (1 + 1e-12) * np.eye(rank) - (absent @ self._row_products).reshape(-1, rank, rank)
+        lower = np.linalg.cholesky(cross - sums[:, :, None] * (sums / rows[:, None])[:, None, :])
+        with np.errstate(all="ignore"):
+            y[gaps] = 0.0
+            y -= (means := y.sum(axis=1) / rows)[:, None]
+            y[gaps] = 0.0
+            total, products = np.einsum("ij,ij->i", y, y), np.nan_to_num(y @ self.basis)
+            along = np.linalg.solve(lower, products[..., None])[..., 0]
+        is_regular = lower.diagonal(axis1=1, axis2=2).min(axis=1) ** 2 > LEAST_PIVOT
+        total[~(is_regular & (rows > rank + 3) & is_enough(rows - rank - 1, rows))] = np.nan
+        y[gaps] = np.nan
+        return self._ordinary(y, rows, means, total, along, lower.transpose(0, 2, 1))
+
+    def _ordinary(
+        self, y: Floats, rows: Ints, means: Floats, total: Floats, along: Floats, frames: Floats
+    ) -> FittedBlock:
+        with np.errstate(all="ignore"):
             residual = total - np.einsum("ij,ij->i", along, along)
-            is_ordinary = (total > 1e-270) & (total < 1e270) & (total > 1e-12 * n * means**2)
+            varies = (total > 1e-270) & (total < 1e270) & (total > 1e-12 * rows * means**2)
             # The residual loses its digits when y is fitted closely.
-            places = np.flatnonzero(is_ordinary & (residual > 1e-5 * total))
-        total, residual = total[places], residual[places]
-        sigma = np.sqrt(residual / (n - rank - 1))
+            places = np.flatnonzero(varies & (residual > 1e-5 * total))
+        total, residual, each = total[places], residual[places], np.ones(len(places))
+        df: Floats | None = rows[places] - along.shape[1] - 1.0
+        sigma = np.sqrt(residual / (rows[places] - along.shape[1] - 1))
+        if (known := self.known) is not None:
+            sigma, df = each * known, None if known.df is None else each * known.df
         return FittedBlock(
-            places,
-            y if len(places) == len(y) else y[places],
-            along[places],
-            outcome_noise(np.sqrt(total), means[places]),
-            sigma if self.known is None else np.full(len(places), float(self.known)),
-            1 - residual / total,
+            places=places,
+            y=y if len(places) == len(y) else y[places],
+            rows=rows[places],
+            along=along[places],
+            frames=frames[places] if len(frames) > 1 else frames,
+            noise=outcome_noise(np.sqrt(total), means[places]),
+            sigma=sigma,
+            df=df,
+            explained=1 - residual / total,
         )
+
+    def residuals(self, block: FittedBlock, outcomes: Ints) -> Floats:
+        """Of some of a block's outcomes, on all the columns. NaN in a gap."""
+        frames = block.frames[outcomes % len(block.frames)]
+        coef = np.linalg.solve(frames, block.along[outcomes, :, None])[..., 0]
+        residuals = block.y[outcomes] - coef @ self.basis.T
+        return residuals - np.nanmean(residuals, axis=1, keepdims=True)
 
     def doubts(self, block: FittedBlock, outcome: Ints, column: Ints, log_p: Floats) -> Floats:
         """For each test of an outcome and a column, the p-value of its outcome's variance check."""
-        n, rank = self.basis.shape
+        n, rank = block.rows, self.basis.shape[1]
         focus: Mask = np.zeros((len(block.y), self.design.p), dtype=bool)
         rows = log_p <= np.log(0.05)
         focus[outcome[rows], column[rows]] = True

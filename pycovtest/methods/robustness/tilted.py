@@ -25,14 +25,19 @@ def _tilted_square(signals: Signals, column: int, others: Ints, squared: float) 
     return tilted_z(signals.likelihood, fit.eta, fit.local, u, np.sqrt([squared]))[0][0] ** 2
 
 
-def skewed_columns(signals: Signals, columns: Ints, squared: Floats, log_p: Floats) -> Ints:
-    """The significant columns whose p-value is too small because events or exposures are rare."""
+def skewed_columns(
+    signals: Signals, columns: Ints, squared: Floats, log_p: Floats, least: float = 1e-3
+) -> Ints:
+    """The significant columns whose p-value is too small because events or exposures are rare.
+
+    One whose tail is below ``least`` either way is left out.
+    """
     rows = np.flatnonzero(log_p <= np.log(0.05))
     strongest = rows[np.argsort(-squared[rows], kind="stable")]
     given, rows = columns[strongest[:MOST_ADDED]], strongest[squared[strongest] < LARGEST_SQUARE]
     deviates = [_tilted_square(signals, columns[k], given, squared[k]) for k in rows[:MOST_ADDED]]
     rows, true = rows[:MOST_ADDED], log_chi2_tail(np.array(deviates))
-    is_doubtful = (true - log_chi2_tail(squared[rows]) > np.log(TOO_SMALL)) & (true > np.log(1e-8))
+    is_doubtful = (true - log_chi2_tail(squared[rows]) > np.log(TOO_SMALL)) & (true > np.log(least))
     return columns[rows[is_doubtful]]
 
 

@@ -26,10 +26,14 @@ from pycovtest.methods.robustness.saddlepoint import (
 
 
 def beyond_normal(residuals: Floats, errors: float) -> Mask:
-    """Whether each row's skewness or kurtosis is at least this many standard errors out."""
-    n = float(residuals.shape[1])
-    shapes = zip(*(values.tolist() for values in shape_of(residuals.T)), strict=True)
-    return np.array([non_normality(*shape, n) >= errors for shape in shapes], dtype=bool)
+    """Whether each centred row's skewness or kurtosis is at least this many standard errors out."""
+    gaps = np.isnan(residuals)
+    rows = residuals.shape[1] - gaps.sum(axis=1)
+    skewness, kurtosis = shape_of(np.where(gaps, 0.0, residuals).T)
+    # Zeros in the gaps of centred residuals change their moments by these factors.
+    share = rows / residuals.shape[1]
+    shapes = np.transpose([skewness * np.sqrt(share), kurtosis * share, rows]).tolist()
+    return np.array([non_normality(*shape) >= errors for shape in shapes], dtype=bool)
 
 
 def _pooled(values: Floats) -> tuple[Floats, Floats]:

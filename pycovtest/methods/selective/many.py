@@ -30,6 +30,8 @@ from pycovtest.notes import Note, Notes
 from pycovtest.solvers.scaling import Columns
 from pycovtest.workers import BLOCK_CELLS
 
+# A smaller p-value survives a correction across outcomes, even if it is too small.
+LEAST_P = 1e-8
 NOT_NORMAL = Note(
     "not_normal",
     "Skew, heavy tails or rare events make a significant p-value too small. Use "
@@ -53,7 +55,7 @@ def _too_small(
     z = np.abs(table["statistic"][rows])
     deviates = resampled_z(columns.z, y, outcome[rows], models, column[rows], z, 0 * z)[0]
     true = log_chi2_tail(np.maximum(deviates, 0.0) ** 2)
-    is_doubtful = (true - log_chi2_tail(z**2) > np.log(TOO_SMALL)) & (true > np.log(1e-8))
+    is_doubtful = (true - log_chi2_tail(z**2) > np.log(TOO_SMALL)) & (true > np.log(LEAST_P))
     return np.unique(outcome[rows[is_doubtful]])
 
 
@@ -73,12 +75,10 @@ class SelectivePlan(BlockPlan):
             self.fit = BlockFit.of(design, self.path.problem, options.sigma)
         if self.fit is None:
             return
-        columns = self.path.columns
-        self.tested = np.flatnonzero(columns.tested)
-        fixed, z = np.linalg.qr(columns.z[:, columns.unpenalized])[0], columns.z[:, self.tested]
-        self.coordinates = self.fit.basis.T @ (z - fixed @ (fixed.T @ z))
-        self.cross = (self.coordinates.T @ self.coordinates)[None]
+        self.tested, self.takes_gaps = np.flatnonzero(self.path.columns.tested), self.fit.takes_gaps
+        self.coordinates = self.fit.basis.T @ self.path.columns.z
         cells = 2 * len(self.tested) * min(options.steps or design.p, design.p)
+        cells = max(cells, design.p**2 * self.takes_gaps)
         self.block_size = max(BLOCK_CELLS // max(design.n, cells), 1)
 
     def _columns(
@@ -94,7 +94,7 @@ class SelectivePlan(BlockPlan):
         significant = significant_columns(column, tests.columns["log_p"])
         if not signals.design.family.has_sigma:
             squared = tests.columns["statistic"] ** 2
-            if len(skewed_columns(signals, column, squared, tests.columns["log_p"])):
+            if len(skewed_columns(signals, column, squared, tests.columns["log_p"], LEAST_P)):
                 notes.repeat([NOT_NORMAL])
         elif len(significant):
             fit, y = signals.fit_with(significant), signals.design.y[None]
@@ -114,27 +114,41 @@ class SelectivePlan(BlockPlan):
         columns = self._columns(step, tests.found.column, tests.columns, each * tests.sigma)
         return columns | {"variance_doubt": each * self._check(tests, path.columns, notes).p_value}
 
+    def _products(self, block: FittedBlock) -> tuple[Floats, Floats, Floats]:
+        """Of the tested columns, scaled to length 1 on each outcome's rows and then adjusted.
+
+        Their cross-products, their products with y, and their lengths before.
+        """
+        own, fixed = block.frames @ self.coordinates, self.path.columns.unpenalized
+        z = own[..., self.tested]
+        lengths = np.sqrt(np.einsum("kij,kij->kj", z, z))
+        z /= lengths[:, None, :]
+        if len(fixed):
+            basis = np.linalg.qr(own[..., fixed])[0]
+            z -= basis @ (basis.transpose(0, 2, 1) @ z)
+        linear = block.along @ z[0] if len(z) == 1 else np.einsum("ki,kij->kj", block.along, z)
+        return z.transpose(0, 2, 1) @ z, linear, lengths
+
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         assert self.fit is not None
-        options, columns, linear = self.options, self.path.columns, block.along @ self.coordinates
+        options, columns = self.options, self.path.columns
+        cross, linear, lengths = self._products(block)
         if options.method == "lasso":
-            chosen = lasso_block(self.cross, linear, options.lambda_ or 0.0, options.steps)
+            chosen = lasso_block(cross, linear, options.lambda_ or 0.0, options.steps)
         else:
             steps = options.steps or self.design.p
-            chosen = sequential_block(
-                self.cross, linear, block.noise, options.method == "lar", steps
-            )
+            chosen = sequential_block(cross, linear, block.noise, options.method == "lar", steps)
         found, outcome = chosen.found, chosen.outcome
+        found.per_unit /= lengths[outcome % len(lengths), found.column]
         found.column = self.tested[found.column]
         is_left = ~chosen.is_ordinary | (np.abs(linear).max(axis=1) <= block.noise)
         is_left[outcome[found.is_tied]] = True
         is_empty = ~is_left & (np.bincount(outcome, minlength=len(is_left)) == 0)
         answers.failed.update(dict.fromkeys(block.places[is_empty].tolist(), NOTHING_SELECTED))
-        df = None if self.fit.df is None else np.full(len(outcome), self.fit.df)
-        spread = Spread(block.sigma[outcome], df)
+        spread = Spread(block.sigma[outcome], None if block.df is None else block.df[outcome])
         tests = table_columns(found, spread, columns.scale, options.level, options.has_spacings)
         doubtful = _too_small(columns, block.y, outcome, found.column, tests)
-        errors = block.y[doubtful] - block.along[doubtful] @ self.fit.basis.T
+        errors = self.fit.residuals(block, doubtful)
         for k in doubtful[beyond_normal(errors, CLEARLY_NOT_NORMAL) & ~is_left[doubtful]].tolist():
             answers.note(int(block.places[k]), [NOT_NORMAL])
         table = self._columns(chosen.step, found.column, tests, spread.sd)
