@@ -92,3 +92,9 @@ def test_a_glm_refuses_what_it_cannot_use(diabetes):
         ct.debiased_test(x, y, family="cox")
     whole = ct.compare(x, y > 140, family="binomial")
     assert whole.table["debiased"].notna().all() and whole.tests["debiased"].family == "binomial"
+
+
+def test_separation_is_warned_of():
+    x, _ = oracles.gaussian(0)
+    with pytest.warns(ct.PycovtestWarning, match="'V1' separate the outcome"):
+        ct.debiased_test(x, x[:, 0] > 0, 0.05, nodewise_lambda=0.1, family="binomial")

@@ -6,6 +6,7 @@ from scipy import stats
 
 from benchmarks.calibration import rate, simulate
 from benchmarks.robust_studies import ROBUST_STUDIES
+from benchmarks.selection_studies import SELECTION_STUDIES
 from benchmarks.stress import FAMILIES, Cell, judge
 from benchmarks.studies import STUDIES
 
@@ -173,3 +174,19 @@ def test_the_selective_test_is_exact_with_one_degree_of_freedom(sigma):
     assert power == 1 or sigma == "least_squares"
     for label, values in found.items():
         assert_near(label, values)
+
+
+@pytest.mark.parametrize(
+    ("section", "name"),
+    [
+        ("Max-t test", "binomial, 2 signals"),
+        ("Selective lasso", "cox, step 3, 0 signals"),
+        ("Selective lasso", "poisson, fixed lambda, 2 signals"),
+        ("Debiased GLM", "binomial, n=300, p=10, z=8"),
+    ],
+)
+def test_tests_of_a_selection_hold_their_level(section, name):
+    """A short run of the study: within three standard errors of 0.05."""
+    for label, values in simulate(name, SELECTION_STUDIES[section][name], 200).items():
+        if label.startswith(("null", "miss")):
+            assert 0 < rate(label, values)[0] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(values))

@@ -215,3 +215,10 @@ def test_a_cox_model_of_rare_exposures_keeps_its_level():
     tests = [ct.max_t_test(x, t, level=None, family="cox", status=t < 2).table for t in times]
     assert np.mean([found["p_naive"][0] < 0.005 for found in tests]) > 0.08
     assert np.mean([found["p_value"][0] < 0.05 for found in tests]) < 0.065
+
+
+def test_a_column_that_the_adjusted_ones_span_is_named():
+    x, y = oracles.gaussian(0, p=3)
+    with pytest.warns(ct.PycovtestWarning, match="collinear with others are left out: 'V4'"):
+        test = ct.max_t_test(np.c_[x, x[:, 0] + x[:, 1]], y, adjust=[0, 1])
+    assert test.table["p_value"].item() == pytest.approx(test.table["p_naive"].item())

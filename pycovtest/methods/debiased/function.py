@@ -207,6 +207,13 @@ def debiased_test(
         squared = (estimate / error) ** 2
         warn = warn_of_model if is_curved else warn_of_errors
         warn(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
+    significant = np.append(signals.fixed, rows[log_p <= np.log(0.05)])
+    if is_curved and signals.fit_of(significant) is None:
+        notes.warn(
+            "separation",
+            f"{design.quote(significant)} separate the outcome, or are collinear, and have no "
+            "finite fit. Take the estimates, intervals and p-values as rough.",
+        )
     table = {
         "variable": np.array(design.names, dtype=object)[plan.shown],
         "estimate": estimate,

@@ -22,7 +22,7 @@ from pycovtest.methods.sigma.estimators import (
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
-from pycovtest.solvers.scaling import standardize
+from pycovtest.solvers.scaling import standardize, warn_collinear
 
 REMEDY = 'max_t_test with variance="sandwich"'
 
@@ -58,6 +58,7 @@ class MaxTPath:
 
     def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
         self.options, self.columns = options, standardize(design, "length", notes)
+        warn_collinear(design, self.columns.spanned_by(self.columns.unpenalized), notes)
         self.steps = min(options.steps or design.p, design.p)
         self.stepwise = Stepwise(self.columns, self.steps, options.level, options.seed)
         self.problem: LeastSquares | None = None

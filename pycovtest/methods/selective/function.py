@@ -175,7 +175,7 @@ def selective_test(
     >>> x, y = ct.datasets.load_diabetes()
     >>> ct.selective_test(x, y, sigma=54, steps=3).table["variable"].tolist()
     ['bmi', 'ltg', 'map']
-    >>> test = ct.selective_test(x, y > 140, "lasso", lambda_=20, family="binomial")
+    >>> test = ct.selective_test(x, y > 140, "lasso", lambda_=10.5, family="binomial")
     >>> test.table["variable"].tolist()
     ['sex', 'bmi', 'map', 'hdl', 'ltg']
     """

@@ -77,6 +77,11 @@ class SelectivePlan(BlockPlan):
             return
         self.tested, self.takes_gaps = np.flatnonzero(self.path.columns.tested), self.fit.takes_gaps
         self.coordinates = self.fit.basis.T @ self.path.columns.z
+        if self.fit.basis.shape[1] < self.path.columns.usable.sum():
+            notes.add(
+                "collinear_columns",
+                "The columns are collinear. Each outcome's model leaves out those that it spans.",
+            )
         cells = 2 * len(self.tested) * min(options.steps or design.p, design.p)
         cells = max(cells, design.p**2 * self.takes_gaps)
         self.block_size = max(BLOCK_CELLS // max(design.n, cells), 1)
