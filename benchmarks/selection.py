@@ -72,7 +72,7 @@ def r_seconds(package: str, x: Floats, y: Floats) -> float:
         for file, values in zip(files, (x, y), strict=True):
             np.savetxt(file, values)
         done = subprocess.run([program, script, package, *files], capture_output=True, check=True)
-    return float(done.stdout or "nan")
+    return float(done.stdout.split()[-1]) if done.stdout else np.nan
 
 
 def _seconds(test: Callable[..., Any], x: Floats, y: Floats) -> float:
