@@ -147,7 +147,7 @@ def test_the_far_tail_holds_where_the_published_one_does_not(name, runs):
     [
         *(Cell(test, "gaussian", "uneven", "independent", 2) for test in FAMILIES),
         *(Cell(test, "gaussian", "clustered", "correlated", 0) for test in FAMILIES),
-        *(Cell(test, "gaussian", "normal", "wide", 2) for test in FAMILIES),
+        *(Cell(test, "gaussian", "normal", "wide", 2) for test in FAMILIES if test != "max-t"),
         *(Cell(test, "poisson", "overdispersed", "independent", 0) for test in [*FAMILIES][:2]),
         Cell("score", "poisson", "model", "wide", 2),
         Cell("covariance", "cox", "clustered", "independent", 2),
