@@ -10,6 +10,8 @@ from benchmarks.selection_studies import SELECTION_STUDIES
 from benchmarks.stress import FAMILIES, Cell, judge
 from benchmarks.studies import STUDIES
 
+# A cell of the max-t test samples a null for each run, which takes too long here.
+QUICK = [test for test in FAMILIES if test != "max-t"]
 BY_NAME = {
     name: study
     for section in (STUDIES | ROBUST_STUDIES).values()
@@ -145,9 +147,9 @@ def test_the_far_tail_holds_where_the_published_one_does_not(name, runs):
 @pytest.mark.parametrize(
     "cell",
     [
-        *(Cell(test, "gaussian", "uneven", "independent", 2) for test in FAMILIES),
-        *(Cell(test, "gaussian", "clustered", "correlated", 0) for test in FAMILIES),
-        *(Cell(test, "gaussian", "normal", "wide", 2) for test in FAMILIES if test != "max-t"),
+        *(Cell(test, "gaussian", "uneven", "independent", 2) for test in QUICK),
+        *(Cell(test, "gaussian", "clustered", "correlated", 0) for test in QUICK),
+        *(Cell(test, "gaussian", "normal", "wide", 2) for test in QUICK),
         *(Cell(test, "poisson", "overdispersed", "independent", 0) for test in [*FAMILIES][:2]),
         Cell("score", "poisson", "model", "wide", 2),
         Cell("covariance", "cox", "clustered", "independent", 2),
