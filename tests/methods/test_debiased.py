@@ -98,3 +98,9 @@ def test_separation_is_warned_of():
     x, _ = oracles.gaussian(0)
     with pytest.warns(ct.PycovtestWarning, match="'V1' separate the outcome"):
         ct.debiased_test(x, x[:, 0] > 0, 0.05, nodewise_lambda=0.1, family="binomial")
+
+
+def test_a_wide_logistic_model_is_warned_of():
+    x, y = oracles.gaussian(0, n=40, p=50, strength=0.2)
+    with pytest.warns(ct.PycovtestWarning, match="more columns than rows"):
+        ct.debiased_test(x, y > 0, 0.2, nodewise_lambda=0.3, family="binomial")

@@ -207,6 +207,12 @@ def debiased_test(
         squared = (estimate / error) ** 2
         warn = warn_of_model if is_curved else warn_of_errors
         warn(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
+    if design.family.has_classes and columns.usable.sum() >= design.n:
+        notes.warn(
+            "wide_logistic",
+            "With more columns than rows, a logistic model's 95% intervals of real effects can "
+            "cover as seldom as 88%. Take them as rough.",
+        )
     significant = np.append(signals.fixed, rows[log_p <= np.log(0.05)])
     if is_curved and signals.fit_of(significant) is None:
         notes.warn(
