@@ -14,6 +14,7 @@ from scipy import stats
 
 from benchmarks.designs import Rng
 from benchmarks.robust_studies import ROBUST_STUDIES
+from benchmarks.selection_studies import FEWER_RUNS, SELECTION_STUDIES
 from benchmarks.studies import STUDIES, Found, Study
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import prepare
@@ -30,6 +31,8 @@ SLOW = (
     "wide, sigma by",
     "wide, lambda by CV",
     "markers",
+    "lambda by cv1se",
+    "p=300",
     "n=100, p=200",
     "tau, ",
     "lasso, ",
@@ -111,7 +114,7 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--plots", type=Path, help="a folder for the QQ plots")
     arguments = parser.parse_args()
-    for section, studies in (STUDIES | ROBUST_STUDIES).items():
+    for section, studies in (STUDIES | ROBUST_STUDIES | SELECTION_STUDIES).items():
         chosen = {name: s for name, s in studies.items() if arguments.only in f"{section}: {name}"}
         if not chosen:
             continue
@@ -121,6 +124,7 @@ def main() -> None:
         nulls = {}
         for name, study in chosen.items():
             runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
+            runs = max(runs // FEWER_RUNS.get(section, 1), 2)
             found = simulate(
                 name, study, runs // (1 + (section in ROBUST_STUDIES)), arguments.n_jobs
             )
