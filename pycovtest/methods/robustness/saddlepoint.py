@@ -90,7 +90,7 @@ def _residual(
 
 
 @kernel
-def _pool(values: Floats, y: Floats, bins: Floats, points: Floats, counts: Floats) -> int:
+def pool(values: Floats, y: Floats, bins: Floats, points: Floats, counts: Floats) -> int:
     """Stand a few points in for the values. Returns how many."""
     members, sums, squares = bins[0], bins[1], bins[2]
     for k in range(BINS):
@@ -115,7 +115,7 @@ def _pool(values: Floats, y: Floats, bins: Floats, points: Floats, counts: Float
 
 
 @kernel
-def _resampled_root(u: Floats, rows: Floats, r: Floats, draws: Floats, n: float, z: float) -> float:
+def resampled_root(u: Floats, rows: Floats, r: Floats, draws: Floats, n: float, z: float) -> float:
     """For the sum of u r over all rows, at z of its standard deviations. NaN beyond its range."""
     if z < LEAST_Z:
         return z
@@ -194,19 +194,19 @@ def _resampled(
             continue
         for i in range(len(y)):
             u[i] *= side
-        u_size = _pool(u, y, bins, u_points, u_counts)
-        r_size = r_size or _pool(r, y, bins, r_points, r_counts)
+        u_size = pool(u, y, bins, u_points, u_counts)
+        r_size = r_size or pool(r, y, bins, r_points, r_counts)
         us, rows, rs, draws = (
             u_points[:u_size],
             u_counts[:u_size],
             r_points[:r_size],
             r_counts[:r_size],
         )
-        root = _resampled_root(us, rows, rs, draws, n, value)
+        root = resampled_root(us, rows, rs, draws, n, value)
         if math.isnan(root):
             value = 0.999 * min(value, abs(observed))
-            root = _resampled_root(us, rows, rs, draws, n, value)
-        out[row, 0], out[row, 1] = root, _resampled_root(us, rows, rs, draws, n, value * ratio[row])
+            root = resampled_root(us, rows, rs, draws, n, value)
+        out[row, 0], out[row, 1] = root, resampled_root(us, rows, rs, draws, n, value * ratio[row])
 
 
 def resampled_z(

@@ -16,10 +16,10 @@ from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.robustness.saddlepoint import (
     BINS,
     NEGLIGIBLE,
-    _pool,
-    _resampled_root,
     departure,
     non_normality,
+    pool,
+    resampled_root,
     shape_of,
     tilted_z,
 )
@@ -39,7 +39,7 @@ def beyond_normal(residuals: Floats, errors: float) -> Mask:
 def _pooled(values: Floats) -> tuple[Floats, Floats]:
     """A few points, with their counts, that stand in for values of mean square 1."""
     work, values = np.empty((5, 2 * BINS)), np.array(values)
-    size = _pool(values, values, work[:3], work[3], work[4])
+    size = pool(values, values, work[:3], work[3], work[4])
     return work[3, :size].copy(), work[4, :size].copy()
 
 
@@ -67,7 +67,7 @@ class ResampledTails:
         def root(j: int, side: float, z: float) -> float:
             if j not in self.points:
                 self.points[j] = _pooled(self.directions[:, j] * math.sqrt(n))
-            return _resampled_root(side * self.points[j][0], self.points[j][1], *draws, n, z)
+            return resampled_root(side * self.points[j][0], self.points[j][1], *draws, n, z)
 
         def matters(j: int) -> bool:
             (skew, kurtosis), size = self.shapes[j], abs(r_shape[0])
