@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.designs import Rng
+from benchmarks.model_studies import MODEL_STUDIES
 from benchmarks.robust_studies import ROBUST_STUDIES
 from benchmarks.selection_studies import FEWER_RUNS, SELECTION_STUDIES
 from benchmarks.studies import STUDIES, Found, Study
@@ -114,7 +115,7 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--plots", type=Path, help="a folder for the QQ plots")
     arguments = parser.parse_args()
-    for section, studies in (STUDIES | ROBUST_STUDIES | SELECTION_STUDIES).items():
+    for section, studies in (STUDIES | ROBUST_STUDIES | MODEL_STUDIES | SELECTION_STUDIES).items():
         chosen = {name: s for name, s in studies.items() if arguments.only in f"{section}: {name}"}
         if not chosen:
             continue

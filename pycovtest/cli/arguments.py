@@ -40,6 +40,13 @@ OPTIONS = {
     "status": _option("the events of a Cox model", metavar="COLUMN"),
     "event": _option("the value that marks an event", metavar="VALUE"),
     "ties": _option("efron or breslow"),
+    "weights": _option(
+        "as in R's lm, glm and coxph; the trials, if y holds shares", metavar="COLUMN"
+    ),
+    "offset": _option("added to the linear predictor", metavar="COLUMN"),
+    "strata": _option("for a Cox model, a label for each baseline hazard", metavar="COLUMN"),
+    "start": _option("for a Cox model, the time of entry", metavar="COLUMN"),
+    "folds": _option("a number of folds, or a column of their labels", type=_number_or_name),
     "corrected": _option("mend CRAN's known defects", action="store_true"),
     "lambda": _option(
         "a number; the score tests also take cv",
@@ -94,7 +101,8 @@ OPTIONS = {
 READING = "exclude factor sep decimal sheet na encoding transpose"
 FILE = f"{READING} plot validate format output"
 MODEL = f"y formula {FILE}"
-FAMILY = "family status event ties"
+WEIGHTED = "weights offset folds"
+FAMILY = f"family status event ties strata start {WEIGHTED}"
 MANY = "outcomes transpose-outcomes p-adjust"
 ROBUST = "variance cluster"
 SELECT = "select alpha by"
@@ -138,7 +146,7 @@ COMMANDS = {
         "debiased_test",
         ("debiased",),
         "the debiased lasso",
-        f"{MODEL} family event lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
+        f"{MODEL} family event {WEIGHTED} lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
     ),
     "compare": (
         "compare",
@@ -175,19 +183,19 @@ COMMANDS = {
         "glassoscore",
         (),
         "score tests of the graphical lasso's edges",
-        f"{FILE} lambda penalize-diagonal corrected p-adjust n-jobs",
+        f"{FILE} lambda penalize-diagonal corrected p-adjust folds seed n-jobs",
     ),
     "mbscore": (
         "mbscore",
         (),
         "score tests of neighbourhood selection",
-        f"{FILE} lambda corrected p-adjust n-jobs",
+        f"{FILE} lambda corrected p-adjust folds seed n-jobs",
     ),
     "estimate-sigma": (
         "estimate_sigma",
         ("sigma",),
         "the error standard deviation, also for wide data",
-        f"y formula {READING} format output method adjust seed n-jobs",
+        f"y formula {READING} format output method adjust {WEIGHTED} seed n-jobs",
     ),
     "demo": ("demo", (), "both tests on the diabetes data", ""),
     "validate": (

@@ -64,7 +64,9 @@ def _as_on_cran(function: str, design: Design, options: dict[str, Any]) -> Any:
     return ct.covTest(fit, design, None, sigma, maxp=options.get("steps"))
 
 
-def _function_for(function: str, options: dict[str, Any], many: bool, notes: Notes) -> str:
+def _function_for(
+    function: str, options: dict[str, Any], is_beyond_cran: bool, notes: Notes
+) -> str:
     """The function to call: the corrected one where it is asked for, or CRAN's lacks an option."""
     if function not in ("covTest", "lassoscore"):
         return function
@@ -74,7 +76,7 @@ def _function_for(function: str, options: dict[str, Any], many: bool, notes: Not
         raise InputError("--resvar and --sigma must be positive.")
     if "resvar" in options and "sigma" in options:
         raise InputError("--resvar is the square of --sigma. Give one of them.")
-    beyond = many or bool({"adjust", "variance", "cluster"} & {*options})
+    beyond = is_beyond_cran or "variance" in options
     beyond = beyond or (function == "lassoscore" and "p_adjust" in options)
     if beyond and not options.get("corrected"):
         notes.add("corrected_used", "CRAN has no such analysis, so the corrected test is used.")
@@ -88,29 +90,30 @@ def _function_for(function: str, options: dict[str, Any], many: bool, notes: Not
 
 def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
     if function in ("lassoscore", "glassoscore", "mbscore") and "lambda_" not in options:
-        raise InputError(
-            "--lambda is needed: a number" + ", or cv to cross-validate."
-            if function == "lassoscore"
-            else "--lambda is needed: a number."
-        )
+        raise InputError("--lambda is needed: a number, or cv to cross-validate.")
     if options.pop("no_intervals", False):
         if "level" in options:
             raise InputError("--level belongs to the intervals. Drop it, or --no-intervals.")
         options["level"] = None
     table = FileData(options, notes)
-    function = _function_for(function, options, table.has_many_outcomes, notes)
-    has_ties = "ties" in options
-    formula = None
+    has_ties, formula, is_many = "ties" in options, None, table.has_many_outcomes
+    is_beyond_cran = "adjust" in options
     if function in GRAPHS:
         data: tuple[Any, ...] = (table.nodes(),)
-    elif table.has_many_outcomes and function in TAKE_MANY:
+    elif is_many and function in (*TAKE_MANY, "covTest", "lassoscore"):
         data = table.many()
     else:
         design, formula = table.design()
-        if function == "covTest" and design.family.is_survival and not has_ties:
-            # As lars.glm does.
-            design = design.having(ties="breslow")
         data = (design,)
+    outcome = data[0].outcome
+    extras = outcome.weights, outcome.offset, outcome.strata, outcome.start, outcome.cluster
+    is_beyond_cran |= is_many or outcome.weighs_columns or any(v is not None for v in extras)
+    has_folds = "folds" in options or outcome.folds is not None
+    is_beyond_cran |= function == "covTest" and has_folds
+    function = _function_for(function, options, is_beyond_cran, notes)
+    if function == "covTest" and data[0].family.is_survival and not has_ties:
+        # As lars.glm does.
+        data = (data[0].having(ties="breslow"),)
     call = call_text(function, {"x": formula, **options} if formula else options)
     if function in ("covTest", "lassoscore"):
         found = _as_on_cran(function, data[0], options)

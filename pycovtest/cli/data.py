@@ -18,6 +18,7 @@ from pycovtest.data.many import is_path
 from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.predictors import suggestion
 from pycovtest.data.row_labels import RowLabels, as_labels, check_labels
+from pycovtest.data.rows import PER_ROW
 from pycovtest.errors import InputError, listing
 from pycovtest.families import SURVIVAL_FAMILY
 from pycovtest.notes import Note, Notes, with_code
@@ -42,11 +43,11 @@ class FileData:
         for option in COLUMN_OPTIONS:
             if option in options:
                 options[option] = self._names(options[option], option)
+        self.per_row = [name for name in PER_ROW if isinstance(options.get(name), str)]
+        for option in self.per_row:
+            options[option] = self._name(options[option], f"--{option}")
         if "status" in options:
-            options["status"] = self._name(options["status"], "--status")
             options.setdefault("family", SURVIVAL_FAMILY)
-        if "cluster" in options:
-            options["cluster"] = self._name(options["cluster"], "--cluster")
         if options.get("groups") == []:
             options["groups"] = "factors"
         for name in self._members(options.pop("factor", [])):
@@ -56,8 +57,7 @@ class FileData:
         excluded = self._members(options.pop("exclude", []))
         if used := set(excluded) & {
             *options.get("y", ()),
-            options.get("status"),
-            options.get("cluster"),
+            *(options[name] for name in self.per_row),
             *options.get("adjust", ()),
         }:
             raise InputError(
@@ -80,7 +80,7 @@ class FileData:
     def _name(self, typed: str, option: str, strict: bool = True) -> str:
         """The column that is meant, allowing for case and stray spaces."""
         is_gone = typed in conventions.ROW_NAMES | conventions.UNNAMED and option == "--exclude"
-        is_matrix = typed in self.matrices and option not in ("--status", "--cluster")
+        is_matrix = typed in self.matrices and option.removeprefix("--") not in PER_ROW
         if typed in self.frame.columns or is_matrix or is_gone:
             return typed
         names = self.frame.columns.tolist()
@@ -133,22 +133,25 @@ class FileData:
         formula = self._formula()
         taken = {
             k: self.options.pop(k)
-            for k in ("family", "status", "event", "ties", "adjust", "cluster")
+            for k in ("family", "event", "ties", "adjust", *self.per_row)
             if k in self.options
         }
         return prepare(formula, data=self.frame, **taken), formula
 
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
-        taken = {name: self.options.pop(name, None) for name in ("adjust", "cluster")}
-        cluster = None if taken["cluster"] is None else predictors.pop(taken["cluster"])
-        predictors = conventions.predictor_columns(predictors, self.notes)
-        gaps = pd.concat([predictors, cluster], axis=1).isna()
+        named = {name: self.options.pop(name) for name in self.per_row}
+        if both := {*named.values()} - {*predictors.columns}:
+            raise InputError(f"{listing(both)} is an outcome, but is also needed. Drop one use.")
+        beside = conventions.with_marks_missing(predictors[[*{*named.values()}]], self.notes)
+        predictors = conventions.predictor_columns(predictors.drop(columns=[*beside]), self.notes)
+        gaps = pd.concat([predictors, beside], axis=1).isna()
         complete = ~gaps.any(axis=1)
         if not complete.any():
             culprits = gaps.columns[gaps.any()]
             raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
-        taken["cluster"] = None if cluster is None else cluster[complete]
+        taken: dict[str, Any] = {name: beside[column][complete] for name, column in named.items()}
+        taken["adjust"] = self.options.pop("adjust", None)
         taken["adjust"] = taken["adjust"] and [
             member for name in taken["adjust"] for member in self._members([name]) or [name]
         ]

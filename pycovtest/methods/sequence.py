@@ -19,6 +19,7 @@ from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     Seed,
     StoppingRule,
     Table,
@@ -38,7 +39,12 @@ class SharedKeywords(TypedDict, total=False):
     data: Table | None
     adjust: ColumnSelection | None
     variance: Variance
+    weights: Vector | None
+    offset: Vector | None
+    strata: Vector | None
+    start: Vector | None
     cluster: Vector | None
+    folds: Folds
     seed: Seed
     p_adjust: Adjustment | None
     n_jobs: int

@@ -1,7 +1,8 @@
 """Stopping rules for tests in sequence (G'Sell, Wager, Chouldechova and Tibshirani, 2016).
 
-Each rule returns how many leading rows to keep. NaN marks a row that is not a test, such as a
-drop: it is skipped by the rule but counted in the answer, so ``table.iloc[:k]`` is the chosen part.
+Each rule returns how many leading rows to keep. NaN, or a mask, marks a row that is not a test,
+such as a drop: it is skipped by the rule but counted in the answer, so ``table.iloc[:k]`` is the
+chosen part.
 """
 
 from collections.abc import Callable
@@ -29,7 +30,7 @@ def _sequence(values: Any, column: str) -> Floats:
             raise InputError(NO_ROBUST_TAIL_STOP)
         values = table["p_calibrated" if is_robust else column]
     try:
-        array = np.atleast_1d(np.array(values, dtype=float))
+        array: Floats = np.atleast_1d(np.ma.filled(np.ma.array(values, dtype=float), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(f"Pass the {column}s as numbers, or pass a path test's result.") from error
     if array.ndim != 1:

@@ -29,6 +29,7 @@ DATA = (
     "newy",
     "data",
     "weight",
+    "weights",
     "offset",
     "index",
     "foldid",

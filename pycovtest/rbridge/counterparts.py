@@ -28,6 +28,7 @@ from pycovtest.rbridge.result import AGREES, DEFECT, MISMATCH, NO_COUNTERPART, R
 NO_INTERCEPT = (
     "With intercept=FALSE, CRAN's covTest centres y all the same, so its statistics are wrong."
 )
+SPANNED = "Where the fit without a column spans it, CRAN divides by rounding error or stops."
 TIED = "CRAN's covTest shifts its statistics onto other variables after an exact tie."
 
 
@@ -172,13 +173,19 @@ def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
             "CRAN's lassoscore has no Cox model, no other penalty, no groups and no adjustment."
         )
         return found.remark("lassoscore", NO_COUNTERPART, detail)
-    if design.outcome.cluster is not None:
-        return found.remark("lassoscore", NO_COUNTERPART, "CRAN's lassoscore has no clusters.")
-    kept = found.usable(design, collinear=True)
+    outcome = design.outcome
+    if any(each is not None for each in (outcome.cluster, outcome.weights, outcome.offset)):
+        detail = "CRAN's lassoscore has no clusters, no weights and no offset."
+        return found.remark("lassoscore", NO_COUNTERPART, detail)
+    kept = found.usable(design, collinear=test.lambda_ == 0)
     if len(kept) < 3:
         return found.remark(
             "lassoscore", DEFECT, "CRAN's lassoscore stops with fewer than three columns."
         )
+    is_spanned = np.isnan(test.scorevar_model[test.tested]) & ~np.isnan(test.scores[test.tested])
+    if is_spanned.any() and test.sigma:
+        found.remark("spanned columns", DEFECT, SPANNED)
+        test = replace(test, tested=test.tested[~is_spanned])
     own_sigma = test.sigma.method == "residual" or not design.family.has_sigma
     shared: dict[str, Any] = {
         "family": design.family.name,
@@ -214,13 +221,16 @@ def lassoscore(test: ScoreTest, design: Design, found: Findings) -> None:
 def edges(test: EdgeTest, design: Design, found: Findings) -> None:
     """Against ``glassoscore`` or ``mbscore``."""
     is_glasso = isinstance(test, GlassoScore)
-    kept = found.usable(design, collinear=not is_glasso)
+    kept = found.usable(design, collinear=test.lambda_ == 0)
     name = "glassoscore" if is_glasso else "mbscore"
     if not is_glasso and len(kept) < 4:
         return found.remark(name, DEFECT, "CRAN's mbscore stops with fewer than four columns.")
     theirs = found.ask(
         f"cran_{name}", x=design.x[:, kept], **test.settings, **{"lambda": test.lambda_}
     )
+    if (is_spanned := np.isnan(test.scorevar_model[tuple(test.pairs.T)])).any() and not is_glasso:
+        found.remark("spanned columns", DEFECT, SPANNED)
+        test = replace(test, pairs=test.pairs[~is_spanned])
     ours = comparisons.edge_checks(test, theirs, kept)
     if not test.corrected:
         return found.checks.extend(ours)

@@ -81,7 +81,7 @@ def _lacking(test: SelectiveTest, design: Design) -> str:
     family, outcome = design.family, design.outcome
     if not (family.has_sigma or family.is_survival or has_grid_statistic(family)):
         return f"{family.label} model"
-    extras = (outcome.weights, outcome.offset, *(vars(outcome).get(k) for k in ("strata", "start")))
+    extras = (outcome.weights, outcome.offset, outcome.strata, outcome.start)
     if test.variance != "model" or len(design.fixed) or any(v is not None for v in extras):
         return "test with these options"
     return "" if len(test.table) else "test of an empty model"

@@ -2,9 +2,7 @@
 
 as_plain <- function(value) {
   if (inherits(value, "sparseMatrix") && !inherits(value, "dgCMatrix")) value <- as.matrix(value)
-  if (inherits(value, "Surv") && !identical(attr(value, "type"), "right")) {
-    stop("Only right censoring is supported.", call. = FALSE)
-  }
+  if (inherits(value, "Surv") && !is_survival(value)) stop(ONLY_RIGHT, call. = FALSE)
   if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   value <- true_values(value)
   if (inherits(value, "haven_labelled")) {

@@ -12,7 +12,7 @@ count_rows <- function(x, data) {
 
 # NULL if the caller has chosen the folds, or if Python is to say what is wrong with their number.
 draw_folds <- function(n, count, dots) {
-  is_chosen <- !is.null(dots[["seed"]]) || !is.null(dots[["foldid"]])
+  is_chosen <- any(lengths(dots[c("seed", "foldid", "folds")]) > 0)
   if (!is_chosen && is_count(count) && count > 1 && count <= n) cv.folds(n, count)
 }
 

@@ -85,6 +85,13 @@ text_columns <- function(frame, data) {
   })
 }
 
+# With the dot written out. Removed columns are then no longer named, so their NA drop no rows.
+without_dot <- function(formula, dot) {
+  simple <- stats::formula(stats::terms(formula, data = dot, simplify = TRUE))
+  environment(simple) <- environment(formula)
+  simple
+}
+
 from_formula <- function(arguments) {
   formula <- arguments[["x"]]
   if (is.character(formula) && length(formula) == 1) {
@@ -92,6 +99,7 @@ from_formula <- function(arguments) {
   }
   if (!inherits(formula, "formula")) {
     if (inherits(arguments[["y"]], "Surv") && is.null(arguments[["family"]])) arguments$family <- "cox"
+    if (!is.null(arguments[["start"]])) arguments[c("y", "start")] <- lapply(arguments[c("y", "start")], in_days)
     return(arguments)
   }
   data <- if (is.null(arguments[["data"]])) arguments[["y"]] else arguments[["data"]]
@@ -102,13 +110,7 @@ from_formula <- function(arguments) {
   count_terms(formula[[3]], ncol(data))
   clean <- cleaned(data)
   data <- clean$data
-  scope <- new.env(parent = environment(formula))
-  scope$Surv <- function(time, event) {
-    if (missing(event) || !(is.numeric(event) || is.logical(event))) {
-      stop("Surv() takes a time and a numeric or logical status.", call. = FALSE)
-    }
-    structure(cbind(time, status = event), type = "right")
-  }
+  scope <- list2env(SPECIALS, parent = environment(formula))
   environment(formula) <- scope
   status <- arguments[["status"]]
   if (is.character(status) && length(status) == 1) {
@@ -120,67 +122,57 @@ from_formula <- function(arguments) {
   for (name in intersect(if (is.character(arguments[["adjust"]])) arguments$adjust, names(data))) {
     formula[[3]] <- call("+", formula[[3]], as.name(name))
   }
-  # The column that cluster names is not part of the dot.
-  cluster <- arguments[["cluster"]]
+  # A column that an option names is not part of the dot.
+  beside <- per_row(arguments, data)
+  named <- unlist(Filter(is_name, arguments[names(beside)]))
+  labels <- setdiff(label_columns(formula[[3]]), all.vars(formula[[2]]))
   dot <- data
-  if (is.character(cluster) && length(cluster) == 1) {
-    if (!cluster %in% names(data)) stop("cluster names no column of the data.", call. = FALSE)
-    if (!cluster %in% all.vars(formula)) dot[[cluster]] <- NULL
-    cluster <- data[[cluster]]
-  }
-  if (!is.null(cluster) && NROW(cluster) != nrow(data)) {
-    stop("cluster must be a column's name, or have a label for each row.", call. = FALSE)
-  }
+  dot[c(setdiff(named, all.vars(formula)), intersect(labels, names(data)))] <- NULL
   chosen <- all.vars(formula)
   aside <- if ("." %in% chosen) lapply(not_predictors(dot), setdiff, chosen)
   dot[unlist(aside)] <- NULL
-  terms <- stats::terms(formula, data = dot, simplify = TRUE)
-  if (!attr(terms, "intercept") || length(attr(terms, "offset"))) {
-    stop("Every model has an intercept, and offset() is not supported.", call. = FALSE)
+  terms <- stats::terms(without_dot(formula, dot))
+  if (!attr(terms, "intercept")) {
+    stop("Every model has an intercept. Remove the '- 1' or '+ 0' from the formula.", call. = FALSE)
   }
-  if (any(grepl("^(survival::)?(strata|cluster|frailty|tt)\\(", rownames(attr(terms, "factors"))))) {
-    stop("strata(), cluster(), frailty() and tt() are not supported. For clusters, pass the ",
-         "argument cluster.", call. = FALSE)
-  }
-  # Simplified, the formula no longer names removed columns, whose NA would drop rows.
-  frame <- stats::model.frame(stats::formula(terms), data, na.action = stats::na.pass)
+  frame <- stats::model.frame(terms, data, na.action = stats::na.pass)
   # A variable may come from outside the data.
   for (k in which(vapply(frame, is.object, NA))) frame[[k]] <- true_values(frame[[k]])
-  used <- c(all.vars(stats::formula(terms)), if (length(cluster) > 0) arguments[["cluster"]][1])
-  notes <- formula_notes(aside, clean$marks[names(clean$marks) %in% used], frame[-1])
-  whole <- frame[-1]
+  beside <- with_specials(beside, frame)
+  is_predictor <- c(FALSE, special_of(names(frame))[-1] == "")
+  notes <- formula_notes(aside, clean$marks[names(clean$marks) %in% c(all.vars(terms), named)],
+                         frame[is_predictor])
   y <- frame[[1]]
-  is_survival <- identical(attr(y, "type"), "right")
-  if (inherits(y, "Surv") && !is_survival) stop("Only right censoring is supported.", call. = FALSE)
+  if (inherits(y, "Surv") && !is_survival(y)) stop(ONLY_RIGHT, call. = FALSE)
+  has_trials <- NCOL(y) == 2 && !is_survival(y) && "binomial" %in% arguments[["family"]][1]
   # Of several outcomes, each uses its own complete rows.
-  is_many <- NCOL(y) > 1 && !is_survival
-  if (is_many && NCOL(y) == 2 && "binomial" %in% arguments[["family"]][1]) {
-    stop("Counts of successes and failures are not supported. Give one row for each trial; ",
-         "for two binary outcomes, pass x and y.", call. = FALSE)
-  }
-  complete <- stats::complete.cases(if (is_many) whole else frame)
-  if (!is.null(cluster)) {
-    complete <- complete & !is.na(cluster)
-    arguments$cluster <- cluster[complete]
-  }
+  is_many <- NCOL(y) > 1 && !is_survival(y) && !has_trials
+  complete <- stats::complete.cases(if (is_many) frame[-1] else frame)
+  for (values in beside) complete <- complete & !is.na(values)
+  arguments[names(beside)] <- lapply(beside, `[`, complete)
   frame <- frame[complete, , drop = FALSE]
   # As in lm(), a level that no row has gets no column.
-  for (k in seq_along(frame)[-1]) {
+  for (k in which(is_predictor)) {
     if (is.factor(frame[[k]]) && !all(levels(frame[[k]]) %in% frame[[k]])) {
       frame[[k]] <- droplevels(frame[[k]])
     }
   }
-  x <- stats::model.matrix(attr(frame, "terms"), frame)
+  labels <- attr(terms, "term.labels")
+  is_plain <- special_of(labels) == ""
+  if (!any(is_plain)) stop("The formula leaves no predictors. Name at least one.", call. = FALSE)
+  if (!all(is_plain)) terms <- stats::terms(stats::reformulate(labels[is_plain], env = scope))
+  x <- stats::model.matrix(terms, frame)
   plain <- function(names) gsub("`", "", names, fixed = TRUE)
-  labels <- plain(attr(attr(frame, "terms"), "term.labels"))
+  labels <- plain(attr(terms, "term.labels"))
   columns <- split(seq_len(ncol(x) - 1), factor(attr(x, "assign")[-1], seq_along(labels), labels))
   colnames(x) <- plain(colnames(x))
   arguments[c("data", "status")] <- NULL
   noted <- list(matrix = x[, -1, drop = FALSE], notes = notes,
                 chosen = setdiff(colnames(x), setdiff(names(data), chosen)))
   arguments$x <- list(model_matrix = structure(noted, class = "pycovtest_noted"), terms = columns,
-                      dropped = sum(!complete), text = text_columns(frame[-1], data))
+                      dropped = sum(!complete), text = text_columns(frame[is_predictor], data))
   arguments$y <- if (NCOL(y) > 1) unclass(y)[complete, , drop = FALSE] else y[complete]
-  if (is_survival && is.null(arguments[["family"]])) arguments$family <- "cox"
+  if (has_trials) arguments[c("y", "weights")] <- as_trials(arguments$y, arguments[["weights"]])
+  if (is_survival(y) && is.null(arguments[["family"]])) arguments$family <- "cox"
   arguments
 }

@@ -110,14 +110,14 @@ run <- function(name, arguments, call) {
 
 # The arguments that a function was given, evaluated. The others keep Python's defaults, which are
 # those of the R signature.
-given <- function(frame, definition, call = NULL) {
+given <- function(frame, definition, call = NULL, caller = globalenv()) {
   defaults <- formals(definition)
   names <- names(defaults)
   if (!is.null(call)) names <- names[names %in% c(names(call), "...")]
   arguments <- list()
   for (name in names) {
     if (name == "...") {
-      arguments <- c(arguments, eval(quote(list(...)), frame))
+      arguments <- c(arguments, further(frame, arguments, caller))
     } else if (!eval(call("missing", as.name(name)), frame)) {
       value <- eval(as.name(name), frame)
       # As in match.arg(), the whole vector of choices means the default.
@@ -148,7 +148,7 @@ CRAN_CLASSES <- c(
 forward <- function(name, prepare = identity) {
   definition <- sys.function(sys.parent())
   call <- match.call(definition, sys.call(sys.parent()), envir = parent.frame(2))
-  arguments <- given(parent.frame(), definition, call)
+  arguments <- given(parent.frame(), definition, call, parent.frame(2))
   warn_of_row_order(arguments[[if (name == "lassoscore") "X" else "x"]], arguments[["y"]])
   arguments <- prepare(arguments)
   value <- run(name, arguments, call)

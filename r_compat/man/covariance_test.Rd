@@ -52,7 +52,7 @@ estimate_sigma(x, y = NULL, method = "auto", data = NULL, ...)
   \item{adjust}{Covariates that are always in the model, and never tested.}
   \item{n_jobs}{The number of workers.}
   \item{data}{The data frame of a formula; for the paths, a list of \code{x} with \code{y}, or with \code{time} and \code{status}.}
-  \item{...}{Further named arguments of the Python function, such as \code{cluster}: a label for each row, or a column's name. The covariance, score, selective, max-t and debiased tests take that and \code{variance = "sandwich"}.}
+  \item{...}{Further named arguments of the Python function. \code{weights}, \code{offset}, \code{cluster}, \code{folds}, and for Cox \code{strata} and \code{start}, take a value for each row or a column's name; with a formula they are looked up in \code{data}, as in \code{lm}. A formula may also hold \code{offset()}, \code{strata()}, \code{cluster()}, \code{cbind(successes, failures)} and \code{Surv(start, stop, status)}. The covariance, score, selective, max-t and debiased tests take \code{variance = "sandwich"}.}
   \item{lambda}{The penalty. The score tests also take \code{"cv"}, \code{"cv1se"} or a \code{cv.glmnet} fit.}
   \item{df}{Degrees of freedom that choose \code{lambda}.}
   \item{penalty}{\code{"lasso"}, \code{"ridge"}, \code{"elastic_net"} or \code{"scad"}.}

@@ -18,7 +18,7 @@ mbscore(x, lambda, subset = NULL, tol = 1e-08, ...)
 \arguments{
   \item{y}{The outcome; the times, for a Cox model. \code{covariance_test} and \code{score_test} test each column of a matrix.}
   \item{X}{The predictors.}
-  \item{lambda}{The penalty. The score tests also take \code{"cv"}, \code{"cv1se"} or a \code{cv.glmnet} fit.}
+  \item{lambda}{The penalty. All three also take \code{"cv"} or \code{"cv1se"}, with \code{folds}; \code{lassoscore} takes a \code{cv.glmnet} fit.}
   \item{family}{The model.}
   \item{tol}{Accepted; every fit is exact.}
   \item{maxit}{Accepted; every fit is exact.}

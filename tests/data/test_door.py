@@ -32,8 +32,8 @@ CALLS = {
     "bootstrap_path": {**BINARY, "B": 2},
     "covTest": XY,
     "lassoscore": {"y": Y, "X": X, "lambda_": "cv"},
-    "glassoscore": {"x": X, "lambda_": 0.1, "corrected": True},
-    "mbscore": {"x": 1.0 * (X > 0), "lambda_": 0.02},
+    "glassoscore": {"x": X, "lambda_": "cv", "corrected": True},
+    "mbscore": {"x": 1.0 * (X > 0), "lambda_": "cv"},
     "covariance_test": XY,
     "score_test": XY,
     "score_path": {**XY, "lambdas": [0.1, 0.05]},
@@ -60,7 +60,7 @@ VALUES = {
     "variance": "sandwich",
     "cluster": np.arange(ROWS) // 2,
     "sigma": 3.0,
-    "folds": 3,
+    "folds": np.arange(ROWS) % 3,
     "level": 0.8,
     "p_adjust": "holm",
     "seed": 5,
@@ -80,7 +80,7 @@ def contrast(name, option):
     """Two calls that differ in the option, on data to which it applies."""
     one, value = dict(CALLS[name]), VALUES[option]
     takes_cox = "status" in parameters(name)
-    if option in ("status", "ties") and takes_cox:
+    if option in ("status", "ties", "strata", "start") and takes_cox:
         one |= {"y": TIME, "status": SEEN} | ({} if name == "covTest" else {"family": "cox"})
     elif option == "ties" and name == "bootstrap_path":
         one, value = {**COX, "B": 2, "path": "coxpath"}, "efron"
@@ -90,6 +90,8 @@ def contrast(name, option):
             return one, one | {"family": "cox", "status": SEEN}
     elif option == "seed" and name in ("covariance_test", "score_path", "selective_test"):
         one |= {"sigma": "refitted_cv"}
+    elif (name, option) == ("estimate_sigma", "folds"):
+        one |= {"method": "cv"}
     elif option == "data" and "data" in parameters(name):
         if "data" in one:
             value = SURVIVAL[:60]

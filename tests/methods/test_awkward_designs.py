@@ -7,6 +7,7 @@ import oracles
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pycovtest as ct
 
@@ -53,6 +54,21 @@ def test_the_total_is_credited_and_not_its_parts():
     for test in tests:
         assert test.table["selected"].tolist() == [False, False, False, True, False]
         assert test.table["p_calibrated"][3] < 1e-8 < test.table["p_calibrated"].drop(3).min()
+
+
+@quiet
+def test_compare_keeps_the_simple_regression_of_a_total():
+    x, data = life_course(1, "gaussian")
+    table = ct.compare(x, data["y"], 0.15).by_variable()
+    simple = [stats.linregress(column, data["y"]).pvalue for column in x.T]
+    assert_allclose(table["simple"].sort_index(), simple)
+    assert table["multiple"].sort_index().isna().tolist() == [False] * 3 + [True] * 2
+
+
+def test_stopping_rules_skip_what_is_masked():
+    values = np.ma.array([1e-9, 0.99, 1e-6, 0.7], mask=[0, 1, 0, 0])
+    assert ct.forward_stop(values) == ct.strong_stop(values) == 3
+    assert ct.tail_stop(np.ma.array([30, 0.1, 50, 0.2], mask=[0, 0, 1, 0])) == 1
 
 
 def with_an_empty_level(level):

@@ -1,13 +1,17 @@
 """What weights, offsets, strata and delayed entry must equal, and what they refuse."""
 
+import re
+
 import numpy as np
 import oracles
 import pandas as pd
 import pytest
 from cases import table
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pycovtest as ct
+from pycovtest.cli import main
 from pycovtest.data.design import prepare
 from pycovtest.families.base import Outcome
 from pycovtest.families.cox import Cox
@@ -26,6 +30,10 @@ TESTS = {
     "net": lambda *data, **options: ct.covariance_test(*data, lambda2=2, **options),
     "score": lambda *data, **options: ct.score_test(*data, lambda_=0.03, **options),
     "path": lambda *data, **options: ct.score_path(*data, lambdas=[0.2, 0.02], **options),
+    "max-t": lambda *data, **options: ct.max_t_test(*data, steps=2, **options),
+    "selective": lambda *data, **options: ct.selective_test(
+        *data, method="lasso", steps=3, **options
+    ),
 }
 quiet = pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
 
@@ -182,7 +190,7 @@ def test_the_sandwich_does_not_depend_on_the_unit_of_sampling_weights(family):
 
 
 @quiet
-@pytest.mark.parametrize("test", ["covariance", "score"])
+@pytest.mark.parametrize("test", ["covariance", "score", "max-t", "selective"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 def test_many_outcomes_are_each_alone(test, family):
     y = OUTCOMES[family]["y"].to_numpy(dtype=float)
@@ -192,8 +200,83 @@ def test_many_outcomes_are_each_alone(test, family):
     for k, name in enumerate(["Y1", "Y2", "Y3"]):
         rows = ~np.isnan(many[:, k])
         alone = TESTS[test](X[rows], many[rows, k], **on_rows(options, rows)).table
-        for column in ("statistic", "p_calibrated"):
+        for column in {"statistic", "p_value", "p_calibrated"} & {*alone}:
             assert_allclose(found.loc[found["outcome"] == name, column], alone[column], rtol=1e-6)
+
+
+@quiet
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_with_no_penalty_the_other_tests_are_the_weighted_fit(family):
+    import statsmodels.api as sm
+
+    options = OUTCOMES[family] | {"weights": STUDY["k"], "offset": STUDY["o"]}
+    model = getattr(sm.families, family.title())()
+    glm = sm.GLM(options["y"], sm.add_constant(X), model, STUDY["o"], var_weights=STUDY["k"])
+    fit = glm.fit(tol=1e-13)
+    selective = ct.selective_test(X, method="lasso", lambda_=1e-7, **options).by_variable()
+    debiased = ct.debiased_test(X, lambda_=0, nodewise_lambda=0, **options).table
+    for found in (selective, debiased):
+        assert_allclose(found["estimate"], fit.params[1:], rtol=1e-5)
+        assert_allclose(found["statistic"], fit.tvalues[1:], rtol=1e-5)
+    multiple = ct.compare(X, lambda_=0.05, **options).by_variable()["multiple"][X.columns]
+    df = fit.df_resid if family == "gaussian" else np.inf
+    assert_allclose(multiple, 2 * stats.t.sf(np.abs(fit.tvalues[1:]), df), rtol=1e-4)
+    last = ct.max_t_test(X, steps=None, **options).table.iloc[-1]
+    assert last["estimate"] == pytest.approx(fit.params[last["variable"]])
+    assert last["std_error"] == pytest.approx(fit.bse[last["variable"]])
+
+
+@pytest.mark.parametrize("method", ["least_squares", "cv", "refitted_cv", "scaled_lasso"])
+def test_sigma_is_that_of_a_row_of_weight_1(method):
+    x, eta, rng = oracles.problem(0, n=600, p=20)
+    weights, offset = 100 * rng.lognormal(size=600), rng.standard_normal(600)
+    y = eta + offset + 7 * rng.standard_normal(600) / np.sqrt(weights)
+    assert ct.estimate_sigma(x, y, method, weights=weights, offset=offset) == pytest.approx(
+        7, rel=0.08
+    )
+
+
+def test_nodewise_fits_serve_only_their_own_weights():
+    first = ct.debiased_test(X, STUDY["y"], weights=STUDY["w"], offset=STUDY["o"])
+    with pytest.raises(ct.InputError, match="other rows or weights"):
+        ct.debiased_test(X, STUDY["y"], nodewise=first)
+
+
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        (
+            "covtest --y exit --status dead --start entry --strata g --weights k",
+            {**COX, "start": "entry", "strata": "g", "weights": "k"},
+        ),
+        ("covariance-test --y y --weights w --offset O", {"y": "y", "weights": "w", "offset": "o"}),
+        (
+            "covtest --formula count~.+offset(o)-o --family poisson",
+            {**OUTCOMES["poisson"], "offset": "o"},
+        ),
+        ("score-test --y y --folds fold", {"y": "y", "folds": "fold"}),
+        ("score-test --y y --folds 4", {"y": "y", "folds": 4}),
+        (
+            "max-t-test --y y count --weights w --offset o",
+            {"y": STUDY[["y", "count"]], "weights": "w", "offset": "o"},
+        ),
+    ],
+)
+@quiet
+def test_the_command_line_takes_them(line, options, tmp_path):
+    command, *words = line.split()
+    named = [
+        name
+        for name in STUDY
+        if name in re.findall(r"(?<![-\w])\w+", line.lower()) and name not in X
+    ]
+    STUDY[[*X, *named]].to_csv(tmp_path / "study.csv", index=False)
+    assert not main([command, str(tmp_path / "study.csv"), *words, "-o", str(tmp_path / "out.csv")])
+    test = getattr(ct, command.replace("covtest", "covariance-test").replace("-", "_"))
+    expected = test(
+        X, **{k: STUDY.get(v, v) if isinstance(v, str) else v for k, v in options.items()}
+    )
+    assert_allclose(pd.read_csv(tmp_path / "out.csv")["p_value"], expected.table["p_value"])
 
 
 def test_rates_weighted_by_exposure_are_counts_with_an_offset():

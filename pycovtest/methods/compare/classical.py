@@ -18,5 +18,5 @@ def wald_log_p(design: Design, z: Floats) -> Floats:
     statistic = fit.coef[:p] ** 2 / fit.covariance.diagonal()[:p]
     if not design.family.has_sigma:
         return log_f_tail(statistic, 1, None)
-    squares = without_rounding(2 * fit.local.loss, n * design.y.var(), design.y.mean(), n)
+    squares = without_rounding(2 * fit.local.loss, *design.y_size)
     return log_f_tail(statistic * (n - p - 1) / (squares or np.nan), 1, n - p - 1)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data.door import admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.compare.classical import wald_log_p
@@ -14,11 +15,12 @@ from pycovtest.methods.covariance.function import covariance_test
 from pycovtest.methods.debiased.function import debiased_test
 from pycovtest.methods.score.function import score_test
 from pycovtest.methods.sigma.estimators import sigma_by
-from pycovtest.notes import collected_warnings
-from pycovtest.solvers.scaling import leave_out_collinear, standardize
+from pycovtest.notes import collected_warnings, with_code
+from pycovtest.solvers.scaling import collinear_columns, leave_out_adjusted_for, standardize
 from pycovtest.typing import (
     ColumnSelection,
     FamilyLike,
+    Folds,
     Lambda,
     Predictors,
     Seed,
@@ -44,6 +46,11 @@ def compare(
     ties: Ties = "efron",
     event: object = None,
     adjust: ColumnSelection | None = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Comparison:
@@ -68,6 +75,7 @@ def compare(
     if design.family.has_sigma and not isinstance(request.sigma, Sigma):
         method = request.sigma or "auto"
         shared["sigma"] = sigma_by(design, method, seed, n_jobs) or method
+    request.check_folds(isinstance(lambda_, str) or not design.family.is_survival)
     with collected_warnings() as caught:
         tests = {"covariance": covariance_test(design, **shared)}
         tests["score"] = score_test(design, lambda_=lambda_, level=None, **shared)
@@ -75,14 +83,23 @@ def compare(
             tests["debiased"] = debiased_test(design, **{**shared, "sigma": sigma})
     # The tests share their checks of the errors, each with its own remedy. One of each will do.
     first_of = {note.code: note for note in reversed(caught)}
+    caught = [note for note in caught if note.code not in ("unused_option", "collinear_columns")]
     notes.repeat(n for n in caught if n.code not in CHECKS or n is first_of[n.code])
+    notes.repeat(with_code(tests["score"].notes, "cv_levels_off"))
     columns = standardize(design, "sd", notes)
-    leave_out_collinear(design, columns, notes)
-    tested, fixed = np.flatnonzero(columns.tested), columns.unpenalized
+    leave_out_adjusted_for(design, columns, notes)
+    alone, fixed = np.flatnonzero(columns.tested), columns.unpenalized
     multiple, simple = np.full((2, design.p), np.nan)
+    simple[alone] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in alone]
+    if len(sums := collinear_columns(design, columns)):
+        notes.add(
+            "collinear_columns",
+            f"The multiple regression leaves out {design.quote(sums)}, which earlier columns span, "
+            "and credits those with the effect. So does the debiased test.",
+        )
+    tested = np.setdiff1d(alone, sums)
     multiple[tested] = wald_log_p(design, columns.z[:, np.append(tested, fixed)])[: len(tested)]
-    simple[tested] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in tested]
-    if np.isnan(multiple[tested]).any() or np.isnan(simple[tested]).any():
+    if np.isnan(multiple[tested]).any() or np.isnan(simple[alone]).any():
         notes.add(
             "undefined_regression",
             "A regression is NaN where it has too few rows, or no finite fit.",

@@ -13,6 +13,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.door import Request, admit, public
 from pycovtest.data.limits import check_memory
 from pycovtest.data.outcomes import family_of
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
@@ -34,12 +35,14 @@ from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
 from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.tails import critical_value, log_f_tail
+from pycovtest.solvers.cross_validation import folds_for
 from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
 from pycovtest.solvers.scaling import Columns
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     Lambda,
     Predictors,
     Seed,
@@ -68,9 +71,14 @@ def _reused(nodewise: Any, design: Design) -> Nodewise:
         )
     size = 1e-12 * np.abs(design.x).sum(axis=0)
     same = found.residuals.shape == design.x.shape and np.array_equal(found.fixed, design.fixed)
-    if not same or (np.abs(found.fingerprint - design.fingerprint) > size).any():
+    weights: Any = found.weights, design.outcome.weights
+    if (
+        not same
+        or not np.array_equal(*weights)
+        or (np.abs(found.fingerprint - design.fingerprint) > size).any()
+    ):
         raise InputError(
-            "These nodewise fits are of another x, or other rows of it. Leave them out."
+            "These nodewise fits are of another x, or other rows or weights. Leave them out."
         )
     return found
 
@@ -78,12 +86,15 @@ def _reused(nodewise: Any, design: Design) -> Nodewise:
 def _nodewise(columns: Columns, lambda_: float | None, request: Request) -> Nodewise:
     design, work = request.design, (request.n_jobs, request.verbose)
     if lambda_ is None:
-        lambda_ = nodewise_lambda_by_cv(columns, request.seed, *work)
+        folds = folds_for(design, request.seed)
+        lambda_ = nodewise_lambda_by_cv(columns, folds, request.seed, request.notes, *work)
     residuals, is_weighted = (
         nodewise_residuals(columns, lambda_, *work),
         not design.family.has_sigma,
     )
-    return Nodewise(residuals, lambda_, design.fingerprint, design.fixed, is_weighted)
+    return Nodewise(
+        residuals, lambda_, design.fingerprint, design.fixed, is_weighted, design.outcome.weights
+    )
 
 
 @public
@@ -100,9 +111,12 @@ def debiased_test(
     event: object = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
     variance: Variance = "model",
     cluster: Vector | None = None,
     p_adjust: Adjustment | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     n_jobs: int = 1,
     verbose: bool | None = None,
@@ -115,7 +129,7 @@ def debiased_test(
 
     Parameters
     ----------
-    x, y, data, adjust, lambda_, level, p_adjust, seed, n_jobs, verbose
+    x, y, data, adjust, weights, offset, lambda_, level, p_adjust, folds, seed, n_jobs, verbose
         As in `score_test`, and so is ``sigma``. The defaults follow R's hdi.
     family, event
         "gaussian", "binomial" or "poisson". In the last two the clear signals are not penalized,
@@ -159,6 +173,7 @@ def debiased_test(
     chosen = ScoreOptions(
         lambda_option(lambda_, design, notes), sigma=request.sigma or "residual", seed=seed
     )
+    request.check_folds(isinstance(chosen.lambda_, str) or (nodewise is nodewise_lambda is None))
     plan = LassoPlan(design, notes, chosen)
     full = plan.columns
     columns = replace(
@@ -237,7 +252,7 @@ def debiased_test(
     return DebiasedTest(
         table=pd.DataFrame(table),
         level=level,
-        lambda_=fit.lambda_ / design.n,
+        lambda_=fit.lambda_ / design.lambda_unit,
         family=design.family.name,
         sigma=used,
         variance="sandwich" if is_robust else "model",

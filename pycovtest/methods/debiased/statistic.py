@@ -28,6 +28,7 @@ class Nodewise:
     fingerprint: Floats
     fixed: Ints
     is_weighted: bool = False  # by one outcome's fit, so that they serve no other
+    weights: Floats | None = None  # the caller's
 
     @property
     def level(self) -> float:

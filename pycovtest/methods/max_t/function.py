@@ -10,6 +10,7 @@ from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.max_t.many import MaxTPlan
 from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
@@ -22,6 +23,7 @@ from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     OneOutcome,
     OneOutcomeT,
     Predictors,
@@ -81,8 +83,13 @@ def max_t_test(
     sigma: SigmaLike = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
     variance: Variance = "model",
     cluster: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     p_adjust: Adjustment | None = ACROSS_OUTCOMES,
     n_jobs: int = 1,
@@ -100,7 +107,7 @@ def max_t_test(
 
     Parameters
     ----------
-    x, y, data, family, status, ties, event, adjust
+    x, y, data, family, status, ties, event, adjust, weights, offset, strata, start
         As in `covariance_test`, many outcomes included. Columns may be collinear, and outnumber
         the rows.
     steps : int or None
@@ -115,7 +122,7 @@ def max_t_test(
         As in `covariance_test`. The sandwich takes the place of sigma, also in choosing the column.
     seed : int
         For the sampling of the null distribution. With the same seed, p-values repeat exactly.
-    p_adjust, n_jobs, client, verbose
+    folds, p_adjust, n_jobs, client, verbose
         As in `covariance_test`.
 
     Returns
@@ -136,6 +143,7 @@ def max_t_test(
     request = admit("max_t_test", locals(), many_outcomes=True)
     design, notes, kind = request.design, request.notes, request.variance()
     refuse_sigma(kind == "sandwich", sigma)
+    request.check_folds()
     Clusters.of(design).warn_if_few(notes)
     chosen = MaxTOptions(request.sigma, steps, request.level, kind == "sandwich", request.seed)
     if request.outcomes is not None:

@@ -16,6 +16,11 @@ from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS
 
 
+def _has_same_rows(one: Design, other: Design) -> bool:
+    weights: Any = one.outcome.weights, other.outcome.weights
+    return np.array_equal(one.x, other.x) and np.array_equal(*weights)
+
+
 class MaxTPlan(BlockPlan):
     """Complete least-squares outcomes share each null distribution."""
 
@@ -26,7 +31,7 @@ class MaxTPlan(BlockPlan):
     def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
         super().__init__(design, notes)
         self.options, self.path = options, MaxTPath(design, notes, options)
-        self._last: tuple[Floats, Notes, MaxTPath] | None = None
+        self._last: tuple[Design, Notes, MaxTPath] | None = None
         if self.path.problem is not None and not options.sandwich:
             self.fit = BlockFit.of(design, self.path.problem, options.sigma)
         if self.fit is not None:
@@ -45,9 +50,9 @@ class MaxTPlan(BlockPlan):
         """Gaps change the null. An outcome with the same gaps as the one before shares its."""
         Clusters.of(design).warn_if_few(notes)
         last = self._last
-        if last is None or not np.array_equal(last[0], design.x):
+        if last is None or not _has_same_rows(last[0], design):
             own = Notes(quiet=True)
-            last = self._last = design.x, own, MaxTPath(design, own, self.options)
+            last = self._last = design, own, MaxTPath(design, own, self.options)
         notes.repeat(last[1])
         return last[2]
 

@@ -71,9 +71,9 @@ class BlockFit:
     def of(
         cls, design: Design, problem: LeastSquares, sigma: Sigma | str | None
     ) -> "BlockFit | None":
-        """None unless x is tall, and sigma is given or comes from least squares."""
+        """None unless x is tall and unweighted, and sigma is given or comes from least squares."""
         found = independent_columns(problem) if problem.columns.tested.any() else None
-        if found is None:
+        if found is None or design.root is not None:
             return None
         if isinstance(sigma, Sigma):
             return None if is_from_a_lasso(sigma) else cls(design, problem, found[0], sigma)

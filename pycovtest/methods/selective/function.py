@@ -10,6 +10,7 @@ from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.door import ACROSS_OUTCOMES, Request, admit, public
+from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.robustness.sandwich import Clusters
@@ -24,6 +25,7 @@ from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
     FamilyLike,
+    Folds,
     OneOutcome,
     OneOutcomeT,
     Predictors,
@@ -123,8 +125,13 @@ def selective_test(
     event: object = None,
     data: Table | None = None,
     adjust: ColumnSelection | None = None,
+    weights: Vector | None = None,
+    offset: Vector | None = None,
+    strata: Vector | None = None,
+    start: Vector | None = None,
     variance: Variance = "model",
     cluster: Vector | None = None,
+    folds: Folds = DEFAULT_FOLDS,
     seed: Seed = 0,
     p_adjust: Adjustment | None = ACROSS_OUTCOMES,
     n_jobs: int = 1,
@@ -142,9 +149,9 @@ def selective_test(
 
     Parameters
     ----------
-    x, y, data, adjust, sigma, seed, p_adjust, n_jobs, client, verbose
+    x, y, data, adjust, weights, offset, sigma, folds, seed, p_adjust, n_jobs, client, verbose
         As in `covariance_test`, many outcomes included.
-    family, status, ties, event
+    family, status, ties, event, strata, start
         The same. Outside least squares the method must be "lasso".
     variance, cluster
         The same. The sandwich takes the place of sigma, in p-values and intervals, and they are
@@ -184,6 +191,7 @@ def selective_test(
     design, notes, kind = request.design, request.notes, request.variance()
     _check_family(request, name)
     refuse_sigma(is_robust := kind == "sandwich", sigma)
+    request.check_folds()
     Clusters.of(design).warn_if_few(notes)
     if name == "lasso" and steps is not None:
         notes.add(

@@ -102,7 +102,7 @@ class SelectivePlan(BlockPlan):
             if len(skewed_columns(signals, column, squared, tests.columns["log_p"], LEAST_P)):
                 notes.repeat([NOT_NORMAL])
         elif len(significant):
-            fit, y = signals.fit_with(significant), signals.design.y[None]
+            fit, y = signals.fit_with(significant), signals.y[None]
             is_skewed = fit and beyond_normal(fit.local.residual[None], CLEARLY_NOT_NORMAL)[0]
             if is_skewed and len(_too_small(columns, y, 0 * column, column, tests.columns)):
                 notes.repeat([NOT_NORMAL])

@@ -99,7 +99,7 @@ test_that("a Surv outcome means Cox, and other survival models are refused", {
                covariance_test(x[, 3:4], y, family = "cox", status = event)$table)
   expect_error(covariance_test(x, survival::Surv(y, event, type = "left"), family = "cox"),
                "right censoring")
-  expect_error(covariance_test(Surv(y, event) ~ bmi + survival::strata(age > 50), d), "strata")
+  expect_error(covariance_test(Surv(y, event) ~ bmi + survival::frailty(sex), d), "frailty")
 })
 
 test_that("a sparse matrix keeps its column names", {
