@@ -9,7 +9,7 @@ import pytest
 from pycovtest.data.r import embedded
 from pycovtest.errors import DependencyError
 
-CRAN_ONLY = {"lars", "glmpath", "covTest", "lassoscore", "selectiveInference", "mvtnorm"}
+CRAN_ONLY = {"lars", "glmpath", "covTest", "lassoscore", "selectiveInference"}
 
 
 def absent(reason):

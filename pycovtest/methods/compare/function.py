@@ -92,7 +92,7 @@ def compare(
     multiple, simple = np.full((2, design.p), np.nan)
     simple[alone] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in alone]
     if len(sums := collinear_columns(design, columns)):
-        notes.add(
+        notes.warn(
             "collinear_columns",
             f"The multiple regression leaves out {design.quote(sums)}, which earlier columns span, "
             "and credits those with the effect. So does the debiased test.",
