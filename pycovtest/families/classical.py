@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pycovtest.arraytypes import Floats
 from pycovtest.families.base import Likelihood, Local
+from pycovtest.workers import BLOCK_CELLS, blocks
 
 MAX_ITERATIONS = 60
 # A fit is taken to be separated when a standardized coefficient's standard error passes this.
@@ -28,9 +29,14 @@ class ClassicalFit:
         """The diagonal of the hat matrix."""
         return np.einsum("ij,ij->i", self.local.weigh(self.z) @ self.covariance, self.z)
 
-    def efficient(self, x: Floats) -> Floats:
-        """Each column less its regression on z, in the fit's weights."""
-        return x - self.z @ (self.covariance @ (self.z.T @ self.local.weigh(x)))
+    def efficient(self, x: Floats, overwrite: bool = False) -> Floats:
+        """Each column less its regression on z, in the fit's weights. It may ``overwrite`` x."""
+        regression = self.covariance @ (self.z.T @ self.local.weigh(x))
+        if not overwrite:
+            return x - self.z @ regression
+        for rows in blocks(len(x), BLOCK_CELLS // 16 // max(x.shape[1], 1)):
+            x[rows] -= (regression.T @ self.z[rows].T).T
+        return x
 
 
 def _least_squares(likelihood: Likelihood, z: Floats, factor: Floats, local: Local) -> ClassicalFit:
@@ -46,7 +52,9 @@ def with_intercept(likelihood: Likelihood, z: Floats) -> Floats:
     """z with the intercept's column last, in a family that has one."""
     if not likelihood.has_intercept:
         return z
-    return np.column_stack([z, np.broadcast_to(likelihood.constant, len(z))])
+    full = np.empty((len(z), z.shape[1] + 1), order="F")
+    full[:, :-1], full[:, -1] = z, likelihood.constant
+    return full
 
 
 def descend(
@@ -62,7 +70,11 @@ def descend(
 
 def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     """The fit on centred columns with a spread near 1. None if they separate the outcome."""
-    z = with_intercept(likelihood, z)
+    return fit_with_own_intercept(likelihood, with_intercept(likelihood, z))
+
+
+def fit_with_own_intercept(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
+    """`classical_fit`, where z is already `with_intercept`."""
     coef, eta = np.zeros(z.shape[1]), np.zeros(len(z))
     local = likelihood.at(eta)
     if not len(coef):

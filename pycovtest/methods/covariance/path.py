@@ -86,7 +86,7 @@ def least_squares_entries(
     has_own_weights = design.outcome.weights is not None and design.root is None
     is_plain = problem.centred and len(z) == design.n and not has_own_weights
     columns = problem.columns if is_plain else standardize(design, "length", Notes(quiet=True))
-    signals = Signals(design, columns)
+    signals = Signals(design, columns, problem if is_plain else None)
 
     def gradients(knot: int) -> Floats:
         coef = path.coef[knot]

@@ -118,20 +118,26 @@ class EvenVariance:
         """(outcomes, 2 x columns): the z value of each trend."""
         if self.basis is not None:
             return sizes @ self.basis
-        x, center = self.signals.design.x, self.signals.center
+        signals = self.signals
+        x, spread = (
+            (signals.design.x, signals.spread)
+            if signals.z is None
+            else (signals.z, signals.z_spread)
+        )
         (n, p), whole = x.shape, slice(None)
-        weights = np.vstack([sizes, np.full(n, 1 / n)])
-        linear, distance = np.zeros((2, len(weights), p))
+        weights = np.empty((len(sizes) + 1, n))
+        weights[:-1], weights[-1] = sizes, 1 / n
+        linear, distance = sums = np.zeros((2, len(weights), p))
         # Blocks that lie together in memory, and fit the cache.
         by_rows = x.flags.c_contiguous
         for part in blocks(n, CACHED_CELLS // p) if by_rows else blocks(p, CACHED_CELLS // n):
             rows, columns = (part, whole) if by_rows else (whole, part)
-            d = x[rows, columns] - center[columns]
-            linear[:, columns] += weights[:, rows] @ d
-            distance[:, columns] += weights[:, rows] @ np.abs(d, out=d)
-        linear, distance = (
-            s[:, self.tested] / self.signals.spread[self.tested] for s in (linear, distance)
-        )
+            d = x[rows, columns]
+            if signals.z is None:
+                d = d - signals.center[columns]
+            linear[:-1, columns] += weights[:-1, rows] @ d
+            distance[:, columns] += weights[:, rows] @ np.abs(d)
+        linear, distance = sums[:, :, self.tested] / spread[self.tested]
         return np.hstack([linear[:-1], distance[:-1] / self._distance_sd(distance[-1])])
 
     def trends(self, residuals: Floats) -> tuple[Floats, Floats]:
@@ -246,7 +252,7 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     if not signals.tested.any() or (weights is not None and not weights.all()):
         return Check()
     fit, significant = signals.selection[1], significant[:MOST_ADDED]
-    if fit is None or not without_rounding(2 * fit.local.loss, *design.y_size):
+    if fit is None or not without_rounding(2 * fit.local.loss, *signals.y_size):
         return Check()
     if (
         signals.root is not None
@@ -259,7 +265,10 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     focus, (trends, skewness) = np.zeros((1, design.p), dtype=bool), check.trends(residuals)
     focus[0, significant] = True
     # A column's own effect would look like a trend, so it is taken out, for that column alone.
-    places = np.flatnonzero(focus[0, check.tested])
+    # The residuals are already free of the signals' effects.
+    is_left_in = focus[0].copy()
+    is_left_in[signals.selection[0]] = False
+    places = np.flatnonzero(is_left_in[check.tested])
     for part in blocks(len(places), BLOCK_CELLS // 4 // design.n):
         d = check.signals.standardized(columns := check.tested[places[part]])
         u = fit.efficient(d if signals.root is None else signals.standardized(columns))

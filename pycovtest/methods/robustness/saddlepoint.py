@@ -16,6 +16,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.compiled import kernel, read_only, vector_kernel
 from pycovtest.families.base import Likelihood, Local
 from pycovtest.families.glm import GlmLocal
+from pycovtest.workers import blocks
 
 # A larger p-value is left as it is: nobody acts on it.
 LARGEST_P = 0.1
@@ -28,6 +29,10 @@ NEGLIGIBLE = 0.05
 BINS, BINS_PER_ROOT = 81, 3.0
 # Closer to 0 than this the formula loses its digits, and is not needed.
 LEAST_Z = 0.3
+# What is kept of a test: its pooled column and residual, and five facts about it.
+U_POINTS, U_COUNTS, R_POINTS, R_COUNTS = range(4)
+U_SIZE, R_SIZE, ROWS, VALUE, OBSERVED = range(5)
+ROWS_AT_ONCE = 256
 
 
 @kernel
@@ -146,22 +151,24 @@ def resampled_root(u: Floats, rows: Floats, r: Floats, draws: Floats, n: float, 
 
 
 @kernel
-def _resampled(
+def _screen(
     columns: Floats,
     outcomes: Floats,
     outcome: Ints,
     model: Ints,
     column: Ints,
     z: Floats,
-    ratio: Floats,
     basis: Floats,
-    work: Floats,
-    out: Floats,
+    bins: Floats,
+    pooled: Floats,
+    facts: Floats,
 ) -> None:
-    """See `resampled_z`. The basis is kept from row to row for as far as their models agree."""
+    """Fill ``pooled`` and ``facts`` for the rows of `resampled_z` whose normal tail will not do.
+
+    The basis is kept from row to row for as far as their models agree.
+    """
     u, r, size, n = basis[len(basis) - 1], basis[len(basis) - 2], 0, 0.0
-    bins, u_points, u_counts, r_points, r_counts = work[:3], work[3], work[4], work[5], work[6]
-    r_skew, r_kurtosis, r_size = 0.0, 0.0, 0
+    r_skew, r_kurtosis = 0.0, 0.0
     for row in range(len(column)):
         y, kept = outcomes[outcome[row]], 0
         is_new = row == 0 or outcome[row] != outcome[row - 1]
@@ -179,7 +186,6 @@ def _resampled(
         if is_new:
             _residual(y, y, n, basis, size, r)
             _, r_skew, r_kurtosis = _standardize(r, n)
-            r_size = 0
         if non_normality(r_skew, r_kurtosis, n) < NORMAL_WITHIN:
             continue
         _residual(columns[column[row]], y, n, basis, size, u)
@@ -194,19 +200,26 @@ def _resampled(
             continue
         for i in range(len(y)):
             u[i] *= side
-        u_size = pool(u, y, bins, u_points, u_counts)
-        r_size = r_size or pool(r, y, bins, r_points, r_counts)
-        us, rows, rs, draws = (
-            u_points[:u_size],
-            u_counts[:u_size],
-            r_points[:r_size],
-            r_counts[:r_size],
-        )
-        root = resampled_root(us, rows, rs, draws, n, value)
+        facts[row, U_SIZE] = pool(u, y, bins, pooled[row, U_POINTS], pooled[row, U_COUNTS])
+        facts[row, R_SIZE] = pool(r, y, bins, pooled[row, R_POINTS], pooled[row, R_COUNTS])
+        facts[row, ROWS], facts[row, VALUE], facts[row, OBSERVED] = n, value, abs(observed)
+
+
+@kernel
+def _deviates(pooled: Floats, facts: Floats, ratio: Floats, out: Floats) -> None:
+    """Those of the rows that `_screen` has pooled."""
+    for row in range(len(facts)):
+        u_size, r_size = int(facts[row, U_SIZE]), int(facts[row, R_SIZE])
+        if not u_size:
+            continue
+        u, rows = pooled[row, U_POINTS, :u_size], pooled[row, U_COUNTS, :u_size]
+        r, draws = pooled[row, R_POINTS, :r_size], pooled[row, R_COUNTS, :r_size]
+        n, value = facts[row, ROWS], facts[row, VALUE]
+        root = resampled_root(u, rows, r, draws, n, value)
         if math.isnan(root):
-            value = 0.999 * min(value, abs(observed))
-            root = resampled_root(us, rows, rs, draws, n, value)
-        out[row, 0], out[row, 1] = root, resampled_root(us, rows, rs, draws, n, value * ratio[row])
+            value = 0.999 * min(value, facts[row, OBSERVED])
+            root = resampled_root(u, rows, r, draws, n, value)
+        out[row, 0], out[row, 1] = root, resampled_root(u, rows, r, draws, n, value * ratio[row])
 
 
 def resampled_z(
@@ -218,13 +231,17 @@ def resampled_z(
     given the columns in its row of ``model`` (padded with -1). NaN where the normal tail stands.
     """
     out = np.full((len(column), 2), np.nan)
-    if len(column):
-        basis, work = np.empty((model.shape[1] + 2, len(x))), np.empty((7, 2 * BINS))
-        outcome, model, column = (
-            np.array(a, np.int64, order="C") for a in (outcome, model, column)
-        )
-        x, outcomes, z, ratio = map(read_only, (x.T, outcomes, z, ratio))
-        _resampled(x, outcomes, outcome, model, column, z, ratio, basis, work, out)
+    basis, bins = np.empty((model.shape[1] + 2, len(x))), np.empty((3, BINS))
+    outcome, model, column = (np.array(a, np.int64, order="C") for a in (outcome, model, column))
+    x, outcomes, z, ratio = map(read_only, (x.T, outcomes, z, ratio))
+    pooled = np.empty((min(len(column), ROWS_AT_ONCE), 4, 2 * BINS))
+    for part in blocks(len(column), ROWS_AT_ONCE):
+        facts = np.zeros((len(z[part]), 5))
+        tests = outcome[part], model[part], column[part], z[part]
+        _screen(x, outcomes, *tests, basis, bins, pooled, facts)
+        # Most calls have no such row, and so never compile the saddlepoint.
+        if facts.any():
+            _deviates(pooled, facts, ratio[part], out[part])
     return out[:, 0], out[:, 1]
 
 

@@ -4,6 +4,7 @@ A test's own fit will not do: it may leave signals out, or shrink them, and what
 looks like uneven variance or overdispersion.
 """
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -13,11 +14,12 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.families.base import Likelihood, repeats_of
-from pycovtest.families.classical import ClassicalFit, classical_fit
+from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
 from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
+from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.solvers.scaling import Columns, center_outcome, dependent_columns
-from pycovtest.workers import BLOCK_CELLS
+from pycovtest.workers import BLOCK_CELLS, blocks
 
 # Forward selection goes in rounds, each among this many of the most promising columns.
 ROUNDS, CANDIDATES = 8, 40
@@ -25,16 +27,40 @@ ROUNDS, CANDIDATES = 8, 40
 MOST_SIGNALS, MOST_ADDED = 120, 20
 # A signal is firm if noise would give one as strong, among all the columns, this rarely.
 FIRM_CHANCE = 0.02
+# A Gram matrix gives a fit's scores with enough digits if each of the fit's columns, and y, keeps
+# this share of its squared length beside the others.
+LEAST_SHARE = 1e-4
+
+
+def _spreads(x: Floats) -> Floats:
+    """The standard deviation of each column, without a copy of x."""
+    means, parts = x.mean(axis=0), blocks(len(x), BLOCK_CELLS // x.shape[1])
+    return np.sqrt(sum(((x[rows] - means) ** 2).sum(axis=0) for rows in parts) / len(x))
 
 
 class Signals:
-    """The signals of one outcome. Nothing is computed before it is needed."""
+    """The signals of one outcome. Nothing is computed before it is needed.
 
-    def __init__(self, design: Design, columns: Columns) -> None:
+    A ``problem`` of this outcome on these columns lends its cross-products, to spare passes over x.
+    """
+
+    def __init__(
+        self, design: Design, columns: Columns, problem: LeastSquares | None = None
+    ) -> None:
         self.design, p = design, design.p
         self.center, self.tested = columns.center, columns.tested[:p]
         self.spread = columns.lengths[:p] * columns.scale / np.sqrt(design.n)
         self.fixed, self.root = columns.unpenalized[columns.unpenalized < p], columns.root
+        # The test's scaled columns, where they are the `standardized` ones times ``z_spread``.
+        is_plain = columns.z.shape[1] >= p and design.outcome.strata is None
+        self.z = columns.z[:, :p] if is_plain else None
+        self.z_spread = columns.lengths[:p] / np.sqrt(design.n)
+        self._problem = None if problem is None or problem.ridge.any() else problem
+
+    @cached_property
+    def y_size(self) -> tuple[float, float, int]:
+        """That of the design."""
+        return self.design.y_size
 
     @cached_property
     def repeats(self) -> Floats:
@@ -58,7 +84,8 @@ class Signals:
         if self.root is None:
             return self
         other, x = copy(self), self.design.x
-        other.root, other.center, other.spread = None, x.mean(axis=0), x.std(axis=0)
+        other.root, other.center, other.spread = None, x.mean(axis=0), _spreads(x)
+        other.z = None
         return other
 
     @cached_property
@@ -68,6 +95,10 @@ class Signals:
 
     def standardized(self, columns: Ints) -> Floats:
         """Some usable columns, with mean 0 and mean square 1."""
+        if self.z is not None:
+            z = self.z.T[columns].T
+            z *= 1 / self.z_spread[columns]
+            return z
         x = self.design.x
         z = np.take(x, columns, axis=1) if x.flags.c_contiguous else x[:, columns]
         z -= self.center[columns]
@@ -78,44 +109,74 @@ class Signals:
 
     def fit_of(self, columns: Ints) -> ClassicalFit | None:
         """The fit of some columns. None if they are collinear, or separate the outcome."""
-        return classical_fit(self.likelihood, self.standardized(columns))
+        likelihood, count = self.likelihood, len(columns)
+        z = np.empty((self.design.n, count + likelihood.has_intercept), order="F")
+        for part in blocks(count, BLOCK_CELLS // 16 // len(z)):
+            z[:, part] = self.standardized(columns[part])
+        if likelihood.has_intercept:
+            z[:, count] = likelihood.constant
+        return fit_with_own_intercept(likelihood, z)
+
+    def _cross_products(self, fit: ClassicalFit, squares: float) -> Floats | None:
+        """The Gram matrix of ``z``, if it is at hand and accurate enough for this fit."""
+        if self._problem is None or squares < LEAST_SHARE * self.y_size[0]:
+            return None
+        is_regular = fit.covariance.diagonal()[:-1].max(initial=0.0) * LEAST_SHARE < 1 / len(fit.z)
+        return self._problem.cross_products if is_regular else None
+
+    def _scores(self, fit: ClassicalFit, chosen: Ints, gram: Floats | None) -> Floats:
+        """The product of each `standardized` column with the fit's residual. 0 if not tested."""
+        if gram is not None and self._problem is not None:
+            products = self._problem.linear - fit.coef[:-1] / self.z_spread[chosen] @ gram[chosen]
+            spread = self.z_spread
+        else:
+            residual = fit.local.residual if self.root is None else fit.local.residual * self.root
+            products, spread = (residual - residual.mean()) @ self.design.x, self.spread
+        return products / np.where(self.tested, spread, np.inf)
+
+    def _information(self, fit: ClassicalFit, chosen: Ints, near: Ints, gram: Floats) -> Floats:
+        """Of the ``near`` columns beside a least-squares fit of the ``chosen`` ones."""
+        both = np.concatenate([chosen, near])
+        block = gram[both[:, None], near] / (self.z_spread[both, None] * self.z_spread[near])
+        cross = block[: len(chosen)]
+        return block[len(chosen) :] - cross.T @ fit.covariance[:-1, :-1] @ cross
 
     def _next(self, fit: ClassicalFit, chosen: Ints, room: int) -> list[int]:
         """The columns that forward selection adds to a fit, at its weights."""
         design, residual = self.design, fit.local.residual
-        n, bar = self.count, 2 * np.log(max(self.tested.sum(), 20))
-        weight = float(fit.local.weigh(np.ones(design.n)).sum()) / n
+        n, bar = self.count, 2 * np.log(max(np.count_nonzero(self.tested), 20))
         squares = residual @ (residual if n == design.n else residual / self.repeats)
-        squares = without_rounding(squares, *design.y_size)
+        squares = float(without_rounding(squares, *self.y_size))
         if not squares:
             return []
-        waiting = self.tested.copy()
-        waiting[chosen] = False
-        sizes = np.zeros(design.p)
-        weighted = residual if self.root is None else residual * self.root
-        sizes[waiting] = (
-            np.abs((weighted - weighted.mean()) @ design.x)[waiting] / self.spread[waiting]
-        )
+        gram = self._cross_products(fit, squares)
+        scores = self._scores(fit, chosen, gram)
+        scores[chosen] = 0.0
         # A column can gain once another is in, so those at half the bar are looked at too.
-        near = np.flatnonzero(sizes**2 > bar * squares / 2)
-        # On tall data, their copy is kept to a small part of x.
-        most = min(CANDIDATES, max(BLOCK_CELLS // design.n, design.p // 8, 4))
-        near = near[np.argsort(-sizes[near], kind="stable")[:most]]
+        near = np.flatnonzero(scores**2 > bar * squares / 2)
         if not len(near):
             return []
-        u = fit.efficient(self.standardized(near))
-        information, scores, added = fit.local.information(u) / weight, residual @ u, []
+        # On tall data, their copy is kept to a small part of x.
+        most = min(CANDIDATES, max(BLOCK_CELLS // design.n, design.p // 8, 4))
+        near = near[np.argsort(-np.abs(scores[near]), kind="stable")[:most]]
+        if gram is None:
+            u = fit.efficient(self.standardized(near), overwrite=True)
+            weight = float(fit.local.weigh(np.ones(design.n)).sum()) / n
+            information, scores = fit.local.information(u) / weight, residual @ u
+        else:
+            information, scores = self._information(fit, chosen, near, gram), scores[near]
+        added = []
         for df in range(n - len(fit.coef), n - len(fit.coef) - min(room, len(near)), -1):
             left = information.diagonal()
             gains = np.where(left > 1e-8 * n, scores**2 / np.maximum(left, 1e-8 * n), 0.0)
-            k = int(np.argmax(gains))
+            k = int(gains.argmax())
             if gains[k] <= bar * max(squares, 1e-12 * gains[k]) / df:
                 break
             added.append(int(near[k]))
             squares, share = squares - gains[k], information[k] / left[k]
             scores, information = (
                 scores - share * scores[k],
-                information - np.outer(share, information[k]),
+                information - share[:, None] * information[k],
             )
             if squares <= 1e-9 * gains[k]:
                 break
@@ -129,9 +190,11 @@ class Signals:
         for _ in range(ROUNDS):
             if fit is None or not (added := self._next(fit, chosen, most - len(chosen))):
                 break
-            if (larger := self.fit_of(more := np.append(chosen, added))) is None:
-                break
-            chosen, fit = more, larger
+            # On tall data two fits are not held at once.
+            del fit
+            if (fit := self.fit_of(more := np.append(chosen, added))) is None:
+                return chosen, self.fit_of(chosen)
+            chosen = more
         return chosen, fit
 
     @cached_property
@@ -156,7 +219,7 @@ class Signals:
     def is_exact(self, squares: float) -> bool:
         """Whether the columns fit y without error. Another fit has left these ``squares``."""
         design, (_, fit) = self.design, self.selection
-        total, mean, n = design.y_size
+        total, mean, n = self.y_size
         own = 2 * fit.local.loss if fit else total
         if not without_rounding(own, total, mean, n):
             return True
@@ -186,6 +249,7 @@ class Signals:
         always the least-squares sigma of those and the column, whatever p is.
         """
         firm, squares, df = self.firm
-        if column not in firm and set(firm.tolist()) <= set(active) and gain < squares and df > 1:
+        signals = set(firm.tolist())
+        if column not in signals and gain < squares and df > 1 and signals.issubset(active):
             squares, df = squares - gain, df - 1
-        return float(np.sqrt(squares / df)), df
+        return math.sqrt(squares / df), df

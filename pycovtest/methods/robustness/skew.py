@@ -36,23 +36,31 @@ def _non_normality(fit: ClassicalFit | None) -> float:
     return non_normality(skewness, kurtosis, float(len(fit.eta)))
 
 
+def _resampled_squares(
+    signals: Signals,
+    x: Floats,
+    signal_places: Ints,
+    places: Ints,
+    own: Sequence[Ints],
+    squared: Floats,
+) -> Floats:
+    """`resampled_squares`, where x holds both the signals and the directions, at these places."""
+    given = [*zip(signal_places.tolist(), signals.selection[0].tolist(), strict=True)]
+    models = padded([[k for k, j in given if j not in mine] for mine in map(set, own)])
+    zeros = np.zeros(len(places))
+    deviates = resampled_z(x, signals.y[None], zeros, models, places, np.sqrt(squared), zeros)[0]
+    return np.maximum(deviates, 0.0) ** 2
+
+
 def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared: Floats) -> Floats:
     """The squared normal deviate with the tail of each z value, for directions x.
 
     Each is taken given the signals, less its ``own`` columns. NaN where the normal tail stands.
     """
-    chosen, count = signals.selection[0], x.shape[1]
-    given = [*enumerate(chosen.tolist())]
-    models = padded([[k for k, j in given if j not in mine] for mine in map(set, own)])
-    tests = (
-        np.zeros(count),
-        models,
-        len(chosen) + np.arange(count),
-        np.sqrt(squared),
-        np.zeros(count),
-    )
+    chosen = signals.selection[0]
     both = np.vstack([signals.standardized(chosen).T, x.T]).T
-    return np.maximum(resampled_z(both, signals.y[None], *tests)[0], 0.0) ** 2
+    places = np.split(np.arange(both.shape[1]), [len(chosen)])
+    return _resampled_squares(signals, both, places[0], places[1], own, squared)
 
 
 def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:
@@ -65,8 +73,13 @@ def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Float
     rows = np.append(np.flatnonzero(others), np.flatnonzero(is_small & is_signal))
     for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):
         tested = columns[rows[part]]
-        x = signals.standardized(tested)
-        found[rows[part]] = resampled_squares(signals, x, [*tested[:, None]], squared[rows[part]])
+        own, squares = [*tested[:, None]], squared[rows[part]]
+        # The scale of a column does not matter, so the test's own columns serve without a copy.
+        found[rows[part]] = (
+            resampled_squares(signals, signals.standardized(tested), own, squares)
+            if signals.z is None
+            else _resampled_squares(signals, signals.z, chosen, tested, own, squares)
+        )
     return found
 
 
