@@ -44,6 +44,14 @@ def times(cross: Floats, vectors: Floats) -> Floats:
     return vectors @ cross[0] if len(cross) == 1 else np.einsum("kij,kj->ki", cross, vectors)
 
 
+def regressions(cross: Floats, is_active: Mask, linear: Floats) -> Floats:
+    """For each row of ``linear``, the least-squares coefficients on its own active columns."""
+    columns, is_real, inverse = active_inverses(cross[None], is_active)
+    products, coef = np.take_along_axis(linear, columns, axis=1) * is_real, np.zeros(linear.shape)
+    np.put_along_axis(coef, columns, np.einsum("kij,kj->ki", inverse, products), axis=1)
+    return coef
+
+
 def block_lasso(cross: Floats, linear: Floats, lambda_: float, steps: int | None) -> BlockLasso:
     """Minimise ``b'Cb / 2 - linear'b + lambda |b|_1`` for each row of ``linear``.
 

@@ -10,11 +10,13 @@ from copy import copy
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.families.base import Likelihood, repeats_of
 from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
+from pycovtest.methods.robustness.saddlepoint import non_normality, shape_of
 from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.solvers.least_squares import LeastSquares
@@ -28,8 +30,16 @@ MOST_SIGNALS, MOST_ADDED = 120, 20
 # A signal is firm if noise would give one as strong, among all the columns, this rarely.
 FIRM_CHANCE = 0.02
 # A Gram matrix gives a fit's scores with enough digits if each of the fit's columns, and y, keeps
-# this share of its squared length beside the others.
+# this share of its squared length beside those before it.
 LEAST_SHARE = 1e-4
+
+
+def non_normality_of(fit: ClassicalFit | None) -> float:
+    """Of a fit's residual, in standard errors."""
+    if fit is None:
+        return 0.0
+    skewness, kurtosis = map(float, shape_of(fit.local.residual))
+    return non_normality(skewness, kurtosis, float(len(fit.eta)))
 
 
 def _spreads(x: Floats) -> Floats:
@@ -74,6 +84,21 @@ class Signals:
         return self.design.n if self.design.outcome.weights is None else round(self.repeats.sum())
 
     @cached_property
+    def bar(self) -> float:
+        """The universal threshold, for a squared z value."""
+        return 2 * math.log(max(int(np.count_nonzero(self.tested)), 20))
+
+    @property
+    def most_candidates(self) -> int:
+        """In a round of the selection. On tall data, their copy is kept to a small part of x."""
+        return min(CANDIDATES, max(BLOCK_CELLS // self.design.n, self.design.p // 8, 4))
+
+    @property
+    def most_chosen(self) -> int:
+        """The limit on the selection, the adjusted columns included."""
+        return len(self.fixed) + min((self.count - len(self.fixed)) // 4, MOST_SIGNALS)
+
+    @cached_property
     def y(self) -> Floats:
         """A least-squares outcome, on the scale of the `standardized` columns' rows."""
         y = self.design.y
@@ -85,7 +110,7 @@ class Signals:
             return self
         other, x = copy(self), self.design.x
         other.root, other.center, other.spread = None, x.mean(axis=0), _spreads(x)
-        other.z = None
+        other.z = other._problem = None
         return other
 
     @cached_property
@@ -117,78 +142,84 @@ class Signals:
             z[:, count] = likelihood.constant
         return fit_with_own_intercept(likelihood, z)
 
-    def _cross_products(self, fit: ClassicalFit, squares: float) -> Floats | None:
-        """The Gram matrix of ``z``, if it is at hand and accurate enough for this fit."""
-        if self._problem is None or squares < LEAST_SHARE * self.y_size[0]:
-            return None
-        is_regular = fit.covariance.diagonal()[:-1].max(initial=0.0) * LEAST_SHARE < 1 / len(fit.z)
-        return self._problem.cross_products if is_regular else None
-
-    def _scores(self, fit: ClassicalFit, chosen: Ints, gram: Floats | None) -> Floats:
-        """The product of each `standardized` column with the fit's residual. 0 if not tested."""
-        if gram is not None and self._problem is not None:
-            products = self._problem.linear - fit.coef[:-1] / self.z_spread[chosen] @ gram[chosen]
-            spread = self.z_spread
-        else:
-            residual = fit.local.residual if self.root is None else fit.local.residual * self.root
-            products, spread = (residual - residual.mean()) @ self.design.x, self.spread
-        return products / np.where(self.tested, spread, np.inf)
-
-    def _information(self, fit: ClassicalFit, chosen: Ints, near: Ints, gram: Floats) -> Floats:
-        """Of the ``near`` columns beside a least-squares fit of the ``chosen`` ones."""
-        both = np.concatenate([chosen, near])
-        block = gram[both[:, None], near] / (self.z_spread[both, None] * self.z_spread[near])
-        cross = block[: len(chosen)]
-        return block[len(chosen) :] - cross.T @ fit.covariance[:-1, :-1] @ cross
-
-    def _next(self, fit: ClassicalFit, chosen: Ints, room: int) -> list[int]:
-        """The columns that forward selection adds to a fit, at its weights."""
-        design, residual = self.design, fit.local.residual
-        n, bar = self.count, 2 * np.log(max(np.count_nonzero(self.tested), 20))
-        squares = residual @ (residual if n == design.n else residual / self.repeats)
-        squares = float(without_rounding(squares, *self.y_size))
-        if not squares:
-            return []
-        gram = self._cross_products(fit, squares)
-        scores = self._scores(fit, chosen, gram)
-        scores[chosen] = 0.0
+    def _near(self, scores: Floats, squares: float) -> Ints:
+        """The candidates of a round, from the products of the waiting columns with the residual."""
         # A column can gain once another is in, so those at half the bar are looked at too.
-        near = np.flatnonzero(scores**2 > bar * squares / 2)
-        if not len(near):
-            return []
-        # On tall data, their copy is kept to a small part of x.
-        most = min(CANDIDATES, max(BLOCK_CELLS // design.n, design.p // 8, 4))
-        near = near[np.argsort(-np.abs(scores[near]), kind="stable")[:most]]
-        if gram is None:
-            u = fit.efficient(self.standardized(near), overwrite=True)
-            weight = float(fit.local.weigh(np.ones(design.n)).sum()) / n
-            information, scores = fit.local.information(u) / weight, residual @ u
-        else:
-            information, scores = self._information(fit, chosen, near, gram), scores[near]
-        added = []
-        for df in range(n - len(fit.coef), n - len(fit.coef) - min(room, len(near)), -1):
+        near = np.flatnonzero(scores**2 > self.bar * squares / 2)
+        return near[np.argsort(-np.abs(scores[near]), kind="stable")[: self.most_candidates]]
+
+    def _forward(self, information: Floats, scores: Floats, squares: float, size: int) -> list[int]:
+        """The places of the candidates that forward selection adds to a fit of ``size`` columns."""
+        n, bar, added = self.count, self.bar, []
+        first = n - size - self.design.family.has_intercept
+        for df in range(first, first - min(self.most_chosen - size, len(scores)), -1):
             left = information.diagonal()
-            gains = np.where(left > 1e-8 * n, scores**2 / np.maximum(left, 1e-8 * n), 0.0)
-            k = int(gains.argmax())
-            if gains[k] <= bar * max(squares, 1e-12 * gains[k]) / df:
+            gains = scores**2 / np.where(left > 1e-8 * n, left, np.inf)
+            gain = float(gains[k := int(gains.argmax())])
+            if gain <= bar * max(squares, 1e-12 * gain) / df:
                 break
-            added.append(int(near[k]))
-            squares, share = squares - gains[k], information[k] / left[k]
-            scores, information = (
-                scores - share * scores[k],
-                information - share[:, None] * information[k],
-            )
-            if squares <= 1e-9 * gains[k]:
+            added.append(k)
+            squares, share = squares - gain, information[k] / left[k]
+            scores = scores - share * scores[k]
+            information = information - share[:, None] * information[k]
+            if squares <= 1e-9 * gain:
                 break
         return added
+
+    def _next(self, fit: ClassicalFit, chosen: Ints) -> Ints:
+        """The columns that forward selection adds to a fit, at its weights."""
+        design, residual = self.design, fit.local.residual
+        counted = residual if self.count == design.n else residual / self.repeats
+        if not (squares := float(without_rounding(residual @ counted, *self.y_size))):
+            return chosen[:0]
+        weighted = residual if self.root is None else residual * self.root
+        scores = (
+            (weighted - weighted.mean()) @ design.x / np.where(self.tested, self.spread, np.inf)
+        )
+        scores[chosen] = 0.0
+        if not len(near := self._near(scores, squares)):
+            return near
+        u = fit.efficient(self.standardized(near), overwrite=True)
+        weight = float(fit.local.weigh(np.ones(design.n)).sum()) / self.count
+        information = fit.local.information(u) / weight
+        return near[self._forward(information, residual @ u, squares, len(chosen))]
+
+    def _chosen_from_products(self) -> Ints | None:
+        """The `selection` from a Gram matrix. None without one, or where it has too few digits."""
+        if self._problem is None or (gram := self._problem.cross_products) is None:
+            return None
+        units, y = 1 / np.where(self.z_spread > 0, self.z_spread, np.inf), self._problem.y
+        linear, total, chosen = self._problem.linear * units, float(y @ y), self.fixed
+        for _ in range(ROUNDS):
+            # The columns, and y, in an orthonormal basis of the chosen ones.
+            inside, along = gram[chosen] * units * units[chosen, None], linear[chosen]
+            if len(chosen):
+                factor, failed = dpotrf(inside[:, chosen], lower=True)
+                if failed or factor.diagonal().min() ** 2 < LEAST_SHARE * len(y):
+                    return None
+                inside, along = (dtrtrs(factor, each, lower=True)[0] for each in (inside, along))
+            squares, scores = total - float(along @ along), (linear - along @ inside) * self.tested
+            if squares < LEAST_SHARE * total or not without_rounding(squares, *self.y_size):
+                return None
+            scores[chosen] = 0.0
+            if not len(near := self._near(scores, squares)):
+                break
+            own, inside = gram[near][:, near] * units[near] * units[near, None], inside[:, near]
+            added = self._forward(own - inside.T @ inside, scores[near], squares, len(chosen))
+            if not added:
+                break
+            chosen = np.concatenate([chosen, near[added]])
+        return chosen
 
     @cached_property
     def selection(self) -> tuple[Ints, ClassicalFit | None]:
         """The adjusted columns, then those that pass the universal threshold; and their fit."""
+        chosen = self._chosen_from_products()
+        if chosen is not None and (fit := self.fit_of(chosen)) is not None:
+            return chosen, fit
         chosen, fit = self.fixed, self.fit_of(self.fixed)
-        most = len(chosen) + min((self.count - len(chosen)) // 4, MOST_SIGNALS)
         for _ in range(ROUNDS):
-            if fit is None or not (added := self._next(fit, chosen, most - len(chosen))):
+            if fit is None or not len(added := self._next(fit, chosen)):
                 break
             # On tall data two fits are not held at once.
             del fit
@@ -196,6 +227,11 @@ class Signals:
                 return chosen, self.fit_of(chosen)
             chosen = more
         return chosen, fit
+
+    @cached_property
+    def non_normality(self) -> float:
+        """Of the residual of the `selection`."""
+        return non_normality_of(self.selection[1])
 
     @cached_property
     def full_fit(self) -> ClassicalFit | None:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.robustness.checks import (
     check_variance,
     significant_columns,
@@ -14,12 +13,10 @@ from pycovtest.methods.robustness.checks import (
 from pycovtest.methods.robustness.saddlepoint import (
     NORMAL_WITHIN,
     SMALLEST_SQUARE,
-    non_normality,
     padded,
     resampled_z,
-    shape_of,
 )
-from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.signals import Signals, non_normality_of
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS, blocks
@@ -27,13 +24,6 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 # A test with no calibrated p-value warns if its residuals are this many standard errors from
 # normal, and that makes a significant p-value too small by this factor.
 CLEARLY_NOT_NORMAL, TOO_SMALL = 4.0, 1.25
-
-
-def _non_normality(fit: ClassicalFit | None) -> float:
-    if fit is None:
-        return 0.0
-    skewness, kurtosis = map(float, shape_of(fit.local.residual))
-    return non_normality(skewness, kurtosis, float(len(fit.eta)))
 
 
 def _resampled_squares(
@@ -65,11 +55,11 @@ def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared:
 
 def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:
     """The same for some columns of the design."""
-    chosen, fit = signals.selection
+    chosen = signals.selection[0]
     found, is_small = np.full(len(columns), np.nan), squared > SMALLEST_SQUARE
     is_signal = np.isin(columns, chosen)
     # All the other columns share one residual, which is often normal.
-    others = is_small & ~is_signal & (_non_normality(fit) >= NORMAL_WITHIN)
+    others = is_small & ~is_signal & (signals.non_normality >= NORMAL_WITHIN)
     rows = np.append(np.flatnonzero(others), np.flatnonzero(is_small & is_signal))
     for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):
         tested = columns[rows[part]]
@@ -98,7 +88,7 @@ def warn_of_errors(
     warn_of_variance(check, design, f'{function} with variance="sandwich"', notes)
     if check.fails or not len(significant):
         return
-    if _non_normality(signals.fit_with(significant)) < CLEARLY_NOT_NORMAL:
+    if non_normality_of(signals.fit_with(significant)) < CLEARLY_NOT_NORMAL:
         return
     rows = np.flatnonzero(log_p <= np.log(0.05))
     true = log_chi2_tail(resampled_columns(signals, columns[rows], squared[rows]))

@@ -13,14 +13,18 @@ that, and the largest is used:
   the signs are many.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 
 from pycovtest.arraytypes import Floats, Mask
+from pycovtest.solvers.block_lasso import active_inverses
 
 FIRM = 2.0
+# With more firm columns than this, the fits are done sooner one at a time than as a stack.
+MOST_STACKED = 24
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,9 @@ def may_be_firm(coef: Floats, information: Floats, is_free: Mask, noise: Noise) 
     return is_free | (coef**2 * information > FIRM**2 * np.fmin.reduce(noise.scale, initial=np.inf))
 
 
-def with_random_signs(score: Floats, noise: Noise, lambda_: float, regression: Floats) -> Floats:
+def with_random_signs(
+    score: Floats, noise: Noise, lambda_: Floats | float, regression: Floats
+) -> Floats:
     """The second statistic. ``regression`` is of the tested on the penalized active columns."""
     return score**2 / (noise.variance + lambda_**2 * np.einsum("ij,ij->j", regression, regression))
 
@@ -66,6 +72,66 @@ def given_firm_columns(
         # Row m is for the m strongest columns.
         explained = np.cumsum(dtrtrs(factor, cross[order], lower=True)[0] ** 2, axis=0)
         strength, left = np.append(np.inf, strengths[order]), np.vstack([left, left - explained])
+    return _best_projection(score, noise, strength[:, None], left)
+
+
+def _best_projection(score: Floats, noise: Noise, strength: Floats, left: Floats) -> Floats:
+    """Row m is for the m strongest columns: the least strength, and what they leave of x'Wx."""
     squared = score**2 / (noise.variance + noise.scale * np.maximum(left - noise.left, 0.0))
-    firmness = strength[:, None] / noise.scale
+    firmness = strength / noise.scale
     return np.where(firmness > FIRM**2, np.minimum(squared, firmness), 0.0).max(axis=0)
+
+
+def _stacked_firm_columns(
+    score: Floats,
+    noise: Noise,
+    coef: Floats,
+    is_free: Mask,
+    near: Mask,
+    among: Floats,
+    cross: Floats,
+) -> Floats:
+    columns, is_real, inverse = active_inverses(among[None], near)
+    (count, size), fits = columns.shape, np.arange(len(columns))[:, None]
+    strengths = coef[fits, columns] ** 2 / inverse.diagonal(axis1=1, axis2=2)
+    strengths = np.where(is_real, np.where(is_free[columns], np.inf, strengths), -1.0)
+    # The padding stays last, with no strength.
+    order = np.argsort(-strengths, axis=1, kind="stable")
+    columns, strengths = columns[fits, order], strengths[fits, order]
+    # The tested column borders the matrix, so the factor's last row has what each column explains.
+    bordered = np.empty((count, size + 1, size + 1))
+    inside = among[columns[:, :, None], columns[:, None, :]]
+    bordered[:, :-1, :-1] = np.where(
+        is_real[:, :, None] & is_real[:, None, :], inside, np.eye(size)
+    )
+    bordered[:, -1, :-1] = bordered[:, :-1, -1] = cross[fits, columns] * is_real
+    bordered[:, -1, -1] = 2 * noise.whole
+    explained = np.cumsum(np.linalg.cholesky(bordered)[:, -1, :-1] ** 2, axis=1).T
+    strength = np.vstack([np.full(count, np.inf), strengths.T])
+    return _best_projection(
+        score, noise, strength, np.vstack([noise.whole, noise.whole - explained])
+    )
+
+
+def given_own_firm_columns(
+    score: Floats,
+    noise: Noise,
+    coef: Floats,
+    is_free: Mask,
+    near: Mask,
+    among: Floats,
+    cross: Floats,
+) -> Floats:
+    """The first, where each tested column has its own fit.
+
+    It has a row of ``coef``, of ``cross``, and of ``near``: the columns that `may_be_firm`.
+    """
+    if near.sum(axis=1).max(initial=0) <= MOST_STACKED:
+        with suppress(np.linalg.LinAlgError):
+            return _stacked_firm_columns(score, noise, coef, is_free, near, among, cross)
+    found = np.empty(len(score))
+    for k, own in enumerate(map(np.flatnonzero, near)):
+        part = slice(k, k + 1)
+        firm = coef[k, own], is_free[own], among[own][:, own], cross[part, own].T
+        found[part] = given_firm_columns(score[part], noise.of(part), *firm)
+    return found

@@ -31,20 +31,26 @@ def _variances(profiles: Profiles, n: int, row: int, recipe: Recipe) -> Floats:
     return found
 
 
+def score_bounds(null: Floats, row: int, width: float, variances: Floats) -> Floats:
+    """(2, columns): the scores at the lower and upper ends, given the estimates' ``variances``."""
+    at_zero, bound = width * np.sqrt(null[row]), width * np.sqrt(variances)
+    score = SIDES * null[SCORE]
+    # Where the two variances disagree about 0, the test's own decides.
+    return SIDES * np.where((at_zero > 0) & ((score > bound) != (score > at_zero)), at_zero, bound)
+
+
 def _intervals(
     fit: Fit, columns: Ints, null: Floats, row: int, width: float, recipe: Recipe
 ) -> Floats:
     """Estimates, lower and upper ends. ``null`` is the columns' part of the table of scores."""
     n = len(fit.model.columns.z)
-    at_zero = width * np.sqrt(null[row])
-    profiles = Profiles(fit, columns, np.fmax(at_zero, 0.0) * np.sqrt(n))
-    bound, score = width * np.sqrt(_variances(profiles, n, row, recipe)), SIDES * null[SCORE]
-    # Where the two variances disagree about 0, the test's own decides.
-    bounds = np.where((at_zero > 0) & ((score > bound) != (score > at_zero)), at_zero, bound)
+    profiles = Profiles(fit, columns, np.fmax(width * np.sqrt(null[row]), 0.0) * np.sqrt(n))
+    variances = _variances(profiles, n, row, recipe)
+    bounds = score_bounds(null, row, width, variances)
     found = np.full((3, len(columns)), np.nan)
-    end, place = np.nonzero(~np.isnan(SIDES * bound))
+    end, place = np.nonzero(~np.isnan(SIDES * variances))
     side = SIDES[end, 0]
-    ends = profiles.coefficients(place, side * bounds[end, place] * np.sqrt(n))
+    ends = profiles.coefficients(place, bounds[end, place] * np.sqrt(n))
     found[0] = profiles.estimates
     found[1 + end, place] = np.where(np.isnan(ends), -side * np.inf, ends)
     return found

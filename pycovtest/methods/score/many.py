@@ -1,13 +1,17 @@
 """The score test of many outcomes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycovtest.batch.plan import Plan
+from pycovtest.arraytypes import Ints
+from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.design import Design
+from pycovtest.data.many import Block
 from pycovtest.methods.robustness.many import mark_outcomes
+from pycovtest.methods.score.block import ScoreBlock
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.penalties import plan_for
 from pycovtest.notes import Note, Notes
@@ -28,6 +32,9 @@ class ManyScorePlan(Plan):
     def __init__(self, design: Design, notes: Notes, options: ScoreOptions) -> None:
         super().__init__(design, notes)
         self.shared = plan_for(design, notes, options, many=True)
+        self.block = ScoreBlock.of(self.shared)
+        if self.block is not None:
+            self.block_size = self.block.size
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -44,6 +51,17 @@ class ManyScorePlan(Plan):
             and "conservative" not in options.variance
         ):
             notes.add("far_tail", FAR_TAIL)
+
+    def suits_threads(self, first: Callable[[], Block]) -> bool:
+        return self.block is not None and not np.asarray(pd.isna(first())).any()
+
+    def together(self, values: Any, answers: Answers) -> Ints:
+        if self.block is None:
+            return super().together(values, answers)
+        rows, left = self.block.run(values)
+        if rows:
+            answers.parts.append(rows)
+        return left
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options

@@ -22,6 +22,7 @@ from pycovtest.methods.score.calibrated import (
     Noise,
     as_at_random,
     given_firm_columns,
+    given_own_firm_columns,
     may_be_firm,
     with_random_signs,
 )
@@ -201,13 +202,13 @@ def _least_squares_calibration(fit: Fit, columns: Ints, found: Refits, noise: No
     rows, is_firm_free = used[shared], is_free[shared]
     among, cross = cross_products(fit, rows, rows), cross_products(fit, rows, columns)
     statistic = with_random_signs(found.score, noise, fit.lambda_, found.regression.T[~is_free])
+    coef, may = found.coef[:, shared], may[:, shared]
     # One fit serves all the columns, or each has its own.
-    for k, (coef, near) in enumerate(zip(found.coef[:, shared], may[:, shared], strict=True)):
-        part = slice(None) if len(may) == 1 else slice(k, k + 1)
-        firm = coef[near], is_firm_free[near], among[near][:, near], cross[near, part]
-        own = given_firm_columns(found.score[part], noise.of(part), *firm)
-        statistic[part] = np.maximum(statistic[part], own)
-    return statistic
+    if len(may) == 1:
+        firm = given_firm_columns(found.score, noise, coef[0], is_firm_free, among, cross)
+    else:
+        firm = given_own_firm_columns(found.score, noise, coef, is_firm_free, may, among, cross.T)
+    return np.maximum(statistic, firm)
 
 
 def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
