@@ -9,6 +9,7 @@ import pandas as pd
 from pycovtest.notes import Note
 from pycovtest.r_names import python_name
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
+from pycovtest.report.frames import frame_of
 from pycovtest.report.table import MAX_ROWS, Report
 
 Class = TypeVar("Class")
@@ -32,7 +33,7 @@ class LazyTable:
             raise AttributeError("table")
         held = vars(result)
         if not isinstance(held["table"], pd.DataFrame):
-            held["table"] = pd.DataFrame(held["table"])
+            held["table"] = frame_of(held["table"])
         return held["table"]
 
     def __set__(self, result: Any, table: pd.DataFrame | dict[str, Any]) -> None:

@@ -41,6 +41,7 @@ from pycovtest.methods.sigma.estimators import (
 )
 from pycovtest.notes import Notes
 from pycovtest.r_names import python_name
+from pycovtest.report.frames import frame_of
 from pycovtest.solvers.scaling import (
     Columns,
     leave_out_adjusted_for,
@@ -304,7 +305,7 @@ class ScorePlan(ABC):
             v=found.variance_function / (weights if design.root is None else 1.0),
         )
         return ScoreTest(
-            table=pd.DataFrame(columns),
+            table=frame_of(columns),
             level=options.level if found.intervals is not None else None,
             fit=fit,
             scores=-found.table[SCORE],
