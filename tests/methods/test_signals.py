@@ -7,6 +7,7 @@ from pycovtest.data.door import admit
 from pycovtest.methods.robustness import saddlepoint
 from pycovtest.methods.robustness.checks import check_variance
 from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.skew import resampled_columns
 from pycovtest.notes import Notes
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize
@@ -43,3 +44,17 @@ def test_saddlepoints_do_not_depend_on_how_many_are_done_at_once(monkeypatch):
     monkeypatch.setattr(saddlepoint, "ROWS_AT_ONCE", 3)
     assert np.isfinite(expected).sum() > 8
     np.testing.assert_array_equal(saddlepoint.resampled_z(x, y, *tests), expected)
+
+
+def test_only_columns_whose_normal_tail_stands_are_passed_over():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((300, 6))
+    x[:, 0] = np.exp(x[:, 0])
+    # The errors are normal, so only the residual without the skewed signal is not.
+    design = admit("score_test", {"x": x, "y": x[:, :3].sum(axis=1) + rng.normal(size=300)}).design
+    quick, full = (Signals(design, standardize(design, "rms", Notes())) for _ in range(2))
+    full.may_be_not_normal = np.ones(6, dtype=bool)
+    assert np.flatnonzero(quick.may_be_not_normal).tolist() == [0]
+    found, expected = (resampled_columns(s, np.arange(6), np.full(6, 16.0)) for s in (quick, full))
+    assert np.isfinite(expected[0])
+    np.testing.assert_array_equal(found, expected)

@@ -231,6 +231,8 @@ def resampled_z(
     given the columns in its row of ``model`` (padded with -1). NaN where the normal tail stands.
     """
     out = np.full((len(column), 2), np.nan)
+    if not len(column):
+        return out[:, 0], out[:, 1]
     basis, bins = np.empty((model.shape[1] + 2, len(x))), np.empty((3, BINS))
     outcome, model, column = (np.array(a, np.int64, order="C") for a in (outcome, model, column))
     x, outcomes, z, ratio = map(read_only, (x.T, outcomes, z, ratio))

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.families.base import Likelihood, repeats_of
 from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
-from pycovtest.methods.robustness.saddlepoint import non_normality, shape_of
+from pycovtest.methods.robustness.saddlepoint import NORMAL_WITHIN, non_normality, shape_of
 from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.solvers.least_squares import LeastSquares
@@ -229,9 +229,24 @@ class Signals:
         return chosen, fit
 
     @cached_property
-    def non_normality(self) -> float:
-        """Of the residual of the `selection`."""
-        return non_normality_of(self.selection[1])
+    def may_be_not_normal(self) -> Mask:
+        """For each column, whether the residual of the other signals is far from normal.
+
+        In weighted least squares that is not ruled out for the signals themselves.
+        """
+        (chosen, fit), n = self.selection, self.design.n
+        found = np.full(self.design.p, non_normality_of(fit) >= NORMAL_WITHIN)
+        found[chosen] = True
+        if fit is None or self.design.outcome.weights is not None:
+            return found
+        for part in blocks(len(chosen), BLOCK_CELLS // 16 // n):
+            # The residual gains the column's coefficient times what the others leave of it.
+            changes = fit.covariance[part] * (fit.coef / fit.covariance.diagonal())[part, None]
+            shapes = zip(*shape_of((changes @ fit.z.T + fit.local.residual).T), strict=True)
+            found[chosen[part]] = [
+                non_normality(*each, float(n)) >= NORMAL_WITHIN for each in shapes
+            ]
+        return found
 
     @cached_property
     def full_fit(self) -> ClassicalFit | None:

@@ -11,7 +11,6 @@ from pycovtest.methods.robustness.checks import (
     warn_of_variance,
 )
 from pycovtest.methods.robustness.saddlepoint import (
-    NORMAL_WITHIN,
     SMALLEST_SQUARE,
     padded,
     resampled_z,
@@ -56,11 +55,10 @@ def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared:
 def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:
     """The same for some columns of the design."""
     chosen = signals.selection[0]
-    found, is_small = np.full(len(columns), np.nan), squared > SMALLEST_SQUARE
-    is_signal = np.isin(columns, chosen)
-    # All the other columns share one residual, which is often normal.
-    others = is_small & ~is_signal & (signals.non_normality >= NORMAL_WITHIN)
-    rows = np.append(np.flatnonzero(others), np.flatnonzero(is_small & is_signal))
+    found = np.full(len(columns), np.nan)
+    rows = np.flatnonzero((squared > SMALLEST_SQUARE) & signals.may_be_not_normal[columns])
+    # The columns that are no signals share one residual, so they go together.
+    rows = rows[np.argsort(np.isin(columns[rows], chosen), kind="stable")]
     for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):
         tested = columns[rows[part]]
         own, squares = [*tested[:, None]], squared[rows[part]]
