@@ -5,21 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.robustness.checks import (
     check_variance,
     significant_columns,
     warn_of_variance,
 )
 from pycovtest.methods.robustness.saddlepoint import (
-    NORMAL_WITHIN,
     SMALLEST_SQUARE,
-    non_normality,
     padded,
     resampled_z,
-    shape_of,
 )
-from pycovtest.methods.robustness.signals import Signals
+from pycovtest.methods.robustness.signals import Signals, non_normality_of
 from pycovtest.methods.tails import log_chi2_tail
 from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS, blocks
@@ -29,11 +25,20 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 CLEARLY_NOT_NORMAL, TOO_SMALL = 4.0, 1.25
 
 
-def _non_normality(fit: ClassicalFit | None) -> float:
-    if fit is None:
-        return 0.0
-    skewness, kurtosis = map(float, shape_of(fit.local.residual))
-    return non_normality(skewness, kurtosis, float(len(fit.eta)))
+def _resampled_squares(
+    signals: Signals,
+    x: Floats,
+    signal_places: Ints,
+    places: Ints,
+    own: Sequence[Ints],
+    squared: Floats,
+) -> Floats:
+    """`resampled_squares`, where x holds both the signals and the directions, at these places."""
+    given = [*zip(signal_places.tolist(), signals.selection[0].tolist(), strict=True)]
+    models = padded([[k for k, j in given if j not in mine] for mine in map(set, own)])
+    zeros = np.zeros(len(places))
+    deviates = resampled_z(x, signals.y[None], zeros, models, places, np.sqrt(squared), zeros)[0]
+    return np.maximum(deviates, 0.0) ** 2
 
 
 def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared: Floats) -> Floats:
@@ -41,32 +46,28 @@ def resampled_squares(signals: Signals, x: Floats, own: Sequence[Ints], squared:
 
     Each is taken given the signals, less its ``own`` columns. NaN where the normal tail stands.
     """
-    chosen, count = signals.selection[0], x.shape[1]
-    given = [*enumerate(chosen.tolist())]
-    models = padded([[k for k, j in given if j not in mine] for mine in map(set, own)])
-    tests = (
-        np.zeros(count),
-        models,
-        len(chosen) + np.arange(count),
-        np.sqrt(squared),
-        np.zeros(count),
-    )
+    chosen = signals.selection[0]
     both = np.vstack([signals.standardized(chosen).T, x.T]).T
-    return np.maximum(resampled_z(both, signals.y[None], *tests)[0], 0.0) ** 2
+    places = np.split(np.arange(both.shape[1]), [len(chosen)])
+    return _resampled_squares(signals, both, places[0], places[1], own, squared)
 
 
 def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Floats:
     """The same for some columns of the design."""
-    chosen, fit = signals.selection
-    found, is_small = np.full(len(columns), np.nan), squared > SMALLEST_SQUARE
-    is_signal = np.isin(columns, chosen)
-    # All the other columns share one residual, which is often normal.
-    others = is_small & ~is_signal & (_non_normality(fit) >= NORMAL_WITHIN)
-    rows = np.append(np.flatnonzero(others), np.flatnonzero(is_small & is_signal))
+    chosen = signals.selection[0]
+    found = np.full(len(columns), np.nan)
+    rows = np.flatnonzero((squared > SMALLEST_SQUARE) & signals.may_be_not_normal[columns])
+    # The columns that are no signals share one residual, so they go together.
+    rows = rows[np.argsort(np.isin(columns[rows], chosen), kind="stable")]
     for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):
         tested = columns[rows[part]]
-        x = signals.standardized(tested)
-        found[rows[part]] = resampled_squares(signals, x, [*tested[:, None]], squared[rows[part]])
+        own, squares = [*tested[:, None]], squared[rows[part]]
+        # The scale of a column does not matter, so the test's own columns serve without a copy.
+        found[rows[part]] = (
+            resampled_squares(signals, signals.standardized(tested), own, squares)
+            if signals.z is None
+            else _resampled_squares(signals, signals.z, chosen, tested, own, squares)
+        )
     return found
 
 
@@ -85,7 +86,7 @@ def warn_of_errors(
     warn_of_variance(check, design, f'{function} with variance="sandwich"', notes)
     if check.fails or not len(significant):
         return
-    if _non_normality(signals.fit_with(significant)) < CLEARLY_NOT_NORMAL:
+    if non_normality_of(signals.fit_with(significant)) < CLEARLY_NOT_NORMAL:
         return
     rows = np.flatnonzero(log_p <= np.log(0.05))
     true = log_chi2_tail(resampled_columns(signals, columns[rows], squared[rows]))
