@@ -221,7 +221,9 @@ def test_processes_give_the_same_table(monkeypatch):
 
 def test_a_cluster_gives_the_same_table_even_when_a_worker_dies():
     x, y = data(640)
-    expected = ct.score_test(x, y, 0.1).table
+    # The elastic net takes one outcome at a time, so the run is long enough to be interrupted.
+    slow = {"lambda_": 0.1, "penalty": "elastic_net"}
+    expected = ct.score_test(x, y, **slow).table
     settings = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -251,7 +253,7 @@ def test_a_cluster_gives_the_same_table_even_when_a_worker_dies():
         killer = threading.Thread(target=kill_mid_run)
         killer.start()
         try:
-            found = ct.score_test(x, da.from_array(y, (50, 100)), 0.1, client=client).table
+            found = ct.score_test(x, da.from_array(y, (50, 100)), **slow, client=client).table
         finally:
             over.set()
             killer.join()

@@ -16,6 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import kernel
 from pycovtest.solvers.knots import PIVOT, TIE
 from pycovtest.solvers.least_squares import LeastSquares
 
@@ -84,14 +85,42 @@ class _Step:
     winner: int  # its place in ``others``
     either_sign: bool  # whether the rivals' signs were free
 
-    def constraints(self, products: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Blocks of (the constraints at y, their slopes along each direction)."""
-        at, slopes = self.weights * self.corr, self.weights[:, None] * products[self.others]
-        yield at[self.winner] - at, slopes[self.winner] - slopes
-        if self.either_sign:
-            yield at[self.winner] + at, slopes[self.winner] + slopes
-        else:
-            yield at, slopes
+    def limits(self, products: Floats, first: int) -> Iterator[tuple[Floats, Floats]]:
+        """For each block of constraints, the `limits` of the directions from the ``first`` on."""
+        at = self.weights * self.corr
+        winner = self.weights[self.winner] * products[self.others[self.winner], first:]
+        # Each constraint is the winner's size, or 0, plus or minus that of another column.
+        for own, side in ((1.0, -1.0), (float(self.either_sign), 1.0)):
+            slack, rates = own * at[self.winner] + side * at, np.zeros((3, len(winner)))
+            _closing_rates(slack, own * winner, side * self.weights, self.others, products, rates)
+            with np.errstate(divide="ignore"):
+                down, up = 1 / rates[:2]
+            yield down, up
+
+
+@kernel
+def _closing_rates(
+    slack: Floats, shared: Floats, weights: Floats, rows: Ints, products: Floats, rates: Floats
+) -> None:
+    """The reciprocals of `limits`, where constraint i has the slopes shared + weight x products.
+
+    The directions are the last columns of ``products``. The last row of ``rates`` is work space.
+    """
+    down, up, largest, count = rates[0], rates[1], rates[2], len(shared)
+    for i in range(len(rows)):
+        row, weight = products[rows[i], products.shape[1] - count :], weights[i]
+        for k in range(count):
+            largest[k] = max(largest[k], abs(shared[k] + weight * row[k]))
+    noise = 1e-11
+    for k in range(count):
+        noise = max(noise, 1e-11 * largest[k])
+    for i in range(len(rows)):
+        row, weight = products[rows[i], products.shape[1] - count :], weights[i]
+        inverse = 1 / slack[i] if slack[i] > 0 else np.inf
+        for k in range(count):
+            slope = shared[k] + weight * row[k]
+            rate = slope * inverse if abs(slope) > noise else 0.0
+            down[k], up[k] = max(down[k], rate), max(up[k], -rate)
 
 
 def limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
@@ -145,9 +174,9 @@ def sequential(
         moves -= basis @ np.triu(basis.T @ moves, 1 - fixed)
         products = problem.columns.z.T @ moves
     below, above, own = (np.full(len(rows), np.inf) for _ in range(3))
+    products = np.ascontiguousarray(products)
     for k, step in enumerate(history):
-        for block, (at, slopes) in enumerate(step.constraints(products[:, k:])):
-            down, up = limits(at, slopes)
+        for block, (down, up) in enumerate(step.limits(products, k)):
             below[k:], above[k:] = np.minimum(below[k:], down), np.minimum(above[k:], up)
             if block == 0 or step.either_sign:
                 own[k] = min(own[k], down[0], value[k])

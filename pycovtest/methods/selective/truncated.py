@@ -9,6 +9,7 @@ stands for the t value a sqrt(df / (value^2 + df - a^2)).
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
@@ -40,6 +41,8 @@ def _log_mass(start: float, width: float) -> float:
 
 
 def _log_t_tail(t: float, df: float) -> float:
+    if t == math.inf:
+        return -math.inf
     tail = stdtr(df, -t)
     if tail > 1e-290:
         return math.log(tail)
@@ -137,17 +140,50 @@ def _plain_log_odds(value: Floats, below: Floats, above: Floats, df: Floats | No
     return np.where(is_turned, -odds, odds)
 
 
-def _plain_ends(below: Floats, above: Floats, target: float, df: Floats | None) -> Floats:
-    """Where the log odds reach ``target``, by the Illinois method. NaN where it does not serve."""
+def _log_t_masses(start: Floats, width: Floats, df: Floats) -> Floats:
+    """`_log_t_mass` of many observations, whose widths are positive."""
+    logs = np.empty(len(start))
+    is_narrow = width * (2 * np.abs(start) + width) < np.minimum(1.0, df / 4)
+    a, w, d = (each[is_narrow, None] for each in (start, width, df))
+    u = w * (NODES + 1) / 2
+    heights = np.exp((d / 2 - 1) * np.log1p(-u * (2 * a + u) / d))
+    logs[is_narrow] = np.log(w[:, 0] / 2) + np.log(heights @ WEIGHTS)
+    a, w, d = (each[~is_narrow] for each in (start, width, df))
+    with np.errstate(all="ignore"):
+        room = d - w * (2 * a + w)
+        end = np.where(room > 0, (a + w) * np.sqrt(d / room), np.inf)
+        points = np.where(a + end > 0, [a, end], [-end, -a])
+        halves = log_f_tail(points**2, 1, d) - math.log(2)
+        near, far = np.where(points > 0, halves, np.log1p(-np.exp(halves)))
+    log_density = (1 - d) / 2 * np.log1p(a * a / d) - np.log(d) / 2 - betaln(0.5, d / 2)
+    logs[~is_narrow] = near + np.log(-np.expm1(np.minimum(far - near, -1e-300))) - log_density
+    return logs
+
+
+def _t_log_odds(value: Floats, below: Floats, above: Floats, df: Floats | None) -> Floats:
+    """`_log_odds` of many t values, however close their limits."""
+    assert df is not None
+    return _log_t_masses(-value, below, df) - _log_t_masses(value, above, df)
+
+
+def _ends(
+    odds: Callable[[Floats, Floats, Floats, Floats | None], Floats],
+    farthest: float,
+    below: Floats,
+    above: Floats,
+    target: float,
+    df: Floats | None,
+) -> Floats:
+    """Where the log ``odds`` reach ``target``, by the Illinois method. NaN where it fails."""
 
     def excess(distance: Floats, rows: Ints) -> Floats:
         own = None if df is None else df[rows]
-        return _plain_log_odds(distance, below[rows], above[rows], own) - target
+        return odds(distance, below[rows], above[rows], own) - target
 
     count = len(below)
     found, rows, reach = np.full(count, np.nan), np.arange(count), 4.0
     points, heights = np.full((2, 2, count), np.nan)
-    while len(rows) and reach < 1e4:
+    while len(rows) and reach < farthest:
         points[:, rows] = [[-reach], [reach]]
         heights[:, rows] = [excess(side[rows], rows) for side in points]
         rows, reach = rows[heights[0, rows] * heights[1, rows] > 0], 4 * reach
@@ -171,7 +207,13 @@ def intervals(
     """`interval` of many observations, as (2, observations)."""
     ends, bound = np.full((2, len(value)), np.nan), math.log((1 + level) / (1 - level))
     if len(value) >= WORTH_ARRAYS:
-        ends[:] = [value - _plain_ends(below, above, target, df) for target in (bound, -bound)]
+        for end, target in zip(ends, (bound, -bound), strict=True):
+            end[:] = value - _ends(_plain_log_odds, 1e4, below, above, target, df)
+            # Late in a path the limits are so close that plain tails lose their digits.
+            rows = np.flatnonzero(np.isnan(end) & (below > 0) & (above > 0))
+            if df is not None and len(rows) >= WORTH_ARRAYS:
+                own = below[rows], above[rows], target, df[rows]
+                end[rows] = value[rows] - _ends(_t_log_odds, 1e12, *own)
     for k in np.flatnonzero(np.isnan(ends).any(axis=0)):
         ends[:, k] = interval(value[k], below[k], above[k], level, None if df is None else df[k])
     return ends
