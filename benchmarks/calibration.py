@@ -18,7 +18,7 @@ from benchmarks.robust_studies import ROBUST_STUDIES
 from benchmarks.selection_studies import FEWER_RUNS, SELECTION_STUDIES
 from benchmarks.studies import STUDIES, Found, Study
 from pycovtest.arraytypes import Floats
-from pycovtest.data.design import prepare
+from pycovtest.data.prepare import prepare
 from pycovtest.methods.kendall.statistic import Kest
 from pycovtest.notes import Notes
 from pycovtest.report import plots

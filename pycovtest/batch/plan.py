@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Ints
-from pycovtest.data.design import Design, with_outcome
+from pycovtest.data.design import Design
 from pycovtest.data.many import Block
+from pycovtest.data.prepare import with_outcome
 from pycovtest.errors import InputError, PycovtestError
 from pycovtest.notes import Note, Notes, with_code
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pycovtest.data import conventions
 from pycovtest.data.arrays import deletion_note
-from pycovtest.data.design import Design, prepare, prepare_predictors
+from pycovtest.data.design import Design
 from pycovtest.data.files.options import Reading
 from pycovtest.data.files.read import load
 from pycovtest.data.formulas.syntax import PREDEFINED, TOKEN, backticked, check_size, column_name
@@ -17,6 +17,7 @@ from pycovtest.data.layout import layout_of, matrices_of, record
 from pycovtest.data.many import is_path
 from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.predictors import suggestion
+from pycovtest.data.prepare import prepare, prepare_predictors
 from pycovtest.data.row_labels import RowLabels, as_labels, check_labels
 from pycovtest.data.rows import PER_ROW
 from pycovtest.errors import InputError, listing

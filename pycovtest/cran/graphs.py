@@ -11,8 +11,9 @@ from pycovtest.cran.families import GLM_FAMILIES, GlmName
 from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
-from pycovtest.data.design import Design, with_outcome
+from pycovtest.data.design import Design
 from pycovtest.data.door import Request, admit, public
+from pycovtest.data.prepare import with_outcome
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY

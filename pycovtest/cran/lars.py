@@ -10,8 +10,9 @@ from pycovtest.cran.folds import path_folds
 from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
-from pycovtest.data.design import Design, with_outcome
+from pycovtest.data.design import Design
 from pycovtest.data.door import admit, public
+from pycovtest.data.prepare import with_outcome
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes

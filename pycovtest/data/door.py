@@ -15,9 +15,10 @@ import numpy as np
 
 from pycovtest.data import options
 from pycovtest.data.arrays import check_same_rows
-from pycovtest.data.design import Design, prepare, prepare_predictors, weighted_rows
+from pycovtest.data.design import Design
 from pycovtest.data.many import Outcomes, is_many, on_rows, open_outcomes
 from pycovtest.data.outcomes import family_of
+from pycovtest.data.prepare import prepare, prepare_predictors, weighted_rows
 from pycovtest.data.rows import DEFAULT_FOLDS, PER_ROW, explain_weights
 from pycovtest.data.sigma import Sigma, sigma_option
 from pycovtest.errors import InputError, UnsupportedOptionError
@@ -169,6 +170,14 @@ def admit(
         design = prepare_predictors(x, **given)
     if families and design.family.name not in families:
         raise _other_family(function, design.family, families)
+    for name in ("weights", "offset", "strata", "start", "cluster"):
+        # A formula, or the outcome itself, can bring these in without the keyword.
+        if getattr(design.outcome, name) is not None and name not in arguments:
+            raise UnsupportedOptionError(
+                f"{function} does not take {name}{' or trials' * (name == 'weights')}, also not "
+                "through the formula or the outcome. Use a function that does, such as "
+                "covariance_test or score_test."
+            )
     if count is not None and (count != DEFAULT_FOLDS or design.outcome.folds is None):
         design = design.having(folds=count)
     sigma, notes = sigma_option(arguments.get("sigma"), design.family), Notes(design.notes)

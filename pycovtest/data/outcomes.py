@@ -16,6 +16,7 @@ from pycovtest.data.arrays import (
     check_length,
     is_number_type,
     not_finite,
+    to_floats,
 )
 from pycovtest.data.conventions import marks_in, refuse_marks
 from pycovtest.data.factors import levels_of
@@ -23,7 +24,7 @@ from pycovtest.data.options import choice, warn_unused
 from pycovtest.data.times import as_times
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
-from pycovtest.families.base import Family
+from pycovtest.families.base import Family, is_whole
 from pycovtest.notes import Notes
 
 TIES = ("efron", "breslow")
@@ -104,13 +105,17 @@ def check_family_options(
     return ties
 
 
+def _columns(y: Any) -> list[pd.Series]:
+    table = as_frame(y)
+    table = pd.DataFrame(as_array(y, "y")) if table is None else table
+    return [column for _, column in table.items()]
+
+
 def split_survival(y: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The times, and the options with what else y holds: as R's ``Surv``, start and status."""
     if "status" in given or np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
         return y, {**given}
-    table = as_frame(y)
-    table = pd.DataFrame(np.asarray(y)) if table is None else table
-    *start, time, status = (column for _, column in table.items())
+    *start, time, status = _columns(y)
     if start and "start" in given:
         raise InputError("y holds the start already, so start must not be given as well.")
     return time, {**given, "status": status, **dict(zip(["start"], start, strict=False))}
@@ -120,17 +125,16 @@ def are_trials(y: Any, family: Family) -> bool:
     """Whether y is R's two columns of successes and failures, and not two binary outcomes."""
     if not family.has_classes or getattr(y, "shape", ())[1:] != (2,) or hasattr(y, "chunks"):
         return False
-    table = as_frame(y)
-    table = pd.DataFrame(as_array(y, "y")) if table is None else table
-    return all(is_number_type(column) and column.nunique() > 2 for _, column in table.items())
+    return all(
+        is_number_type(column) and column.nunique() > 2 and is_whole(to_floats(column.dropna()))
+        for column in _columns(y)
+    )
 
 
 def shares_of_trials(pair: Any, weights: Any, n: int) -> tuple[Floats, Floats]:
     """From successes and failures: the share of successes, and the trials times any weights."""
-    table = as_frame(pair)
-    table = pd.DataFrame(as_array(pair, "y")) if table is None else table
     counts = []
-    for name, (_, column) in zip(("successes", "failures"), table.items(), strict=True):
+    for name, column in zip(("successes", "failures"), _columns(pair), strict=True):
         counts.append(GivenColumn(column, n).numbers(f"The count of {name}"))
         if counts[-1].min() < 0:
             raise InputError(

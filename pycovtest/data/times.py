@@ -10,11 +10,13 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.arrays import as_series, as_vector
 from pycovtest.errors import InputError
-from pycovtest.families.base import Outcome
+from pycovtest.families.base import Likelihood, Outcome
 from pycovtest.notes import Notes
 
 # As in R's coxph, times are tied if they differ by less than this share of the mean time.
 TIED = float(np.sqrt(np.finfo(float).eps))
+# A row has no length if its two ends differ by less than this share.
+ROUNDING = 1e-12
 
 
 def as_column(values: Any, name: str) -> pd.Series:
@@ -55,7 +57,7 @@ def check_units(time: Any, start: Any) -> None:
 def with_ties_mended(outcome: Outcome, notes: Notes) -> Outcome:
     """Give times that differ only by rounding one value, and check that entry comes before exit."""
     n, start = len(outcome.y), outcome.start
-    both = outcome.y if start is None else np.concatenate([outcome.y, start])
+    both = given = outcome.y if start is None else np.concatenate([outcome.y, start])
     distinct, places = np.unique(both, return_inverse=True)
     is_new = np.append(True, np.diff(distinct) > TIED * np.abs(distinct).mean())
     if not is_new.all():
@@ -67,7 +69,7 @@ def with_ties_mended(outcome: Outcome, notes: Notes) -> Outcome:
         )
     if start is None:
         return replace(outcome, y=both)
-    if len(late := np.flatnonzero(both[n:] >= both[:n])):
+    if len(late := np.flatnonzero(given[:n] - given[n:] <= ROUNDING * np.abs(given[:n]))):
         others = f", and in {len(late) - 1:,} more" * (len(late) > 1)
         raise InputError(
             f"start must be before the time of exit, but {start[late[0]]:g} is not before "
@@ -75,7 +77,17 @@ def with_ties_mended(outcome: Outcome, notes: Notes) -> Outcome:
             "Correct those rows or leave them out. The time is that of exit, on the clock of "
             "start, not the length of follow-up."
         )
-    return replace(outcome, y=both[:n], start=both[n:])
+    # A very short stay is still one, though its two ends are now tied.
+    return replace(outcome, y=both[:n], start=np.minimum(both[n:], np.nextafter(both[:n], -np.inf)))
+
+
+def check_risk_sets(likelihood: Likelihood, n: int) -> None:
+    """Refuse strata, or times of entry, that leave each event alone."""
+    if likelihood.at(np.zeros(n)).loss < 1e-12 * likelihood.size:
+        raise InputError(
+            "No event has a survivor at risk beside it, so there is nothing to compare. Check "
+            "that strata is not an identifier, and that start is on the clock of the times."
+        )
 
 
 def _successors(x: Floats, outcome: Outcome) -> Ints:

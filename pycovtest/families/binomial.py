@@ -94,8 +94,8 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
     if len(classes) > 2:
         raise InputError(
             f"A logistic model needs two classes, but y has {len(classes):,} values: "
-            f"{listing(labels, 5)}. Recode it, or choose another family. For successes out of "
-            "several trials, pass their share as y and the trials as weights, or write "
+            f"{listing(labels, 5)}. Recode it, or choose another family. The *_test functions "
+            "also take shares of trials as y, with the trials as weights, and "
             "cbind(successes, failures) in a formula."
         )
     chosen = 1 if event is None else event_class(event, classes, "y")

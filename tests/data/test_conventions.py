@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from rsupport import embedded_r
 
 import pycovtest as ct
-from pycovtest.data.design import prepare
+from pycovtest.data.prepare import prepare
 from pycovtest.notes import collected_warnings
 
 N = 40

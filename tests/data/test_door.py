@@ -182,6 +182,22 @@ def test_a_cox_bootstrap_refuses_the_options_of_glmpath(given):
         ct.bootstrap_path(data=SURVIVAL, B=2, path="coxpath", **given)
 
 
+@pytest.mark.parametrize(
+    ("option", "call"),
+    [
+        ("cluster", lambda: ct.kest("y ~ a + b + cluster(g)", FRAME.assign(g=TIME))),
+        ("cluster", lambda: ct.compare("y ~ a + b + cluster(g)", FRAME.assign(g=TIME))),
+        ("strata", lambda: ct.lassoscore(SURVIVAL, "Surv(time, status) ~ a + strata(b > 0)", 0.1)),
+        ("start", lambda: ct.lars_glm(X, np.c_[TIME - 1, TIME, SEEN], family="cox")),
+        ("weights or trials", lambda: ct.lassoscore(np.c_[TIME, TIME[::-1]], X, 0.1, "binomial")),
+        ("trials", lambda: ct.glmpath(X, np.c_[TIME, TIME[::-1]])),
+    ],
+)
+def test_an_option_is_refused_also_where_it_comes_without_its_keyword(option, call):
+    with pytest.raises(ct.InputError, match=f"does not take {option}"):
+        call()
+
+
 def test_a_refusal_is_still_a_type_error_and_suggests_a_near_name():
     with pytest.raises(TypeError, match="Did you mean weight"):
         ct.glmpath(X, CASE, weights=TIME)

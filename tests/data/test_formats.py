@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from rsupport import embedded_r
 
 import pycovtest as ct
-from pycovtest.data.design import prepare
+from pycovtest.data.prepare import prepare
 
 N = 30
 RNG = np.random.default_rng(0)

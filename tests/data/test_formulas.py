@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from rsupport import embedded_r
 
 import pycovtest as ct
-from pycovtest.data.design import prepare
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.functions import FUNCTIONS
 from pycovtest.data.formulas.syntax import Node, parse
+from pycovtest.data.prepare import prepare
 from pycovtest.notes import Notes, collected_warnings
 
 RNG = np.random.default_rng(0)

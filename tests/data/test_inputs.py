@@ -8,9 +8,9 @@ from scipy import sparse
 
 import pycovtest as ct
 from pycovtest.data.arrays import to_floats
-from pycovtest.data.design import prepare
 from pycovtest.data.formulas.expressions import evaluate
 from pycovtest.data.formulas.syntax import parse
+from pycovtest.data.prepare import prepare
 
 TESTS = [
     ct.covariance_test,

@@ -36,6 +36,15 @@ def said(call, *data, **settings):
         return call(*data, **settings), [str(each.message) for each in caught]
 
 
+@pytest.mark.parametrize("penalty", ["lasso", "ridge", "scad"])
+def test_every_penalty_checks_the_variance_beside_adjusted_columns(penalty):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((300, 6))
+    y = x[:, 5] + x[:, 1] + rng.standard_normal(300) * np.exp(0.7 * x[:, 0])
+    with pytest.warns(ct.PycovtestWarning, match="variance changes with 'V1'"):
+        ct.score_test(x, y, 0.1, penalty=penalty, adjust=[5])
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_uneven_variance_is_named_with_its_column_and_the_remedy(name):
     x, y = sample("gaussian", "uneven")

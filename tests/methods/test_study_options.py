@@ -12,7 +12,7 @@ from scipy import stats
 
 import pycovtest as ct
 from pycovtest.cli import main
-from pycovtest.data.design import prepare
+from pycovtest.data.prepare import prepare
 from pycovtest.families.base import Outcome
 from pycovtest.families.cox import Cox
 
@@ -75,6 +75,12 @@ def test_trials_are_a_row_for_each(test):
     grouped = TESTS[test](X, STUDY["yes"] / trials, weights=trials, **options)
     assert_same(grouped, TESTS[test](X.iloc[rows], each, **on_rows(options, rows)), ["r_squared"])
     assert_same(grouped, TESTS[test](X, STUDY[["yes", "no"]], **options))
+
+
+def test_two_columns_of_shares_are_two_outcomes():
+    trials, options = STUDY["yes"] + STUDY["no"], {"family": "binomial", "offset": STUDY["o"]}
+    shares = np.c_[STUDY["yes"] / trials, STUDY["yes"] / trials]
+    assert ct.covariance_test(X, shares, weights=trials, **options).outcomes == 2
 
 
 @quiet
@@ -284,6 +290,12 @@ def test_rates_weighted_by_exposure_are_counts_with_an_offset():
     rates = ct.score_test(X, STUDY["count"] / exposure, weights=exposure, **options)
     counts = ct.score_test(X, STUDY["count"], offset=STUDY["o"], **options)
     assert_same(rates, counts, ["score"])
+
+
+def test_a_very_short_stay_is_at_risk_at_its_own_end():
+    gaps = (np.where(STUDY.index == 0, gap, 0.5) for gap in (1e-9, 0.1))
+    one, other = (ct.covariance_test(X, start=STUDY["exit"] - gap, **COX) for gap in gaps)
+    assert_same(one, other)
 
 
 def test_the_dot_leaves_out_strata_and_named_options_and_rows_with_na_are_counted():

@@ -55,6 +55,8 @@ def left_side(node: Node, scope: Scope) -> tuple[pd.Series | pd.DataFrame, dict[
         columns = [_column(part, scope, problem) for part in _survival_arguments(node)]
     elif matrix is not None and is_survival(matrix):
         columns = [column for _, column in matrix.items()]
+    elif matrix is not None and matrix.shape[1] == 2:
+        return matrix, {}
     else:
         is_factor = node.function in ("factor", "as.factor", "C") and len(node.parts) == 1
         return _column(node.parts[0] if is_factor else node, scope, problem), {}

@@ -69,6 +69,8 @@ class ManyScorePlan(Plan):
         if plan is not self.shared:
             plan.clusters.warn_if_few(notes)
         found = plan.analyse(design, notes, 1, False)
+        # Among many outcomes, most are noise, and that is no cause for a remark.
+        notes[:] = [note for note in notes if note.code != "cv_fits_nothing"]
         columns = plan.tidy(found)
         count = len(columns["variable"])
         columns["variable"] = plan.shown if options.groups is None else np.arange(count)

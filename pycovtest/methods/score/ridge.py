@@ -5,7 +5,7 @@ leaving x out of K multiplies K^-1 x by 1 / (1 - h), so no column needs a fit of
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class Ridge:
         curve.explain_end(notes)
         if curve.best == penalties[0]:
             notes.add(
-                "cv_levels_off",
+                "cv_fits_nothing",
                 "The cross-validated error is least at the largest lambda that was tried, where "
                 "the ridge fits next to nothing.",
             )
@@ -219,6 +219,8 @@ class RidgePlan(ScorePlan):
             raise InputError("No column of x varies, so there is nothing to test.")
         if not is_wide:
             self.spectrum = Tall(columns)
+            # The spectrum has overwritten z, so nothing else may read it.
+            columns = replace(columns, z=columns.z[:, :0])
         if self.many:
             self.spectrum.keep_squares()
         return columns
