@@ -1,5 +1,6 @@
 # R's answers for the models of test_study_models.py, as JSON.
 # Rscript study_models.R ../reference/data/study.csv > ../reference/study_models.json
+# With a second argument, "no-cv", it leaves out the cross-validation, which takes most of the time.
 suppressMessages({ library(survival); library(glmnet) })
 glmnet.control(epsnr = 1e-14, mxitnr = 200)
 d <- read.csv(commandArgs(TRUE)[1])
@@ -33,6 +34,10 @@ model <- function(left, family, weights = NULL, offset = FALSE, strata = FALSE, 
   grid <- function(top) top * 1e-4^(0:69 / 99)
   settings <- list(x, y, family = family, weights = d$.w, offset = if (offset) d$o, thresh = 1e-14)
   top <- do.call(glmnet, settings)$lambda[1]
+  if ("no-cv" %in% commandArgs(TRUE)) {
+    fit <- do.call(glmnet, c(settings, list(lambda = grid(top)[1:20])))
+    return(c(found, list(coef = as.numeric(fit$beta[, 20]))))
+  }
   cv <- do.call(cv.glmnet, c(settings, list(lambda = grid(top), foldid = d$fold)))
   c(found, list(lambda = cv$lambda[20], coef = as.numeric(cv$glmnet.fit$beta[, 20]), top = top,
                 min = cv$lambda.min, one_se = cv$lambda.1se, error = cv$cvm[1:20]))

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.calibration import rate, simulate
+from benchmarks.model_studies import MODEL_STUDIES
 from benchmarks.robust_studies import ROBUST_STUDIES
 from benchmarks.selection_studies import SELECTION_STUDIES
 from benchmarks.stress import FAMILIES, Cell, judge
@@ -14,7 +15,7 @@ from benchmarks.studies import STUDIES
 QUICK = [test for test in FAMILIES if test != "max-t"]
 BY_NAME = {
     name: study
-    for section in (STUDIES | ROBUST_STUDIES).values()
+    for section in (STUDIES | ROBUST_STUDIES | MODEL_STUDIES).values()
     for name, study in section.items()
 }
 
@@ -161,6 +162,22 @@ def test_a_cell_of_the_stress_grid(cell):
     found = judge(cell, 300)
     assert found["runs"] >= 200
     assert not found["fails"], found
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "least squares, weights and offset, 0 signals",
+        "Poisson, offset, 0 signals",
+        "Cox, 4 strata and delayed entry, 0 signals",
+        "logistic, sampling weights, sandwich",
+    ],
+)
+def test_models_with_weights_offsets_and_strata_hold_their_level(name):
+    found = run(name, 200)
+    assert_near("null", found["null, score"])
+    assert_near("null", found["null, covariance"])
+    assert rate("power", found["power"])[0] > 0.5
 
 
 def test_calibration_keeps_the_power_between_two_signals():

@@ -71,7 +71,8 @@ def test_given_folds_choose_as_cv_glmnet_does(name):
 def test_the_recorded_results_are_rs():
     need_r("survival", "glmnet", "jsonlite")
     script = Path(__file__).with_name("study_models.R")
-    live = json.loads(subprocess.check_output([rscript(), script, REFERENCE / "data/study.csv"]))
+    command = [rscript(), script, REFERENCE / "data/study.csv", "no-cv"]
+    live = json.loads(subprocess.check_output(command))
     for name in MODELS:
         assert_allclose(live[name]["score"], RECORDED[name]["score"], rtol=1e-7)
     for name in IN_GLMNET:
