@@ -71,8 +71,8 @@ def _by_rows(file: Path, head: Head, reading: Reading, text: set[int], rows: int
     """For a wide file: pandas reads each row's numbers as one column."""
     numbers = np.empty((len(head.names), rows))
     words = {j: np.empty(rows, dtype=object) for j in sorted(text)}
-    settings = _settings(head, reading) | {"sep": "\x1f", "skip_blank_lines": False}
-    settings["na_values"].append("")
+    settings = _settings(head, reading)
+    settings.update(sep="\x1f", skip_blank_lines=False, na_values=[*settings["na_values"], ""])
     for i, cells in zip(range(rows), _lines(file, head), strict=True):
         for j, column in words.items():
             column[i], cells[j] = cells[j] or None, ""

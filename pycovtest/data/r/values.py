@@ -149,7 +149,7 @@ def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> p
         is_named, inner = isinstance(content, pd.DataFrame), pd.DataFrame(content)
         own = inner.columns.tolist() if is_named else range(1, inner.shape[1] + 1)
         if is_named and name in bare:
-            names = list(own)
+            names = [*map(str, own)]
         else:
             names = [f"{name}{key}" for key in own] if len(own) > 1 else [name] * len(own)
         if len(own) > 1:
