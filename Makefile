@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint vignettes benchmark calibration
+.PHONY: demo test lint vignettes docs benchmark calibration
 
 demo: .venv/with-base
 	$(BIN)/pycovtest demo
@@ -19,12 +19,16 @@ lint: .venv/with-dev
 vignettes: .venv/with-dev
 	$(BIN)/python vignettes/build.py $(VIGNETTE_OPTIONS)
 
+docs: .venv/with-docs
+	$(BIN)/python -m website
+
 benchmark: .venv/with-test
 	$(BIN)/python -m benchmarks.speed
 
 calibration: .venv/with-base
-	$(BIN)/python -m benchmarks.calibration --plots docs/figures
-	$(BIN)/python -m benchmarks.stress
+	$(BIN)/python -m benchmarks.calibration --record --plots docs/figures
+	$(BIN)/python -m benchmarks.stress --record
+	$(BIN)/python -m benchmarks.appendix
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -8,10 +8,14 @@ import zlib
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
+from benchmarks import records
+from benchmarks.appendix import studies_table
 from benchmarks.designs import Rng
 from benchmarks.model_studies import MODEL_STUDIES
 from benchmarks.robust_studies import ROBUST_STUDIES
@@ -27,6 +31,8 @@ from pycovtest.solvers.scaling import standardize
 from pycovtest.solvers.tau import TauDesign
 from pycovtest.workers import blocks, run_tasks
 
+SECTIONS = ROBUST_STUDIES | MODEL_STUDIES | SELECTION_STUDIES | STUDIES
+CONJECTURE = "The conjectured normal limit"
 # Studies that take over about 20 ms a run get a quarter of the runs. The robust ones get half.
 SLOW = (
     "wide, sigma by",
@@ -39,6 +45,17 @@ SLOW = (
     "lasso, ",
     ", coefficient",
 )
+
+
+class Row(NamedTuple):
+    """One measure of one study, with its simulation error."""
+
+    section: str
+    study: str
+    runs: int
+    measure: str
+    rate: float
+    error: float = np.nan
 
 
 def _runs(study: Study, seed: int, part: slice) -> list[Found]:
@@ -78,17 +95,19 @@ def conjecture(rng: Rng, n: int, p: int, signals: int) -> Found:
     return {f"step {k}": test.statistic(design.y, k - 1) for k in (1, 5, 11, 30, 50)}
 
 
-def _normality(runs: int, n_jobs: int) -> None:
-    print("## The conjectured normal limit\n")
-    print(
-        "| Design | Step | Skewness | Excess kurtosis | Shapiro-Wilk p |\n|---|---|---:|---:|---:|"
-    )
+def _normality(runs: int, n_jobs: int) -> list[Row]:
+    rows = []
     for n, p, signals in ((1000, 200, 10), (100, 200, 0)):
         name = f"n={n:,}, p={p}, {signals} signals"
         found = simulate(name, partial(conjecture, n=n, p=p, signals=signals), runs, n_jobs)
         for label, values in found.items():
-            shape = f"{stats.skew(values):.2f} | {stats.kurtosis(values):.2f}"
-            print(f"| {name} | {label[5:]} | {shape} | {stats.shapiro(values).pvalue:.0e} |")
+            shape = {
+                "skewness": stats.skew(values),
+                "excess kurtosis": stats.kurtosis(values),
+                "Shapiro-Wilk p": stats.shapiro(values).pvalue,
+            }
+            rows += [Row(CONJECTURE, f"{name}, {label}", runs, *each) for each in shape.items()]
+    return rows
 
 
 def _draw(nulls: dict[str, Floats], path: Path) -> None:
@@ -107,6 +126,26 @@ def _draw(nulls: dict[str, Floats], path: Path) -> None:
     figure.savefig(path, dpi=80)
 
 
+def _section(section: str, arguments: argparse.Namespace) -> list[Row]:
+    """Run the section's chosen studies, and draw their null p-values if that is asked for."""
+    if section == CONJECTURE:
+        is_chosen = arguments.only in CONJECTURE
+        return _normality(arguments.runs // 4, arguments.n_jobs) if is_chosen else []
+    rows, nulls = [], {}
+    for name, study in SECTIONS[section].items():
+        if arguments.only not in f"{section}: {name}":
+            continue
+        runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
+        runs = max(runs // FEWER_RUNS.get(section, 1), 2) // (1 + (section in ROBUST_STUDIES))
+        found = simulate(name, study, runs, arguments.n_jobs)
+        rows += [Row(section, name, len(v), k, *rate(k, v)) for k, v in found.items()]
+        nulls |= {name + k[4:]: v for k, v in found.items() if k.startswith("null")}
+    if arguments.plots and nulls and section in STUDIES:
+        word = re.split("[^a-z]", section.lower())[0]
+        _draw(nulls, arguments.plots / f"calibration-{word}.png")
+    return rows
+
+
 def main() -> None:
     """Run every study, or those whose section or name contains a text."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -114,32 +153,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--plots", type=Path, help="a folder for the QQ plots")
+    parser.add_argument("--record", action="store_true", help="keep the rates for the manual")
     arguments = parser.parse_args()
-    for section, studies in (STUDIES | ROBUST_STUDIES | MODEL_STUDIES | SELECTION_STUDIES).items():
-        chosen = {name: s for name, s in studies.items() if arguments.only in f"{section}: {name}"}
-        if not chosen:
-            continue
-        print(
-            f"## {section}\n\n| Study | Runs | Rates, with their simulation error |\n|---|---:|---|"
-        )
-        nulls = {}
-        for name, study in chosen.items():
-            runs = arguments.runs // (4 if any(text in name for text in SLOW) else 1)
-            runs = max(runs // FEWER_RUNS.get(section, 1), 2)
-            found = simulate(
-                name, study, runs // (1 + (section in ROBUST_STUDIES)), arguments.n_jobs
-            )
-            rates = "; ".join("{} {:.3f} ({:.3f})".format(k, *rate(k, v)) for k, v in found.items())
-            print(
-                f"| {name} | {min(map(len, found.values()), default=0):,} | {rates} |", flush=True
-            )
-            nulls |= {name + k[4:]: v for k, v in found.items() if k.startswith("null")}
-        print()
-        if arguments.plots and nulls:
-            word = re.split("[^a-z]", section.lower())[0]
-            _draw(nulls, arguments.plots / f"calibration-{word}.png")
-    if arguments.only in "conjecture":
-        _normality(arguments.runs // 4, arguments.n_jobs)
+    order = [(section, name) for section, studies in SECTIONS.items() for name in studies]
+    for section in (*SECTIONS, CONJECTURE):
+        if rows := _section(section, arguments):
+            table = pd.DataFrame(rows)
+            print(f"## {section}\n\n{studies_table(table)}\n", flush=True)
+            if arguments.record:
+                records.STUDIES.update(table, order)
 
 
 if __name__ == "__main__":

@@ -8,15 +8,15 @@ standard errors of the simulation. Cells that are too close to call get more run
 import argparse
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import pycovtest as ct
+from benchmarks import records
 from benchmarks import stress_data as data
 from benchmarks.calibration import simulate
 from benchmarks.designs import Rng
@@ -190,26 +190,6 @@ def judge(cell: Cell, runs: int, seed: str = "", n_jobs: int = 1) -> dict[str, A
     }
 
 
-def summary(table: pd.DataFrame) -> str:
-    """Markdown: the range of each rate over designs and signals, then the cells that fail."""
-
-    def span(values: pd.Series) -> str:
-        return "" if values.isna().all() else f"{values.min():.3f} to {values.max():.3f}"
-
-    warned = table.get("warned", pd.Series(np.nan, table.index))
-    table = table.assign(warned=warned.fillna(table.get("false alarms", np.nan)))
-    lines = ["| Test | Family | Errors | Silent | Warned | Sandwich |", "|---|---|---|---|---|---|"]
-    for key, rows in table[table["runs"] >= 200].groupby(["test", "family", "errors"], sort=False):
-        spans = [span(rows[measure]) for measure in ("silent", "warned", "sandwich")]
-        lines.append(f"| {' | '.join([*map(str, key), *spans])} |")
-    lines += ["", "| Failing cell | Runs | Rate |", "|---|---:|---|"]
-    for row in table[table["fails"] != ""].to_dict("records"):
-        name = Cell(*(row[field] for field in Cell.__annotations__)).name
-        rates = "; ".join(f"{m} {row[m]:.3f}" for m in row["fails"].split(", "))
-        lines.append(f"| {name} | {row['runs']:,} | {rates} |")
-    return "\n".join([*lines, "", f"{(table['fails'] != '').sum()} of {len(table)} cells fail."])
-
-
 def main() -> None:
     """Run the grid, or the cells whose name contains each of some texts."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -217,14 +197,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=400, help="the least, for each cell")
     parser.add_argument("--seed", default="", help="any text, for other random numbers")
     parser.add_argument("--n-jobs", type=int, default=-1)
-    parser.add_argument("--table", type=Path, help="a CSV file for the rates of every cell")
+    parser.add_argument("--record", action="store_true", help="keep the rates for the manual")
     arguments = parser.parse_args()
     chosen = [cell for cell in cells() if all(text in cell.name for text in arguments.only)]
     work = partial(judge, runs=arguments.runs, seed=arguments.seed)
     table = pd.DataFrame(run_tasks(work, chosen, n_jobs=arguments.n_jobs, processes=True))
-    if arguments.table:
-        table.to_csv(arguments.table, index=False, float_format="%.4f")
-    print(summary(table))
+    if arguments.record:
+        records.STRESS.update(table, [astuple(cell) for cell in cells()])
+    print(table.to_string(index=False, na_rep="", float_format="{:.3f}".format))
+    print(f"{(table['fails'] != '').sum()} of {len(table)} cells fail.")
 
 
 if __name__ == "__main__":

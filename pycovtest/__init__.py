@@ -7,7 +7,7 @@ R's names (``lars``, ``covTest``, ``lassoscore``...) give CRAN's numbers. ``cova
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `pycovtest --help` needs no numerical library.
 _HOMES = {

@@ -1,4 +1,4 @@
-"""Seeded simulations. The same studies, with more runs, give the figures in docs/calibration.md."""
+"""Seeded simulations. The same studies, with more runs, give the figures in docs/simulations.md."""
 
 import numpy as np
 import pytest
@@ -66,7 +66,7 @@ def test_the_papers_simulation_gives_nearly_uniform_null_p_values(level):
     assert gain > -3 * error
     rejected, error = rate("null", found["null"])
     assert 0.04 < rejected < 0.05 + 3 * error
-    # The test is asymptotic: docs/calibration.md gives the gap that 46,000 p-values can show.
+    # The test is asymptotic: docs/simulations.md gives the gap that 46,000 p-values can show.
     assert stats.kstest(found["null"].ravel(), "uniform").statistic < 0.035
     assert rate("power", found["power"])[0] > 0.4
 

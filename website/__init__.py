@@ -1,0 +1,1 @@
+"""The manual as a static site. `make docs` builds it."""
