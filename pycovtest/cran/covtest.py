@@ -254,33 +254,80 @@ def covTest(
     maxp: int | None = None,
     corrected: bool = False,
 ) -> CovarianceTest:
-    """The covariance test of a fitted path, with CRAN's numbers.
+    r"""The covariance test of a fitted path, with the arguments and numbers of R's `covTest`.
 
-    See `covariance_test` for the statistic and its null hypothesis.
+    It is for reproducing an analysis. For a new one, use `covariance_test`.
 
     Parameters
     ----------
     fitobj
-        From `lars`, `lars_en`, `lars_glm`, `glmpath` or `coxpath`, or R's fit of the same name: an
-        rpy2 object, a mapping of its fields, or the result of ``rbridge.read_rds``.
-    x, y
-        The data of the fit, which is checked; y may have been centred. For Cox, y holds the times.
-    sigma_est : "full" or float
-        "full" is RSS / (n - p) from least squares, and gives F(2, n - p). A number gives Exp(1).
-    status : vector
-        The events of a Cox model.
-    maxp : int, optional
-        How many steps to test, drops included. By default, min(n, p).
-    corrected : bool
-        Mend CRAN's degrees of freedom, elastic net factor and logistic interpolation.
+        A lasso or elastic net path from `lars`, `lars_en`, `lars_glm`, `glmpath` or `coxpath`. It
+        can be R's own fit: an rpy2 object, a mapping of its fields, or what `rbridge.read_rds`
+        returns.
+    x
+        The predictors that the path was fitted to. They are checked against the fit.
+    y
+        Its outcome, which in least squares may have been centred. For Cox, the times.
+    sigma_est
+        The error standard deviation in least squares. `"full"` is the root of `RSS / (n - p)` from
+        all the columns. A plain number is taken as known, and a result of `estimate_sigma` keeps
+        its degrees of freedom.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    maxp
+        How many steps to test, drops included. By default `min(n, p)`, which can end before the
+        path does.
+    corrected
+        Whether to mend CRAN's defects: sigma then has `n - rank - 1` degrees of freedom, the
+        elastic net has the textbook path and the right factor, and the logistic statistic comes
+        from exact fits and not from glmnet's grid.
+
+    Returns
+    -------
+    CovarianceTest
+        `results`, `sigma` and `null_dist` are CRAN's fields. `Predictor_Number` in `results` counts
+        from 1, and a drop is negative. `table` adds the knots and `p_calibrated`, which holds in
+        the far tail.
+
+    Notes
+    -----
+    A variable enters at a knot, with the set $A$ active before it. At the next knot, let $\eta$ be
+    the linear predictor of the lasso, and $\eta_A$ that of the lasso on $A$ alone. The statistic is
+    $T = r'(\eta - \eta_A) / \sigma^2$. It is referred to Exp(1), or to F(2, df) if sigma is
+    estimated. In least squares, and in CRAN's logistic statistic, $r$ is the centred outcome.
+    Otherwise it is the residual at the knot of entry. Outside least squares $\sigma = 1$.
+
+    For `lars_en`, CRAN multiplies $T$ by `1 + lambda2`. That suits columns of length 1 only: with
+    the default scaling the p-values are too small, and a warning says so.
+
+    **Null hypothesis.** At each step, the active set $A$ already holds every variable whose true
+    coefficient is not 0.
+
+    **Scale of lambda.** That of the function that made the fit. By default columns have length 1 in
+    `lars`, and standard deviation 1 in the others. The penalty `lambda |b|_1` is added to `RSS / 2`
+    or `-loglik`, which is not divided by `n`.
+
+    References
+    ----------
+    - Lockhart, Taylor, Tibshirani and Tibshirani (2014). A significance test for the lasso. Annals
+      of Statistics 42, 413-468. arXiv:1301.7161.
+
+    The statistic for Poisson and Cox models, the corrected logistic statistic and elastic net
+    factor, and `p_calibrated` are this project's own. They rest on simulation, and not on a
+    published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
     >>> test = ct.covTest(ct.lars(x, y), x, y)
-    >>> test.results["Drop_in_covariance"].head(3).round(2).to_dict(), test["null.dist"]
-    ({'bmi': 19.51, 'ltg': 50.8, 'map': 5.57}, 'F(2,432)')
+    >>> test.results.head(3).round(3)
+         Predictor_Number  Drop_in_covariance  P-value
+    bmi                 3              19.509    0.000
+    ltg                 9              50.801    0.000
+    map                 4               5.574    0.004
+    >>> test["null.dist"]
+    'F(2,432)'
     """
     corrected = options.flag("corrected", corrected)
     fit = from_r(fitobj)

@@ -175,10 +175,29 @@ def _convert(kind: str, fields: Mapping[str, Any]) -> Result:
 
 
 def from_r(fit: Any) -> Any:
-    """R's ``lars``, ``lars.en``, ``lars.glm``, ``glmpath`` or ``coxpath`` fit, as our own.
+    """R's `lars`, `lars.en`, `lars.glm`, `glmpath` or `coxpath` fit, as this package's.
 
-    It can be an rpy2 object, the mapping that rpy2's converters or reticulate make of one, or
-    what `read_rds` returned. The answer holds R's numbers, and predicts, prints and plots.
+    The fit is recognised by its fields. Its stored call is never evaluated.
+
+    Parameters
+    ----------
+    fit
+        An rpy2 object; a mapping of the fit's fields under R's names, such as rpy2's converters and
+        reticulate make; or what `read_rds` returned. A fit of this package is returned as it is.
+
+    Returns
+    -------
+    LarsFit or ElasticNetFit or LarsGlmFit or GlmPathFit or CoxPathFit
+        It holds R's numbers, with positions counting from 1 as they did there, and it predicts,
+        prints and plots. It does not hold the data.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> fields = ct.lars(x, y).to_dict()  # the fields that R's fit has
+    >>> ct.rbridge.from_r(fields).actions[:3]
+    [[3], [9], [4]]
     """
     if isinstance(fit, PATHS):
         return fit

@@ -37,22 +37,121 @@ def _method(value: Any, name: str) -> Any:
 
 
 def predict(object: Any, *args: Any, **kwargs: Any) -> Any:
-    """``object.predict(...)``, for a fit of ours or of R's."""
+    """Predict from a fitted path, as R's generic does: `object.predict(...)`.
+
+    Parameters
+    ----------
+    object
+        A fitted path, of this package or from R.
+    *args
+        Passed to its `predict` method.
+    **kwargs
+        Passed to the same method.
+
+    Returns
+    -------
+    Prediction or ndarray
+        For `lars` and `tau_lars`, a `Prediction` with the field `fit` or `coefficients`; for the
+        other paths, an array. With `mode="step"`, `s` counts from 1, which is the null fit.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.predict(ct.lars(x, y), x.head(2), s=100, mode="lambda").fit.round(1).tolist()
+    [201.3, 80.4]
+    """
     return _method(object, "predict")(*args, **kwargs)
 
 
 def coef(object: Any, *args: Any, **kwargs: Any) -> Any:
-    """``object.coef(...)``, for a fit of ours or of R's."""
+    """The coefficients of a fitted path, as R's generic gives them: `object.coef(...)`.
+
+    Parameters
+    ----------
+    object
+        A fitted path, of this package or from R.
+    *args
+        Passed to its `coef` method.
+    **kwargs
+        Passed to the same method.
+
+    Returns
+    -------
+    ndarray
+        The coefficients on the scale of `x`, with a row for each point of the path, or a vector for
+        a single point. A generalized linear model has its intercept first. With `mode="step"`, `s`
+        counts from 1, which is the null fit.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.coef(ct.lars(x, y), s=100, mode="lambda").round(1)[:4].tolist()
+    [0.0, -5.2, 5.5, 0.8]
+    """
     return _method(object, "coef")(*args, **kwargs)
 
 
 def summary(object: Any, *args: Any, **kwargs: Any) -> Any:
-    """``object.summary(...)``."""
+    """Summarize a fit or a test, as R's generic does: `object.summary(...)`.
+
+    Parameters
+    ----------
+    object
+        A fit or a test of this package, or a path from R.
+    *args
+        Passed to its `summary` method.
+    **kwargs
+        Passed to the same method.
+
+    Returns
+    -------
+    Report
+        It prints the whole table, with more detail than the result itself does.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.summary(ct.lars(x, y, max_steps=2))
+    LARS/LASSO
+    <BLANKLINE>
+    Call:
+    lars(x, y, max_steps = 2)
+    <BLANKLINE>
+      Df     Rss    Cp
+    0  1 2621009 236.7
+    1  2 2510461 210.2
+    2  3 1700362   3.0
+    """
     return _method(object, "summary")(*args, **kwargs)
 
 
 def plot(object: Any, *args: Any, **kwargs: Any) -> Any:
-    """``object.plot(...)``."""
+    """Plot a fit or a test, as R's generic does: `object.plot(...)`.
+
+    Parameters
+    ----------
+    object
+        A fit or a test of this package, or a path from R.
+    *args
+        Passed to its `plot` method.
+    **kwargs
+        Passed to the same method.
+
+    Returns
+    -------
+    Axes
+        The matplotlib Axes that was drawn on. A bootstrap gives an array of them.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> ct.plot(ct.lars(x, y), xvar="lambda").get_xlabel()
+    'Lambda'
+    """
     return _method(object, "plot")(*args, **kwargs)
 
 
@@ -67,11 +166,39 @@ def qqpval(
     ax: plots.Axes | None = None,
     **style: Any,
 ) -> plots.Axes:
-    """A QQ plot of p-values against the uniform, as lassoscore's ``qqpval``.
+    """A QQ plot of p-values against the uniform distribution, as `qqpval` in R's lassoscore.
 
-    ``p`` is a vector, a matrix or a test's result; NaN is left out. ``cone`` draws the pointwise
-    95% band for independent p-values, ``log`` uses -log10, and ``add`` draws on the current Axes.
-    ``col`` and ``pch`` are R's numbers or matplotlib's names. Other keywords go to ``Axes.plot``.
+    Parameters
+    ----------
+    p
+        A vector or a matrix of p-values; or the result of a test, for the p-values that its
+        `reported` names. NaN is left out.
+    cone
+        Whether to draw the pointwise 95% band. It is not drawn with `add`.
+    log
+        Whether to plot `-log10(p)`, which spreads out the small p-values.
+    add
+        Whether to add the points to the current Axes, or to `ax`.
+    col
+        The colour: a number in R's palette, counting from 1, or a matplotlib colour.
+    pch
+        The symbol: one of R's numbers, or a matplotlib marker's name.
+    ax
+        The Axes to draw on; by default a new one, unless `add` is set.
+    **style
+        Passed to matplotlib's `Axes.plot`.
+
+    Returns
+    -------
+    Axes
+        The matplotlib Axes that was drawn on.
+
+    Notes
+    -----
+    The band is for each order statistic on its own, so a few points outside it are to be expected.
+
+    **Null hypothesis.** The diagonal and the band are those of independent p-values that are all
+    uniform.
 
     Examples
     --------

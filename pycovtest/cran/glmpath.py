@@ -167,32 +167,88 @@ def glmpath(
     *,
     event: object = None,
 ) -> GlmPathFit:
-    """The lasso path of a generalized linear model, as R's ``glmpath`` but with exact knots.
-
-    Columns get standard deviation 1, and the fit minimises
-    -loglik + lambda |b|_1 + lambda2 |b|^2 / 2.
+    """The lasso path of a generalized linear model, as R's `glmpath` but with exact knots.
 
     Parameters
     ----------
-    x, y : array or frame, and vector
-    nopenalty_subset : names, positions from 0, or a mask
-        Columns with no L1 penalty.
-    family : "binomial", "poisson" or "gaussian"
-    weight, offset : vectors, optional
-    max_steps, max_norm, min_lambda, max_vars
-        End the path after this many knots, at the first knot whose L1 norm or number of variables
-        reaches this, or at this lambda.
-    event : optional
-        The class of a binomial y that counts as 1. By default it is the later one.
-    max_arclength, frac_arclength, add_newvars, bshoot_threshold, relax_lambda, eps, trace
-        These steer R's approximation. They are accepted, and change nothing.
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    data
+        In place of `x` and `y`, as in R: a dictionary with the keys `"x"` and `"y"`.
+    nopenalty_subset
+        Columns with no L1 penalty: names, positions from 0, or a mask. The field of this name in
+        the result counts from 1, as in R.
+    family
+        The model: `"binomial"`, `"poisson"` or `"gaussian"`, with its canonical link.
+    weight
+        A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    lambda2
+        The ridge penalty, which also falls on `nopenalty_subset`. The default is R's, and has next
+        to no effect.
+    max_steps
+        Stop after this many steps; by default, `10 min(n, p)`.
+    max_norm
+        Stop at the first knot where the L1 norm of the penalized, scaled coefficients reaches this.
+        By default there is no limit.
+    min_lambda
+        Stop at this lambda. By default it is 0, or 1e-6 unless there are more rows than columns.
+    max_vars
+        Stop at the first knot where this many penalized coefficients are nonzero.
+    max_arclength
+        Accepted as in R, and changes nothing.
+    frac_arclength
+        Accepted as in R, and changes nothing.
+    add_newvars
+        Accepted as in R, and changes nothing.
+    bshoot_threshold
+        Accepted as in R, and changes nothing.
+    relax_lambda
+        Accepted as in R, and changes nothing.
+    standardize
+        Whether to scale the columns to standard deviation 1.
+    eps
+        Accepted as in R, and changes nothing.
+    trace
+        Accepted as in R, and changes nothing.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+
+    Returns
+    -------
+    GlmPathFit
+        `table` has a row for each entry or drop, with `step` counting from 1. `b_corrector` has the
+        coefficients on the scale of `x`, at each knot and at the end of the path, with the
+        intercept first. `actions` numbers the columns from 1, and a drop is negative. In `coef` and
+        `predict`, step 1 is the first knot, where every penalized coefficient is 0.
+
+    Notes
+    -----
+    Each knot is solved for, where R approximates it and adds rows in between, so the steps are not
+    numbered as R's are. Between knots, `coef` and `predict` interpolate linearly. The path ends
+    early, with a warning, where the fit stops existing, as under separation.
+
+    **Scale of lambda.** Columns have standard deviation 1, unless `standardize` is off, and the fit
+    minimises `-loglik + lambda |b|_1 + lambda2 |b|^2 / 2`, where `-loglik` is `RSS / 2` in least
+    squares. Without weights, that is `sqrt(n (n - 1))` times the lambda of glmnet and `score_test`.
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.glmpath(x, y > 140).table["variable"].tolist()[:3]
-    ['ltg', 'bmi', 'map']
+    >>> ct.glmpath(x, y > 140).table[["variable", "lambda", "df", "aic"]].head(3).round(1)
+      variable  lambda  df    aic
+    0      ltg   104.7   1  614.7
+    1      bmi    99.3   2  606.7
+    2      map    53.7   3  516.3
     """
     design = with_unpenalized(admit_glm("glmpath", locals()).design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-6)
@@ -227,16 +283,83 @@ def coxpath(
     *,
     event: object = None,
 ) -> CoxPathFit:
-    """The lasso path of a Cox model, as R's ``coxpath`` but with exact knots.
+    """The lasso path of a Cox model, as R's `coxpath` but with exact knots.
 
-    ``data`` is ``{"x": ..., "time": ..., "status": ...}``, or a frame with columns time and
-    status. ``method`` handles ties: "breslow" or "efron". The rest is as in `glmpath`.
+    Parameters
+    ----------
+    data
+        A frame with the columns `time` and `status` beside the predictors, or a dictionary with the
+        keys `"x"`, `"time"` and `"status"`.
+    nopenalty_subset
+        Columns with no L1 penalty: names, positions from 0, or a mask. The field of this name in
+        the result counts from 1, as in R.
+    method
+        How tied times are treated: `"breslow"` or `"efron"`.
+    lambda2
+        The ridge penalty, which also falls on `nopenalty_subset`. The default is R's, and has next
+        to no effect.
+    max_steps
+        Stop after this many steps; by default, `10 min(n, p)`.
+    max_norm
+        Stop at the first knot where the L1 norm of the penalized, scaled coefficients reaches this.
+        By default there is no limit.
+    min_lambda
+        Stop at this lambda. By default it is 0, or 1e-3 unless there are more rows than columns.
+    max_vars
+        Stop at the first knot where this many penalized coefficients are nonzero.
+    max_arclength
+        Accepted as in R, and changes nothing.
+    frac_arclength
+        Accepted as in R, and changes nothing.
+    add_newvars
+        Accepted as in R, and changes nothing.
+    bshoot_threshold
+        Accepted as in R, and changes nothing.
+    relax_lambda
+        Accepted as in R, and changes nothing.
+    approx_Gram
+        Accepted as in R, and changes nothing.
+    standardize
+        Whether to scale the columns to standard deviation 1.
+    eps
+        Accepted as in R, and changes nothing.
+    trace
+        Accepted as in R, and changes nothing.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+
+    Returns
+    -------
+    CoxPathFit
+        `table` has a row for each entry or drop, with `step` counting from 1. `b_corrector` has the
+        coefficients on the scale of `x`, at each knot and at the end of the path. `actions` numbers
+        the columns from 1, and a drop is negative. In `coef` and `predict`, step 1 is the first
+        knot, where every penalized coefficient is 0.
+
+    Notes
+    -----
+    Each knot is solved for, where R approximates it and adds rows in between, so the steps are not
+    numbered as R's are. Between knots, `coef` and `predict` interpolate linearly. The path ends
+    early, with a warning, where the fit stops existing, as under separation.
+
+    **Scale of lambda.** Columns have standard deviation 1, unless `standardize` is off, and the fit
+    minimises `-loglik + lambda |b|_1 + lambda2 |b|^2 / 2`, with the partial likelihood. That is
+    `sqrt(n (n - 1))` times the lambda of glmnet and `score_test`.
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
 
     Examples
     --------
     >>> import pycovtest as ct
-    >>> ct.coxpath(ct.datasets.load_veteran()).table["variable"][0]
-    'karno'
+    >>> veteran = ct.datasets.load_veteran()
+    >>> ct.coxpath(veteran).table[["variable", "lambda"]].head(3).round(1)
+                variable  lambda
+    0              karno    60.9
+    1      celltypeadeno    27.7
+    2  celltypesmallcell    22.5
     """
     design = with_unpenalized(admit_cox("coxpath", locals()).design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-3)
@@ -260,17 +383,57 @@ def lars_glm(
     *,
     event: object = None,
 ) -> LarsGlmFit:
-    """A logistic or Cox path for `covTest`, as covTest's ``lars.glm``.
+    """A logistic or Cox path for `covTest`, as `lars.glm` in R's covTest.
 
-    It is `glmpath`, or `coxpath` with Breslow's ties, at lambda2 = 0. For Cox, y holds the times.
-    ``frac_arclength`` steers R's approximation; it is accepted, and changes nothing.
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame.
+    y
+        The binary outcome, or for Cox the times.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    family
+        The model: `"binomial"` or `"cox"`.
+    standardize
+        Whether to scale the columns to standard deviation 1.
+    frac_arclength
+        Accepted as in R, and changes nothing.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+
+    Returns
+    -------
+    LarsGlmFit
+        `table` has a row for each entry or drop, with `step` counting from 1. `beta` has the
+        coefficients at each knot, on the scale of `x`. `act` numbers the columns from 1, and a drop
+        is negative. `pathobj` is the whole path.
+
+    Notes
+    -----
+    This is `glmpath`, or `coxpath` with Breslow's ties, with no ridge. The knots are exact, where R
+    approximates them.
+
+    **Scale of lambda.** Columns have standard deviation 1, unless `standardize` is off, and the fit
+    minimises `-loglik + lambda |b|_1`. That is `sqrt(n (n - 1))` times the lambda of glmnet and
+    `score_test`.
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
+    - Lockhart, Taylor, Tibshirani and Tibshirani (2014). A significance test for the lasso. Annals
+      of Statistics 42, 413-468. arXiv:1301.7161.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.lars_glm(x, y > 140).act[:3]
-    [[9], [3], [4]]
+    >>> ct.lars_glm(x, y > 140).table[["variable", "number", "lambda"]].head(3).round(1)
+      variable  number  lambda
+    0      ltg       9   104.7
+    1      bmi       3    99.3
+    2      map       4    53.7
     """
     design = admit("lars_glm", locals(), families=LARS_GLM_FAMILIES).design.having(ties="breslow")
     standardize, notes = options.flag("standardize", standardize), Notes(design.notes)

@@ -98,32 +98,81 @@ def glassoscore(
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> GlassoScore:
-    """The penalized score test of each edge of the graphical lasso, with CRAN's numbers.
+    r"""The penalized score test of each edge of the graphical lasso, as R's `glassoscore`.
 
-    x is the data, not their covariance. Columns are standardized, so lambda is on the scale of a
-    correlation. The score of a pair is sqrt(n) (W - S), for the fit without that edge. The limits
-    are 500 columns, and 10,000 nonzero parameters in the fit.
+    It takes at most 500 columns, and 10,000 nonzero parameters in the fit.
 
     Parameters
     ----------
-    lambda_ : float, "cv" or "cv1se"
-        The rules go by the normal deviance of held-out rows.
-    subset : (d, d) mask, optional
-        The pairs to test, marked on either side of the diagonal.
+    x
+        The data, and not their covariance: a matrix or a frame, with a column for each node.
+    lambda_
+        The penalty: a number; `"cv"` for the least cross-validated error; or `"cv1se"` for the
+        largest lambda within a standard error of that. The error is the normal deviance of the
+        held-out rows.
+    subset
+        The pairs to test: a square mask, marked on either side of its diagonal. By default, all.
+    penalize_diagonal
+        Whether the diagonal of the inverse covariance is penalized too.
     tol
-        Accepted, and changes nothing: fits converge to 1e-11.
-    corrected : bool
-        Mend CRAN's sandwich variance for pairs that are not in the fitted graph.
-    p_adjust, folds, seed, n_jobs, verbose
-        As in `score_test`.
+        Accepted as in R, and changes nothing: every fit is run to convergence.
+    corrected
+        Whether to mend CRAN's sandwich variance, which is too large for pairs that are not in the
+        fitted graph. If not, a warning says so. The model's variance is not affected.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It corrects `p_value` across the
+        pairs; by default there is none.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
+
+    Returns
+    -------
+    GlassoScore
+        `table` has a row for each pair, with `p_value` by the model's variance and `p_sand` by the
+        sandwich. CRAN's fields are square matrices: `scores`, `p_model`, `p_sand`, the fitted
+        covariance `w` and its inverse `wi`.
+
+    Notes
+    -----
+    The score of the pair $(i, j)$ is $T = \sqrt{n} (W_{ij} - S_{ij})$, where $S$ is the covariance
+    of the scaled columns, and $W$ the graphical lasso's estimate of it without that edge. $T^2$
+    over its variance is referred to chi-square on 1 degree of freedom. The model's variance assumes
+    normal data, and the sandwich does not.
+
+    **Null hypothesis.** The score has mean 0: the penalized fit of the rest of the graph explains
+    the pair's covariance. This depends on lambda, and for normal data is conditional independence
+    only at lambda = 0.
+
+    **Scale of lambda.** That of a correlation. The inverse covariance `K` minimises
+    `-log det(K) + tr(S K) + lambda |K|_1`, by default without the diagonal in the penalty. As on
+    CRAN, `S` is the correlation matrix times `((n - 1) / n)^2`.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+    - Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the
+      graphical lasso. Biostatistics 9, 432-441.
+
+    The first paper gives the general test, and only points to its use for graphs. The numbers are
+    those of the R package lassoscore.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, _ = ct.datasets.load_diabetes()
     >>> table = ct.glassoscore(x, 0.1, corrected=True).table
-    >>> table.loc[table["log_p"].idxmin(), "variable"]
-    'tc -- ldl'
+    >>> table[["variable", "selected", "statistic", "p_value"]].head(2).round(3)
+         variable  selected  statistic  p_value
+    0  age -- sex      True      7.869    0.005
+    1  age -- bmi     False      2.906    0.088
     """
     asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     penalize_diagonal = options.flag("penalize_diagonal", penalize_diagonal)
@@ -190,19 +239,85 @@ def mbscore(
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> NeighbourhoodScore:
-    """Neighbourhood selection, with CRAN's numbers: `lassoscore` of each column on the others.
+    r"""Score tests for neighbourhood selection, as R's `mbscore`.
 
-    Column i of each matrix is for column i of x as the outcome, on its own scale, so the matrices
-    are not symmetric. ``subset`` is a (d, d) mask in the same layout. The limit is 5,000 columns.
-    "cv" and "cv1se" choose one lambda, by the held-out deviance summed over the columns. The other
-    arguments are those of `lassoscore` and `score_test`.
+    It runs `lassoscore` with each column in turn as the outcome, and the others as predictors. It
+    takes at most 5,000 columns.
+
+    Parameters
+    ----------
+    x
+        The data, and not their covariance: a matrix or a frame, with a column for each node.
+    lambda_
+        The penalty, which all the regressions share: a number; `"cv"` for the least cross-validated
+        error; or `"cv1se"` for the largest lambda within a standard error of that. The error is the
+        held-out deviance, summed over the columns, or over 100 of them at random.
+    subset
+        The tests to make: a square mask, whose entry `[j, i]` is for column j as a predictor of
+        column i. By default, all.
+    tol
+        Accepted as in R, and changes nothing: every fit is run to convergence.
+    family
+        The model of every column: `"gaussian"` (least squares), `"binomial"` or `"poisson"`.
+    resvar
+        One error variance for all the regressions, in least squares. By default each has its own
+        `RSS / (n - nonzeros)`. In other families it is 1.
+    maxit
+        Accepted as in R, and changes nothing: every fit is run to convergence.
+    corrected
+        Whether to count the intercept among the fitted columns, in `resvar` and in the score's
+        variance.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It corrects `p_value` across the
+        pairs; by default there is none.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
+
+    Returns
+    -------
+    NeighbourhoodScore
+        `table` has a row for each ordered pair, with `node1` as the predictor of `node2`, `p_value`
+        by the model's variance and `p_sand` by the sandwich. CRAN's fields `scores`, `p_model`,
+        `p_sand` and `beta` are square matrices in the layout of `subset`, and are not symmetric.
+
+    Notes
+    -----
+    The score of a column $x$ as a predictor of the column $y$ is $T = x'(\mu - y) / \sqrt{n}$,
+    where $\mu$ is the lasso fit of $y$ on the remaining columns. $T^2$ over its variance is
+    referred to chi-square on 1 degree of freedom.
+
+    **Null hypothesis.** The score has mean 0: $x$ adds nothing to the penalized fit of $y$ on the
+    rest. This depends on lambda, and for normal data is conditional independence only at lambda =
+    0.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares. The
+    column that serves as the outcome keeps its own unit, so in least squares standardize `x` first
+    if one lambda is to mean the same for all.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+    - Meinshausen and Bühlmann (2006). High-dimensional graphs and variable selection with the
+      lasso. Annals of Statistics 34, 1436-1462.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, _ = ct.datasets.load_diabetes()
-    >>> ct.mbscore(x / x.std(), 0.1).p_model.shape
-    (10, 10)
+    >>> table = ct.mbscore(x / x.std(), 0.1).table
+    >>> table[["variable", "selected", "statistic", "p_value"]].head(2).round(3)
+         variable  selected  statistic  p_value
+    0  age -> sex      True      8.602    0.003
+    1  age -> bmi     False      1.120    0.290
     """
     asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)

@@ -140,28 +140,72 @@ def lars(
     max_steps: int | None = None,
     use_Gram: bool = True,
 ) -> LarsFit:
-    """The whole path of the lasso or a relative, as R's ``lars``.
-
-    Columns are centred and scaled to length 1, and the lasso minimises RSS / 2 + lambda |b|_1.
+    """The whole path of the lasso or a relative, as R's `lars`.
 
     Parameters
     ----------
-    x, y : array or frame, and vector
-    type : "lasso", "lar", "forward.stagewise" or "stepwise"
-    normalize, intercept : bool
-        Whether to scale the columns, and whether to centre x and y.
-    max_steps : int, optional
-        Stop after this many knots. By default the path runs to lambda = 0.
-    trace, Gram, eps, use_Gram
-        These steer R's algorithm. They are accepted, and change nothing.
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    type
+        The path: `"lasso"`, `"lar"` (least angle regression), `"forward.stagewise"` or
+        `"stepwise"`.
+    trace
+        Accepted as in R, and changes nothing.
+    normalize
+        Whether to scale the columns to length 1.
+    intercept
+        Whether to fit an intercept, by centring `x` and `y`.
+    Gram
+        Accepted as in R, and changes nothing.
+    eps
+        Accepted as in R, and changes nothing.
+    max_steps
+        Stop after this many steps. By default the path runs to its end, where lambda is 0. As in R,
+        `Cp` takes the error variance from the last fit, so it changes if the path is cut.
+    use_Gram
+        Accepted as in R, and changes nothing.
+
+    Returns
+    -------
+    LarsFit
+        `table` has a row for each entry or drop, with `step` counting from 1. `actions` numbers the
+        columns from 1, and a drop is negative. `beta` (on the scale of `x`), `df`, `RSS` and `Cp`
+        start with the null fit, so their index k is the fit after k steps. But `coef` and `predict`
+        count the null fit as step 1, as in R: index k is their `s = k + 1`.
+
+    Notes
+    -----
+    Least angle regression moves the active coefficients so that their columns stay equally
+    correlated with the residual, and a column enters when its own correlation catches up. The lasso
+    also drops a column whose coefficient reaches 0. Forward stagewise lets a coefficient move only
+    in the sign of its correlation. `"stepwise"` takes the column that is most correlated with the
+    residual, and refits least squares. That need not be the column that lowers RSS most, which
+    `selective_test` and `max_t_test` take.
+
+    **Scale of lambda.** Columns are centred and scaled to length 1, unless `intercept` or
+    `normalize` is off, and the lasso minimises `RSS / 2 + lambda |b|_1`. That is `sqrt(n)` times
+    the lambda of glmnet and `score_test`. In every type of path, a step's lambda is the largest
+    absolute inner product of a scaled column with the residual at its start.
+
+    References
+    ----------
+    - Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics
+      32, 407-499.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
     >>> fit = ct.lars(x, y)
-    >>> fit.actions[:3], fit["lambda"][:3].round(1).tolist()
-    ([[3], [9], [4]], [949.4, 889.3, 452.9])
+    >>> fit.table[["step", "variable", "number", "lambda", "cp"]].head(3).round(1)
+       step variable  number  lambda     cp
+    0     1      bmi       3   949.4  418.0
+    1     2      ltg       9   889.3  143.8
+    2     3      map       4   452.9   86.7
+    >>> fit.coef(s=2).round(2)[:4].tolist()  # after one step, only bmi is in
+    [0.0, 0.0, 0.65, 0.0]
     """
     type = options.choice("type", type, [*TYPES])
     steps = None if max_steps is None else options.whole("max_steps", max_steps)
@@ -177,18 +221,55 @@ def lars(
 def lars_en(
     x: Predictors, y: Vector | None, lambda2: float, normalize: bool = True
 ) -> ElasticNetFit:
-    """The elastic net path, as covTest's ``lars.en``.
+    """The elastic net path, as `lars.en` in R's covTest.
 
-    Columns get standard deviation 1, and sqrt(lambda2) I is appended to x. The lasso is run on
-    that with an intercept, so the appended rows are centred too; at 0 none are appended. For the
-    textbook elastic net, use `covariance_test` with ``lambda2``.
+    It is for reproducing an analysis with `covTest`. For the textbook elastic net, use
+    `covariance_test` with `lambda2`.
+
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    lambda2
+        The ridge penalty, 0 or more.
+    normalize
+        Whether to scale the columns to standard deviation 1.
+
+    Returns
+    -------
+    ElasticNetFit
+        `table` has a row for each entry or drop, with `step` counting from 1. `act` numbers the
+        columns from 1, and a drop is negative. `beta` is on the scale of the standardized columns,
+        and `coef()` on that of `x`.
+
+    Notes
+    -----
+    The rows of `sqrt(lambda2) I` are appended to the predictors, and zeros to the outcome. The
+    lasso is then run with an intercept, as on CRAN, so the appended rows are centred too. That
+    moves the fit a little from the textbook elastic net. At `lambda2 = 0` no rows are appended.
+
+    **Scale of lambda.** Columns have standard deviation 1, unless `normalize` is off. But for that
+    centring, the fit minimises `RSS / 2 + lambda |b|_1 + lambda2 |b|^2 / 2`. At `lambda2 = 0`,
+    lambda is `sqrt(n - 1)` times that of `lars`.
+
+    References
+    ----------
+    - Zou and Hastie (2005). Regularization and variable selection via the elastic net. JRSS B 67,
+      301-320.
+    - Lockhart, Taylor, Tibshirani and Tibshirani (2014). A significance test for the lasso. Annals
+      of Statistics 42, 413-468. arXiv:1301.7161.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.lars_en(x, y, lambda2=1).act[:3]
-    [[3], [9], [4]]
+    >>> ct.lars_en(x, y, lambda2=1).table[["variable", "number", "lambda"]].head(3).round()
+      variable  number   lambda
+    0      bmi       3  19938.0
+    1      ltg       9  18678.0
+    2      map       4   9530.0
     """
     lambda2, normalize = options.number("lambda2", lambda2), options.flag("normalize", normalize)
     request = admit("lars_en", locals())
@@ -255,20 +336,80 @@ def cv_lars(
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> LarsValidation:
-    """K-fold cross-validated squared error along a `lars` path, as R's ``cv.lars``.
+    """The cross-validated squared error along a `lars` path, as R's `cv.lars`.
 
-    ``index`` holds the points to evaluate. ``mode`` says what they are: by default a "fraction"
-    of the L1 norm for the lasso and stagewise, and a "step" otherwise. Unlike R it draws only when
-    ``plot_it`` is set. ``trace`` shows a progress bar. ``foldid``, or ``folds``, can give a fold
-    for each row, in place of ``K`` folds at random.
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    K
+        The number of random folds.
+    index
+        The points of the path to evaluate, in the unit of `mode`. By default, 100 fractions from 0
+        to 1, or every step.
+    trace
+        Whether to show a progress bar. If not, long work at a terminal still gets one.
+    plot_it
+        Whether to draw the error curve. Unlike R, it is not drawn by default.
+    se
+        Whether that plot shows one standard error on either side.
+    type
+        The path: `"lasso"`, `"lar"` (least angle regression), `"forward.stagewise"` or
+        `"stepwise"`.
+    mode
+        What `index` holds: a `"fraction"` of the last L1 norm, or a `"step"`, where 1 is the null
+        fit. By default, fractions for the lasso and forward stagewise, and steps for the others.
+    normalize
+        Whether to scale the columns to length 1.
+    intercept
+        Whether to fit an intercept, by centring `x` and `y`.
+    max_steps
+        Stop each path after this many steps. By default they run to their end.
+    use_Gram
+        Accepted as in R, and changes nothing.
+    eps
+        Accepted as in R, and changes nothing.
+    Gram
+        Accepted as in R, and changes nothing.
+    foldid
+        A label for each row, to use in place of random folds.
+    folds
+        The folds of any cross-validation: their number, or a label for each row. It is another way
+        to give `K` or `foldid`.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    LarsValidation
+        `table` has the `error` and its `standard_error` at each point `s`. `best` is the point with
+        the least error, to pass to a fit's `coef` or `predict` with the result's `mode`. As in R,
+        `cv_error` is the standard error, and `folds` numbers the rows from 1.
+
+    Notes
+    -----
+    The path is fitted without each fold in turn, and gives that fold's mean squared error. `error`
+    is the plain mean of those, and `standard_error` their standard deviation over the root of their
+    number. The random folds are not those that R would draw.
+
+    References
+    ----------
+    - Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics
+      32, 407-499.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> cv = ct.cv_lars(x, y)
-    >>> ct.lars(x, y).coef(cv.best, mode="fraction").shape
-    (10,)
+    >>> cv = ct.cv_lars(x, y, foldid=[row % 5 for row in range(len(y))])
+    >>> round(cv.best, 2), cv.mode
+    (0.62, 'fraction')
+    >>> ct.lars(x, y).coef(cv.best, mode=cv.mode).round(1)[:3].tolist()
+    [0.0, -21.6, 5.7]
     """
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"

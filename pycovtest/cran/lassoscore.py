@@ -45,37 +45,94 @@ def lassoscore(
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> ScoreTest:
-    """The penalized score test of each column, with CRAN's arguments and numbers.
+    r"""The penalized score test, with the arguments and numbers of R's `lassoscore`.
 
-    Columns are scaled to x'x = n, and the fit minimises -loglik / n + lambda |b|_1, which is
-    glmnet's scale. The score of x is x'(mu - y) / sqrt(n), for the fit without x. See `score_test`
-    for the null hypothesis, which depends on lambda.
+    It is for reproducing an analysis. For a new one, use `score_test`.
 
     Parameters
     ----------
-    y, X
-        The outcome comes first, as on CRAN.
-    lambda_ : float or "cv"
-        ``folds`` and ``seed`` are as in `score_test`.
-    family : "gaussian", "binomial", "poisson", or "cox" with ``status`` and ``ties``
-    tol, maxit
-        These steer glmnet. They are accepted, and change nothing: every fit is exact.
-    resvar : float, optional
-        The error variance. By default RSS / (n - nonzeros) of the fit; 1 outside least squares.
-    verbose : bool
-        Show a progress bar.
-    subset : names, positions from 0, or a mask
-        The columns to test. The others stay in the fit.
-    corrected : bool
-        Count the intercept among the fitted columns, so that lambda = 0 gives Rao's score test.
+    y
+        The outcome, which comes first, as on CRAN.
+    X
+        The predictors: a matrix or a frame.
+    lambda_
+        The penalty: a number; `"cv"` for the least cross-validated error; or `"cv1se"` for the
+        largest lambda within a standard error of that. A glmnet, cv.glmnet or scikit-learn lasso
+        fit of the same data supplies its own lambda. The default, 0, is no penalty, and needs more
+        rows than columns plus one.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`.
+    tol
+        Accepted as in R, and changes nothing: every fit is run to convergence.
+    maxit
+        Accepted as in R, and changes nothing: every fit is run to convergence.
+    resvar
+        The error variance in least squares. By default, `RSS / (n - nonzeros)` of the lasso fit. In
+        other families it is 1.
+    verbose
+        Whether to show a progress bar.
+    subset
+        The columns to test: names, positions from 0, or a mask. The others stay in the fit. By
+        default, all.
+    corrected
+        Whether to count the intercept among the fitted columns, in `resvar` and in the score's
+        variance. Lambda = 0 then gives Rao's score test.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    ScoreTest
+        CRAN's fields have a value for each column: `scores`, and the p-values `p_model`, `p_sand`,
+        `p_model_cons` and `p_sand_cons`. In `table`, `p_value` is `p_model`, and `p_calibrated` is
+        the one that holds in the far tail.
+
+    Notes
+    -----
+    The score of a column $x$ is $T = x'(\mu - y) / \sqrt{n}$, where $\mu$ is the lasso fit without
+    $x$. This sign is CRAN's, and the opposite of the column `score` of `score_test`. $T^2$ over its
+    variance is referred to chi-square on 1 degree of freedom. The variance is the model's or the
+    sandwich, and each has a conservative form that does not project $x$ on the other selected
+    columns.
+
+    **Null hypothesis.** The score has mean 0: with infinitely many rows, the column's coefficient
+    would be 0 in the fit that penalizes only the other columns. This depends on lambda. At 0 it is
+    the null hypothesis of multiple regression, and where nothing is selected, that of simple
+    regression. So a column with no effect of its own can be rejected because it is correlated with
+    a signal.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+
+    CRAN has no Cox model. That, and `p_calibrated`, are this project's own. They rest on
+    simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
     >>> test = ct.lassoscore(y, x, 3.469, resvar=ct.estimate_sigma(x, y) ** 2)
-    >>> f"{test['p.model'][3]:.1e}"
-    '4.2e-08'
+    >>> test.table[["variable", "score", "p_value", "p_sand"]].head(2).round(3)
+      variable    score  p_value  p_sand
+    0      age   -4.472    0.928   0.925
+    1      sex  156.607    0.001   0.001
+    >>> test["p.sand"] is test.p_sand
+    True
     """
     shape: tuple[int, ...] = getattr(y, "shape", ())
     if len(shape) == 2 and shape[1] > 2 and np.asarray(X).ndim == 1:

@@ -139,18 +139,80 @@ def cv_glmpath(
     n_jobs: int = 1,
     **settings: Any,
 ) -> PathValidation:
-    """Cross-validate a `glmpath`, as R's ``cv.glmpath``. Other keywords go to `glmpath`.
+    """The cross-validated error along a `glmpath`, as R's `cv.glmpath`.
 
-    ``fraction`` holds fractions of the L1 "norm" or of log "lambda", as ``mode`` says. ``type`` is
-    minus the "loglik" of a row, or the error of the "response". It draws only on ``plot_it``.
-    ``foldid``, or ``folds``, can give a fold for each row, in place of ``nfold`` folds at random.
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    data
+        In place of `x` and `y`, as in R: a dictionary with the keys `"x"` and `"y"`.
+    family
+        The model: `"binomial"`, `"poisson"` or `"gaussian"`, with its canonical link.
+    weight
+        A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    nfold
+        The number of random folds. Each gets its share of any events.
+    fraction
+        The points of the path to evaluate, between 0 and 1. By default, 100 evenly spaced.
+    type
+        The error of a held-out row. `"loglik"` is half its deviance, which for a binary outcome is
+        minus its log-likelihood. `"response"` is misclassification for a binary outcome, and
+        otherwise the squared error.
+    mode
+        What `fraction` is a share of: the last L1 `"norm"`, where 0 is the null fit; or the range
+        of log `"lambda"`, where 1 is the null fit.
+    plot_it
+        Whether to draw the error curve. Unlike R, it is not drawn by default.
+    se
+        Whether that plot shows one standard error on either side.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    foldid
+        A label for each row, to use in place of random folds.
+    folds
+        The folds of any cross-validation: their number, or a label for each row. It is another way
+        to give `nfold` or `foldid`.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    **settings
+        Other arguments of `glmpath`, such as `lambda2` or `nopenalty_subset`.
+
+    Returns
+    -------
+    PathValidation
+        `table` has the `error` and its `standard_error` at each fraction `s`. `best` is the
+        fraction with the least error, to pass to a fit's `coef` or `predict` with the result's
+        `mode`. `folds` numbers the rows from 1, as in R.
+
+    Notes
+    -----
+    The path is fitted without each fold in turn, and gives the weighted mean error of that fold's
+    rows. `error` is the plain mean over the folds, and `standard_error` their standard deviation
+    over the root of their number. The random folds are not those that R would draw.
+
+    **Scale of lambda.** That of `glmpath`. A fraction refers to each fold's own path, so it is not
+    the same lambda in every fold. Where a path ends at 0, machine epsilon stands in for that in the
+    range of log(lambda).
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> 0 < ct.cv_glmpath(x, y > 140, nfold=5).best <= 1
-    True
+    >>> cv = ct.cv_glmpath(x, y > 140, foldid=[row % 3 for row in range(len(y))])
+    >>> cv.mode, round(float(cv.table["error"].min()), 2)
+    ('norm.fraction', 0.49)
     """
     request = admit_glm("cv_glmpath", locals())
     type = options.choice("type", type, ("loglik", "response"))
@@ -179,17 +241,74 @@ def cv_coxpath(
     n_jobs: int = 1,
     **settings: Any,
 ) -> PathValidation:
-    """Cross-validate a `coxpath`, as `cv_glmpath` does. Other keywords go to `coxpath`.
+    """The cross-validated error along a `coxpath`, after R's `cv.coxpath`.
 
-    The error of a fold is what its rows add to minus the partial log-likelihood of the others
-    (Verweij and van Houwelingen), for each row. It stays defined in a fold with few events.
-    With ``within_fold`` it is R's: minus the partial log-likelihood of the fold's rows alone.
+    Parameters
+    ----------
+    data
+        A frame with the columns `time` and `status` beside the predictors, or a dictionary with the
+        keys `"x"`, `"time"` and `"status"`.
+    method
+        How tied times are treated: `"breslow"` or `"efron"`.
+    nfold
+        The number of random folds. Each gets its share of any events.
+    fraction
+        The points of the path to evaluate, between 0 and 1. By default, 100 evenly spaced.
+    mode
+        What `fraction` is a share of: the last L1 `"norm"`, where 0 is the null fit; or the range
+        of log `"lambda"`, where 1 is the null fit.
+    plot_it
+        Whether to draw the error curve. Unlike R, it is not drawn by default.
+    se
+        Whether that plot shows one standard error on either side.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    foldid
+        A label for each row, to use in place of random folds.
+    folds
+        The folds of any cross-validation: their number, or a label for each row. It is another way
+        to give `nfold` or `foldid`.
+    within_fold
+        Whether to score a fold as R does, by minus the partial log-likelihood of its rows alone.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    **settings
+        Other arguments of `coxpath`, such as `lambda2` or `nopenalty_subset`.
+
+    Returns
+    -------
+    PathValidation
+        `table` has the `error` and its `standard_error` at each fraction `s`. `best` is the
+        fraction with the least error, to pass to a fit's `coef` or `predict` with the result's
+        `mode`. `folds` numbers the rows from 1, as in R.
+
+    Notes
+    -----
+    The path is fitted without each fold in turn. By default the fold's error is minus the partial
+    log-likelihood of all the rows, less that of the rows outside the fold, divided by the fold's
+    size. Unlike R's, it stays useful in a fold with few events. `error` is the plain mean over the
+    folds, and `standard_error` their standard deviation over the root of their number.
+
+    **Scale of lambda.** That of `coxpath`. A fraction refers to each fold's own path, so it is not
+    the same lambda in every fold. Where a path ends at 0, machine epsilon stands in for that in the
+    range of log(lambda).
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
+    - Verweij and van Houwelingen (1993). Cross-validation in survival analysis. Statistics in
+      Medicine 12, 2305-2314.
 
     Examples
     --------
     >>> import pycovtest as ct
-    >>> ct.cv_coxpath(ct.datasets.load_veteran()).cv_error.shape
-    (100,)
+    >>> veteran = ct.datasets.load_veteran()
+    >>> cv = ct.cv_coxpath(veteran, foldid=veteran.index % 3)
+    >>> cv.mode, round(float(cv.table["error"].min()), 2)
+    ('norm.fraction', 4.27)
     """
     request = admit_cox("cv_coxpath", locals())
     type = "within_fold" if options.flag("within_fold", within_fold) else "loglik"
@@ -263,17 +382,77 @@ def bootstrap_path(
     n_jobs: int = 1,
     **settings: Any,
 ) -> Bootstrap:
-    """Bootstrap the coefficients that "aic" or "bic" chooses, as R's ``bootstrap.path``.
+    """Bootstrap the coefficients that AIC or BIC chooses on a path, as R's `bootstrap.path`.
 
-    ``path`` is "glmpath" or "coxpath", which takes any other keywords. ``index`` can give the rows
-    of each of the ``B`` runs, counting from 0. ``trace`` shows a progress bar.
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame.
+    y
+        The outcome, or its name in the frame `x`.
+    data
+        In place of `x` and `y`: the `data` of `glmpath` or `coxpath`. For Cox it holds the times
+        and the status.
+    B
+        The number of bootstrap runs. It is needed unless `index` is given.
+    index
+        A matrix with a row for each run, which holds the rows of the data to use, counting from 0.
+        By default they are drawn with replacement.
+    path
+        The function that fits each run: `"glmpath"` or `"coxpath"`.
+    method
+        The criterion that chooses a fit on each path: `"aic"` or `"bic"`.
+    trace
+        Whether to show a progress bar. If not, long work at a terminal still gets one.
+    family
+        For `"glmpath"`: `"binomial"`, `"poisson"` or `"gaussian"`. `"cox"` is accepted only with
+        `path="coxpath"`, which implies it.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    weight
+        A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    **settings
+        Other arguments of `glmpath` or `coxpath`, such as `lambda2` or `nopenalty_subset`.
+
+    Returns
+    -------
+    Bootstrap
+        `samples` has a row of coefficients for each run; it is NaN if the run has no fit. `table`
+        has each variable's `coefficient` on the whole data, its spread over the runs, and the share
+        in which it was `selected`.
+
+    Notes
+    -----
+    Each run fits the path again, and keeps the coefficients at the knot, or the end, where the
+    criterion is least. They are for columns of standard deviation 1 in that run, unless
+    `standardize` is off. The spread shows how stable the selection is. The coefficients are shrunk,
+    so their percentiles are not confidence intervals.
+
+    References
+    ----------
+    - Park and Hastie (2007). L1-regularization path algorithm for generalized linear models. JRSS B
+      69, 659-677.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.bootstrap_path(x, y > 140, B=5).samples.shape
-    (5, 10)
+    >>> runs = ct.bootstrap_path(x, y > 140, B=3, method="bic")
+    >>> runs.samples.shape
+    (3, 10)
+    >>> runs.table[["variable", "coefficient"]].head(3).round(2)
+      variable  coefficient
+    0      age         0.00
+    1      sex        -0.43
+    2      bmi         0.62
     """
     method = options.choice("method", method, ("aic", "bic"))
     if options.choice("path", path, ("glmpath", "coxpath")) == "coxpath":

@@ -30,24 +30,57 @@ def load_diabetes(as_frame: Literal[True]) -> pd.DataFrame: ...
 def load_diabetes(as_frame: bool = False) -> Dataset | pd.DataFrame:
     """Ten baseline measurements of 442 patients, and their disease progression a year later.
 
-    From Efron, Hastie, Johnstone and Tibshirani (2004), "Least angle regression", unscaled, as
-    scikit-learn ships it. Returns a `Dataset`, or with ``as_frame`` one frame with the column y.
+    The columns are `age`, `sex` (1 or 2), `bmi`, `map` (blood pressure), and the serum measurements
+    `tc`, `ldl`, `hdl`, `tch`, `ltg` and `glu`. They are unscaled, as scikit-learn ships them.
 
-    >>> x, y = load_diabetes()
-    >>> x.shape
-    (442, 10)
+    Parameters
+    ----------
+    as_frame
+        Whether to give one frame, with the outcome in the column `y`, to use with a formula.
+
+    Returns
+    -------
+    Dataset or DataFrame
+        By default, the frame of predictors and the outcome, which unpack as `x, y`.
+
+    References
+    ----------
+    - Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics
+      32, 407-499.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> x.shape, y.shape
+    ((442, 10), (442,))
     """
     frame = _read("diabetes.csv")
     return frame if as_frame else Dataset(frame.drop(columns="y"), frame["y"])
 
 
 def load_veteran() -> pd.DataFrame:
-    """The Veterans' Administration lung cancer trial: 137 patients, with time and status.
+    """The Veterans' Administration lung cancer trial: the survival of 137 patients.
 
-    From Kalbfleisch and Prentice (1980), "The Statistical Analysis of Failure Time Data", as R's
-    survival package ships it, with the cell type coded as three columns.
+    The data are as R's survival package ships them, with the cell type coded as three columns.
 
-    >>> load_veteran().shape
-    (137, 10)
+    Returns
+    -------
+    DataFrame
+        The outcome is `time`, in days, and `status`, which is 1 for a death. The predictors are
+        `trt` (the treatment, 1 or 2), `celltypesmallcell`, `celltypeadeno` and `celltypelarge`
+        (each against squamous), `karno` (the Karnofsky score), `diagtime` (months since diagnosis),
+        `age`, and `prior` (10 after earlier therapy, and otherwise 0).
+
+    References
+    ----------
+    - Kalbfleisch and Prentice (1980). The Statistical Analysis of Failure Time Data.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> veteran = ct.datasets.load_veteran()
+    >>> veteran.shape, int(veteran["status"].sum())
+    ((137, 10), 128)
     """
     return _read("veteran.csv")

@@ -52,11 +52,42 @@ def _from_the_end(values: Floats) -> Floats:
 
 
 def forward_stop(p_values: Any, alpha: float = 0.1) -> int:
-    """The largest k at which the mean of -log(1 - p) over the first k tests is at most alpha.
+    r"""ForwardStop: how far to go along a path, holding the false discovery rate.
 
-    It holds the false discovery rate when the null p-values are independent and uniform.
+    Parameters
+    ----------
+    p_values
+        The p-values in the order of the path, or the result of a path test. Of a result it reads
+        the published `p_value`, unless a covariance test has the sandwich variance; the result's
+        own `select` goes by the p-value to report. NaN or a mask marks a row that is not a test,
+        such as a drop.
+    alpha
+        The false discovery rate to hold.
 
-    >>> forward_stop([0.001, 0.15, float("nan"), 0.01, 0.8], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    The rule takes the largest k at which the mean of $-\log(1 - p_j)$ over the first k tests is at
+    most alpha. It holds the false discovery rate if the null p-values are independent and uniform.
+    Covariance p-values of correlated columns need not be, and the rule is then only a guide.
+
+    **Null hypothesis.** The k-th is that of the test at step k: for the covariance and max-t tests,
+    that the model before that step holds every signal. The rule rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.forward_stop([0.001, 0.15, float("nan"), 0.01, 0.8], alpha=0.1)
     4
     """
     alpha = fraction("alpha", alpha)
@@ -65,11 +96,42 @@ def forward_stop(p_values: Any, alpha: float = 0.1) -> int:
 
 
 def strong_stop(p_values: Any, alpha: float = 0.1) -> int:
-    """The largest k of m with exp(sum of log(p_j) / j over j >= k) <= alpha k / m.
+    r"""StrongStop: how far to go along a path, holding the family-wise error rate.
 
-    It holds the family-wise error rate when, in addition, every signal precedes every null.
+    Parameters
+    ----------
+    p_values
+        The p-values in the order of the path, or the result of a path test. Of a result it reads
+        the published `p_value`, unless a covariance test has the sandwich variance; the result's
+        own `select` goes by the p-value to report. NaN or a mask marks a row that is not a test,
+        such as a drop.
+    alpha
+        The chance of any false entry that is allowed.
 
-    >>> strong_stop([1e-9, 1e-6, 0.4, 0.7, 0.9], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    Of m tests, the rule takes the largest k with
+    $\exp(\sum_{j \ge k} \log(p_j) / j) \le \alpha k / m$. It holds the family-wise error rate if
+    the null p-values are independent and uniform, and every signal enters before any null variable.
+
+    **Null hypothesis.** The k-th is that of the test at step k: for the covariance and max-t tests,
+    that the model before that step holds every signal. The rule rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.strong_stop([1e-9, 1e-6, 0.4, 0.7, 0.9], alpha=0.1)
     2
     """
     alpha = fraction("alpha", alpha)
@@ -80,13 +142,42 @@ def strong_stop(p_values: Any, alpha: float = 0.1) -> int:
 
 
 def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
-    """The largest k of m with exp(-sum of T_j over j >= k) <= alpha k / m.
+    r"""TailStop: how far to go along a path, from its covariance statistics.
 
-    It takes covariance statistics, not p-values, and uses that the j-th null one is Exp(1/j).
-    It holds the false discovery rate for an orthogonal design whose signals enter first, and
-    needs the whole path.
+    Parameters
+    ----------
+    statistics
+        The covariance statistics of the whole path in order, and not their p-values; or the result
+        of `covariance_test`, `covTest` or `graph_test`. A result with the sandwich variance is
+        refused. NaN or a mask marks a row that is not a test, such as a drop.
+    alpha
+        The false discovery rate to hold.
 
-    >>> tail_stop([25.0, 9.0, 0.8, 0.3, 0.2], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    Of m tests, the rule takes the largest k with $\exp(-\sum_{j \ge k} T_j) \le \alpha k / m$. It
+    gains power from the fact that the j-th null statistic tends to an exponential with mean
+    $1 / j$. In that limit it holds the false discovery rate, for orthogonal columns whose signals
+    enter first.
+
+    **Null hypothesis.** The k-th is that the model before step k holds every signal. The rule
+    rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.tail_stop([25.0, 9.0, 0.8, 0.3, 0.2], alpha=0.1)
     2
     """
     alpha = fraction("alpha", alpha)

@@ -63,7 +63,23 @@ def _run(command: list[str]) -> str | None:
 
 
 def doctor() -> Diagnosis:
-    """Report R, rpy2, rdata and the R packages, with the remedy for each that is unusable."""
+    """Report on R, rpy2, rdata and the R packages, with the remedy for each that is unusable.
+
+    Only the bridge to R needs these. R is tried in a separate process, so a broken one does no
+    harm.
+
+    Returns
+    -------
+    Diagnosis
+        `table` has a row for each `component`, with its `version`, `status` and `remedy`. `ok` says
+        whether all are usable.
+
+    Examples
+    --------
+    >>> from pycovtest.rbridge import doctor
+    >>> doctor().table["component"].head(3).tolist()  # doctest: +SKIP
+    ['R', 'rpy2', 'rdata']
+    """
     r, rpy2, program = embedded.r_version(), embedded.rpy2_version(), embedded.rscript()
     start = [sys.executable, "-c", "from rpy2 import rinterface; rinterface.initr()"]
     loads = bool(r and rpy2) and _run(start) is not None

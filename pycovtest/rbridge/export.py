@@ -242,9 +242,28 @@ def as_r_list(result: Result) -> RValue:
 
 
 def to_r(result: Result) -> Any:
-    """The list that CRAN would have returned, as an rpy2 object, to use in R or ``saveRDS``.
+    """The list that CRAN would have returned, as an rpy2 object, to use in R or `saveRDS`.
 
-    Values are not rounded. A result that CRAN has no function for gives a list of its fields.
+    It needs R and rpy2.
+
+    Parameters
+    ----------
+    result
+        A fit or a test of this package.
+
+    Returns
+    -------
+    ListVector
+        CRAN's fields, unrounded. A result that CRAN has no function for gives a list of its own
+        fields.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> x, y = ct.datasets.load_diabetes()
+    >>> fit = ct.rbridge.to_r(ct.lars(x, y))  # doctest: +SKIP
+    >>> list(fit.rclass), round(fit.rx2("lambda")[0], 1)  # doctest: +SKIP
+    (['lars'], 949.4)
     """
     if not isinstance(result, Result):
         raise InputError(

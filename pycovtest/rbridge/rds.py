@@ -8,12 +8,33 @@ from pycovtest.data.r.files import read_data
 
 
 def read_rds(path: str | os.PathLike[str]) -> Any:
-    """Read a file from R's ``saveRDS`` or ``save``.
+    """Read a file from R's `saveRDS` or `save`.
 
-    A path fit comes back as our own fit, a data frame as a pandas frame, and a list as a dict. An
-    .RData file gives a dict of its objects. R is needed only for what rdata cannot parse, such as
-    a ``glmpath`` fit. Nothing stored in the file is evaluated by pycovtest, but R itself is not
-    safe against a crafted file: read only files that you trust.
+    It uses the package rdata. R is needed only for what rdata cannot parse, such as a `glmpath`
+    fit. Nothing stored in the file is evaluated by pycovtest, but R itself is not safe against a
+    crafted file: read only files that you trust.
+
+    Parameters
+    ----------
+    path
+        An .rds or .RData file.
+
+    Returns
+    -------
+    object
+        A fitted path becomes this package's fit of the same kind, a data frame a pandas frame, and
+        a named list a dictionary. An .RData file gives a dictionary of its objects.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import rdata
+    >>> import pycovtest as ct
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "veteran.rds")
+    ...     rdata.write_rds(path, ct.datasets.load_veteran())  # as saveRDS does in R
+    ...     ct.rbridge.read_rds(path).shape
+    (137, 10)
     """
     content, is_workspace = read_data(path)
 

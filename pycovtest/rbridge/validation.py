@@ -101,15 +101,29 @@ def _suite(recorded: bool) -> Findings:
 def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
     """Run the same analysis in the CRAN package, and compare field by field.
 
-    It covers `covTest` and `covariance_test` (least squares, elastic net, logistic), `lassoscore`
-    and `score_test`, `glassoscore`, `mbscore`, the paths, `selective_test` (by selectiveInference)
-    and `max_t_test` (by mvtnorm). Each row's verdict is "agrees", "MISMATCH", "known CRAN defect",
-    "R has no counterpart" or "R stopped". ``ok`` needs something to agree, and every other row to
-    be a known defect.
+    It covers the paths, `covTest` and `covariance_test` (least squares, elastic net and logistic),
+    `lassoscore` and `score_test`, `glassoscore`, `mbscore`, `selective_test` (by
+    selectiveInference) and `max_t_test` (by mvtnorm). To check a result of your own it needs R and
+    that package.
 
-    Without a result it checks twelve built-in analyses: in R if the packages are there, and
-    otherwise against recorded R results. ``recorded`` forces one or the other.
+    Parameters
+    ----------
+    result
+        A fit or a test of this package, whose data have not been changed since. By default, twelve
+        built-in analyses are checked.
+    recorded
+        For the built-in analyses: `True` compares with recorded R results, and `False` insists on
+        running R. By default R is run if it has the packages.
 
+    Returns
+    -------
+    Validation
+        `table` has a row for each field, or for each built-in analysis. Its `verdict` is
+        `"agrees"`, `"MISMATCH"`, `"known CRAN defect"`, `"R has no counterpart"` or `"R stopped"`.
+        `ok` needs something to agree, and every other row to be a known defect.
+
+    Examples
+    --------
     >>> from pycovtest.rbridge import validate
     >>> validate(recorded=True).ok
     True

@@ -126,24 +126,51 @@ def read_table(
     encoding: str | None = None,
     transpose: bool = False,
 ) -> pd.DataFrame:
-    """Read delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS as a frame.
+    r"""Read delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS as a frame.
 
     The format, compression, encoding, separator, decimal mark, a title above the header and row
-    names are found from the content, and ``frame.attrs["notes"]`` says what was found. What is
-    ambiguous is an error.
+    names are found from the content. What is ambiguous is an error. All formats but text need
+    `pip install "pycovtest[files]"`.
 
     Parameters
     ----------
-    path : path
+    path
         A file, or a folder of Parquet files.
-    sep, decimal, encoding : str, optional
-        For a file that leaves them open. ``sep=" "`` stands for any white space.
-    sheet : str, optional
-        A sheet of a workbook, or an object of an .RData file or of a saved list.
-    na : text or number, or a list of them, optional
-        More values that are missing, such as -99. A number matches however it is written.
-    transpose : bool
-        Whether each row is a variable, as genes usually are. Its name is in the first column.
+    sep
+        The separator of a text file: one character, `"tab"`, or `" "` for any white space. By
+        default it is found from the content.
+    decimal
+        The decimal mark of text, `"."` or `","`. By default it is found from the content.
+    sheet
+        The name of a sheet of a workbook, or of an object in an .RData file or a saved list. It is
+        needed if the file has several tables.
+    na
+        More values to take as missing, such as -99 or `[-99, "unknown"]`, beside blanks, `NA` and
+        the like. A number matches however it is written.
+    encoding
+        The encoding of the text in the file, such as `"latin-1"`. By default it is found from the
+        content.
+    transpose
+        Whether each row of the file is a variable, as genes usually are. Its name is then in the
+        first column.
+
+    Returns
+    -------
+    DataFrame
+        The table, with rows indexed from 0. A column of row names is set aside. `attrs["notes"]`
+        says what was found.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pycovtest as ct
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trial.csv")
+    ...     _ = path.write_text("dose;response\n0,5;12\n1,5;-99\n")
+    ...     ct.read_table(path, na=-99)
+       dose  response
+    0   0.5      12.0
+    1   1.5       NaN
     """
     notes = Notes()
     reading = Reading.of(

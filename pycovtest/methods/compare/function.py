@@ -54,20 +54,97 @@ def compare(
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Comparison:
-    """P-values of five tests for each variable, as in table 1 of Voorman, Shojaie and Witten.
+    """P-values of five tests for each variable, side by side.
 
-    The columns are ``covariance`` (at the first entry), ``debiased``, ``score`` (at ``lambda_``),
-    and ``multiple`` and ``simple`` regression. Rows are in order of entry to the lasso path. By
-    default the covariance and score tests share the sigma of `estimate_sigma`. ``statistic``,
-    ``p_value`` and ``log_p`` repeat the score test's. The arguments are those of `score_test`.
+    The layout is that of table 1 of Voorman, Shojaie and Witten. The covariance and score tests
+    give their published p-values here; the calibrated ones are in the full results.
+
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    lambda_
+        The penalty of the score test: a number; `"cv"` for the least cross-validated error; or
+        `"cv1se"` for the largest lambda within a standard error of that. A glmnet, cv.glmnet or
+        scikit-learn lasso fit of the same data supplies its own lambda.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). By default the
+        covariance and score tests share `"auto"`, and the debiased test has its own default. The
+        two regressions always use their own residuals.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`. The debiased
+        test has no Cox model, and is then NaN.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    data
+        The frame that holds a formula's variables.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Comparison
+        `table` has a row for each variable, in order of entry to the lasso path, and the p-values
+        `covariance`, `debiased`, `score`, `multiple` and `simple`. `statistic`, `p_value` and
+        `log_p` are the score test's. `tests` holds the full results of the first three, by those
+        names.
+
+    Notes
+    -----
+    The first three are `covariance_test` at the variable's first entry, `debiased_test` with its
+    default lambdas, and `score_test`. The last two are Wald tests in the unpenalized regressions on
+    all the columns, and on the column alone; both include any covariates in `adjust`.
+
+    **Null hypothesis.** They differ, so the p-values need not agree. Covariance: every signal
+    entered before this variable. Debiased and multiple: its coefficient is 0 in the model of all
+    the columns. Simple: its coefficient is 0 when the other tested columns are left out. Score:
+    between the last two, and nearer the simple one as lambda grows.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares. With
+    weights, `n` is their sum.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+    - Lockhart, Taylor, Tibshirani and Tibshirani (2014). A significance test for the lasso. Annals
+      of Statistics 42, 413-468. arXiv:1301.7161.
+    - Zhang and Zhang (2014). Confidence intervals for low dimensional parameters in high
+      dimensional linear models. JRSS B 76, 217-242.
+    - van de Geer, Bühlmann, Ritov and Dezeure (2014). On asymptotically optimal confidence regions
+      and tests for high-dimensional models. Annals of Statistics 42, 1166-1202.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
     >>> table = ct.compare(x, y, lambda_=3.469).by_variable()
-    >>> f"{table.loc['hdl', 'score']:.1e} {table.loc['hdl', 'multiple']:.2f}"
-    '3.8e-12 0.63'
+    >>> table.loc[["hdl", "glu"], ["covariance", "score", "multiple", "simple"]].round(3)
+         covariance  score  multiple  simple
+    hdl       0.003  0.000     0.635     0.0
+    glu       0.855  0.079     0.306     0.0
     """
     request = admit("compare", locals())
     design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs

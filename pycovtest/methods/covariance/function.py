@@ -123,68 +123,115 @@ def covariance_test(
     client: Any = None,
     verbose: bool | None = None,
 ) -> CovarianceTest | ManyOutcomes:
-    """Test each variable as it enters the lasso path.
+    r"""Test each variable as it enters the lasso path.
 
-    The statistic is T = <y - mean(y), eta - eta_A> / sigma^2, where eta is the lasso's fit at the
-    next knot and eta_A that of the lasso on the variables A that were in before. The null
-    hypothesis is that A already holds every signal. T is compared with Exp(1), or with F(2, df)
-    when sigma is estimated. Other families use the residual at the knot, and Exp(1).
-
-    That published ``p_value`` is too small in the far tail. Report ``p_calibrated``: the tail of
-    the entering column's z value, given that it beat the others. It holds on wide data and for
-    skewed outcomes too. The test warns if the variance is uneven, or counts are overdispersed.
+    Report `p_calibrated`. The published `p_value` is too small in the far tail and for skewed
+    outcomes. A p-value belongs to a step, and is no test of that variable's coefficient: read them
+    in order, or let the result's `select` apply a stopping rule.
 
     Parameters
     ----------
-    x, y
-        A matrix or frame and an outcome, or a formula such as ``"y ~ ."`` with ``data``.
-        A matrix, frame, memory map, Dask array or file of outcomes tests each of its columns.
-        Take discoveries across outcomes from ``p_calibrated_adjusted``; see `ManyOutcomes`.
-    family : "gaussian", "binomial", "poisson" or "cox"
-    status, ties
-        For Cox, where y holds the times: the events, and "efron" or "breslow".
-    sigma : float or str, optional
-        The error standard deviation, or a method of `estimate_sigma`. By default, "auto".
-    lambda2 : float
-        The elastic net's ridge, lambda2 |b|^2 / 2, on columns of standard deviation 1.
-    steps : int, optional
-        How many steps to test, drops included. By default, all.
-    adjust : names, positions or mask, optional
-        Covariates that are always in the model, and never tested.
-    event : optional
-        The value of y, or of status, that marks an event.
-    weights : numbers, or a column's name, optional
-        As in R's ``lm``, ``glm`` and ``coxph``: inverse variances in least squares, and otherwise
-        counts of repeated rows; or of trials, where a binomial y holds shares. Sampling weights
-        need the sandwich. In a formula, ``cbind(successes, failures)`` gives trials.
-    offset : numbers, or a column's name, optional
-        Added to the linear predictor. In a formula, ``offset()``.
-    strata, start : optional
-        For Cox: a label for each baseline hazard, and the time of entry. A row is at risk after
-        ``start``, up to y. In a formula, ``strata()`` and ``Surv(start, stop, status)``.
-    variance : "model" or "sandwich"
-        With the sandwich, ``p_calibrated`` holds under uneven variance and overdispersion.
-    cluster : labels, or a column's name, optional
-        Rows with one label may be dependent. It implies the sandwich.
-    folds, seed
-        For a cross-validated sigma: a number of folds, or a label for each row.
-    p_adjust : str
-        "BH", "BY", "holm", "bonferroni"... or "none". Many outcomes are corrected at each step,
-        by default with "BH". For one outcome, naming a method adds ``p_adjusted`` across its
-        steps; to choose a model, use the result's ``select``.
-    n_jobs, client, verbose
-        For many outcomes: workers, a Dask client, and a progress bar.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula. If it has several
+        columns, or is the path of a `.npy` or Parquet file of them, each is tested. But two columns
+        of binomial counts are successes and failures.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). The default is
+        `"auto"`.
+    lambda2
+        The ridge penalty of an elastic net. At 0 the path is the lasso's.
+    steps
+        How many steps to test, drops included. By default, the whole path.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    data
+        The frame that holds a formula's variables.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        Only `p_calibrated` uses the sandwich.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. By default many outcomes get `"BH"`
+        within each step, and one outcome gets none. A method that you name corrects one outcome
+        across its steps.
+    client
+        A Dask client to spread many outcomes over; by default they run on this machine.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
 
     Returns
     -------
-    CovarianceTest, or ManyOutcomes
-        Lambda is on the scale of `lars`; with a ridge or another family, on that of `glmpath`.
+    CovarianceTest or ManyOutcomes
+        `table` has a row for each entry or drop, with `step` counting from 1. `sigma` and
+        `null_dist` say what the statistic was scaled by and referred to. Several outcomes give a
+        `ManyOutcomes`, with one long table: take discoveries from `p_calibrated_adjusted`.
+
+    Notes
+    -----
+    A variable enters at a knot, with the set $A$ active before it. At the next knot, let $\eta$ be
+    the linear predictor of the lasso, and $\eta_A$ that of the lasso on $A$ alone. The statistic is
+    $T = r'(\eta - \eta_A) / \sigma^2$. In least squares $r$ is the centred outcome. In other
+    families it is the residual at the knot of entry, and $\sigma = 1$. A ridge multiplies $T$ by
+    `1 + lambda2 / d`, where `d` is the mean information of a column.
+
+    `p_value` refers $T$ to Exp(1), or to F(2, df) if sigma is estimated. `p_calibrated` is the tail
+    of the entering column's z value, given that it beat the other columns. The test warns if it
+    finds uneven variance or overdispersed counts.
+
+    **Null hypothesis.** At each step, the active set $A$ already holds every variable whose true
+    coefficient is not 0.
+
+    **Scale of lambda.** In least squares with no ridge it is that of `lars`: columns have length 1,
+    and the fit minimises `RSS / 2 + lambda |b|_1`. Otherwise it is that of `glmpath`: columns have
+    standard deviation 1, and the fit minimises `-loglik + lambda |b|_1 + lambda2 |b|^2 / 2`.
+
+    References
+    ----------
+    - Lockhart, Taylor, Tibshirani and Tibshirani (2014). A significance test for the lasso. Annals
+      of Statistics 42, 413-468. arXiv:1301.7161.
+
+    The statistic for logistic, Poisson and Cox models, the ridge's factor and `p_calibrated` are
+    this project's own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.covariance_test(x, y).select("forward_stop", alpha=0.05)
+    >>> test = ct.covariance_test(x, y)
+    >>> test.table[["variable", "statistic", "p_calibrated"]].head(4).round(3)
+      variable  statistic  p_calibrated
+    0      bmi     19.464         0.000
+    1      ltg     50.683         0.000
+    2      map      5.561         0.007
+    3      hdl      6.002         0.008
+    >>> test.select("forward_stop", alpha=0.05)
     ['bmi', 'ltg', 'map', 'hdl', 'sex']
     """
     lambda2 = options.number("lambda2", lambda2)

@@ -121,41 +121,107 @@ def debiased_test(
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> DebiasedTest:
-    """The debiased lasso, or low-dimensional projection estimator, with intervals.
+    r"""Test each coefficient of the full model by the debiased lasso, with intervals.
 
-    The null hypothesis is that a coefficient is 0 in the model of all the columns. The test is
-    asymptotic, and on wide data assumes that few coefficients are nonzero (Zhang and Zhang, 2014;
-    van de Geer, Bühlmann, Ritov and Dezeure, 2014).
+    The test is asymptotic. On wide data it assumes that few coefficients are nonzero.
 
     Parameters
     ----------
-    x, y, data, adjust, weights, offset, lambda_, level, p_adjust, folds, seed, n_jobs, verbose
-        As in `score_test`, and so is ``sigma``. The defaults follow R's hdi.
-    family, event
-        "gaussian", "binomial" or "poisson". In the last two the clear signals are not penalized,
-        and the nodewise fits are weighted by the fit's variance function.
-    variance, cluster
-        As in `covariance_test`. The sandwich takes the place of sigma, and has a t distribution
-        with Satterthwaite's degrees of freedom, given in the column ``df``.
-    nodewise : optional
-        An earlier result on the same x, or its ``nodewise``. This skips nearly all the work.
-        It is for least squares only.
-    nodewise_lambda : float, optional
-        For the lasso of each column on the others. By default one value is cross-validated for
-        them all. At 0 the estimates are those of least squares.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    lambda_
+        The penalty of the lasso of `y`: a number; `"cv"` for the least cross-validated error; or
+        `"cv1se"` for the largest lambda within a standard error of that. A glmnet, cv.glmnet or
+        scikit-learn lasso fit of the same data supplies its own lambda.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). By default it
+        comes from the residuals of the lasso of `y`, also on wide data.
+    level
+        The confidence level of the intervals.
+    nodewise
+        An earlier result on the same rows, columns and weights, or its `nodewise` field. Its lassos
+        of each column on the others are used again, which skips nearly all the work. For least
+        squares only.
+    nodewise_lambda
+        The penalty of the lasso of each column on the others. By default one value is
+        cross-validated for them all. At 0, a linear model gets the estimates of least squares.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"` or `"poisson"`. `"cox"` is refused.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    data
+        The frame that holds a formula's variables.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        The sandwich takes the place of `sigma`.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It runs across the columns; by
+        default there is none.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
 
     Returns
     -------
     DebiasedTest
-        ``table`` has ``estimate``, ``std_error``, ``lower`` and ``upper`` for each column. Lambda
-        is on the scale of `score_test`.
+        `table` has a row for each column, with `estimate`, `std_error`, `lower` and `upper` on the
+        scale of `x`, and a two-sided `p_value`.
+
+    Notes
+    -----
+    Let $b$ and $r$ be a column's coefficient and the residual in the lasso of the outcome, and $u$
+    the residual of the lasso of that column $x$ on the others. The estimate is $b + u'r / u'x$, and
+    its standard error is $\sigma \sqrt{u'u} / |u'x|$. Their ratio is referred to the normal
+    distribution; or to t, on the degrees of freedom in the column `df`, with the sandwich or a
+    sigma of under 30 degrees of freedom.
+
+    In logistic and Poisson models the rows are weighted by the fit's variance function, and columns
+    that forward selection finds to be clear signals are not penalized.
+
+    **Null hypothesis.** The column's coefficient is 0 in the unpenalized model of all the columns.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares. With
+    weights, `n` is their sum. `nodewise_lambda` is on the same scale, with a scaled column as the
+    outcome.
+
+    References
+    ----------
+    - Zhang and Zhang (2014). Confidence intervals for low dimensional parameters in high
+      dimensional linear models. JRSS B 76, 217-242.
+    - van de Geer, Bühlmann, Ritov and Dezeure (2014). On asymptotically optimal confidence regions
+      and tests for high-dimensional models. Annals of Statistics 42, 1166-1202.
+
+    Leaving the clear signals unpenalized, and the sandwich with its degrees of freedom, are this
+    project's own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.debiased_test(x, y).by_variable()["p_value"].idxmin()
-    'bmi'
+    >>> table = ct.debiased_test(x, y, lambda_=3, nodewise_lambda=0.01).table
+    >>> table[["variable", "estimate", "std_error", "p_value"]].head(3).round(3)
+      variable  estimate  std_error  p_value
+    0      age    -0.031      0.218    0.886
+    1      sex   -22.146      5.818    0.000
+    2      bmi     5.715      0.712    0.000
     """
     if family_of(family).is_survival:
         raise InputError(NO_SURVIVAL)

@@ -28,19 +28,55 @@ def graph_columns(request: Request, unit: Unit, ones: bool = False) -> Columns:
 
 @public
 def graph_test(x: Table, steps: int | None = None, *, verbose: bool | None = None) -> GraphTest:
-    """The covariance test along the graphical lasso path (G'Sell, Taylor and Tibshirani).
+    r"""The covariance test along the graphical lasso path.
 
-    The knots are the absolute correlations at which two components of the graph merge, and the
-    statistic is n lambda_k (lambda_k - lambda_{k+1}). The null hypothesis is that the components so
-    far are independent. ``p_value`` is against Exp(1). The j-th null step is Exp(1/j), which
-    ``p_value_k`` uses as if every step were null, and ``select("tail_stop")`` uses properly.
+    It tests the edges that join two connected components of the graph, in the order in which they
+    enter. The theory is for normal data and many columns.
+
+    Parameters
+    ----------
+    x
+        The data, and not their covariance: a matrix or a frame, with a column for each node.
+    steps
+        How many of those edges to report. By default, all: one fewer than there are nodes.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
+
+    Returns
+    -------
+    GraphTest
+        `table` has a row for each edge, with `step` counting from 1, its nodes, their
+        `correlation`, and `p_value`. The last edge of the whole path has no knot after it, so its
+        test is NaN.
+
+    Notes
+    -----
+    With $\lambda_k$ the knot at which the k-th such edge enters, the statistic is
+    $T_k = n \lambda_k (\lambda_k - \lambda_{k+1})$. At the j-th null step it tends to an
+    exponential with mean $1 / j$. `p_value` refers it to Exp(1), which is conservative after the
+    first null step. `p_value_k` takes j to be k, and holds only if no edge at all is real.
+    `select("tail_stop")` makes proper use of the falling means.
+
+    **Null hypothesis.** At each step, the connected components so far are independent of each
+    other.
+
+    **Scale of lambda.** That of a correlation: the graphical lasso is fitted to the correlation
+    matrix, and each knot is the absolute correlation of the edge that enters there.
+
+    References
+    ----------
+    - G'Sell, Taylor and Tibshirani (2013), as presented in Robert Tibshirani's talk "A significance
+      test for the lasso".
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, _ = ct.datasets.load_diabetes()
-    >>> ct.graph_test(x, steps=2).table["variable"].tolist()
-    ['tc -- ldl', 'hdl -- tch']
+    >>> ct.graph_test(x, steps=3).table[["variable", "correlation", "statistic"]].round(2)
+         variable  correlation  statistic
+    0   tc -- ldl         0.90      62.69
+    1  hdl -- tch        -0.74      25.68
+    2  ldl -- tch         0.66      12.24
     """
     count = None if steps is None else options.whole("steps", steps)
     request = admit("graph_test", locals())

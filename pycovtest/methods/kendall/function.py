@@ -46,19 +46,56 @@ def tau_lars(
     *,
     data: Table | None = None,
 ) -> TauLarsFit:
-    """Least angle regression with Kendall's tau, which outliers in y cannot mislead.
+    """Least angle regression with Kendall's tau, which resists outliers in the outcome.
 
-    The column with the largest |tau| with y enters first. The fit then moves along the
-    equiangular direction of the active columns, until a waiting column's |tau| with the residual
-    reaches the mean of theirs. The first two steps are Yin's (2015); the rest is our extension.
-    Tau is tau-a, so ties count 0. The intercept is the median of the residual.
+    Outliers in the predictors still matter. To test the steps, use `kest` with `path="tau"`.
+
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    max_steps
+        Stop after this many entries. By default, go on for as long as a column can enter.
+    data
+        The frame that holds a formula's variables.
+
+    Returns
+    -------
+    TauLarsFit
+        `table` has a row for each entry, with its `tau`. `beta` has the coefficients on the scale
+        of `x`, starting with the null fit. `actions` numbers the columns from 1. In `coef` and
+        `predict`, step 1 is the null fit.
+
+    Notes
+    -----
+    The column with the largest absolute tau with the outcome enters first. The fit then moves along
+    the equiangular direction of the active columns. The next column enters when its absolute tau
+    with the residual reaches the mean of the active columns' taus, each in the sign with which it
+    entered. No column is dropped, and there is no lambda.
+
+    Tau is tau-a, in which a tied pair counts 0. The intercept is the median of the residual.
+
+    References
+    ----------
+    - Yin (2015). Robust significance testing in sparse and high dimensional linear models. Thesis,
+      University of California, San Diego.
+    - Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics
+      32, 407-499.
+
+    The first two steps are Yin's. The rule for later steps is this project's own. It rests on
+    simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.tau_lars(x, y, max_steps=3).table["variable"].tolist()
-    ['ltg', 'bmi', 'map']
+    >>> ct.tau_lars(x, y, max_steps=3).table[["step", "variable", "tau"]].round(2)
+       step variable   tau
+    0     1      ltg  0.41
+    1     2      bmi  0.38
+    2     3      map  0.21
     """
     request = admit("tau_lars", locals(), least_rows=LEAST_ROWS)
     design, notes = request.design, request.notes
@@ -113,37 +150,77 @@ def kest(
     n_jobs: int = 1,
     verbose: bool | None = None,
 ) -> KendallTest:
-    """Kendall's significance test at each entry of a path, with permutation p-values.
-
-    The statistic is tau(y, fit at the next knot) - tau(y, fit without the entering variable). On
-    the "lasso" path the second fit is the lasso on the earlier variables, at the next knot; on the
-    "tau" path (`tau_lars`) it is the fit at this knot. Use "tau" when y has outliers, since they
-    mislead the lasso's own selection.
-
-    The null hypothesis is that the variables already in the model hold every signal. Residuals of
-    a robust fit on them are permuted, and the path is run again each time. That is exact at the
-    first step and approximate after it.
+    r"""Kendall's significance test at each entry of a path, with permutation p-values.
 
     Parameters
     ----------
-    x, y, data, adjust
-        As in `covariance_test`.
-    steps : int, optional
-        By default the whole path, up to 20 steps.
-    permutations : int
-        For each step; at most ten million.
-    seed : int, optional
-        By default one is drawn, and recorded in the result.
-    variant : "difference" or "fisher"
-        Fisher's is log((1 - new - old) / (1 - new + old)) / 2, for the two taus. It is NaN at the
-        first step, and where new + old >= 1.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    path
+        `"lasso"`, or `"tau"` for the path of `tau_lars`. Use `"tau"` when `y` has outliers, since
+        they mislead the lasso's own selection.
+    steps
+        How many steps to test, drops included. By default the whole path, up to 20 steps.
+    permutations
+        How many for each step; at most ten million. No p-value is below `1 / (permutations + 1)`.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one. That is
+        the default here, and the result records it.
+    variant
+        The form of the statistic: `"difference"` or `"fisher"`.
+    data
+        The frame that holds a formula's variables.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask. `x` and
+        `y` are replaced by their residuals on them.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
+
+    Returns
+    -------
+    KendallTest
+        `table` has a row for each entry or drop, with `step` counting from 1, `statistic` and
+        `p_value`. `seed` repeats the run.
+
+    Notes
+    -----
+    Let $a$ be Kendall's tau between the outcome and the fit at the next knot, and $b$ that for the
+    fit without the entering variable. On the lasso path the second fit is the lasso on the earlier
+    variables at the next knot; on the tau path it is the fit at this knot. The statistic is
+    $a - b$. The `"fisher"` form is $\log((1 - a - b) / (1 - a + b)) / 2$, whose small values are
+    the extreme ones. It is NaN at the first step, and where $a + |b| \ge 1$.
+
+    The outcome is fitted on the active set by least absolute deviations. The residuals are permuted
+    and added back, and the path is run again each time. Without `adjust` that is exact at the first
+    step. Later steps are approximate.
+
+    **Null hypothesis.** At each step, the errors of that robust fit on the active set are
+    independent of the predictors.
+
+    **Scale of lambda.** On the lasso path it is that of `lars`: columns have length 1, and the fit
+    minimises `RSS / 2 + lambda |b|_1`. On the tau path the column `lambda` is no penalty: it holds
+    the entering column's absolute tau with the residual.
+
+    References
+    ----------
+    - Yin (2015). Robust significance testing in sparse and high dimensional linear models. Thesis,
+      University of California, San Diego.
+
+    The statistics are Yin's. The permutation p-values, and the tau path after its second step, are
+    this project's own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.kest(x, y, path="tau", steps=1, permutations=99, seed=1).table["p_value"].round(2).item()
-    0.01
+    >>> test = ct.kest(x, y, path="tau", steps=1, permutations=99, seed=1)
+    >>> test.table[["variable", "statistic", "p_value"]].round(2)
+      variable  statistic  p_value
+    0      ltg       0.41     0.01
     """
     path = options.choice("path", path, ("lasso", "tau"))
     variant = options.choice("variant", variant, ("difference", "fisher"))

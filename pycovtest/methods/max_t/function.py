@@ -96,47 +96,113 @@ def max_t_test(
     client: Any = None,
     verbose: bool | None = None,
 ) -> MaxTTest | ManyOutcomes:
-    """At each step of forward stepwise, test whether any waiting column adds to the model.
+    r"""At each step of forward stepwise, test whether any remaining column adds to the model.
 
-    The statistic is the largest |t| among the waiting columns, each taken as its residual on the
-    variables A that have entered (Buja and Brown, 2014). The null hypothesis is that A holds every
-    signal. The p-value is the chance that the largest of those correlated t values is as large. It
-    is exact at step 1 with normal errors, to within 1% of its value, and conservative after a null
-    variable has entered. Other families use efficient scores. For skewed outcomes and rare events
-    a p-value below 0.1 comes from saddlepoints, if that is larger. There is no lambda.
+    A small p-value says that some column matters, and not that the one which entered does. The
+    columns may be collinear, and may outnumber the rows.
 
     Parameters
     ----------
-    x, y, data, family, status, ties, event, adjust, weights, offset, strata, start
-        As in `covariance_test`, many outcomes included. Columns may be collinear, and outnumber
-        the rows.
-    steps : int or None
-        How many steps to test. None tests them all.
-    level : float or None
-        Of the intervals, which are simultaneous over the waiting columns. None leaves them out.
-    sigma : float or str, optional
-        The error standard deviation, or a method of `estimate_sigma`. By default it comes from
-        least squares on all columns. Where that leaves too few degrees of freedom none is needed:
-        the test is then that of the largest correlation with the residual.
-    variance, cluster
-        As in `covariance_test`. The sandwich takes the place of sigma, also in choosing the column.
-    seed : int
-        For the sampling of the null distribution. With the same seed, p-values repeat exactly.
-    folds, p_adjust, n_jobs, client, verbose
-        As in `covariance_test`.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula. If it has several
+        columns, or is the path of a `.npy` or Parquet file of them, each is tested. But two columns
+        of binomial counts are successes and failures.
+    steps
+        How many steps to test. The first asks whether there is any signal. `None` tests them all.
+    level
+        The confidence level of the intervals. They are simultaneous over the columns that could
+        have entered. `None` leaves them out.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). By default it
+        comes from least squares on all the columns. Where that leaves too few degrees of freedom,
+        each t value takes it from its own model.
+    data
+        The frame that holds a formula's variables.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        The sandwich takes the place of `sigma`, also in choosing the column.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one. The null
+        distribution is sampled, so the last digits of a p-value depend on it.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. By default many outcomes get `"BH"`
+        within each step, and one outcome gets none. A method that you name corrects one outcome
+        across its steps.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    client
+        A Dask client to spread many outcomes over; by default they run on this machine.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
 
     Returns
     -------
-    MaxTTest, or ManyOutcomes
-        ``table`` has a row for each step. ``estimate`` is the entering variable's coefficient in
-        the unpenalized model of A and itself, with ``std_error``, ``lower`` and ``upper``.
-        ``p_naive`` ignores the selection.
+    MaxTTest or ManyOutcomes
+        `table` has a row for each step, counting from 1. Report `p_value`; `p_naive` ignores the
+        selection. `estimate` is the entering variable's coefficient in the unpenalized model that
+        ends the step, on the scale of `x`. Several outcomes give a `ManyOutcomes`, with one long
+        table: take discoveries from `p_adjusted`.
+
+    Notes
+    -----
+    With $A$ the variables that have entered, let $u_j$ be the residual of column $j$ on $A$, scaled
+    to length 1. The statistic is the largest $|u_j'y| / \sigma$, and that column enters. The
+    p-value is the chance that the largest of those correlated t values is as large. Other families,
+    and the sandwich, use the efficient scores at the unpenalized fit of $A$.
+
+    With normal errors and the default sigma the test is exact at step 1, but for a sampling error
+    within 1% of the p-value. It is conservative once a null variable has entered. For skewed
+    outcomes and rare events, a p-value below 0.1 comes from a saddlepoint approximation if that is
+    larger.
+
+    **Null hypothesis.** At each step, $A$ already holds every variable whose true coefficient is
+    not 0.
+
+    References
+    ----------
+    - Buja and Brown (2014), in the discussion of Lockhart, Taylor, Tibshirani and Tibshirani
+      (2014). A significance test for the lasso. Annals of Statistics 42, 413-468. arXiv:1301.7161.
+
+    The forms for other families and for the sandwich, and the allowance for skew, are this
+    project's own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.max_t_test(x, y, steps=8).select("first_above", alpha=0.05)
+    >>> test = ct.max_t_test(x, y, steps=7)
+    >>> test.table[["variable", "statistic", "estimate", "p_value"]].head(3).round(3)
+      variable  statistic  estimate  p_value
+    0      bmi     17.532    10.233      0.0
+    1      ltg     10.163    56.056      0.0
+    2      map      4.290     0.903      0.0
+    >>> test.select("first_above", alpha=0.05)
     ['bmi', 'ltg', 'map', 'tc', 'sex', 'ldl']
     """
     steps = None if steps is None else options.whole("steps", steps)

@@ -144,63 +144,142 @@ def score_test(
     client: Any = None,
     verbose: bool | None = None,
 ) -> ScoreTest | ManyOutcomes:
-    """Test each column against the residual of the penalized fit of the others.
+    r"""Test each column against the residual of the penalized fit of the others.
 
-    The score is T = x'(y - mu) / sqrt(n), where mu is fitted without x. Columns are scaled to
-    x'x = n and the lasso minimises -loglik / n + lambda |b|_1, so it selects x exactly when
-    |T| > sqrt(n) lambda. The null hypothesis is that T has mean 0. It depends on lambda: at 0 it
-    is that of multiple regression, and for a large lambda that of simple regression.
-
-    The published ``p_value`` takes the other selected columns as fixed, and can be far too small
-    beside a near copy of x, or for a skewed outcome. Report ``p_calibrated``, which allows for
-    both. The test warns if the variance is uneven, or counts are overdispersed.
+    Report `p_calibrated`. The published `p_value` takes the other selected columns as fixed, and
+    can be far too small beside a near copy of the column, or for a skewed outcome.
 
     Parameters
     ----------
-    x, y, data, family, status, ties, event, adjust, weights, offset, strata, start, cluster, client
-        As in `covariance_test`. Several columns of y test each of them. With weights, n in the
-        formulas above is their sum, as in glmnet.
-    lambda_ : float, str, or a glmnet, cv.glmnet or scikit-learn lasso fit
-        "cv" takes the least cross-validated error, and "cv1se" the largest lambda within a
-        standard error of that. "reml" fits the ridge as a mixed model.
-    df : float, optional
-        Choose lambda to give this many nonzero coefficients, or this trace for the ridge.
-    penalty : "lasso", "ridge", "elastic_net" or "scad"
-        The ridge's penalty is lambda |b|^2 / 2. The elastic net adds ``lambda2`` |b|^2 / 2, by
-        default with 0.1.
-    sigma : float or str, optional
-        As in `covariance_test`. By default it comes from the residuals of the penalized fit;
-        on wide data with a cross-validated lambda, from the scaled lasso.
-    variance : "model", "sandwich", "conservative" or "conservative_sandwich"
-        For the ridge: "model" (exact), "conservative", or "mixed", which "reml" implies.
-        For SCAD: "model" or "conservative".
-    groups : optional
-        Test groups in place of columns: a mapping from names to columns, a label for each
-        column, the names of factors, or "factors" for every term.
-    level : float or None
-        Of the intervals for each column's effect, were it not penalized. None skips them.
-    subset : optional
-        The columns to test.
-    p_adjust : str, optional
-        Add ``p_adjusted`` by "BH", "BY", "holm", "bonferroni"... By default many outcomes get
-        "BH", and one gets none. "none" turns it off.
-    folds, seed
-        For cross-validation: a number of folds, drawn with the seed, or a label for each row.
-        With labels the choice of lambda is that of cv.glmnet with the same ``foldid`` and grid.
-    n_jobs, verbose
-        Workers for folds, refits and outcomes; a progress bar.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula. If it has several
+        columns, or is the path of a `.npy` or Parquet file of them, each is tested. But two columns
+        of binomial counts are successes and failures.
+    lambda_
+        The penalty: a number; `"cv"` for the least cross-validated error; or `"cv1se"` for the
+        largest lambda within a standard error of that. The ridge takes `"cv"`, which leaves one row
+        out unless `folds` has labels, or `"reml"`, which fits it as a mixed model. SCAD takes
+        `"cv"`. For the lasso and one outcome, a glmnet, cv.glmnet or scikit-learn lasso fit of the
+        same data can supply its lambda.
+    df
+        In place of `lambda_`: the number of nonzero penalized coefficients that the fit should
+        have, or for the ridge the trace of its hat matrix. Not for SCAD.
+    penalty
+        `"lasso"`, `"elastic_net"`, `"ridge"` or `"scad"`. The last two are for least squares.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). By default it
+        comes from the residuals of the penalized fit, or on wide data with a cross-validated lambda
+        from the scaled lasso. The ridge takes it from least squares if that leaves a residual, and
+        from REML with the `"mixed"` variance.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        `"conservative"` and `"conservative_sandwich"` do not project on the other selected columns.
+        The ridge and SCAD have no sandwich. The ridge also has `"mixed"`, which takes the other
+        coefficients as random, and which `"reml"` implies.
+    groups
+        Test groups in place of single columns: a mapping from names to columns (their names, or
+        positions from 0), a list of lists of columns, a label for each column, the names of
+        factors, or `"factors"` for every term of the model. Not with `subset` or SCAD.
+    level
+        The confidence level of the intervals. `None` leaves them out, with the estimates, which is
+        faster. Groups and SCAD have none.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    data
+        The frame that holds a formula's variables.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    lambda2
+        The elastic net's ridge penalty; by default 0.1.
+    subset
+        The columns to test: names, positions from 0, or a mask. The others stay in the fit. By
+        default, all.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. By default many outcomes get `"BH"`
+        within each variable, and one outcome gets none. A method that you name corrects one outcome
+        across its rows.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    client
+        A Dask client to spread many outcomes over; by default they run on this machine.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
 
     Returns
     -------
-    ScoreTest, or ManyOutcomes
+    ScoreTest or ManyOutcomes
+        `table` has a row for each column or group. `estimate`, `lower` and `upper` are for the
+        column's coefficient when it alone is not penalized, and `coefficient` is its penalized one.
+        `lambda_` is the penalty that was used. Several outcomes give a `ManyOutcomes`, with one
+        long table: take discoveries from `p_calibrated_adjusted`.
+
+    Notes
+    -----
+    The score of a column $x$ is $T = x'(y - \mu) / \sqrt{n}$, where $\mu$ is the penalized fit
+    without $x$; a Cox model takes the martingale residual. The lasso selects $x$ exactly when
+    $|T| > \sqrt{n} \lambda$. The statistic is $T^2$ over its variance, and a group takes the
+    quadratic form of its scores. `p_value` refers it to chi-square; or to F with clusters, with a
+    sigma of under 10 degrees of freedom, or for the ridge with sigma from least squares. The test
+    warns if it finds uneven variance or overdispersed counts.
+
+    **Null hypothesis.** The score has mean 0: with infinitely many rows, the column's coefficient
+    would be 0 in the fit that penalizes only the other columns. This depends on lambda. At 0 it is
+    the null hypothesis of multiple regression, and where nothing is selected, that of simple
+    regression. So a column with no effect of its own can be rejected because it is correlated with
+    a signal. To test the coefficient in the full model, use `debiased_test`.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares. With
+    weights, `n` is their sum. The ridge's penalty is `lambda |b|^2 / 2`, the elastic net adds
+    `lambda2 |b|^2 / 2` to the lasso's, and SCAD has concavity 3.7. A cross-validated lambda is
+    treated as fixed.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+    - Zou and Hastie (2005). Regularization and variable selection via the elastic net. JRSS B 67,
+      301-320.
+    - Fan and Li (2001). Variable selection via nonconcave penalized likelihood and its oracle
+      properties. JASA 96, 1348-1360.
+
+    `p_calibrated`, the intervals, the tests of groups, and the variances for the elastic net and
+    SCAD are this project's own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
     >>> table = ct.score_test(x, y, lambda_=3.469).table
-    >>> table.loc[table["p_value"] < 1e-6, "variable"].tolist()
-    ['bmi', 'map', 'hdl', 'ltg']
+    >>> table[["variable", "estimate", "lower", "upper", "p_calibrated"]].head(3).round(3)
+      variable  estimate   lower  upper  p_calibrated
+    0      age     0.020  -0.409  0.447         0.930
+    1      sex   -18.663 -30.138 -7.189         0.003
+    2      bmi     6.675   5.262  8.079         0.000
     """
     given = {**locals(), "p_adjust": p_adjust or ACROSS_OUTCOMES}
     request = admit("score_test", given, many_outcomes=True)

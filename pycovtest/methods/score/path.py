@@ -178,18 +178,101 @@ def score_path(
     seed: Seed = 0,
     verbose: bool | None = None,
 ) -> ScorePath:
-    """The lasso's `score_test` at each of a grid of lambdas, from the largest down.
+    r"""The lasso's score test of each column, at each of a grid of lambdas.
 
-    ``lambdas`` defaults to 50 values, down to 1/1000 of the largest (1/10 on wide data). One sigma
-    serves them all: by default that of `estimate_sigma`. The rest is as in `score_test`. Choosing
-    the lambda that gives the smallest p-value makes that p-value invalid.
+    It shows how much a verdict depends on lambda. Choosing the lambda that gives the smallest
+    p-value makes that p-value invalid.
+
+    Parameters
+    ----------
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    lambdas
+        The grid: numbers, or a glmnet, cv.glmnet or scikit-learn lasso fit of the same data. By
+        default, 50 values evenly spaced in log(lambda), from where the first column enters down to
+        1/1000 of that, or 1/10 unless there are more rows than columns.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). The default is
+        `"auto"`, and one value serves the whole grid.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        `"conservative"` and `"conservative_sandwich"` do not project on the other selected columns.
+        `"mixed"` belongs to the ridge, and is refused.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    data
+        The frame that holds a formula's variables.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
+
+    Returns
+    -------
+    ScorePath
+        `table` has a row for each lambda and column, from the largest lambda down.
+        `wide("p_calibrated")` lays the p-values to report out by lambda and variable, and `plot()`
+        draws them.
+
+    Notes
+    -----
+    At each lambda the test is that of `score_test`. The score of a column $x$ is
+    $T = x'(y - \mu) / \sqrt{n}$, where $\mu$ is the lasso fit without $x$, and the statistic is
+    $T^2$ over its variance.
+
+    **Null hypothesis.** The score has mean 0: with infinitely many rows, the column's coefficient
+    would be 0 in the fit that penalizes only the other columns. This depends on lambda. At 0 it is
+    the null hypothesis of multiple regression, and where nothing is selected, that of simple
+    regression. So a column with no effect of its own can be rejected because it is correlated with
+    a signal.
+
+    **Scale of lambda.** It is glmnet's: columns are centred and scaled to `x'x = n`, and the fit
+    minimises `-loglik / n + lambda |b|_1`, where `-loglik` is `RSS / 2` in least squares. With
+    weights, `n` is their sum.
+
+    References
+    ----------
+    - Voorman, Shojaie and Witten (2014). Inference in high dimensions with the penalized score
+      test. arXiv:1401.2678.
+
+    `p_calibrated` is this project's own. It rests on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.score_path(x, y).wide("p_value").shape
-    (50, 10)
+    >>> path = ct.score_path(x, y, lambdas=[10, 1, 0])
+    >>> path.wide("p_calibrated")[["sex", "hdl", "tch"]].round(3)
+              sex    hdl    tch
+    lambda
+    10.0    0.077  0.000  0.000
+    1.0     0.000  0.008  0.456
+    0.0     0.000  0.635  0.273
     """
     request = admit("score_path", locals())
     design, notes, n_jobs = request.design, request.notes, request.n_jobs

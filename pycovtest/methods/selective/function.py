@@ -138,50 +138,132 @@ def selective_test(
     client: Any = None,
     verbose: bool | None = None,
 ) -> SelectiveTest | ManyOutcomes:
-    """P-values and intervals that hold given what was selected.
+    r"""P-values and intervals that hold given what was selected.
 
-    At each step the null hypothesis is that the entering variable's coefficient is 0, in the
-    unpenalized model of the variables so far. ``p_value`` is one-sided, in the sign that was
-    selected, like selectiveInference's ``pv``. With normal errors it is exact, and so are the
-    intervals, whether sigma is known or comes from least squares (Tibshirani, Taylor, Lockhart and
-    Tibshirani, 2016; Lee, Sun, Sun and Taylor, 2016). In other families they are asymptotic
-    (Taylor and Tibshirani, 2018).
+    `p_value` is one-sided, in the sign that was selected, like `pv` in R's selectiveInference. The
+    intervals are two-sided, so one on the other side of 0 goes with a p-value near 1.
 
     Parameters
     ----------
-    x, y, data, adjust, weights, offset, sigma, folds, seed, p_adjust, n_jobs, client, verbose
-        As in `covariance_test`, many outcomes included.
-    family, status, ties, event, strata, start
-        The same. Outside least squares the method must be "lasso".
-    variance, cluster
-        The same. The sandwich takes the place of sigma, in p-values and intervals, and they are
-        then approximate. It has no spacing tests.
-    method : "lar", "stepwise" or "lasso"
-        "lar" adds the spacing tests; the first is the exact test of the global null. "stepwise"
-        takes the column that lowers RSS most, and adds ``p_naive``, which ignores the selection.
-        "lasso" tests each variable in one fit, within the model of them all.
-    steps : int, optional
-        How many steps to test; by default, all. For the lasso, in place of ``lambda_``: test the
-        fit at the knot that ends this step. That lambda depends on y, but is taken as fixed.
-    level : float or None
-        Of the selection intervals. None leaves them out, which is faster on many outcomes.
-    lambda_ : float
-        It must be chosen without looking at y. In least squares it is on the scale of `lars`:
-        columns of length 1, and RSS / 2 + lambda |b|_1, so sqrt(n) times that of `score_test`.
-        Otherwise it is on that of `glmpath`: standard deviation 1, and -loglik + lambda |b|_1.
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula. If it has several
+        columns, or is the path of a `.npy` or Parquet file of them, each is tested. But two columns
+        of binomial counts are successes and failures.
+    method
+        How variables are selected. `"lar"` is least angle regression, and adds the spacing tests.
+        `"stepwise"` takes the column that lowers the residual sum of squares most. `"lasso"` tests
+        every variable of one fit, and needs either `lambda_` or `steps`.
+    sigma
+        The error standard deviation in least squares: a number, or a method of `estimate_sigma`
+        (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). The default is
+        `"auto"`. Where that would need a lasso, as on wide data, each step of `"lar"` or
+        `"stepwise"` takes sigma from least squares on its own column and the clear signals that
+        forward selection finds.
+    steps
+        How many steps to test; by default, all. For the lasso, test the fit at the knot that ends
+        this step, counting from 1. That lambda depends on `y` but is taken as fixed, so the tests
+        are approximate.
+    level
+        The confidence level of the intervals. `None` leaves them out, which is much faster on many
+        outcomes.
+    lambda_
+        For `"lasso"`: the penalty, above 0. It must be chosen without looking at `y`.
+    family
+        The model: `"gaussian"` (least squares), `"binomial"`, `"poisson"` or `"cox"`. All but the
+        first need `method="lasso"`.
+    status
+        For Cox, where `y` holds the times: 1 for an event, and 0 for a censored time.
+    ties
+        How a Cox model treats tied times: `"efron"` or `"breslow"`.
+    event
+        The value that marks an event in a binary outcome or a status; by default the later one.
+    data
+        The frame that holds a formula's variables.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    strata
+        For Cox: a label for each row. Each stratum has its own baseline hazard.
+    start
+        For Cox: the time after which each row is at risk; by default, from the beginning.
+    variance
+        `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
+        The sandwich takes the place of `sigma`, and has no spacing tests.
+    cluster
+        A label for each row; rows that share one may be dependent. It implies the sandwich.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    p_adjust
+        The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
+        `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. By default many outcomes get `"BH"`
+        within each step, or for the lasso all together, and one outcome gets none. A method that
+        you name corrects one outcome across its rows.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
+    client
+        A Dask client to spread many outcomes over; by default they run on this machine.
+    verbose
+        Whether to show a progress bar. By default, only for long work at a terminal.
 
     Returns
     -------
-    SelectiveTest, or ManyOutcomes
-        ``table`` has a row for each selected variable, with ``estimate``, ``lower``, ``upper`` and
-        the selected ``sign``.
+    SelectiveTest or ManyOutcomes
+        `table` has a row for each selected variable, with `p_value`, the selected `sign`, and
+        `estimate`, `lower` and `upper` on the scale of `x`. `step` counts from 1. The lasso's rows
+        are in column order, and are no sequence. Several outcomes give a `ManyOutcomes`, with one
+        long table: take discoveries from `p_adjusted`.
+
+    Notes
+    -----
+    The statistic is the estimate over its standard error. The outcomes that lead to the same
+    selection and signs form a polyhedron, which confines the statistic to an interval. With $z$ the
+    statistic in the selected sign, and $(a, b)$ that interval, the p-value is
+    $P(Z > z \mid a < Z < b)$. $Z$ is normal, or t if sigma is estimated or the variance is the
+    sandwich.
+
+    With normal errors, and sigma known or from least squares, the tests and intervals are exact.
+    With the sandwich, or a sigma that depends on a selection, they are approximate. In other
+    families they are asymptotic, and the estimate is one Newton step from the lasso towards the
+    unpenalized fit.
+
+    **Null hypothesis.** The variable's coefficient is 0 in an unpenalized model: that of the
+    variables up to and including its step, or for the lasso, that of all the selected variables.
+
+    **Scale of lambda.** In least squares it is that of `lars`: columns have length 1, and the fit
+    minimises `RSS / 2 + lambda |b|_1`. That is `sqrt(n)` times the lambda of glmnet and
+    `score_test`. In other families it is that of `glmpath`: columns have standard deviation 1, and
+    the fit minimises `-loglik + lambda |b|_1`. That is `sqrt(n (n - 1))` times glmnet's. For
+    `"stepwise"`, the column `lambda` is the square root of the step's fall in RSS.
+
+    References
+    ----------
+    - Tibshirani, Taylor, Lockhart and Tibshirani (2016). Exact post-selection inference for
+      sequential regression procedures. JASA 111, 600-620.
+    - Lee, Sun, Sun and Taylor (2016). Exact post-selection inference, with application to the
+      lasso. Annals of Statistics 44, 907-927. arXiv:1311.6238.
+    - Taylor and Tibshirani (2018). Post-selection inference for L1-penalized likelihood models.
+      Canadian Journal of Statistics 46, 41-61.
+
+    The sandwich, the sigma of each step on wide data, and the lasso at a knot are this project's
+    own. They rest on simulation, and not on a published proof.
 
     Examples
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.selective_test(x, y, sigma=54, steps=3).table["variable"].tolist()
-    ['bmi', 'ltg', 'map']
+    >>> table = ct.selective_test(x, y, steps=3).table
+    >>> table[["variable", "estimate", "lower", "upper", "p_value"]].round(2)
+      variable  estimate  lower  upper  p_value
+    0      bmi     10.23   8.12  11.37     0.00
+    1      ltg     56.06  45.01  86.82     0.00
+    2      map      0.90   0.06   1.57     0.02
     >>> test = ct.selective_test(x, y > 140, "lasso", lambda_=10.5, family="binomial")
     >>> test.table["variable"].tolist()
     ['sex', 'bmi', 'map', 'hdl', 'ltg']

@@ -23,24 +23,58 @@ def estimate_sigma(
     seed: Seed = 0,
     n_jobs: int = 1,
 ) -> Sigma:
-    """Estimate the error standard deviation of a linear model, also when p >= n.
+    """Estimate the error standard deviation of a linear model, also on wide data.
 
     Parameters
     ----------
-    x, y, data, adjust, weights, offset, folds, seed
-        As in `covariance_test`. With weights, sigma is that of a row of weight 1.
-    method : str
-        "least_squares": RSS / (n - rank - 1).
-        "cv": RSS / (n - nonzeros - 1) of the cross-validated lasso.
-        "refitted_cv": select on one half of the rows, refit on the other, and swap.
-        "scaled_lasso": least squares on the columns that the scaled lasso selects.
-        "auto": least squares where it leaves 10 degrees of freedom, or a quarter of the rows;
+    x
+        The predictors: a matrix or a frame, or a formula such as `"y ~ ."` with `data`.
+    y
+        The outcome, or its name in the frame `x`. Leave it out with a formula.
+    method
+        `"least_squares"`, `"scaled_lasso"`, `"cv"`, `"refitted_cv"` or `"auto"`. The last is least
+        squares if its residual degrees of freedom are at least 10, or a quarter of the rows, and
         otherwise the scaled lasso.
+    data
+        The frame that holds a formula's variables.
+    adjust
+        Covariates that are never penalized or tested: names, positions from 0, or a mask.
+    weights
+        A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`. Sigma is then
+        that of a row of weight 1.
+    offset
+        A known term of the linear predictor, with a value for each row.
+    folds
+        The folds of any cross-validation: their number, or a label for each row.
+    seed
+        The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
+    n_jobs
+        The number of workers; -1 uses every core. The result does not depend on it.
 
     Returns
     -------
     Sigma
-        A float with ``method`` and ``df``. A test that is given it allows for the estimation.
+        A float that also has `method` and `df`. A test that is given it as `sigma` keeps those
+        degrees of freedom; pass `float(sigma)` to have it taken as known.
+
+    Notes
+    -----
+    Each method divides a residual sum of squares by its degrees of freedom.
+
+    - `"least_squares"` fits all the columns, and divides by `n - rank - 1`.
+    - `"scaled_lasso"` selects columns at `lambda = sigma sqrt(2 log(p) / n)` on glmnet's scale,
+      solving for sigma at the same time, and then fits them by least squares.
+    - `"cv"` takes the cross-validated lasso, and divides by `n - nonzeros - 1`.
+    - `"refitted_cv"` selects by that lasso on half of the rows, fits least squares on the other
+      half, swaps the halves, and pools the two.
+
+    References
+    ----------
+    - Sun and Zhang (2012). Scaled sparse linear regression. Biometrika 99, 879-898.
+    - Reid, Tibshirani and Friedman (2016). A study of error variance estimation in lasso
+      regression. Statistica Sinica, 35-67. arXiv:1311.5274.
+    - Fan, Guo and Hao (2012). Variance estimation using refitted cross-validation in ultrahigh
+      dimensional regression. JRSS B 74, 37-65.
 
     Examples
     --------
