@@ -155,6 +155,17 @@ def plot(object: Any, *args: Any, **kwargs: Any) -> Any:
     return _method(object, "plot")(*args, **kwargs)
 
 
+def _look(col: Any, pch: Any) -> dict[str, Any]:
+    """R's colour and symbol, as matplotlib's keywords."""
+    if isinstance(col, int | float | np.number):
+        col = COLORS[(int(col) - 1) % len(COLORS)]
+    if not isinstance(pch, int | float | np.number):
+        return {"color": col, "marker": pch}
+    pch = int(pch)
+    look = {"color": col, "marker": MARKERS.get(pch, "o")}
+    return look if pch >= 15 else {**look, "markerfacecolor": "none"}
+
+
 def qqpval(
     p: Any,
     cone: bool = True,
@@ -182,7 +193,7 @@ def qqpval(
     col
         The colour: a number in R's palette, counting from 1, or a matplotlib colour.
     pch
-        The symbol: one of R's numbers, or a matplotlib marker's name.
+        The symbol: one of R's numbers, or a matplotlib marker.
     ax
         The Axes to draw on; by default a new one, unless `add` is set.
     **style
@@ -228,8 +239,4 @@ def qqpval(
         import matplotlib.pyplot as plt
 
         ax = plt.gca()
-    look = {"color": col if isinstance(col, str) else COLORS[(int(col) - 1) % len(COLORS)]}
-    look["marker"] = pch if isinstance(pch, str) else MARKERS.get(pch, "o")
-    if not isinstance(pch, str) and pch < 15:
-        look["markerfacecolor"] = "none"
-    return plots.quantiles(log_p, cone and not add, log, ax, **{**look, **style})
+    return plots.quantiles(log_p, cone and not add, log, ax, **{**_look(col, pch), **style})

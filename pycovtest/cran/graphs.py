@@ -124,7 +124,7 @@ def glassoscore(
         `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It corrects `p_value` across the
         pairs; by default there is none.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs
@@ -272,7 +272,7 @@ def mbscore(
         `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It corrects `p_value` across the
         pairs; by default there is none.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs
@@ -322,7 +322,7 @@ def mbscore(
     asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)
     design, notes = request.design, request.notes
-    if resvar is not None and not design.family.has_sigma:
+    if resvar is not None and not design.family.has_sigma and resvar != 1:
         raise InputError(f"resvar is 1 in a {design.family} model. Leave it out.")
     known = None if resvar is None else options.number("resvar", resvar, positive=True)
     columns = graph_columns(request, "rms", ones=True)

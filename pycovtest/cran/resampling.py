@@ -154,7 +154,7 @@ def cv_glmpath(
     weight
         A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     nfold
         The number of random folds. Each gets its share of any events.
     fraction
@@ -175,8 +175,8 @@ def cv_glmpath(
     foldid
         A label for each row, to use in place of random folds.
     folds
-        The folds of any cross-validation: their number, or a label for each row. It is another way
-        to give `nfold` or `foldid`.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
+        It is another way to give `nfold` or `foldid`.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs
@@ -266,8 +266,8 @@ def cv_coxpath(
     foldid
         A label for each row, to use in place of random folds.
     folds
-        The folds of any cross-validation: their number, or a label for each row. It is another way
-        to give `nfold` or `foldid`.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
+        It is another way to give `nfold` or `foldid`.
     within_fold
         Whether to score a fold as R does, by minus the partial log-likelihood of its rows alone.
     seed
@@ -338,6 +338,8 @@ def _resampled(
 
 def _sample_rows(index: Any, B: Any, n: int, seed: int) -> Ints:
     if index is None:
+        if B is None:
+            raise InputError("Pass the number of runs as B, such as B=200, or their rows as index.")
         shape = (options.whole("B", B), n)
         return np.random.default_rng(seed).integers(n, size=shape)
     rows = np.asarray(index)
@@ -412,7 +414,7 @@ def bootstrap_path(
     weight
         A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     event
         The value that marks an event in a binary outcome or a status; by default the later one.
     seed

@@ -20,7 +20,18 @@ NO_ROBUST_TAIL_STOP = (
 )
 
 
-def _sequence(values: Any, column: str) -> Floats:
+def _warn_unless_suited(result: Any, rule: str) -> None:
+    rules = getattr(result, "rules", ())
+    if rule not in rules:
+        reason = (
+            "its statistics are not covariances. Use forward_stop"
+            if rules
+            else "its tests are not a sequence. Use covariance_test or max_t_test"
+        )
+        Notes().warn("unsuited_rule", f"{rule} holds no error rate for this result: {reason}.")
+
+
+def _sequence(values: Any, column: str, rule: str) -> Floats:
     table = getattr(values, "table", values)
     if hasattr(table, "columns") and column in table.columns:
         if "step" not in table.columns or "outcome" in table.columns:
@@ -28,6 +39,8 @@ def _sequence(values: Any, column: str) -> Floats:
         is_robust = getattr(values, "is_robust", False)
         if is_robust and column == "statistic":
             raise InputError(NO_ROBUST_TAIL_STOP)
+        if table is not values:
+            _warn_unless_suited(values, rule)
         values = table["p_calibrated" if is_robust else column]
     try:
         array: Floats = np.atleast_1d(np.ma.filled(np.ma.array(values, dtype=float), np.nan))
@@ -91,7 +104,7 @@ def forward_stop(p_values: Any, alpha: float = 0.1) -> int:
     4
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "forward_stop")
     return _rows_kept(values, lambda p, k: np.cumsum(-np.log1p(-p)) / k <= alpha)
 
 
@@ -135,7 +148,7 @@ def strong_stop(p_values: Any, alpha: float = 0.1) -> int:
     2
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "strong_stop")
     return _rows_kept(
         values, lambda p, k: _from_the_end(np.log(p) / k) <= np.log(alpha * k / len(k))
     )
@@ -181,7 +194,7 @@ def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
     2
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(statistics, "statistic")
+    values = _sequence(statistics, "statistic", "tail_stop")
     known = values[~np.isnan(values)]
     if len(known) > 2 and known.min() >= 0 and known.max() <= 1 and known[0] < 1e-3 * known[-1]:
         Notes().warn(
@@ -194,7 +207,7 @@ def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
 def first_above(p_values: Any, alpha: float = 0.1) -> int:
     """The tests before the first p-value above alpha."""
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "first_above")
     return _rows_kept(values, lambda p, _: np.cumsum(p > alpha) == 0)
 
 

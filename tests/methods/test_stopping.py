@@ -56,6 +56,14 @@ def test_an_undefined_test_ends_the_sequence():
     ]
 
 
+def test_a_rule_warns_of_a_result_that_it_does_not_suit(diabetes):
+    one_fit = ct.selective_test(*diabetes, "lasso", lambda_=200)
+    with pytest.warns(ct.PycovtestWarning, match="not a sequence"):
+        assert ct.forward_stop(one_fit) == ct.forward_stop(one_fit.table["p_value"])
+    with pytest.warns(ct.PycovtestWarning, match="not covariances"):
+        ct.tail_stop(ct.max_t_test(*diabetes))
+
+
 def test_bad_input(diabetes):
     with pytest.raises(ct.InputError, match="between 0 and 1"):
         ct.forward_stop([19.5, 3.0])
