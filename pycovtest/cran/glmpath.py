@@ -185,7 +185,7 @@ def glmpath(
     weight
         A weight for each row; by default 1. As in R, it does not enter the scaling of the columns.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     lambda2
         The ridge penalty, which also falls on `nopenalty_subset`. The default is R's, and has next
         to no effect.

@@ -376,8 +376,8 @@ def cv_lars(
     foldid
         A label for each row, to use in place of random folds.
     folds
-        The folds of any cross-validation: their number, or a label for each row. It is another way
-        to give `K` or `foldid`.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
+        It is another way to give `K` or `foldid`.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs

@@ -84,7 +84,7 @@ def lassoscore(
     event
         The value that marks an event in a binary outcome or a status; by default the later one.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs

@@ -159,18 +159,18 @@ def debiased_test(
     weights
         A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     variance
         `"model"`, or `"sandwich"` for uneven variance, overdispersed counts or sampling weights.
         The sandwich takes the place of `sigma`.
     cluster
-        A label for each row; rows that share one may be dependent. It implies the sandwich.
+        Labels that mark dependent rows, or a column's name. It implies the sandwich.
     p_adjust
         The correction for multiple tests: `"BH"`, `"BY"`, `"holm"`, `"hochberg"`, `"hommel"`,
         `"bonferroni"`, `"sidak"`, `"holm-sidak"` or `"none"`. It runs across the columns; by
         default there is none.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs

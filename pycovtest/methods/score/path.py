@@ -218,15 +218,15 @@ def score_path(
     weights
         A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     strata
-        For Cox: a label for each row. Each stratum has its own baseline hazard.
+        For Cox: a label for each row, or a column's name. Each has its own baseline hazard.
     start
-        For Cox: the time after which each row is at risk; by default, from the beginning.
+        For Cox with delayed entry: the time after which each row is at risk, or a column's name.
     cluster
-        A label for each row; rows that share one may be dependent. It implies the sandwich.
+        Labels that mark dependent rows, or a column's name. It implies the sandwich.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     verbose

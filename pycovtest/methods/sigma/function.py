@@ -43,9 +43,9 @@ def estimate_sigma(
         A weight for each row, or a column's name, as in R's `lm`, `glm` and `coxph`. Sigma is then
         that of a row of weight 1.
     offset
-        A known term of the linear predictor, with a value for each row.
+        A known term of the linear predictor: a value for each row, or a column's name.
     folds
-        The folds of any cross-validation: their number, or a label for each row.
+        The folds of any cross-validation: their number, a label for each row, or a column's name.
     seed
         The seed of whatever is random: an integer or a NumPy generator. `None` draws one.
     n_jobs
