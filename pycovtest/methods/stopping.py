@@ -20,7 +20,18 @@ NO_ROBUST_TAIL_STOP = (
 )
 
 
-def _sequence(values: Any, column: str) -> Floats:
+def _warn_unless_suited(result: Any, rule: str) -> None:
+    rules = getattr(result, "rules", ())
+    if rule not in rules:
+        reason = (
+            "its statistics are not covariances. Use forward_stop"
+            if rules
+            else "its tests are not a sequence. Use covariance_test or max_t_test"
+        )
+        Notes().warn("unsuited_rule", f"{rule} holds no error rate for this result: {reason}.")
+
+
+def _sequence(values: Any, column: str, rule: str) -> Floats:
     table = getattr(values, "table", values)
     if hasattr(table, "columns") and column in table.columns:
         if "step" not in table.columns or "outcome" in table.columns:
@@ -28,6 +39,8 @@ def _sequence(values: Any, column: str) -> Floats:
         is_robust = getattr(values, "is_robust", False)
         if is_robust and column == "statistic":
             raise InputError(NO_ROBUST_TAIL_STOP)
+        if table is not values:
+            _warn_unless_suited(values, rule)
         values = table["p_calibrated" if is_robust else column]
     try:
         array: Floats = np.atleast_1d(np.ma.filled(np.ma.array(values, dtype=float), np.nan))
@@ -52,45 +65,136 @@ def _from_the_end(values: Floats) -> Floats:
 
 
 def forward_stop(p_values: Any, alpha: float = 0.1) -> int:
-    """The largest k at which the mean of -log(1 - p) over the first k tests is at most alpha.
+    r"""ForwardStop: how far to go along a path, holding the false discovery rate.
 
-    It holds the false discovery rate when the null p-values are independent and uniform.
+    Parameters
+    ----------
+    p_values
+        The p-values in the order of the path, or the result of a path test. Of a result it reads
+        the published `p_value`, unless a covariance test has the sandwich variance; the result's
+        own `select` goes by the p-value to report. NaN or a mask marks a row that is not a test,
+        such as a drop.
+    alpha
+        The false discovery rate to hold.
 
-    >>> forward_stop([0.001, 0.15, float("nan"), 0.01, 0.8], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    The rule takes the largest k at which the mean of $-\log(1 - p_j)$ over the first k tests is at
+    most alpha. It holds the false discovery rate if the null p-values are independent and uniform.
+    Covariance p-values of correlated columns need not be, and the rule is then only a guide.
+
+    **Null hypothesis.** The k-th is that of the test at step k: for the covariance and max-t tests,
+    that the model before that step holds every signal. The rule rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.forward_stop([0.001, 0.15, float("nan"), 0.01, 0.8], alpha=0.1)
     4
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "forward_stop")
     return _rows_kept(values, lambda p, k: np.cumsum(-np.log1p(-p)) / k <= alpha)
 
 
 def strong_stop(p_values: Any, alpha: float = 0.1) -> int:
-    """The largest k of m with exp(sum of log(p_j) / j over j >= k) <= alpha k / m.
+    r"""StrongStop: how far to go along a path, holding the family-wise error rate.
 
-    It holds the family-wise error rate when, in addition, every signal precedes every null.
+    Parameters
+    ----------
+    p_values
+        The p-values in the order of the path, or the result of a path test. Of a result it reads
+        the published `p_value`, unless a covariance test has the sandwich variance; the result's
+        own `select` goes by the p-value to report. NaN or a mask marks a row that is not a test,
+        such as a drop.
+    alpha
+        The chance of any false entry that is allowed.
 
-    >>> strong_stop([1e-9, 1e-6, 0.4, 0.7, 0.9], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    Of m tests, the rule takes the largest k with
+    $\exp(\sum_{j \ge k} \log(p_j) / j) \le \alpha k / m$. It holds the family-wise error rate if
+    the null p-values are independent and uniform, and every signal enters before any null variable.
+
+    **Null hypothesis.** The k-th is that of the test at step k: for the covariance and max-t tests,
+    that the model before that step holds every signal. The rule rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.strong_stop([1e-9, 1e-6, 0.4, 0.7, 0.9], alpha=0.1)
     2
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "strong_stop")
     return _rows_kept(
         values, lambda p, k: _from_the_end(np.log(p) / k) <= np.log(alpha * k / len(k))
     )
 
 
 def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
-    """The largest k of m with exp(-sum of T_j over j >= k) <= alpha k / m.
+    r"""TailStop: how far to go along a path, from its covariance statistics.
 
-    It takes covariance statistics, not p-values, and uses that the j-th null one is Exp(1/j).
-    It holds the false discovery rate for an orthogonal design whose signals enter first, and
-    needs the whole path.
+    Parameters
+    ----------
+    statistics
+        The covariance statistics of the whole path in order, and not their p-values; or the result
+        of `covariance_test`, `covTest` or `graph_test`. A result with the sandwich variance is
+        refused. NaN or a mask marks a row that is not a test, such as a drop.
+    alpha
+        The false discovery rate to hold.
 
-    >>> tail_stop([25.0, 9.0, 0.8, 0.3, 0.2], alpha=0.1)
+    Returns
+    -------
+    int
+        How many leading rows to keep, or 0 for none. Rows that are not tests are counted, so
+        `table.iloc[:k]` is the chosen part.
+
+    Notes
+    -----
+    Of m tests, the rule takes the largest k with $\exp(-\sum_{j \ge k} T_j) \le \alpha k / m$. It
+    gains power from the fact that the j-th null statistic tends to an exponential with mean
+    $1 / j$. In that limit it holds the false discovery rate, for orthogonal columns whose signals
+    enter first.
+
+    **Null hypothesis.** The k-th is that the model before step k holds every signal. The rule
+    rejects the first k together.
+
+    References
+    ----------
+    - G'Sell, Wager, Chouldechova and Tibshirani (2016). Sequential selection procedures and false
+      discovery rate control. JRSS B 78, 423-444.
+
+    Examples
+    --------
+    >>> import pycovtest as ct
+    >>> ct.tail_stop([25.0, 9.0, 0.8, 0.3, 0.2], alpha=0.1)
     2
     """
     alpha = fraction("alpha", alpha)
-    values = _sequence(statistics, "statistic")
+    values = _sequence(statistics, "statistic", "tail_stop")
     known = values[~np.isnan(values)]
     if len(known) > 2 and known.min() >= 0 and known.max() <= 1 and known[0] < 1e-3 * known[-1]:
         Notes().warn(
@@ -103,7 +207,7 @@ def tail_stop(statistics: Any, alpha: float = 0.1) -> int:
 def first_above(p_values: Any, alpha: float = 0.1) -> int:
     """The tests before the first p-value above alpha."""
     alpha = fraction("alpha", alpha)
-    values = _sequence(p_values, "p_value")
+    values = _sequence(p_values, "p_value", "first_above")
     return _rows_kept(values, lambda p, _: np.cumsum(p > alpha) == 0)
 
 
