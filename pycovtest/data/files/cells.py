@@ -47,18 +47,18 @@ def decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
         ):
             raise InputError(
                 f"The point in {point[0]} could be a decimal mark or a thousands separator. "
-                "Name the decimal mark with --decimal, or remove the separators."
+                "Name the decimal mark with decimal= (--decimal), or remove the separators."
             )
         return "."
     if point:
         raise InputError(
             f"Numbers are written both as {commas[0]} and as {point[0]}, so the decimal mark is "
-            "unclear: one may be a thousands separator. Name the decimal mark with --decimal."
+            "unclear: one may be a thousands separator. Name the mark with decimal= (--decimal)."
         )
     if not is_continental and all(map(GROUPED.fullmatch, commas)):
         raise InputError(
             f"The comma in {commas[0]} could be a decimal mark or a thousands separator. "
-            "Name the decimal mark with --decimal, or remove the separators."
+            "Name the decimal mark with decimal= (--decimal), or remove the separators."
         )
     return ","
 

@@ -29,7 +29,7 @@ QUOTED_OR_WHITE = re.compile(r'((?<!\S)"[^"]*")|[\t\v\f]')
 SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 NOT_TEXT = (
     "The file is not text. Use CSV, TSV, xlsx, Parquet, .rds, .RData, or a file of Stata, SPSS or "
-    "SAS. If it is text, name its --encoding."
+    "SAS. If it is text, name it with encoding= (--encoding)."
 )
 
 
@@ -38,7 +38,9 @@ def encoding_of(file: Path, given: str | None) -> str:
     start = start_of(file, 2000)
     marked = next((name for mark, name in MARKS if start.startswith(mark)), None)
     if marked and given and not given.startswith(marked[:6].rstrip("-")):
-        raise InputError(f"The file is marked as {marked[:6].rstrip('-')}. Leave --encoding out.")
+        raise InputError(
+            f"The file is marked as {marked[:6].rstrip('-')}. Leave encoding= (--encoding) out."
+        )
     if marked or given:
         return marked or given or ""
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -64,10 +66,14 @@ def as_utf8(file: Path, given: str | None, target: Path, notes: Notes) -> None:
     except UnicodeError as error:
         if encoding != "utf-8" or given:
             raise InputError(
-                f"The file is not valid {encoding}. Name its --encoding, or save it as UTF-8."
+                f"The file is not valid {encoding}. Name it with encoding= (--encoding), "
+                "or save it as UTF-8."
             ) from error
         _recode(file, "cp1252", "replace", target)
-        notes.add("encoding", "The file is not UTF-8, and is read as Windows-1252. See --encoding.")
+        notes.add(
+            "encoding",
+            "The file is not UTF-8, and is read as Windows-1252. See encoding= (--encoding).",
+        )
 
 
 def _spaced(line: str) -> str:
@@ -148,7 +154,9 @@ def separator_of(text: str, given: str | None) -> tuple[str, str]:
             break
     separator = max(shares, key=shares.__getitem__)
     if text.strip() and not shares[separator]:
-        raise InputError("The file has one column, or an unusual separator. Name it with --sep.")
+        raise InputError(
+            "The file has one column, or an unusual separator. Name it with sep= (--sep)."
+        )
     if (
         separator == "\t"
         and shares[separator]

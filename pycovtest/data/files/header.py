@@ -75,7 +75,7 @@ def find_header(rows: list[Row], reading: Reading) -> int:
     if like_data and below and not _numbers_in(below[0][1][:1]):
         raise InputError(
             f"Line {line} looks like data, not column names. {ADD_HEADER} If each line is a "
-            "variable, pass --transpose."
+            "variable, pass transpose=True (--transpose)."
         )
     if (
         len(below) > 1
@@ -122,7 +122,7 @@ def aligned(header: Row, body: list[Row]) -> list[str]:
     if len(names) < width or any(names[width:]):
         raise InputError(
             f"The header on line {line} has {len(names)} names, but the rows have {width} fields. "
-            "Check the separator (--sep), and that names or numbers with one are quoted."
+            "Check sep= (--sep), and that names or numbers with one are quoted."
         )
     return names[:width]
 

@@ -92,7 +92,9 @@ def one_of(tables: Mapping[str, Table], name: str | None, what: str) -> Table:
         return next(iter(tables.values()))
     if name is None or name not in tables:
         held = (
-            f"{listing(tables)}. Choose one with --sheet" if tables else "none. Save a table in it"
+            f"{listing(tables)}. Choose one with sheet= (--sheet)"
+            if tables
+            else "none. Save a table in it"
         )
         raise InputError(f"Of {what}s, the file holds {held}.")
     return tables[name]

@@ -117,7 +117,9 @@ def read_r_table(file: Path, name: Path, sheet: str | None, notes: Notes) -> pd.
     value = read_value(file, name)[0]
     if _is_table(value):
         if sheet is not None:
-            raise InputError(f"{name} holds one table, so --sheet does not apply. Leave it out.")
+            raise InputError(
+                f"{name} holds one table, so sheet= (--sheet) does not apply. Leave it out."
+            )
         return _with_companions("V", {"V": value}, notes)
     objects = _elements(value)
     while True:

@@ -66,7 +66,9 @@ def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.Da
     except Exception as error:
         # The readers raise many kinds of error on a damaged file.
         kind = "an xlsx workbook" if form is None else form.name
-        remedy = "Save it again" + ("." if form is None else ", or name its --encoding.")
+        remedy = "Save it again" + (
+            "." if form is None else ", or name it with encoding= (--encoding)."
+        )
         raise InputError(f"Cannot read {name} as {kind}: {error}. {remedy}") from error
 
 
