@@ -178,6 +178,19 @@ def test_ridge_is_its_definition(n, p):
         )
 
 
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize(("n", "p"), [(40, 6), (20, 45)])
+def test_the_ridge_fit_has_the_adjusted_coefficients(n, p, is_weighted):
+    x, y = oracles.gaussian(0, n=n, p=p)
+    weights = np.linspace(0.5, 1.5, n) if is_weighted else np.ones(n)
+    z = x - np.average(x, axis=0, weights=weights)
+    z /= np.sqrt(np.average(z**2, axis=0, weights=weights))
+    penalties = np.diag(n * 0.3 * ~np.isin(np.arange(p), [0, p - 1]))
+    expected = np.linalg.solve(z.T * weights @ z + penalties, z.T * weights @ y)
+    settings = {"adjust": [0, p - 1], "weights": weights if is_weighted else None}
+    assert_allclose(ct.score_test(x, y, 0.3, penalty="ridge", **settings).fit.beta, expected)
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("variance", ["model", "mixed"])

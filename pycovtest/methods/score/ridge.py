@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.robustness.signals import Signals
@@ -225,6 +226,19 @@ class RidgePlan(ScorePlan):
             self.spectrum.keep_squares()
         return columns
 
+    def _with_adjusted(self, coef: Floats, design: Design) -> Floats:
+        """The spectrum leaves out the adjusted columns. They fit what the penalized ones leave."""
+        columns, free = self.columns, self.columns.unpenalized
+        if not len(free):
+            return coef
+        rest = design.y - design.x @ (coef / columns.scale)
+        basis = (design.x[:, free] - columns.center[free]) / columns.scale[free]
+        root = np.ones(design.n) if columns.root is None else columns.root
+        rest = center_outcome(rest, root=columns.root)[0]
+        whole = coef.copy()
+        whole[free] = np.linalg.lstsq(basis * root[:, None], rest, rcond=None)[0]
+        return whole
+
     def _analyse(
         self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
     ) -> Analysis:
@@ -262,7 +276,7 @@ class RidgePlan(ScorePlan):
         residual = ridge.residual(penalty)
         found = Analysis(
             penalty / n,
-            scores.coef,
+            self._with_adjusted(scores.coef, design),
             residual,
             table,
             sigma,
