@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,9 @@ CHECKS = {"uneven_variance", "overdispersion", "not_normal", "few_clusters"}
 OUTCOMES_PER_DESIGN = 10
 # Multiples of the least number of runs.
 STAGES = (1, 4)
+# The max-t test samples its p-value to a tenth of this share, which would take most of the grid's
+# time. The error is as often up as down, so it leaves a rate as it is.
+MAX_T_ERROR = 0.02
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ class Tester:
                 found = ct.selective_test(x, steps=steps, **outcome)
                 p_value = self._after_signals(found.table, "p_value")
             elif test == "max-t":
-                found = ct.max_t_test(x, steps=steps, level=None, **outcome)
+                with patch("pycovtest.methods.max_t.null.RELATIVE_ERROR", MAX_T_ERROR):
+                    found = ct.max_t_test(x, steps=steps, level=None, **outcome)
                 p_value = self._after_signals(found.table, "p_value")
             elif test == "selective lasso":
                 found = ct.selective_test(x, method="lasso", steps=steps, level=None, **outcome)
