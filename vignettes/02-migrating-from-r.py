@@ -1,8 +1,10 @@
 # %% [markdown]
 # # Migrating from R
 #
-# A dot becomes an underscore, and `lambda` becomes `lambda_`. Arguments keep their order and
-# defaults. [What differs from CRAN](../docs/differences-from-cran.md) has its own page.
+# The functions of covTest, lassoscore, lars and glmpath have their R names here, and give CRAN's
+# numbers. A dot becomes an underscore, and `lambda` becomes `lambda_`. Arguments keep their order
+# and defaults. [What differs from CRAN](../docs/differences-from-cran.md) has its own page. To keep
+# your script in R, see [Calling from R](04-calling-from-r.md).
 #
 # | R | Python |
 # |---|---|
@@ -18,56 +20,76 @@
 # | `qqpval(p, cone, log, add, col, pch)` | `ct.qqpval(p, cone, log, add, col, pch)` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
 #
-# Every field, as R spells it and as an attribute. Some, such as `corrected`, are not on CRAN.
+# ## A script, line by line
+#
+# In R, on the diabetes data of Efron and others (2004):
+#
+# ```r
+# fit <- lars(x, y)
+# test <- covTest(fit, x, y, maxp = 5)
+# test$results
+# ```
+#
+# In Python:
 
 # %%
-import json
-from pathlib import Path
-
-import numpy as np
-from sklearn.linear_model import LassoLars
-
 import pycovtest as ct
 
 x, y = ct.datasets.load_diabetes()
 fit = ct.lars(x, y)
-results = {
-    "lars.en": ct.lars_en(x, y, 1),
-    "lars.glm": ct.lars_glm(x, y > 140),
-    "covTest": ct.covTest(fit, x, y),
-    "lassoscore": ct.lassoscore(y, x, 3.469),
-    "glassoscore": ct.glassoscore(x, 0.1, corrected=True),
-    "mbscore": ct.mbscore(x, 0.1),
-}
-for function, result in results.items():
-    print(function)
-    for key in result.FIELDS:
-        attribute = "lambda_" if key == "lambda" else key.replace(".", "_")
-        assert hasattr(result, attribute)
-        print(f"  m${key:22} m.{attribute}")
+test = ct.covTest(fit, x, y, maxp=5)
+test.results.round(4)
 
 # %% [markdown]
-# R's own spelling works too, as a key or an unpacked keyword.
+# R rounds these to four decimals, and here nothing is rounded unless you ask. They are the
+# published p-values, for reproducing an analysis. For a new one, use `covariance_test` and
+# [report the calibrated p-value](../docs/which-test.md#which-p-value-to-report).
+#
+# ## Fields
+#
+# R's `test$null.dist` is an attribute, and also a key in R's own spelling.
 
 # %%
-as_in_r: dict = {"sigma.est": 54}
-ct.covTest(fit, x, y, **as_in_r)["null.dist"]
+test.null_dist, test["null.dist"]
+
+# %% [markdown]
+# `keys()` lists the fields of any result. Some, such as `corrected`, are not on CRAN.
+
+# %%
+print(*test.keys())
+
+# %% tags=["hidden"]
+for result in (
+    ct.lars_en(x, y, 1),
+    ct.lars_glm(x, y > 140),
+    test,
+    ct.lassoscore(y, x, 3.469),
+    ct.glassoscore(x, 0.1, corrected=True),
+    ct.mbscore(x, 0.1),
+):
+    for key in result.FIELDS:
+        assert hasattr(result, "lambda_" if key == "lambda" else key.replace(".", "_"))
+assert test.null_dist == test["null.dist"] and "corrected" in set(test.keys())
 
 # %% [markdown]
 # ## Counting
 #
-# Fields with R's names count from 1, as in R. Positions that you pass count from 0, so R's
-# `subset = 3` is `subset=[2]`. Names avoid the question.
+# Fields with R's names count from 1, as in R. Above, bmi is the third column and has
+# `Predictor_Number` 3. Positions that you pass count from 0, so R's `subset = 3` is `subset=[2]`.
+# Names avoid the question.
 
 # %%
-print(fit.actions[0], x.columns[fit.actions[0][0] - 1])
-by_position, by_name = (ct.lassoscore(y, x, 1, subset=s).p_model for s in ([2], ["bmi"]))
-assert by_position[2] == by_name[2]
+ct.lassoscore(y, x, 3.469, subset=["bmi"])
+
+# %% tags=["hidden"]
+assert x.columns[2] == "bmi" and test.results.loc["bmi", "Predictor_Number"] == 3
+assert ct.lassoscore(y, x, 3.469, subset=[2]).p_model[2] == ct.lassoscore(y, x, 3.469).p_model[2]
 
 # %% [markdown]
 # ## The scale of lambda
 #
-# For one least-squares fit, with n rows:
+# As in R, each function has [its own scale](../docs/methods.md#the-scale-of-lambda). For one
+# least-squares fit, with n rows:
 #
 # | Function | Its lambda, if `lassoscore`'s is L |
 # |---|---|
@@ -75,30 +97,38 @@ assert by_position[2] == by_name[2]
 # | scikit-learn, on columns of variance 1 | L |
 # | `lars` | L sqrt(n) |
 # | `glmpath` | L sqrt(n (n - 1)) |
+#
+# So these are the same coefficients, four ways. `glmpath` lists its intercept first.
 
 # %%
-n, level = len(x), 3.469
-ours = ct.lassoscore(y, x, level).table["coefficient"]
-spread = x.std(ddof=0)
-others = {
-    "scikit-learn": LassoLars(level).fit(x / spread, y).coef_ / spread,
-    "lars": fit.coef(level * np.sqrt(n), mode="lambda"),
-    "glmpath": ct.glmpath(x, y, family="gaussian", lambda2=0).coef(
-        level * np.sqrt(n * (n - 1)), mode="lambda"
-    )[1:],
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LassoLars
+
+n, L = len(x), 3.469
+scores = ct.lassoscore(y, x, L)
+spread = x.std(ddof=0).to_numpy()
+glm_fit = ct.glmpath(x, y, family="gaussian", lambda2=0)
+coefficients = {
+    "lassoscore": scores.by_variable()["coefficient"],
+    "scikit-learn": LassoLars(L).fit(x / spread, y).coef_ / spread,
+    "lars": fit.coef(L * np.sqrt(n), mode="lambda"),
+    "glmpath": glm_fit.coef(L * np.sqrt(n * (n - 1)), mode="lambda")[1:],
 }
-for name, coef in others.items():
-    assert np.allclose(coef, ours)
-    print(name, "agrees")
+pd.DataFrame(coefficients).round(4)
 
 # %% [markdown]
-# CRAN's `lassoscore` passes its lambda to glmnet as it is, so its scores, recorded in R, check
-# that row. A `cv.glmnet` or scikit-learn fit can be given as `lambda_`, and is converted for you.
+# You need not convert by hand for `score_test`. It takes a `cv.glmnet` or scikit-learn fit
+# [as its `lambda_`](../docs/cross-checking.md).
 
-# %%
-case = json.loads(
-    Path("../tests/reference/cases/lassoscore-diabetes-3.469-table1.json").read_text()
-)
-scores = ct.lassoscore(y, x, case["args"]["lambda"]).scores
-assert np.allclose(scores, case["expected"]["scores"], rtol=1e-3)
-print("glmnet agrees")
+# %% tags=["hidden"]
+import json
+from pathlib import Path
+
+assert all(np.allclose(coef, coefficients["lassoscore"]) for coef in coefficients.values())
+# CRAN's lassoscore passes its lambda to glmnet as it is, so its scores check glmnet's scale.
+cases = Path(__file__).parents[1] / "tests/reference/cases"
+case = json.loads((cases / "lassoscore-diabetes-3.469-table1.json").read_text())
+assert np.allclose(scores.scores, case["expected"]["scores"], rtol=1e-3)
+standardized = x / spread
+assert np.isclose(ct.score_test(standardized, y, LassoLars(L).fit(standardized, y)).lambda_, L)
