@@ -95,3 +95,15 @@ def test_an_outcome_without_error_is_flagged(name, shape):
     test, messages = said(CALLS[name], x, eta)
     assert any("without error" in message for message in messages)
     assert test.table["p_value" if name == "debiased_test" else "p_calibrated"].isna().all()
+
+
+def test_an_interval_that_contradicts_the_calibrated_p_value_gets_a_note():
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((200, 10)), rng.negative_binomial(2, 1 / 6, 200)
+    with pytest.warns(ct.PycovtestWarning, match="overdispersed.*cluster="):
+        test = ct.score_test(x, y, 0.05, family="poisson")
+    table = test.table.query("(lower > 0 or upper < 0) and p_calibrated > 0.1")
+    (note,) = (note for note in test.notes if note.code == "short_intervals")
+    assert len(table) and all(repr(name) in note for name in table["variable"])
+    sandwich = ct.score_test(x, y, 0.05, family="poisson", variance="sandwich")
+    assert "short_intervals" not in [note.code for note in sandwich.notes]

@@ -296,7 +296,8 @@ def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) ->
         notes.warn(
             "overdispersion",
             f"The counts are overdispersed{sampled}: their variance is about {check.ratio:.2g} "
-            f"times the model's, which makes p-values too small. Use {remedy}.",
+            f"times the model's, which makes p-values too small. Use {remedy}; or with cluster=, "
+            "if the rows come in groups.",
         )
         return
     cause = (

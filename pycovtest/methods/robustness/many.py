@@ -45,8 +45,8 @@ def mark_outcomes(
     remarks[Note(code, f"The outcome shows {what}. Use {remedy}.", is_warning=True)] = marked
     notes.warn(
         code,
-        f"{len(marked):,} of {count:,} outcomes show {what}, so the model's variance is wrong for "
-        f"them: {listing(marked, 4)}. The column variance_doubt marks them. Use {remedy}.",
+        f"{len(marked):,} of {count:,} outcomes show {what}, so the model's variance may be wrong "
+        f"for them: {listing(marked, 4)}. The column variance_doubt marks them. Use {remedy}.",
     )
 
 

@@ -211,6 +211,19 @@ class ScorePlan(ABC):
             "table, or by the conservative variance.",
         )
 
+    def _note_short_intervals(self, columns: dict[str, Any], notes: Notes) -> None:
+        """Where an interval excludes 0, though the p-value to report is far from doing so."""
+        if "lower" not in columns or self.options.level is None:
+            return
+        excludes_zero = (columns["lower"] > 0) | (columns["upper"] < 0)
+        short = excludes_zero & (columns["p_calibrated"] > 2 * (1 - self.options.level))
+        if short.any():
+            notes.add(
+                "short_intervals",
+                f"The intervals of {listing(columns['variable'][short])} exclude 0, but may be too "
+                "short: they invert the published test, and p_calibrated is not significant.",
+            )
+
     def sigma(
         self, design: Design, squares: float, nonzero: Any, notes: Notes, n_jobs: int
     ) -> Sigma:
@@ -284,6 +297,7 @@ class ScorePlan(ABC):
                 f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
         self._note_near_copies(found, columns, notes)
+        self._note_short_intervals(columns, notes)
         if found.dispersion > LEFT_OVER and not found.check.fails:
             notes.add(
                 "left_over_signal",
