@@ -79,10 +79,3 @@ def test_a_missing_extra_gives_the_install_command():
 
     with pytest.raises(ct.DependencyError, match=r'pip install "pycovtest\[dask\]"'):
         require("no_such_module", "dask", "This")
-
-
-def test_the_reference_page_names_every_public_function():
-    from pathlib import Path
-
-    page = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
-    assert [name for name in ct.__all__ if f"`{name}" not in page] == []

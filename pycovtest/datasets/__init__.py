@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, overload
 
 import pandas as pd
 
+__all__ = ["Dataset", "load_diabetes", "load_veteran"]
+
 
 class Dataset(NamedTuple):
     """Predictors and an outcome. It unpacks as ``x, y``."""
