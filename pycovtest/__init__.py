@@ -26,7 +26,8 @@ _HOMES = {
     "methods.covariance.result": ("CovarianceTest",),
     "methods.score.function": ("score_test",),
     "methods.score.result": ("ScoreTest",),
-    "methods.score.path": ("score_path", "ScorePath"),
+    "methods.score.path": ("score_path",),
+    "methods.score.path_result": ("ScorePath",),
     "methods.debiased.function": ("debiased_test",),
     "methods.debiased.result": ("DebiasedTest",),
     "methods.selective.function": ("selective_test",),
@@ -120,8 +121,8 @@ if TYPE_CHECKING:
     from pycovtest.methods.max_t.result import MaxTTest as MaxTTest
     from pycovtest.methods.paths import Prediction as Prediction
     from pycovtest.methods.score.function import score_test as score_test
-    from pycovtest.methods.score.path import ScorePath as ScorePath
     from pycovtest.methods.score.path import score_path as score_path
+    from pycovtest.methods.score.path_result import ScorePath as ScorePath
     from pycovtest.methods.score.result import ScoreTest as ScoreTest
     from pycovtest.methods.selective.function import selective_test as selective_test
     from pycovtest.methods.selective.result import SelectiveTest as SelectiveTest

@@ -18,7 +18,7 @@ from pycovtest.methods.compare.result import Comparison
 from pycovtest.methods.covariance.result import CovarianceTest
 from pycovtest.methods.debiased.result import DebiasedTest
 from pycovtest.methods.kendall.result import TauLarsFit
-from pycovtest.methods.score.path import ScorePath
+from pycovtest.methods.score.path_result import ScorePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list

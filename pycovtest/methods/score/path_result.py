@@ -1,0 +1,99 @@
+"""The result of the score test along a grid of lambdas."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycovtest.arraytypes import Floats
+from pycovtest.data.options import choice
+from pycovtest.data.sigma import Sigma
+from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.score.result import NULL_HYPOTHESIS
+from pycovtest.report import plots
+from pycovtest.report.base import Result, result
+from pycovtest.report.table import Report
+
+
+@result
+class ScorePath(Result):
+    """Score tests over a grid, from `score_path`: a row for each lambda and column."""
+
+    FIELDS = ("lambda", "sigma", "family", "variance")
+
+    table: pd.DataFrame
+    lambda_: Floats
+    sigma: Sigma
+    family: str
+    variance: str
+    log_boundary: Floats
+
+    @property
+    def reported(self) -> str:
+        """The column of p-values that is printed and plotted."""
+        return "p_calibrated"
+
+    @property
+    def boundary(self) -> Floats:
+        """The conservative p-value below which the lasso selects. NaN outside least squares."""
+        return np.exp(self.log_boundary)
+
+    def wide(self, column: str = "p_value") -> pd.DataFrame:
+        """One column of ``table``, with a row for each lambda and a column for each variable."""
+        values = self.table[column].to_numpy().reshape(len(self.lambda_), -1)
+        names = self.table["variable"].iloc[: values.shape[1]].to_numpy()
+        return pd.DataFrame(values, pd.Index(self.lambda_, name="lambda"), names)
+
+    def _report(self, *more: str) -> Report:
+        rows = np.unique(np.linspace(0, len(self.lambda_) - 1, 6).round().astype(int))
+        table = self.wide(self.reported).iloc[rows].T
+        table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
+        after = [f"Variance: {self.variance}{Clusters.of(self.data).describe()}"]
+        after += [self.sigma.describe()] if self.data.family.has_sigma else []
+        return Report(
+            f"Penalized score tests along the lasso path ({self.data.family.label})",
+            table,
+            before=[f"Calibrated p-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
+            after=[*after, *more],
+            kinds=dict.fromkeys(table.columns, "p"),
+        )
+
+    def _summary(self) -> Report:
+        return self._report(NULL_HYPOTHESIS)
+
+    def plot(self, variance: str | None = None, ax: plots.Axes | None = None) -> plots.Axes:
+        """Calibrated p-values against lambda, solid where the variable is selected.
+
+        ``variance="conservative"`` adds the lasso's decision boundary, which a line crosses
+        exactly where its variable enters.
+        """
+        variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
+        ax, order = plots.axes(ax), np.argsort(self.lambda_)
+        column = "log_p_conservative" if variance == "conservative" else "log_p_calibrated"
+        heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
+        selected = self.wide("selected").iloc[order]
+        # In column order, so that a variable keeps its colour whichever the variance.
+        strongest = heights.max().nlargest(plots.MAX_LABELS).index
+        named = heights.columns[heights.columns.isin(strongest)]
+        if len(named) < heights.shape[1]:
+            ax.plot(x, heights.drop(columns=named).to_numpy()[:, :2000], color="0.8", linewidth=0.5)
+        lines: list[Any] = []
+        for name, color in zip(named, plots.LINE_COLORS, strict=False):
+            height = heights[name].to_numpy()
+            lines += ax.plot(x, height, color=color, linestyle=":", linewidth=1.1)
+            ax.plot(x, np.where(selected[name], height, np.nan), color=color, linewidth=1.6)
+        plots.evidence_axis(ax, np.nan_to_num(heights.to_numpy(), posinf=0.0).max())
+        if variance == "conservative" and np.isfinite(self.log_boundary).all():
+            boundary = -self.log_boundary[order] / np.log(10)
+            ax.plot(x, boundary, "k--", linewidth=1.2, label="Decision boundary of the lasso")
+        if x[0] > 0:
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
+            if x[-1] < 30 * x[0]:
+                ax.xaxis.set_minor_formatter(lambda v, _: f"{v:g}" * (f"{v:e}"[0] in "235"))
+        ax.set_xlabel("Lambda")
+        ax.plot([], [], color="0.3", linewidth=1.6, label="Selected")
+        ax.plot([], [], color="0.3", linestyle=":", linewidth=1.1, label="Not selected")
+        plots.legend_above(ax, f"{variance.capitalize()} variance")
+        plots.label_ends(ax, lines, named.tolist())
+        return ax
