@@ -16,14 +16,26 @@ _COLLECTOR: ContextVar["list[Note] | None"] = ContextVar("collector", default=No
 
 
 class Note(str):
-    """A sentence under a result's table. Programs go by ``code``, since the wording may change."""
+    """A sentence under a result's table, as found in its `notes`. It is a `str`.
+
+    Attributes
+    ----------
+    code : str
+        What the note is about, such as "rows_dropped". Programs should go by the code, since the
+        wording may change.
+    is_warning : bool
+        Whether the note was also raised, as a `PycovtestWarning`.
+    dropped : int
+        The number of rows that the note says were left out of the analysis, or 0.
+    """
 
     code: str
     is_warning: bool
+    dropped: int
 
-    def __new__(cls, code: str, text: str, is_warning: bool = False) -> "Note":
+    def __new__(cls, code: str, text: str, is_warning: bool = False, *, dropped: int = 0) -> "Note":
         self = super().__new__(cls, text)
-        self.code, self.is_warning = code, is_warning
+        self.code, self.is_warning, self.dropped = code, is_warning, dropped
         return self
 
     def __getnewargs__(self) -> tuple[Any, ...]:
@@ -41,9 +53,9 @@ class Notes(list[Note]):
         super().__init__(notes)
         self.quiet = quiet
 
-    def add(self, code: str, text: str) -> None:
+    def add(self, code: str, text: str, *, dropped: int = 0) -> None:
         """Record a note, once."""
-        self.repeat([Note(code, text)])
+        self.repeat([Note(code, text, dropped=dropped)])
 
     def warn(self, code: str, text: str) -> None:
         """Record a note once, and raise it as a warning."""

@@ -1,5 +1,7 @@
 """The result of one test on many outcomes."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pycovtest.batch.multiplicity import p_value_headings
@@ -7,6 +9,7 @@ from pycovtest.data.options import choice
 from pycovtest.notes import Note
 from pycovtest.report import plots
 from pycovtest.report.base import LOG_OF, Result, result
+from pycovtest.report.counts import Counts
 from pycovtest.report.table import Report, shown
 
 
@@ -38,6 +41,14 @@ class ManyOutcomes(Result):
     def reported(self) -> str:
         """The column of p-values that stars and plots go by."""
         return "p_calibrated" if "p_calibrated" in self.table else "p_value"
+
+    @property
+    def counts(self) -> Counts:
+        """The rows and clusters. Events are not counted, since each outcome has its own."""
+        shared, sizes = self.data.counts, self.table["n"]
+        if sizes.empty or sizes.min() == shared.n:
+            return shared
+        return replace(shared, n=int(sizes.max()), least_n=int(sizes.min()))
 
     def by_variable(self, *, column: str = "p_value") -> pd.DataFrame:
         """One column of ``table``, by outcome (rows) and variable (at its first entry)."""

@@ -115,4 +115,5 @@ def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
         p_adjust=method,
         level=request.level,
         notes=tuple(notes),
+        data=request.design,
     )

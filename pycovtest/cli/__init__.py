@@ -19,7 +19,8 @@ def _fail(message: object, status: int = BAD_INPUT) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = parse(sys.argv[1:] if argv is None else argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = parse(words)
     if argv is None and arguments.function == "demo":
         # Ten columns take less time uncompiled than numba takes to load, let alone to compile.
         os.environ["NUMBA_DISABLE_JIT"] = "1"
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with collected_warnings():
             # Each of these warnings is also a note of the result, and is printed as one.
-            status = run(arguments)
+            status = run(arguments, words)
         sys.stdout.flush()
     except PycovtestError as error:
         return _fail(error)

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,8 @@ from pycovtest.cli.data import FileData
 from pycovtest.data.design import Design
 from pycovtest.errors import InputError
 from pycovtest.notes import Note, Notes, collected_warnings
-from pycovtest.r_names import call_text
 from pycovtest.report.base import Result, result
+from pycovtest.report.calls import shell_call
 from pycovtest.report.export import deliver, write_whole
 from pycovtest.report.table import Report
 
@@ -33,13 +34,14 @@ class _SigmaTable(Result):
         return Report("Error standard deviation", self.table.set_index("method").rename_axis(None))
 
 
-def _demo() -> None:
+def _demo(call: str) -> None:
     x, y = ct.datasets.load_diabetes()
     print(
         f"Diabetes data of Efron and others (2004): {len(x)} patients, {x.shape[1]} predictors.\n"
     )
-    print(ct.covTest(ct.lars(x, y), x, y), end="\n\n")
-    print(ct.lassoscore(y, x, DEMO_LAMBDA, resvar=ct.estimate_sigma(x, y) ** 2))
+    print(replace(ct.covTest(ct.lars(x, y), x, y), call=call), end="\n\n")
+    scores = ct.lassoscore(y, x, DEMO_LAMBDA, resvar=ct.estimate_sigma(x, y) ** 2)
+    print(replace(scores, call=call))
 
 
 def _as_on_cran(function: str, design: Design, options: dict[str, Any]) -> Any:
@@ -96,15 +98,14 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
             raise InputError("--level belongs to the intervals. Drop it, or --no-intervals.")
         options["level"] = None
     table = FileData(options, notes)
-    has_ties, formula, is_many = "ties" in options, None, table.has_many_outcomes
+    has_ties, is_many = "ties" in options, table.has_many_outcomes
     is_beyond_cran = "adjust" in options
     if function in GRAPHS:
         data: tuple[Any, ...] = (table.nodes(),)
     elif is_many and function in (*TAKE_MANY, "covTest", "lassoscore"):
         data = table.many()
     else:
-        design, formula = table.design()
-        data = (design,)
+        data = (table.design(),)
     outcome = data[0].outcome
     extras = outcome.weights, outcome.offset, outcome.strata, outcome.start, outcome.cluster
     is_beyond_cran |= is_many or outcome.weighs_columns or any(v is not None for v in extras)
@@ -114,7 +115,6 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
     if function == "covTest" and data[0].family.is_survival and not has_ties:
         # As lars.glm does.
         data = (data[0].having(ties="breslow"),)
-    call = call_text(function, {"x": formula, **options} if formula else options)
     if function in ("covTest", "lassoscore"):
         found = _as_on_cran(function, data[0], options)
     elif function == "tau_lars":
@@ -123,8 +123,8 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
         found = getattr(ct, function)(*data, **options)
     if function == "estimate_sigma":
         row = {"method": found.method, "sigma": float(found), "df": found.df}
-        found = _SigmaTable(table=pd.DataFrame([row]), notes=data[0].notes)
-    return replace(found, call=call)
+        found = _SigmaTable(table=pd.DataFrame([row]), notes=data[0].notes, data=data[0])
+    return found
 
 
 def _save_plot(found: Any, path: str) -> None:
@@ -158,12 +158,12 @@ def _tell(notes: Any) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
-def run(arguments: Namespace) -> int:
-    """Run a parsed command. The status is 1 if a validation did not pass."""
-    options = vars(arguments)
+def run(arguments: Namespace, words: Sequence[str]) -> int:
+    """Run a command, parsed from ``words``. The status is 1 if a validation did not pass."""
+    options, call = vars(arguments), shell_call(words)
     function = options.pop("function")
     if function == "demo":
-        _demo()
+        _demo(call)
         return 0
     _check_destinations(options)
     output, plot, check = (options.pop(name, None) for name in ("output", "plot", "validate"))
@@ -177,7 +177,7 @@ def run(arguments: Namespace) -> int:
     else:
         try:
             with collected_warnings() as warned:
-                found = _analyse(function, options, notes)
+                found = replace(_analyse(function, options, notes), call=call)
         except InputError:
             # How the file was read may be the cause.
             _tell(notes)

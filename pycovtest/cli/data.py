@@ -129,15 +129,15 @@ class FileData:
         check_size(options["formula"])
         return TOKEN.sub(spelled, options.pop("formula"))
 
-    def design(self) -> tuple[Design, str]:
-        """One outcome's design, and its formula."""
+    def design(self) -> Design:
+        """One outcome's design."""
         formula = self._formula()
         taken = {
             k: self.options.pop(k)
             for k in ("family", "event", "ties", "adjust", *self.per_row)
             if k in self.options
         }
-        return prepare(formula, data=self.frame, **taken), formula
+        return prepare(formula, data=self.frame, **taken)
 
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
@@ -158,8 +158,8 @@ class FileData:
         ]
         design = prepare_predictors(predictors[complete], **taken)
         if not complete.all():
-            text = deletion_note((~complete).sum(), gaps.columns[gaps.any()])
-            design = replace(design, notes=(Note("rows_dropped", text), *design.notes))
+            note = deletion_note((~complete).sum(), gaps.columns[gaps.any()])
+            design = replace(design, notes=(note, *design.notes))
         return design, complete.to_numpy()
 
     def nodes(self) -> Design:

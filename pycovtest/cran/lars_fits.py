@@ -22,6 +22,7 @@ from pycovtest.methods.paths import (
 )
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
+from pycovtest.report.counts import Counts
 from pycovtest.report.table import Report, shown, shown_rows
 from pycovtest.solvers.least_squares import GaussianPath, LeastSquares
 from pycovtest.typing import LarsMode, Numbers, Table
@@ -69,6 +70,11 @@ class LarsFit(Result):
     def table(self) -> pd.DataFrame:
         """A row for each entry or drop, with the fit at the end of its step."""
         return pd.DataFrame(self._moves)
+
+    @property
+    def counts(self) -> Counts | None:
+        """The rows. A fit from R has them only if it records n."""
+        return Counts(n=self.n) if self.data is None and self.n else super().counts
 
     def _columns(self) -> dict[str, Any]:
         return self._moves

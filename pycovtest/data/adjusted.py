@@ -82,5 +82,6 @@ def informative_rows(
         f"{(~kept).sum():,} rows are left out, as they say nothing of the other columns: the "
         f"adjusted {listing(dict.fromkeys(culprits))} predict their outcome without error, as in "
         "a level with no events.",
+        dropped=int((~kept).sum()),
     )
     return kept

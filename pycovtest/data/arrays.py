@@ -16,7 +16,7 @@ from pycovtest.data.r.values import R_INTEGER_NA
 from pycovtest.data.row_labels import check_labels, labels_of, warn_of_order
 from pycovtest.data.text import disguised
 from pycovtest.errors import InputError, listing
-from pycovtest.notes import Notes
+from pycovtest.notes import Note, Notes
 from pycovtest.optional import library_of
 
 
@@ -215,10 +215,11 @@ def not_finite(where: str, value: float, row: int, labels: Any, count: int) -> I
     return InputError(f"{where} is infinite in {place}{others}. Correct or remove those rows.")
 
 
-def deletion_note(count: int, columns: Iterable[Any] = ()) -> str:
+def deletion_note(count: int, columns: Iterable[Any] = ()) -> Note:
     """R's words for rows that were dropped, with the columns that were to blame."""
     where = f" (in {named})" if (named := listing(columns)) else ""
-    return f"{count:,} observation{'' if count == 1 else 's'} deleted due to missingness{where}."
+    text = f"{count:,} observation{'' if count == 1 else 's'} deleted due to missingness{where}."
+    return Note("rows_dropped", text, dropped=int(count))
 
 
 def _check_indexes(objects: Mapping[str, Any]) -> None:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data.counting import count
 from pycovtest.data.predictors import Coding, probe
 from pycovtest.errors import listing
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
 from pycovtest.families.base import Family, Likelihood, Outcome
 from pycovtest.notes import Note
+from pycovtest.report.counts import Counts
 
 # Of a graph, and of predictors that serve many outcomes.
 NO_OUTCOME = Outcome(np.empty(0))
@@ -63,6 +65,11 @@ class Design:
     def names(self) -> tuple[str, ...]:
         """The names of the columns."""
         return self.coding.names
+
+    @property
+    def counts(self) -> Counts:
+        """The rows, events and clusters."""
+        return count(self.n, self.outcome, self.family, self.notes)
 
     def quote(self, columns: Any) -> str:
         """The names of some columns, for a message."""

@@ -25,7 +25,8 @@ from pycovtest.errors import InputError, UnsupportedOptionError
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
 from pycovtest.families.base import Family
 from pycovtest.notes import Notes
-from pycovtest.r_names import call_text, python_keywords
+from pycovtest.r_names import python_keywords
+from pycovtest.report.calls import python_call
 from pycovtest.workers import threads_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -108,8 +109,8 @@ def public(function: Function) -> Function:
         with threads_for([*args, *kwargs.values()]):
             result = function(*args, **kwargs)
         if "call" in getattr(result, "__dataclass_fields__", ()) and "self" not in names:
-            given = {**dict(zip(names, args, strict=False)), **kwargs}
-            object.__setattr__(result, "call", call_text(function.__name__, given))
+            call = python_call(function.__name__, dict(zip(names, args, strict=False)), kwargs)
+            object.__setattr__(result, "call", call)
         return result
 
     return cast(Function, wrapper)

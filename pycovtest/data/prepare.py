@@ -87,9 +87,9 @@ def weighted_rows(design: Design) -> tuple[Design, Mask | None]:
         return design, None
     kept = weights > 0
     _check_rows(int(kept.sum()), 3, len(design.fixed), " of positive weight")
-    note = Note(
-        "zero_weights", f"Rows of weight 0 are left out: {(~kept).sum():,} of {len(kept):,}."
-    )
+    gone = int((~kept).sum())
+    text = f"Rows of weight 0 are left out: {gone:,} of {len(kept):,}."
+    note = Note("zero_weights", text, dropped=gone)
     return replace(design.rows(kept), notes=(*design.notes, note)), kept
 
 

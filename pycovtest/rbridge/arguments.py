@@ -69,7 +69,7 @@ def _model_matrix(parts: dict[str, Any]) -> Coded:
         # R has already coded it. This refuses identifiers and stray words, as for any frame.
         as_variable(name, pd.Series(column), notes)
     if count := int(parts["dropped"][0]):
-        notes.add("rows_dropped", deletion_note(count))
+        notes.repeat([deletion_note(count)])
     terms = {
         name: tuple((columns - 1).astype(int).tolist())
         for name, columns in (parts["terms"] or {}).items()

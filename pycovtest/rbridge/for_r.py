@@ -24,6 +24,7 @@ from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.export import as_r_list
 from pycovtest.rbridge.vectors import column, integers, numbers, parts_of, record, texts
 from pycovtest.report.base import Result, columns_of, plain_columns, printed_report, summary_report
+from pycovtest.report.counts import Counts
 from pycovtest.report.table import MAX_ROWS, Report, Rows
 from pycovtest.solvers.knots import ENTER
 
@@ -114,9 +115,12 @@ def _table(result: Result) -> RValue:
     return record(columns, **{"class": texts(["data.frame"]), "row.names": rows})
 
 
-def _overview(result: Result) -> RValue:
+def _overview(result: Result, counts: Counts | None) -> RValue:
     """The numbers and words that describe a whole result, for ``glance``."""
-    found = {} if result.data is None else {"nobs": integers(result.data.n)}
+    found = {} if counts is None else {"nobs": integers(counts.n)}
+    for name in ("dropped", "events", "clusters"):
+        if value := getattr(counts, name, None):
+            found[name] = numbers(value)
     for name in OVERVIEW:
         value = getattr(result, name, None)
         if isinstance(value, str | float | int):
@@ -127,13 +131,14 @@ def _overview(result: Result) -> RValue:
 
 def for_r_package(result: Result) -> RValue:
     """The list that the R package gives a class."""
-    fields = parts_of(as_r_list(result))
+    fields, counts = parts_of(as_r_list(result)), result.counts
     extras = {
         "format": integers(R_FORMAT_VERSION),
         "report": _described(printed_report(result), MAX_ROWS),
         "drawing": _drawing(result),
         "reported": texts([result.reported]),
-        "overview": _overview(result),
+        "overview": _overview(result, counts),
+        "counts": texts([counts] if counts else []),
     }
     if not isinstance(result, LarsFit | CurvedFit):
         extras["summary"] = _described(summary_report(result))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pycovtest.notes import Note
 from pycovtest.r_names import python_name
+from pycovtest.report.counts import Counts
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
 from pycovtest.report.frames import frame_of
 from pycovtest.report.table import MAX_ROWS, Report
@@ -95,6 +96,11 @@ class Result(Fields):
         """The column of p-values that stars, plots and selection go by."""
         return "p_value"
 
+    @property
+    def counts(self) -> Counts | None:
+        """The rows, events and clusters. None if the data are not known."""
+        return None if self.data is None else self.data.counts
+
     def _tidy(self) -> pd.DataFrame:
         return self["table"]
 
@@ -111,7 +117,8 @@ class Result(Fields):
         return self._report()
 
     def _signed(self, report: Report, most_rows: int | None = None) -> Report:
-        return replace(report, call=self.call, notes=self.notes, most_rows=most_rows)
+        counts = str(self.counts or "")
+        return replace(report, call=self.call, counts=counts, notes=self.notes, most_rows=most_rows)
 
     def summary(self) -> Report:
         """The whole table, with more detail than printing shows."""
@@ -156,7 +163,7 @@ def columns_of(result: Result) -> Mapping[str, Any]:
 
 
 def printed_report(result: Result) -> Report:
-    """What a result prints, for another language to render. It has no call and no notes."""
+    """What a result prints, for another language to render. It has no call, counts or notes."""
     return result._report()
 
 

@@ -65,6 +65,7 @@ class Report:
     kinds: Mapping[str, str] = field(default_factory=dict)  # "p" or "statistic", by column
     starred: str | None = None  # the column of p-values that earns the stars
     most_rows: int | None = None
+    counts: str = ""
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -100,8 +101,13 @@ class Report:
         rows = [[_one_line(cell) for cell in row] for row in zip(*columns, strict=True)]
         return rows, is_text, below
 
+    @property
+    def _above(self) -> list[str]:
+        """The lines between the call and the table."""
+        return [*filter(None, [self.counts]), *self.before]
+
     def _prose(self, below: list[str]) -> tuple[list[str], list[str]]:
-        above = [*([f"Call: {self.call}"] if self.call else []), *self.before]
+        above = [*([f"Call: {self.call}"] if self.call else []), *self._above]
         under = [line for line in below if line != "---"]
         under += [*self.after, *(f"Note: {note}" for note in self.notes)]
         return [*map(_one_line, above)], [*map(_one_line, under)]
@@ -113,8 +119,8 @@ class Report:
         lines = [self.title, ""]
         if self.call:
             lines += ["Call:", _one_line(self.call), ""]
-        if self.before:
-            lines += [*map(_one_line, self.before), ""]
+        if self._above:
+            lines += [*map(_one_line, self._above), ""]
         for row in rows if len(rows) > 1 else [["(no rows)"]]:
             padded = zip(row, widths, is_text, strict=False)
             lines.append(" ".join(c.ljust(w) if t else c.rjust(w) for c, w, t in padded).rstrip())
@@ -172,7 +178,7 @@ class Report:
         header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
         layout = "".join("l" if text else "r" for text in is_text)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-        under = [*map(_one_line, self.before), *self._prose(below)[1]]
+        under = [*map(_one_line, self._above), *self._prose(below)[1]]
         remarks = [rf"\par{{\footnotesize {_latex(line)}}}" for line in under]
         return "\n".join([*lines, r"\end{tabular}", *remarks])
 

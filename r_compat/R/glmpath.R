@@ -12,7 +12,7 @@ print.coxpath <- function(x, ...) {
 
 print_path <- function(path) {
   if (is_ours(path)) return(print.pycovtest(path))
-  writeLines(c("Call:", call_line(path$call)))
+  writeLines(c("Call:", call_lines(path)))
   print(moves_of(path$actions))
   invisible(path)
 }
@@ -37,7 +37,7 @@ criteria <- function(path, fit, ...) {
   rows <- union(knot_rows(path), length(path$lambda))
   table <- data.frame(Df = path$df, fit, AIC = path$aic, BIC = path$bic)[rows, ]
   row.names(table) <- paste("Step", rows)
-  writeLines(c("Call:", call_line(path$call), note_lines(path)))
+  writeLines(c("Call:", call_lines(path), count_line(path), note_lines(path)))
   table
 }
 

@@ -3,7 +3,7 @@
 print.lars <- function(x, ...) {
   if (is_crans(x, "lars")) return(by_cran("lars", "print.lars"))
   if (is_ours(x)) return(print.pycovtest(x))
-  writeLines(c("Call:", call_line(x$call), sprintf("R-squared: %.3f", x$R2[length(x$R2)]),
+  writeLines(c("Call:", call_lines(x), sprintf("R-squared: %.3f", x$R2[length(x$R2)]),
                paste("Sequence of", x$type, "moves")))
   print(moves_of(x$actions))
   invisible(x)
@@ -25,8 +25,9 @@ summary.lars <- function(object, sigma2 = NULL, ...) {
   }
   structure(lapply(list(Df = object$df, Rss = object$RSS, Cp = cp), unname),
             row.names = names(object$RSS), class = c("anova", "data.frame"),
-            heading = c(paste0("LARS/", object$type), paste("Call:", call_line(object$call)),
-                        note_lines(object)))
+            heading = c(paste0("LARS/", object$type),
+                        paste("Call:", paste(call_lines(object), collapse = "\n")),
+                        count_line(object), note_lines(object)))
 }
 
 with_row_names <- function(fitted, rows, fit) {

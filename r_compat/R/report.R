@@ -64,7 +64,28 @@ table_lines <- function(report, most_rows) {
     if (length(marks)) c("---", LEGEND))
 }
 
-call_line <- function(call) trimws(deparse(call, width.cutoff = 500L, nlines = 1L))
+# do.call() puts the function and the data themselves in a call. Their names stand in for them.
+call_lines <- function(result) {
+  call <- result[["call"]]
+  if (is.call(call)) {
+    if (is.function(call[[1]])) call[[1]] <- as.name(sub("^pycovtest_", "", maker_class(result)))
+    names <- if (is.null(names(call))) character(length(call)) else names(call)
+    for (k in which(!vapply(as.list(call), is_brief, NA))) {
+      call[[k]] <- as.name(if (nzchar(names[k])) names[k] else "data")
+    }
+  }
+  trimws(deparse(call, width.cutoff = 500L), "right")
+}
+
+maker_class <- function(result) setdiff(class(result), "pycovtest_bootpath")[1]
+
+is_brief <- function(value) {
+  is.language(value) || is.null(value) ||
+    (is.atomic(value) && length(value) <= 4 && is.null(attributes(value)))
+}
+
+# The rows, events and clusters. CRAN's fits, and results saved before these were held, have none.
+count_line <- function(result) if (is_ours(result)) extras(result)[["counts"]]
 
 wrapped <- function(lines) strwrap(one_line(lines), 89, exdent = 2)
 
@@ -72,7 +93,7 @@ note_lines <- function(result) wrapped(sprintf("Note: %s", as.character(result[[
 
 report_lines <- function(report, result, most_rows = 1000) {
   under <- c(wrapped(report$after), note_lines(result))
-  c(report$title, "", "Call:", call_line(result$call), "",
-    if (length(report$before)) c(one_line(report$before), ""),
+  above <- c(count_line(result), one_line(report$before))
+  c(report$title, "", "Call:", call_lines(result), "", if (length(above)) c(above, ""),
     table_lines(report, most_rows), if (length(under)) c("", under))
 }

@@ -108,7 +108,7 @@ def _incomplete(gaps: Mapping[str, Any], notes: Notes) -> Any:
         culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
         if missing.all():
             raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
-        notes.add("rows_dropped", deletion_note(int(missing.sum()), culprits))
+        notes.repeat([deletion_note(int(missing.sum()), culprits)])
     return missing
 
 

@@ -87,8 +87,8 @@ class Clusters:
         return squares.sum(axis=0) / kept, np.maximum(df, 1.0)
 
     def describe(self) -> str:
-        """For a printed result."""
-        return f", over {self.count:,} clusters" if self.are_declared else ""
+        """For a printed result, which gives their number beside n."""
+        return ", over clusters" if self.are_declared else ""
 
     def warn_if_few(self, notes: Notes) -> None:
         """Below the number that is shown to work."""
