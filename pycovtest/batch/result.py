@@ -103,13 +103,33 @@ class ManyOutcomes(Result):
         return Report(title, rows, after=after, kinds=dict.fromkeys(least, "p"))
 
     def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """A QQ plot across outcomes, for each of the first four steps or variables."""
-        ax = plots.axes(ax, plots.SQUARE)
-        for k, value in enumerate(self.table[self.family_by].unique()[:4]):
-            log_p = self.table[LOG_OF[self.reported]][
-                self.table[self.family_by] == value
-            ].to_numpy()
-            label = f"Step {value}" if self.family_by == "step" else f" {plots.literal(value)}"
-            plots.quantiles(log_p, cone=k == 0, ax=ax, label=label)
-        ax.legend(frameon=False)
+        """Draw a QQ plot of the reported p-values across the outcomes.
+
+        Each of the first four steps, or variables, has its own points. Tests that are corrected all
+        together are drawn all together. The band holds pointwise, for independent outcomes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        ax, log_p = plots.axes(ax, plots.SQUARE), self.table[LOG_OF[self.reported]].to_numpy()
+        title = f"{plots.P_TITLES[self.reported]} of {self.outcomes:,} outcomes"
+        if self.is_pooled:
+            plots.quantiles(log_p, ax=ax).set_title(title)
+            return ax
+        families = self.table[self.family_by]
+        values = families.unique().tolist()
+        texts = plots.labels([f"Step {v}" if self.family_by == "step" else v for v in values[:4]])
+        for k, text in enumerate(texts):
+            # A legend leaves out a label that starts with an underscore.
+            style = {"label": f" {text}", "marker": "o^sD"[k]}
+            plots.quantiles(log_p[(families == values[k]).to_numpy()], k == 0, True, ax, **style)
+        heading = f"First 4 of {len(values):,} {self.family_by}s" if len(values) > 4 else None
+        ax.legend(frameon=False, title=heading)
+        ax.set_title(title)
         return ax

@@ -93,6 +93,10 @@ OPTIONS = {
     "transpose": _option("FILE has a variable in each row", action="store_true"),
     "transpose-outcomes": _option("--outcomes has an outcome in each row", action="store_true"),
     "plot": _option("save the plot, as png, pdf or svg", metavar="FILE"),
+    "plot-type": _option("which plot; by default the first of these"),
+    "plot-scale": _option(
+        "of the intervals in the plot: standardized (default) or x", choices=("standardized", "x")
+    ),
     "validate": _option("compare with the CRAN package in R", action="store_true"),
     "format": _option("by default text, or what the suffix of --output says", choices=FORMATS),
     "output": _option("write here, in place of standard output", "-o", metavar="FILE"),
@@ -206,6 +210,17 @@ COMMANDS = {
     ),
     "doctor": ("doctor", (), "report R, rpy2 and the R packages", "format output"),
 }
+# The functions whose results have more than one plot.
+PLOT_TYPES = {
+    "lassoscore": ("qq", "all", "model", "sand", "model.cons", "sand.cons", "intervals"),
+    "score_test": ("qq", "intervals", "all", "model", "sand", "model.cons", "sand.cons"),
+    "debiased_test": ("intervals", "qq"),
+    "compare": ("pairs", "score_multiple", "score_simple", "simple_multiple", "variables"),
+    "selective_test": ("intervals", "p_values"),
+    "max_t_test": ("p_values", "intervals"),
+    "glassoscore": ("qq", "matrix", "graph"),
+    "mbscore": ("qq", "matrix", "graph"),
+}
 FILE_HELP = (
     "delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS; - for standard input"
 )
@@ -240,6 +255,10 @@ def parser() -> argparse.ArgumentParser:
             if (function, option) == ("estimate_sigma", "method"):
                 settings = {"help": SIGMA_METHODS}
             command.add_argument(f"--{option}", *others, **settings)
+            if option == "plot" and (types := PLOT_TYPES.get(function)):
+                command.add_argument("--plot-type", choices=types, **OPTIONS["plot-type"][1])
+                if "intervals" in types:
+                    command.add_argument("--plot-scale", **OPTIONS["plot-scale"][1])
     return top
 
 

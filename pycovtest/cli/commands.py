@@ -127,11 +127,17 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
     return found
 
 
-def _save_plot(found: Any, path: str) -> None:
+def _save_plot(found: Any, path: str, style: dict[str, str]) -> None:
     import matplotlib
 
+    if isinstance(found, ct.ManyOutcomes):
+        if {"type": "qq"} | style != {"type": "qq"}:
+            raise InputError(
+                "Many outcomes have a QQ plot only. Drop --plot-type and --plot-scale."
+            )
+        style = {}
     matplotlib.use("Agg")
-    figure = found.plot().figure
+    figure = found.plot(**style).figure
     suffix = Path(path).suffix.lstrip(".").lower()
     if suffix not in figure.canvas.get_supported_filetypes():
         raise InputError(f"--plot {path} does not end in a picture format. Use .png, .pdf or .svg.")
@@ -167,6 +173,9 @@ def run(arguments: Namespace, words: Sequence[str]) -> int:
         return 0
     _check_destinations(options)
     output, plot, check = (options.pop(name, None) for name in ("output", "plot", "validate"))
+    style = {k: options.pop(f"plot_{k}") for k in ("type", "scale") if f"plot_{k}" in options}
+    if style and plot is None:
+        raise InputError(f"--plot-{min(style)} belongs to a plot. Name its file with --plot.")
     form = options.pop("format", SUFFIXES.get(Path(output or "").suffix.lower(), "text"))
     rule, alpha, notes = options.pop("select", None), options.pop("alpha", None), Notes()
     by = options.pop("by", None)
@@ -203,7 +212,7 @@ def run(arguments: Namespace, words: Sequence[str]) -> int:
         found = replace(found, notes=())
     text = getattr(found, f"to_{form}")()
     if plot and passed:
-        _save_plot(found, plot)
+        _save_plot(found, plot, style)
     if output is None:
         sys.stdout.write(text)
     elif passed:

@@ -6,12 +6,14 @@ rows are interpolated linearly.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.cran.best import best_point, least_line, named_coefficients
+from pycovtest.cran.resampling_results import PathValidation
 from pycovtest.data import options
 from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
 from pycovtest.data.door import public
@@ -144,6 +146,26 @@ class CurvedFit(Result):
             coef = interpolate(rows, position, at)
         return coef[0] if np.asarray(s).ndim == 0 else coef
 
+    def best_coef(self, by: Literal["aic", "bic"] | PathValidation = "aic") -> pd.Series:
+        """The coefficients of the best model on the path, by name.
+
+        Parameters
+        ----------
+        by : "aic", "bic", or the result of `cv_glmpath` or `cv_coxpath`
+            The step with the least criterion, or the point with the least cross-validated error.
+            The cross-validation must be of the same data and model.
+
+        Returns
+        -------
+        pandas.Series
+            The "Intercept", but for a Cox model, and each column's coefficient on the scale of x.
+            A variable that is not in the model has 0. `attrs` holds the `s` and the `mode` at
+            which `predict` gives this model.
+        """
+        maker = "cv_coxpath" if self._family.is_survival else "cv_glmpath"
+        s, mode = best_point(by, {"aic": self.aic, "bic": self.bic}, PathValidation, maker)
+        return named_coefficients(self.coef(s, cast(PathMode, mode)), self.xnames, s, mode)
+
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda"}
         title = f"Sequence of lasso moves ({self._family.label})"
@@ -153,7 +175,8 @@ class CurvedFit(Result):
         steps = [f"Step {k + 1}" for k in range(len(values))]
         table = pd.DataFrame({"Df": self.df, name: values, "AIC": self.aic, "BIC": self.bic}, steps)
         kinds = dict.fromkeys((name, "AIC", "BIC"), "statistic")
-        return Report(f"Lasso path ({self._family.label})", table[self.new_A], kinds=kinds)
+        title, least = f"Lasso path ({self._family.label})", {"AIC": self.aic, "BIC": self.bic}
+        return Report(title, table[self.new_A], after=least_line(least), kinds=kinds)
 
     def plot(
         self,
@@ -350,6 +373,24 @@ class LarsGlmFit(Result):
         if isinstance(self.pathobj, CoxPathFit):
             return self.pathobj.predict(x, lambda_, "lp", "lambda")
         return self.pathobj.predict(x, s=lambda_, type="link", mode="lambda")
+
+    def best_coef(self, by: Literal["aic", "bic"] | PathValidation = "aic") -> pd.Series:
+        """The coefficients of the best model on the path, by name.
+
+        Parameters
+        ----------
+        by : "aic", "bic", or the result of `cv_glmpath` or `cv_coxpath`
+            The step with the least criterion, or the point with the least cross-validated error.
+            The cross-validation must be of the same data and model.
+
+        Returns
+        -------
+        pandas.Series
+            The "Intercept", but for a Cox model, and each column's coefficient on the scale of x.
+            A variable that is not in the model has 0. `attrs` holds the `s` and the `mode` at
+            which `pathobj.predict` gives this model.
+        """
+        return self.pathobj.best_coef(by)
 
     def _report(self) -> Report:
         return self.pathobj._report()

@@ -21,6 +21,7 @@ class EdgeTest(Result):
 
     TITLE: ClassVar[str]
     LINK: ClassVar[str]
+    AXES: ClassVar[dict[str, str]] = {}
 
     scores: Floats
     scorevar_model: Floats
@@ -103,9 +104,9 @@ class EdgeTest(Result):
         """A "qq" plot as on CRAN, the "matrix" of p-values, or the "graph" of p <= alpha."""
         type, log_p = options.choice("type", type, ("qq", "matrix", "graph")), self.table["log_p"]
         if type == "matrix":
-            return plots.p_value_matrix(
-                self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax
-            )
+            ax = plots.p_value_matrix(self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax)
+            ax.set(**self.AXES)
+            return ax
         if type == "graph":
             column = "p_adjusted" if self.p_adjust else "p_value"
             kept = (self.table[column] <= options.fraction("alpha", alpha)).to_numpy()
@@ -145,6 +146,7 @@ class NeighbourhoodScore(EdgeTest):
     )
     TITLE = "Penalized score test (neighbourhood selection)"
     LINK = " -> "
+    AXES: ClassVar[dict[str, str]] = {"xlabel": "Outcome", "ylabel": "Predictor"}
 
     beta: Floats
 

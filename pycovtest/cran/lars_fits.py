@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.cran.best import NO_CP, best_point, least_line, named_coefficients
+from pycovtest.cran.resampling_results import LarsValidation
 from pycovtest.data import options
 from pycovtest.data.door import public
 from pycovtest.data.predictors import Coding
@@ -127,6 +129,37 @@ class LarsFit(Result):
         """The coefficients, on the scale of x, at ``s`` as in `predict`."""
         return np.array(self.predict(s=s, mode=mode))
 
+    def best_coef(self, by: Literal["Cp"] | LarsValidation = "Cp") -> pd.Series:
+        """The coefficients of the best model on the path, by name.
+
+        Parameters
+        ----------
+        by : "Cp", or the result of `cv_lars`
+            The step with the least Cp, or the point with the least cross-validated error. The
+            cross-validation must be of the same data and type of path.
+
+        Returns
+        -------
+        pandas.Series
+            The "Intercept", if the fit has one, and each column's coefficient on the scale of x.
+            A variable that is not in the model has 0. `attrs` holds the `s` and the `mode` at
+            which `predict` gives this model.
+
+        Examples
+        --------
+        >>> import pycovtest as ct
+        >>> best = ct.lars(*ct.datasets.load_diabetes()).best_coef()
+        >>> best[best != 0].index.tolist()
+        ['Intercept', 'sex', 'bmi', 'map', 'tc', 'hdl', 'ltg', 'glu']
+        >>> best.attrs
+        {'s': 8, 'mode': 'step'}
+        """
+        s, mode = best_point(by, {"Cp": self.Cp}, LarsValidation, "cv_lars")
+        coef, names = self._locate(s, mode)[2][0], self.coding.names
+        if self.intercept:
+            coef, names = np.append(self.mu - self.meanx @ coef, coef), ("Intercept", *names)
+        return named_coefficients(coef, names, s, mode)
+
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda", "r_squared": "R-squared"}
         return Report(
@@ -143,7 +176,7 @@ class LarsFit(Result):
                 raise InputError("This fit from R does not record n. Refit it with lars(x, y).")
             cp = self.RSS / options.number("sigma2", sigma2, positive=True) - self.n + 2 * self.df
         table = pd.DataFrame({"Df": self.df, "Rss": self.RSS, "Cp": cp})
-        return self._signed(Report(f"LARS/{self.type}", table))
+        return self._signed(Report(f"LARS/{self.type}", table, after=least_line({"Cp": cp})))
 
     def plot(
         self,
@@ -165,10 +198,7 @@ class LarsFit(Result):
         position, label = scales[xvar := options.choice("xvar", xvar, [*scales])]
         if options.choice("plottype", plottype, ("coefficients", "Cp")) == "Cp":
             if not np.isfinite(self.Cp).any():
-                raise InputError(
-                    "This fit has no Cp, since least squares leaves no residual variance. "
-                    "Plot cv_lars(x, y) instead."
-                )
+                raise InputError(f"{NO_CP} Plot cv_lars(x, y) instead.")
             return plots.curve(position, self.Cp, None, label, "Cp", ax, xvar == "lambda")
         used = np.flatnonzero(coef.any(axis=0))
         names = [self.coding.names[j] for j in used]

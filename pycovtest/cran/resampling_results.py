@@ -12,6 +12,14 @@ from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report
 from pycovtest.solvers.cross_validation import ErrorCurve
 
+S_LABELS = {
+    "step": "Step (1 is the null fit)",
+    "fraction": "Fraction of the last L1 norm",
+    "norm.fraction": "Fraction of the last L1 norm",
+    "lambda.fraction": "Fraction of the range of log(lambda)",
+}
+MOST_HISTOGRAMS, MOST_PAIRED = 16, 6
+
 
 def error_table(curve: ErrorCurve) -> pd.DataFrame:
     """The ``table`` of a cross-validation."""
@@ -50,9 +58,7 @@ class CrossValidation(Result):
     def plot(self, se: bool = True, ax: plots.Axes | None = None) -> plots.Axes:
         """The error curve, with one standard error either side."""
         s, error, spread = self.table.to_numpy().T
-        return plots.curve(
-            s, error, spread if se else None, self.mode.capitalize(), self.measure, ax
-        )
+        return plots.curve(s, error, spread if se else None, S_LABELS[self.mode], self.measure, ax)
 
 
 @result
@@ -97,9 +103,18 @@ class Bootstrap(Result):
         return self.samples.shape
 
     @property
+    def _runs(self) -> Floats:
+        """Those that have a fit."""
+        return self.samples[~np.isnan(self.samples).any(axis=1)]
+
+    def _interval_ends(self, level: float | None) -> tuple[Floats, float]:
+        level = level or 0.95
+        return np.quantile(self._runs, [(1 - level) / 2, (1 + level) / 2], axis=0).T, level
+
+    @property
     def table(self) -> pd.DataFrame:
         """For each variable: its coefficient, its spread, and how often it was selected."""
-        runs = self.samples[~np.isnan(self.samples).any(axis=1)]
+        runs = self._runs
         lower, upper = np.quantile(runs, [0.025, 0.975], axis=0)
         spread = {"mean": runs.mean(axis=0), "sd": runs.std(axis=0, ddof=int(len(runs) > 1))}
         return pd.DataFrame(
@@ -113,35 +128,58 @@ class Bootstrap(Result):
         title = f"Bootstrap of the {self.method.upper()} fit, {len(self.samples):,} runs"
         return Report(title, rows, after=["Coefficients are on the standardized scale."])
 
-    def plot(self, type: Literal["histogram", "pairplot"] = "histogram") -> Any:
-        """A "histogram" for each of the first 16 variables, or a "pairplot" of the first 6."""
-        import matplotlib.pyplot as plt
+    def _most_selected(self, most: int) -> Ints:
+        return np.sort(np.argsort(-(self._runs != 0).mean(axis=0), kind="stable")[:most])
 
-        frame = pd.DataFrame(self.samples, columns=[*map(plots.literal, self.names)]).dropna()
-        if choice("type", type, ("histogram", "pairplot")) == "pairplot":
-            count = min(len(self.names), 6)
-            size = (1.5 + 1.2 * count,) * 2
-            grid = plt.subplots(
-                count, count, figsize=size, sharex="col", squeeze=False, layout="constrained"
-            )[1]
-            for (i, j), ax in np.ndenumerate(grid):
-                if i == j:
-                    ax.hist(frame.iloc[:, j], bins=20, color="0.7")
-                    ax.set_yticks([])
-                else:
-                    ax.plot(frame.iloc[:, j], frame.iloc[:, i], ".", markersize=3)
-                ax.set(xlabel=frame.columns[j], ylabel=frame.columns[i])
-                ax.tick_params(labelsize=7)
-                ax.label_outer()
-            return grid
-        count = min(len(self.names), 16)
-        shape = (-(-count // 4), min(count, 4))
-        size = (2.2 * shape[1], 1.9 * shape[0])
-        grid = plt.subplots(*shape, figsize=size, squeeze=False, layout="constrained")[1]
-        for j, ax in enumerate(grid.flat):
-            ax.set_visible(j < count)
-            if j < count:
-                ax.hist(frame.iloc[:, j], bins=20, color="0.7")
-                ax.axvline(self.coefficients[j], color=plots.ACCENT)
-                ax.set_title(frame.columns[j], fontsize=9)
+    def _pairs(self, columns: Ints, names: list[str]) -> Any:
+        runs, whole, count = self._runs[:, columns], self.coefficients[columns], len(columns)
+        grid = plots.grid(count, count, (2.5 + 1.2 * count,) * 2, sharex="col")
+        for (i, j), ax in np.ndenumerate(grid):
+            if i == j:
+                ax.hist(runs[:, j], bins=20, color="0.7")
+                ax.axvline(whole[j], color=plots.ACCENT)
+                ax.set_yticks([])
+            else:
+                ax.plot(runs[:, j], runs[:, i], ".", markersize=3)
+                ax.plot(whole[j], whole[i], "o", color=plots.ACCENT, markersize=4)
+            ax.set_xlabel(names[j], fontsize=7 if len(names[j]) > 15 else 10)
+            ax.set_ylabel(names[i], fontsize=7 if len(names[i]) > 15 else 10)
+            ax.tick_params(labelsize=7)
+            ax.label_outer()
+        return grid
+
+    def _histograms(self, columns: Ints, names: list[str]) -> Any:
+        runs, shape = self._runs, (-(-len(columns) // 4), min(len(columns), 4))
+        grid = plots.grid(*shape, (max(2.2 * shape[1], 5.0), 0.6 + 1.9 * shape[0]))
+        for ax in grid.flat[len(columns) :]:
+            ax.set_visible(False)
+        for ax, j, name in zip(grid.flat, columns, names, strict=False):
+            ax.hist(runs[:, j], bins=20, color="0.7")
+            ax.vlines(0, 0, (runs[:, j] == 0).sum(), color="black", linewidth=3)
+            ax.axvline(self.coefficients[j], color=plots.ACCENT)
+            ax.set_title(name, fontsize=9)
+            ax.tick_params(labelsize=8)
+        return grid
+
+    def plot(self, type: Literal["histogram", "pairplot"] = "histogram") -> Any:
+        """Draw the runs' coefficients, with those of the whole data in red.
+
+        Parameters
+        ----------
+        type : {"histogram", "pairplot"}
+            A histogram for each of the 16 variables that are most often selected, with a black bar
+            for the runs at exactly 0; or a scatter plot for each pair of the 6 most often selected.
+
+        Returns
+        -------
+        numpy.ndarray of matplotlib.axes.Axes
+            The panels of a new figure.
+        """
+        is_paired = choice("type", type, ("histogram", "pairplot")) == "pairplot"
+        columns = self._most_selected(MOST_PAIRED if is_paired else MOST_HISTOGRAMS)
+        names = plots.labels([self.names[j] for j in columns])
+        grid = self._pairs(columns, names) if is_paired else self._histograms(columns, names)
+        title = "Standardized coefficients"
+        title = plots.part(title, len(columns), len(self.names), "most often selected")
+        grid[0, 0].figure.suptitle(f"{title}\nRed: the fit to the whole data", fontsize=10)
         return grid

@@ -1,20 +1,14 @@
 """What the tests with a row for each column share."""
 
+import numpy as np
 import pandas as pd
 
+from pycovtest.methods.effects import forest_of
 from pycovtest.report import plots
 from pycovtest.report.base import LOG_OF, Result, result
+from pycovtest.report.forest import Forest
 
-
-def interval_headings(level: float | None) -> dict[str, str]:
-    """R's headings for an estimate and the ends of its interval."""
-    if level is None:
-        return {}
-    return {
-        "estimate": "Estimate",
-        "lower": f"{50 - 50 * level:g} %",
-        "upper": f"{50 + 50 * level:g} %",
-    }
+MOST_INTERVALS = 30
 
 
 @result
@@ -28,10 +22,17 @@ class ColumnTest(Result):
         """``table``, indexed by variable."""
         return self.table.set_axis(pd.Index(self.table["variable"]).rename(None))
 
-    def _forest(self, ax: plots.Axes | None) -> plots.Axes:
-        """The intervals of the 30 smallest p-values."""
-        rows = self.table.loc[self.table[LOG_OF[self.reported]].nsmallest(30).index.sort_values()]
-        estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))
-        title = f"{100 * (self.level or 0):g}% intervals"
-        title = plots.part(title, len(rows), len(self.table), "most significant")
-        return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)
+    def _forest(self) -> Forest | None:
+        """The intervals of the smallest p-values, in the order of the table."""
+        if self.level is None or "lower" not in self.table:
+            return None
+        log_p = self.table[LOG_OF[self.reported]].to_numpy()
+        rows = np.sort(np.argsort(log_p, kind="stable")[:MOST_INTERVALS])
+        title = f"{100 * self.level:g}% intervals"
+        title = plots.part(title, len(rows), len(log_p), "most significant")
+        return forest_of(self, rows, self.level, title)
+
+    def _quantiles(self, cone: bool, log: bool, ax: plots.Axes | None) -> plots.Axes:
+        ax = plots.quantiles(self.table[LOG_OF[self.reported]].to_numpy(), cone, log, ax)
+        ax.set_title(plots.P_TITLES[self.reported])
+        return ax

@@ -80,6 +80,12 @@ def tested_names(design: Design) -> tuple[str, ...]:
     return tuple(n for j, n in enumerate(design.names) if j not in fixed) if fixed else design.names
 
 
+def step_labels(table: pd.DataFrame) -> list[str]:
+    """The variable of each step, marked where it is dropped."""
+    moves = table[["action", "variable"]].to_numpy()
+    return [name if action == "enter" else f"{name} (drop)" for action, name in moves]
+
+
 def _active_after(table: pd.DataFrame, rows: int) -> list[str]:
     active: dict[str, None] = {}
     for action, name in table[["action", "variable"]].head(rows).to_numpy():

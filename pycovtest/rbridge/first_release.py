@@ -7,7 +7,8 @@ import pandas as pd
 
 from pycovtest.cran.from_r import PATHS
 from pycovtest.data.r.values import NUMERIC, RValue, from_python
-from pycovtest.rbridge.for_r import for_r_package, inner_path, path_drawing
+from pycovtest.rbridge.drawings import inner_path, path_drawing
+from pycovtest.rbridge.for_r import for_r_package
 from pycovtest.rbridge.vectors import parts_of, record, texts
 from pycovtest.report.base import Result
 

@@ -12,63 +12,20 @@ from pycovtest.cran.from_r import PATHS, R_FORMAT_VERSION
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.graph_results import EdgeTest
 from pycovtest.cran.lars_fits import LarsFit
-from pycovtest.cran.resampling_results import Bootstrap, CrossValidation
-from pycovtest.data.r.values import NULL, RValue, from_python
-from pycovtest.methods.compare.result import Comparison
-from pycovtest.methods.covariance.result import CovarianceTest
-from pycovtest.methods.debiased.result import DebiasedTest
-from pycovtest.methods.kendall.result import TauLarsFit
+from pycovtest.data.r.values import RValue, from_python
 from pycovtest.methods.score.path_result import ScorePath
-from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
+from pycovtest.rbridge.drawings import drawing, inner_path
 from pycovtest.rbridge.export import as_r_list
 from pycovtest.rbridge.vectors import column, integers, numbers, parts_of, record, texts
 from pycovtest.report.base import Result, columns_of, plain_columns, printed_report, summary_report
 from pycovtest.report.counts import Counts
 from pycovtest.report.table import MAX_ROWS, Report, Rows
-from pycovtest.solvers.knots import ENTER
 
-DRAWINGS: list[tuple[Any, str]] = [
-    (SelectiveTest | DebiasedTest | Bootstrap, "intervals"),
-    (PathTest, "steps"),
-    (Comparison, "compare"),
-    (ScorePath, "lambdas"),
-    (CrossValidation, "curve"),
-]
 OVERVIEW = (
     *("family", "type", "method", "penalty", "variance", "lambda_", "lambda2", "sigma"),
     *("null_dist", "level", "outcomes", "mode", "measure", "best"),
 )
-
-
-def path_drawing(coef: Any, names: Any, **more: RValue) -> RValue:
-    """The columns of a path that are not all 0."""
-    used = np.flatnonzero(coef.any(axis=0))
-    shape = integers(len(coef), len(used))
-    lines = {"coef": numbers(coef[:, used], dim=shape), "names": texts(names[j] for j in used)}
-    return record({"kind": texts(["path"]), **lines, **more})
-
-
-def inner_path(fit: Any) -> Any:
-    """The path that a ``lars.glm`` or ``lars.en`` fit wraps, or else the fit itself."""
-    return getattr(fit, "pathobj", getattr(fit, "larsobj", fit))
-
-
-def _drawing(result: Result) -> RValue:
-    """What ``plot`` draws in R. CRAN's fits are drawn from their fields."""
-    if isinstance(result, CovarianceTest):
-        coef, names = result.path_coefficients()
-        rows = np.flatnonzero(result.steps.kind == ENTER)
-        knots = numbers(result.steps.knot[rows] + 1)
-        return path_drawing(coef, names, knots=knots, rows=numbers(rows + 1))
-    if isinstance(result, TauLarsFit):
-        return path_drawing(result.beta * result.normx, result.coding.names)
-    if isinstance(result, PATHS):
-        return NULL
-    if isinstance(result, SelectiveTest) and result.level is None:
-        return record({"kind": texts(["steps"])})
-    kind = next((kind for classes, kind in DRAWINGS if isinstance(result, classes)), "qq")
-    return record({"kind": texts([kind])})
 
 
 def _fit_extras(result: Any) -> dict[str, RValue]:
@@ -135,7 +92,7 @@ def for_r_package(result: Result) -> RValue:
     extras = {
         "format": integers(R_FORMAT_VERSION),
         "report": _described(printed_report(result), MAX_ROWS),
-        "drawing": _drawing(result),
+        "drawing": drawing(result),
         "reported": texts([result.reported]),
         "overview": _overview(result, counts),
         "counts": texts([counts] if counts else []),

@@ -1,16 +1,22 @@
 """What every result can do: give R's fields by R's names, print, and export."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import pandas as pd
 
+from pycovtest.arraytypes import Floats
+from pycovtest.errors import InputError
 from pycovtest.notes import Note
 from pycovtest.r_names import python_name
 from pycovtest.report.counts import Counts
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
+from pycovtest.report.forest import Forest
 from pycovtest.report.frames import frame_of
+from pycovtest.report.intervals import NO_INTERVALS, checked_level, interval_table
+from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import MAX_ROWS, Report
 
 Class = TypeVar("Class")
@@ -116,6 +122,14 @@ class Result(Fields):
     def _summary(self) -> Report:
         return self._report()
 
+    def _forest(self) -> Forest | None:
+        """The plot of the intervals, if there is one."""
+        return None
+
+    def _p_values(self) -> PValues | None:
+        """The plot of each row's p-values, if there is one."""
+        return None
+
     def _signed(self, report: Report, most_rows: int | None = None) -> Report:
         counts = str(self.counts or "")
         return replace(report, call=self.call, counts=counts, notes=self.notes, most_rows=most_rows)
@@ -123,6 +137,48 @@ class Result(Fields):
     def summary(self) -> Report:
         """The whole table, with more detail than printing shows."""
         return self._signed(self._summary())
+
+    def _interval_ends(self, level: float | None) -> tuple[Floats, float]:
+        """The two ends for each row of ``table``, and their level."""
+        table, own = self._tidy(), getattr(self, "level", None)
+        if own is None or "lower" not in table:
+            raise InputError(NO_INTERVALS)
+        if level is not None and not math.isclose(level, own):
+            raise InputError(
+                f"These intervals have level {own:g}. Run the test again with level={level:g}."
+            )
+        return table[["lower", "upper"]].to_numpy(), own
+
+    def confint(
+        self, parm: str | int | Sequence[str | int] | None = None, level: float | None = None
+    ) -> pd.DataFrame:
+        """The confidence intervals, as R's `confint` gives them.
+
+        The score, selective, max-t and debiased tests have intervals, on the scale of x, for one
+        outcome or many. A `Bootstrap` has percentile intervals, on the standardized scale.
+
+        Parameters
+        ----------
+        parm : str, int, or a list of those, optional
+            Names of variables, or positions of rows of `table`, counting from 0. Of many outcomes,
+            a name gives that variable for each, and "outcome:variable" gives one row.
+        level : float, optional
+            By default the level that the test was run with, which is the only one that it can
+            give. A bootstrap gives any, and by default 0.95.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower and upper ends, under headings such as "2.5 %" and "97.5 %". The index holds
+            the variables; of many outcomes, the outcomes and the variables.
+
+        Raises
+        ------
+        InputError
+            If the result has no intervals, or none at this level.
+        """
+        ends, level = self._interval_ends(None if level is None else checked_level(level))
+        return interval_table(self._tidy(), ends, level, parm)
 
     def __str__(self) -> str:
         return str(self._signed(self._report(), MAX_ROWS))
@@ -160,6 +216,11 @@ class Result(Fields):
 def columns_of(result: Result) -> Mapping[str, Any]:
     """The columns of a result's table, for another language to hold."""
     return result._columns()
+
+
+def plot_contents(result: Result) -> tuple[Forest | None, PValues | None]:
+    """What a result's plots of intervals and of p-values show, for another language to draw."""
+    return result._forest(), result._p_values()
 
 
 def printed_report(result: Result) -> Report:

@@ -53,7 +53,9 @@ def _shell_word(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
     # Only this form of quoting can write a tab or a newline within one line.
-    plain = (chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(word))
+    plain = (
+        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(word)
+    )
     return f"$'{''.join(plain)}'"
 
 

@@ -1,5 +1,6 @@
 """The drawings. Each takes arrays and an optional Axes, and returns the Axes."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,9 @@ else:
     Axes = Any
 # At most this many lines or knots get a label.
 MAX_LABELS = 15
+LONGEST_NAME = 28
 GREY, ACCENT = "0.55", "C3"
+P_TITLES = {"p_value": "P-values", "p_calibrated": "Calibrated p-values"}
 SQUARE = (5.0, 5.0)
 # A label finds its line by colour, so there are as many colours as labels.
 LINE_COLORS = (
@@ -33,9 +36,25 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (7.0, 4.5)) -> Axes
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def grid(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
+    """A new figure's array of Axes."""
+    import matplotlib.pyplot as plt
+
+    layout: dict[str, Any] = {"figsize": size, "squeeze": False, "layout": "constrained"}
+    return plt.subplots(rows, columns, **layout, **options)[1]
+
+
 def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def labels(names: Sequence[str]) -> list[str]:
+    """Names to draw. A long one loses its middle, unless two would then read the same."""
+    half = LONGEST_NAME // 2 - 1
+    short = {n: n if len(n) <= LONGEST_NAME else f"{n[:half]}...{n[-half:]}" for n in names}
+    uses = Counter(short.values())
+    return [literal(short[name] if uses[short[name]] == 1 else name) for name in names]
 
 
 def part(title: str, shown: int, total: int, which: str = "first") -> str:
@@ -49,17 +68,23 @@ def _whole_ticks(ax: Axes, x: Floats) -> None:
         ax.locator_params(axis="x", integer=True)
 
 
-def evidence_axis(ax: Axes, highest: float) -> None:
-    """A y axis for -log10(p), compressed above 2 where a tiny p-value would flatten the rest."""
+def evidence_scale(ax: Axes, side: str, highest: float) -> None:
+    """An "x" or "y" axis for -log10(p), compressed above 2 if a tiny p would flatten the rest."""
     top = 1.08 * max(highest, 2.0)
     if highest > 12:
         top = 1.3 * highest
-        ax.set_yscale("symlog", linthresh=2)
+        getattr(ax, f"set_{side}scale")("symlog", linthresh=2)
         ticks = [0, 1, 2, *(m * 10**k for k in range(6) for m in (5, 10, 20))]
         ticks = [tick for tick in ticks if tick <= top]
-        ax.set_yticks(ticks, map(str, ticks))
+        getattr(ax, f"set_{side}ticks")(ticks, map(str, ticks))
+    getattr(ax, f"set_{side}lim")(-0.1, top)
+
+
+def evidence_axis(ax: Axes, highest: float) -> None:
+    """A y axis for -log10(p), with a line at p = 0.05."""
     ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8, label="p = 0.05")
-    ax.set(ylim=(-0.1, top), ylabel="-log10(p)")
+    evidence_scale(ax, "y", highest)
+    ax.set_ylabel("-log10(p)")
 
 
 def legend_above(ax: Axes, title: str) -> None:
@@ -91,9 +116,9 @@ def label_ends(ax: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
     """Name lines in the right margin, level with their last point."""
     ends = np.array([[line.get_xdata()[-1], line.get_ydata()[-1]] for line in lines], dtype=float)
     heights = _spread(np.nan_to_num(_share(ax, ends)[:, 1]), 0.045) if len(ends) else ()
-    for line, name, height in zip(lines, names, heights, strict=True):
+    for line, name, height in zip(lines, labels(names), heights, strict=True):
         style: dict[str, Any] = {"color": line.get_color(), "fontsize": 8, "va": "center"}
-        ax.text(1.01, height, literal(name), transform=ax.transAxes, **style)
+        ax.text(1.01, height, name, transform=ax.transAxes, **style)
 
 
 def coefficient_path(
@@ -129,7 +154,7 @@ def coefficient_path(
 
 def label_knots(ax: Axes, places: Floats, names: Sequence[str], p_values: Floats) -> None:
     """Write each knot's variable and p-value above the plot."""
-    places, p_values = places[:MAX_LABELS], p_values[:MAX_LABELS]
+    places, names = places[:MAX_LABELS], labels(names[:MAX_LABELS])
     if not len(places):
         return
     true = _share(ax, np.column_stack([places, np.zeros(len(places))]))[:, 0]
@@ -137,7 +162,7 @@ def label_knots(ax: Axes, places: Floats, names: Sequence[str], p_values: Floats
         text = format_pval([p_value])[0]
         color = ACCENT if p_value <= 0.05 else "0.3"
         ax.plot([at, moved], [1, 1.04], transform=ax.transAxes, color=color, lw=0.6, clip_on=False)
-        words = f"{literal(name)}, p {text}" if "<" in text else f"{literal(name)}, p = {text}"
+        words = f"{name}, p {text}" if "<" in text else f"{name}, p = {text}"
         style: dict[str, Any] = {
             "rotation": 90,
             "fontsize": 7.5,
@@ -182,53 +207,6 @@ def quantiles(
     return ax
 
 
-def step_p_values(
-    names: Sequence[str], series: dict[str, Floats], title: str, ax: Axes | None = None
-) -> Axes:
-    """-log10(p) for each row of a table, for one or more kinds of log p-value."""
-    ax = axes(ax)
-    steps = np.arange(1, len(names) + 1)
-    for (label, log_p), marker in zip(series.items(), "osD^v", strict=False):
-        ax.plot(steps, -log_p / np.log(10), marker, markersize=5, alpha=0.8, label=label)
-    if len(names) <= 40:
-        ax.set_xticks(
-            steps, [*map(literal, names)], rotation=60, ha="right", rotation_mode="anchor"
-        )
-    else:
-        ax.set_xlabel("Row")
-    heights = -np.concatenate([*series.values()]) / np.log(10)
-    evidence_axis(ax, heights[np.isfinite(heights)].max(initial=0.0))
-    ax.set_xlim(0.5, max(len(names), 1) + 0.5)
-    legend_above(ax, title)
-    return ax
-
-
-def intervals(
-    names: Sequence[str],
-    estimate: Floats,
-    lower: Floats,
-    upper: Floats,
-    title: str,
-    ax: Axes | None = None,
-) -> Axes:
-    """A forest plot. An interval with no end runs off the side."""
-    ax = axes(ax, (7.0, 1.5 + 0.28 * len(names)))
-    rows = np.arange(len(names))
-    finite = np.concatenate([[0.0], estimate, lower, upper])
-    finite = finite[np.isfinite(finite)]
-    margin = 0.05 * np.ptp(finite) or 1.0
-    ends = finite.min() - margin, finite.max() + margin
-    colors = np.where((lower > 0) | (upper < 0), ACCENT, "C0")
-    ax.hlines(rows, np.clip(lower, *ends), np.clip(upper, *ends), colors=list(colors))
-    ax.scatter(estimate, rows, c=list(colors), s=18, zorder=3)
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set_yticks(rows, [*map(literal, names)])
-    ax.set(
-        xlim=ends, ylim=(len(names) - 0.5, -0.5), xlabel="Effect, on the scale of x", title=title
-    )
-    return ax
-
-
 def curve(
     x: Floats,
     y: Floats,
@@ -241,10 +219,11 @@ def curve(
     """A criterion along a path, with its minimum marked."""
     ax = axes(ax)
     if error is not None:
-        ax.fill_between(x, y - error, y + error, color="0.88", linewidth=0)
+        ax.fill_between(x, y - error, y + error, color="0.88", lw=0, label="One standard error")
     ax.plot(x, y, marker="o", markersize=3)
     if np.isfinite(y).any():
-        ax.axvline(x[np.nanargmin(y)], color=ACCENT, linestyle="--", linewidth=0.8)
+        ax.axvline(x[np.nanargmin(y)], color=ACCENT, linestyle="--", linewidth=0.8, label="Least")
+        legend_above(ax, "")
     if falling:
         ax.xaxis.set_inverted(True)
     _whole_ticks(ax, x)
@@ -265,10 +244,16 @@ def network(
     for edge, width in zip(edges, np.clip(-log_p[order][first] / 8, 0.5, 4), strict=True):
         ax.plot(x[edge], y[edge], color="C0", linewidth=width, alpha=0.7)
     ax.scatter(x, y, s=25, color="0.25", zorder=3)
-    for j, name in enumerate(names if len(names) <= 60 else ()):
-        side = "left" if x[j] > 0.05 else "right" if x[j] < -0.05 else "center"
-        ax.text(1.07 * x[j], 1.07 * y[j], literal(name), ha=side, va="center", fontsize=8)
-    ax.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.2, 1.2), title=title)
+    texts = labels(names)
+    named = np.arange(len(names)) if len(names) <= 60 else np.unique(edges)
+    named = named if len(named) <= 60 else named[:0]
+    for j in named:
+        # Along the radius, so that neighbours do not overlap.
+        turn, side = np.degrees(angle[j]) + 180 * (x[j] < 0), "right" if x[j] < 0 else "left"
+        style: dict[str, Any] = {"rotation": turn, "rotation_mode": "anchor", "fontsize": 8}
+        ax.text(1.06 * x[j], 1.06 * y[j], texts[j], ha=side, va="center", **style)
+    reach = 1.15 + 0.045 * max((len(texts[j]) for j in named), default=0)
+    ax.set(aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach), title=title)
     ax.set_axis_off()
     return ax
 
@@ -280,7 +265,7 @@ def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes | N
     image = ax.imshow(-log_p / np.log(10), cmap="Blues", vmin=0, vmax=10)
     ax.figure.colorbar(image, ax=ax, label="-log10(p)", extend="max")
     if len(names) <= 40:
-        ax.set_xticks(range(len(names)), [*map(literal, names)], rotation=90)
-        ax.set_yticks(range(len(names)), [*map(literal, names)])
-    ax.set_title(title)
+        ax.set_xticks(range(len(names)), labels(names), rotation=90, fontsize=8)
+        ax.set_yticks(range(len(names)), labels(names), fontsize=8)
+    ax.set_title(title, fontsize=10)
     return ax

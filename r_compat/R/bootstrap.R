@@ -56,7 +56,7 @@ plot.bootpath <- function(x, type = c("histogram", "pairplot"), mfrow = NULL, ma
   old <- graphics::par(mfrow = mfrow)
   on.exit(graphics::par(old))
   for (j in seq_len(ncol(runs))) {
-    bars <- list(x = runs[, j], main = colnames(runs)[j], xlab = "Bootstrap coefficient",
+    bars <- list(x = runs[, j], main = shortened(colnames(runs))[j], xlab = "Bootstrap coefficient",
                  xlim = range(pretty(runs[, j]), whole[j], 0))
     draw_with(graphics::hist, bars, list(...))
     graphics::segments(0, 0, 0, sum(runs[, j] == 0), lwd = 4)

@@ -14,9 +14,12 @@ one_of <- function(value, more = NULL) {
   name <- as.character(substitute(value))
   choices <- eval(formals(sys.function(sys.parent()))[[name]])
   if (is.null(value) || identical(value, choices)) return(choices[1])
-  choices <- c(choices, more)
+  chosen(value, name, c(choices, more))
+}
+
+chosen <- function(value, name, choices) {
   if (is.character(value) && length(value) == 1) {
-    found <- pmatch(tolower(chartr("_", ".", value)), tolower(choices))
+    found <- pmatch(tolower(chartr("_", ".", value)), tolower(chartr("_", ".", choices)))
     if (!is.na(found)) return(choices[found])
   }
   refuse(name, " must be one of ", toString(dQuote(choices, FALSE)), ".")

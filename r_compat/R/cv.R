@@ -76,6 +76,7 @@ draw_curve <- function(s, error, spread, se, labels, ...) {
   new_plot(s, c(error - spread, error + spread), labels, ...)
   if (se) error.bars(s, error + spread, error - spread, width = 0.3 / length(s), col = "grey70")
   graphics::lines(s, error, type = "b", pch = 20)
+  graphics::abline(v = s[which.min(error)], col = ACCENT, lty = 2)
   invisible(NULL)
 }
 
@@ -88,6 +89,7 @@ plotCVLars <- function(cv.lars.object, se = TRUE) {
 
 draw_errors <- function(result, se = TRUE, ...) {
   about <- c(extras(result)$overview, list(mode = "s", measure = "Cross-validated error"))
+  label <- extras(result)$drawing[["label"]]
   draw_curve(result$table$s, result$table$error, result$table$standard_error, se,
-             list(xlab = about[["mode"]], ylab = about[["measure"]]), ...)
+             list(xlab = c(label, about[["mode"]])[1], ylab = about[["measure"]]), ...)
 }

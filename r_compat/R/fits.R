@@ -1,5 +1,7 @@
 # What the methods of the fitted paths share.
 
+NO_CP <- "This fit has no Cp, since least squares leaves no residual variance."
+
 # These methods have the names of CRAN's. When that package is loaded too, its own fits go to its
 # own method, so that a comparison of the two packages is a real one.
 is_crans <- function(object, package) !is_ours(object) && isNamespaceLoaded(package)
@@ -41,6 +43,33 @@ predicted <- function(object, rows, ...) {
   }
   arguments <- Filter(Negate(is.null), list(...))
   run("predict", c(list(object = object), arguments), sys.call(sys.parent()))
+}
+
+best_coef <- function(fit, by = NULL) {
+  if (is.list(fit) && !is.null(fit[["pathobj"]])) fit <- fit$pathobj
+  is_lars <- is.list(fit) && !is.null(fit[["Cp"]])
+  if (!is_lars) check_fit(fit, "b.corrector", "lars(), glmpath(), coxpath() or lars.glm")
+  maker <- if (is_lars) "cv.lars" else if (is.null(fit[["deviance"]])) "cv.coxpath" else "cv.glmpath"
+  if (inherits(by, paste0("pycovtest_", maker))) {
+    at <- list(s = by$table$s[which.min(by$table$error)], mode = c(by[["mode"]], extras(by)$overview$mode)[1])
+    if (is.null(at$mode)) refuse("This cross-validation was saved without its mode. Run it again.")
+    coef <- predicted(fit, NULL, s = at$s, mode = at$mode, type = "coefficients")
+    coef <- c(if (is_lars) coef$coefficients else coef)
+  } else {
+    criteria <- if (is_lars) "Cp" else c("aic", "bic")
+    if (!is.null(by) && !is_name(by)) {
+      refuse("by must be ", toString(dQuote(criteria, FALSE)), " or the result of ", maker, "().")
+    }
+    values <- fit[[if (is.null(by)) criteria[1] else chosen(by, "by", criteria)]]
+    if (!any(is.finite(values))) refuse(NO_CP, " Pass the result of cv.lars() as by.")
+    at <- list(s = unname(which.min(values)), mode = "step")
+    coef <- fit[[if (is_lars) "beta" else "b.corrector"]][at$s, ]
+  }
+  names <- variable_names(fit)
+  if (is.null(names)) names <- paste0("V", seq_along(coef))
+  if (is_lars && fit$df[1] == 1) coef <- c(fit$mu - sum(fit$meanx * coef), coef)
+  structure(unname(coef), names = c(if (length(coef) > length(names)) "Intercept", names),
+            s = at$s, mode = at$mode)
 }
 
 optional <- function(value) if (!missing(value)) value

@@ -223,12 +223,13 @@ draw_curved <- function(path, xvar = c("norm", "lambda", "step"),
     coef <- standardized(path)[rows, , drop = FALSE]
     shown <- !omit.zero | colSums(abs(coef)) > eps
     if (!any(shown)) refuse("No variable enters this part of the path.")
-    draw_coefficients(position, coef[, shown, drop = FALSE], colnames(coef)[shown], label,
+    draw_coefficients(position, coef[, shown, drop = FALSE], which(shown), colnames(coef), label,
                       if (is.null(main)) "Coefficient path" else main, own)
   } else {
     curve <- list(x = position, y = path[[type]][rows], type = "b", pch = 20, xlab = label,
                   ylab = toupper(type))
     draw_with(graphics::plot, curve, own)
+    graphics::abline(v = position[rows == which.min(path[[type]])], col = ACCENT, lty = 2)
     graphics::title(if (is.null(main)) toupper(type) else main, line = 2.5)
   }
   knots <- rows %in% knot_rows(path)

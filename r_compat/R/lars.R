@@ -97,16 +97,17 @@ plot.lars <- function(x, xvar = c("norm", "df", "arc.length", "step"), breaks = 
              lambda = "Lambda")[[xvar]]
   if (one_of(plottype) == "Cp") {
     if (!any(is.finite(x$Cp))) {
-      refuse("This fit has no Cp, since least squares leaves no residual variance. Use cv.lars.")
+      refuse(NO_CP, " Use cv.lars.")
     }
     curve <- list(x = position, y = c(x$Cp), type = "b", xlab = label, ylab = "Cp", main = x$type)
     draw_with(graphics::plot, curve, own)
+    graphics::abline(v = position[which.min(x$Cp)], col = ACCENT, lty = 2)
   } else {
     shown <- which(!omit.zeros | colSums(abs(coef)) > eps)
     lines <- coef[, shown, drop = FALSE]
     if (xvar == "norm") lines <- with_crossings(lines)
     at <- if (xvar == "norm") rowSums(abs(lines)) / max(norms) else position
-    draw_coefficients(at, lines, shown, label, x$type, own)
+    draw_coefficients(at, lines, shown, colnames(x$beta), label, x$type, own)
     if (breaks) draw_breaks(position, 0:last)
   }
   invisible(NULL)
@@ -121,17 +122,21 @@ with_crossings <- function(coef) {
 }
 
 # Margins are left alone, so that what a script adds lands on these axes.
-draw_coefficients <- function(position, coef, labels, xlab, main, own) {
-  lines <- list(x = position, y = coef, type = "l", lty = 1, col = line_colors(ncol(coef)),
+# So a line has the number of its column in place of its name, unless the names fit the margin.
+draw_coefficients <- function(position, coef, columns, names, xlab, main, own) {
+  colors <- if (is.null(own[["col"]])) line_colors(coef) else rep_len(own$col, ncol(coef))
+  lines <- list(x = position, y = coef, type = "l", lty = 1, col = colors,
                 xlab = xlab, ylab = "Standardized Coefficients")
   draw_with(graphics::matplot, lines, own[names(own) != "main"])
   graphics::title(if (is.null(own[["main"]])) main else own$main, line = 2.5)
   graphics::abline(h = 0, lty = 3)
-  graphics::axis(4, coef[nrow(coef), ], labels, las = 1, cex.axis = 0.7, tcl = -0.2,
-                 mgp = c(3, 0.3, 0))
+  named <- named_lines(coef)
+  labels <- shortened(as.character(names[columns[named]]))
+  fits <- length(labels) && lines_for(labels, 0.7) + 0.3 <= graphics::par("mar")[4]
+  label_lines(coef[nrow(coef), named], if (fits) labels else columns[named], colors[named], 0.7)
 }
 
 draw_breaks <- function(position, labels) {
-  graphics::abline(v = position, col = "grey80")
+  if (length(position) <= 60) graphics::abline(v = position, col = "grey80")
   graphics::axis(3, position, labels, cex.axis = 0.8)
 }

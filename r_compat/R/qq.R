@@ -40,39 +40,55 @@ draw_qq <- function(log_p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 
   invisible(NULL)
 }
 
-# Several sets of p-values on one plot.
-draw_kinds <- function(sets, cone = TRUE, log = TRUE, add = FALSE, ...) {
-  sets <- lapply(sets, floored_log, log)
+# Several sets of p-values on one plot, given as their logarithms.
+draw_sets <- function(sets, cone = TRUE, log = TRUE, add = FALSE, ..., heading = NULL) {
+  sets <- Filter(function(log_p) any(!is.na(log_p)), sets)
+  if (!length(sets)) refuse("There is no p-value to plot.")
   kinds <- seq_along(sets)
   draw_qq(sets[[1]], cone, log, add, ..., others = unlist(sets))
   for (k in kinds[-1]) draw_qq(sets[[k]], log = log, add = TRUE, col = k, pch = k)
-  if (length(sets) > 1) graphics::legend("topleft", names(sets), col = kinds, pch = kinds, bty = "n")
+  if (length(sets) > 1) {
+    graphics::legend("topleft", names(sets), col = kinds, pch = kinds, bty = "n", title = heading)
+  }
   invisible(NULL)
 }
 
+draw_kinds <- function(sets, cone = TRUE, log = TRUE, ...) {
+  draw_sets(lapply(sets, floored_log, log), cone, log, ...)
+}
+
+VARIANCES <- c("model", "sand", "model.cons", "sand.cons")
+
 draw_variances <- function(result, type = c("all", "model", "sand", "model.cons", "sand.cons"), ...) {
-  kinds <- if (one_of(type) == "all") c("model", "sand", "model.cons", "sand.cons") else one_of(type)
+  kinds <- if (one_of(type) == "all") VARIANCES else one_of(type)
   sets <- lapply(stats::setNames(nm = kinds), function(kind) result[[paste0("p.", kind)]])
   draw_kinds(Filter(length, sets), ...)
 }
 
-draw_scores <- function(result, type = NULL, ...) {
-  if (is.null(type)) draw_qq(log_reported(result), ...) else draw_variances(result, type, ...)
+p_title <- function(result) if (reported(result) == "p_value") "P-values" else "Calibrated p-values"
+
+draw_reported <- function(result, ..., main = p_title(result)) {
+  draw_qq(log_reported(result), ..., main = main)
+}
+
+# Each of the first four steps or variables has its own points, unless all are corrected together.
+draw_outcomes <- function(result, ..., main = NULL) {
+  if (is.null(main)) {
+    main <- paste(p_title(result), "of", format(result$outcomes, big.mark = ","), "outcomes")
+  }
+  by <- extras(result)$drawing[["by"]]
+  if (!length(by)) return(draw_reported(result, ..., main = main))
+  values <- unique(result$table[[by]])
+  first <- utils::head(values, 4)
+  sets <- lapply(first, function(value) log_reported(result)[result$table[[by]] == value])
+  names(sets) <- if (by == "step") paste("Step", first) else shortened(first)
+  heading <- if (length(values) > 4) paste0("First 4 of ", length(values), " ", by, "s")
+  draw_sets(sets, ..., main = main, heading = heading)
 }
 
 plot.pycovtest_lassoscore <- function(x, type = c("all", "model", "sand", "model.cons", "sand.cons"),
                                       cone = TRUE, log = TRUE, add = FALSE, ...) {
-  draw_variances(x, type, cone, log, add, ...)
-  invisible(x)
-}
-
-# As on CRAN, a pair of nodes has one point, from above the diagonal.
-plot_edges <- function(x, cone = TRUE, log = TRUE, add = FALSE, ..., type = NULL) {
-  sets <- lapply(list(sand = x$p.sand, model = x$p.model), function(p) p[upper.tri(p)])
-  if (is.null(type)) {
-    draw_kinds(sets, cone, log, add, ...)
-  } else {
-    draw_variances(x, type, cone, log, add, ...)
-  }
+  type <- one_of(type, "qq")
+  if (type == "qq") draw_reported(x, cone, log, add, ...) else draw_variances(x, type, cone, log, add, ...)
   invisible(x)
 }

@@ -1,6 +1,9 @@
 # tidy(), glance() and confint().
 
 TIDY_NAMES <- c(variable = "term", lower = "conf.low", upper = "conf.high")
+NO_INTERVALS <- paste(
+  "This result has no intervals. score_test (but for groups and SCAD), selective_test, max_t_test",
+  "and debiased_test give them unless level is NULL, and so does bootstrap.path.")
 
 tidy.pycovtest <- function(x, ..., conf.level = NULL) {
   table <- x$table
@@ -26,10 +29,7 @@ glance.pycovtest <- function(x, ...) {
 
 confint.pycovtest <- function(object, parm, level, ...) {
   table <- object$table
-  if (is.null(table[["lower"]])) {
-    refuse("This result has no intervals. score_test, selective_test, max_t_test, ",
-           "debiased_test and bootstrap.path have them.")
-  }
+  if (is.null(table[["lower"]])) refuse(NO_INTERVALS)
   warn_unused(list(...))
   is_bootstrap <- inherits(object, "pycovtest_bootstrap.path")
   own <- if (is_bootstrap) 0.95 else interval_level(object)
@@ -47,7 +47,9 @@ confint.pycovtest <- function(object, parm, level, ...) {
   if (!is.null(table[["outcome"]])) names <- paste(table$outcome, names, sep = ":")
   dimnames(ends) <- list(names, paste(format(100 * tails, trim = TRUE, digits = 3), "%"))
   if (missing(parm)) return(ends)
-  rows <- if (is.numeric(parm)) seq_along(names)[parm] else match(parm, names)
+  # Of many outcomes, a variable's name gives its row for each.
+  rows_named <- function(name) if (name %in% table$variable) which(table$variable == name) else match(name, names)
+  rows <- if (is.numeric(parm)) seq_along(names)[parm] else unlist(lapply(parm, rows_named))
   if (anyNA(rows)) refuse("parm must hold names or positions of the rows: ", toString(names, 60), ".")
   ends[rows, , drop = FALSE]
 }

@@ -1,10 +1,25 @@
 """The result of `compare`."""
 
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
 from pycovtest.arraytypes import Floats
+from pycovtest.data.options import choice, flag
+from pycovtest.errors import InputError
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
+from pycovtest.report.p_value_plots import PValues, against
 from pycovtest.report.table import Report, shown
+
+# The panels of figure 2 in Voorman, Shojaie and Witten: the tests along x and along y.
+PAIRS = {
+    "score_multiple": ("score", "multiple"),
+    "score_simple": ("score", "simple"),
+    "simple_multiple": ("simple", "multiple"),
+}
 
 
 @result
@@ -33,8 +48,66 @@ class Comparison(ColumnTest):
             "association. Score: between those two, as lambda grows."
         )
 
-    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """The p-values of the first 30 variables."""
-        series = {name.capitalize(): values[:30] for name, values in self.logs.items()}
-        title = plots.part("P-values by test", 30, len(self.table))
-        return plots.step_p_values(self.table["variable"].tolist()[:30], series, title, ax)
+    def _p_values(self) -> PValues:
+        series = {name.capitalize(): values for name, values in self.logs.items()}
+        return PValues.first("P-values by test", self.table["variable"], series, 30)
+
+    def _pair(self, pair: str, log: bool, ax: plots.Axes | None) -> plots.Axes:
+        titles = {
+            "score": f"Score test, lambda = {self.lambda_:.3g}",
+            "multiple": "Multiple regression",
+            "simple": "Simple regression",
+        }
+        log_p = {titles[test]: self.logs[test] for test in PAIRS[pair]}
+        return against(self.table["variable"].tolist(), log_p, log, ax)
+
+    def plot(
+        self,
+        ax: plots.Axes | Sequence[plots.Axes] | None = None,
+        *,
+        type: Literal["pairs", "score_multiple", "score_simple", "simple_multiple", "variables"]
+        | None = None,
+        log: bool = True,
+    ) -> plots.Axes:
+        """Draw figure 2 of Voorman, Shojaie and Witten, or all the p-values by variable.
+
+        The figure has three panels: multiple regression against the score test, simple regression
+        against the score test, and the two regressions against each other. A small lambda puts
+        the points of the first on the diagonal, and a large one those of the second. Dashed lines
+        mark p = 0.05.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, or three of them, optional
+            Where to draw. By default, in a new figure.
+        type : {"pairs", "score_multiple", "score_simple", "simple_multiple", "variables"}, optional
+            "pairs" is the three panels, and the next three are one panel each. "variables" shows
+            the five p-values of each of the first 30 variables. The default is "pairs"; but
+            "variables" if `ax` is one Axes, which has no room for three panels.
+        log : bool
+            Whether the panels show -log10(p), or p itself.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Of three panels, the first. Its `figure` holds them all.
+        """
+        given = [] if ax is None else np.ravel(np.array(ax, dtype=object)).tolist()
+        usual = "variables" if len(given) == 1 else "pairs"
+        kind = choice("type", usual if type is None else type, ["pairs", *PAIRS, "variables"])
+        log, needed = flag("log", log), len(PAIRS) if kind == "pairs" else 1
+        if ax is not None and len(given) != needed:
+            raise InputError(
+                f'The plot of type "{kind}" needs {needed} Axes, but ax has {len(given)}. '
+                '"pairs" takes three, and each other type one.'
+            )
+        if kind == "variables":
+            if not log:
+                raise InputError('The plot of type "variables" shows -log10(p). Leave log out.')
+            return self._p_values().draw(*given)
+        if kind in PAIRS:
+            return self._pair(kind, log, given[0] if given else None)
+        panels = given or plots.grid(1, len(PAIRS), (11.0, 3.9)).ravel().tolist()
+        for pair, panel in zip(PAIRS, panels, strict=True):
+            self._pair(pair, log, panel)
+        return panels[0]

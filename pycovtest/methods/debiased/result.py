@@ -1,12 +1,15 @@
 """The result of the debiased test."""
 
-from typing import Any
+from typing import Any, Literal
 
+from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.columns import ColumnTest
+from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
 from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.report import plots
 from pycovtest.report.base import result
+from pycovtest.report.intervals import interval_headings
 from pycovtest.report.table import Report, shown
 
 
@@ -42,6 +45,32 @@ class DebiasedTest(ColumnTest):
     def _summary(self) -> Report:
         return self._report("Null hypothesis: the coefficient is 0 in the model of all variables.")
 
-    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """The estimates, with their intervals."""
-        return self._forest(ax)
+    def plot(
+        self,
+        ax: plots.Axes | None = None,
+        *,
+        type: Literal["intervals", "qq"] = "intervals",
+        scale: Scale | None = None,
+    ) -> plots.Axes:
+        """Draw the estimates with their intervals, or the p-values.
+
+        An interval is red if the p-value that has the printed stars is at most 1 - `level`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        type : {"intervals", "qq"}
+            The 30 most significant effects, or a QQ plot of all the p-values.
+        scale : {"standardized", "x"}, optional
+            For the intervals. By default each effect is that of one standard deviation of its
+            column, so that the rows can be compared. "x" gives the numbers of `table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if choice("type", type, ("intervals", "qq")) == "intervals":
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
+        return self._quantiles(True, True, ax)

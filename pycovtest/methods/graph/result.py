@@ -1,8 +1,10 @@
 """The result of the covariance test for a graph."""
 
+from pycovtest.data.options import whole
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import result
+from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import Report
 
 
@@ -32,10 +34,23 @@ class GraphTest(PathTest):
     def _summary(self) -> Report:
         return self._report("Null hypothesis at each step: the components so far are independent.")
 
+    def _p_values(self, steps: int = 30) -> PValues:
+        log_p = self.table["log_p"]
+        series = {"Exp(1)": log_p, "Exp(1/k)": log_p * self.table["step"]}
+        return PValues.first("Edges in order of entry", self.table["variable"], series, steps)
+
     def plot(self, ax: plots.Axes | None = None, steps: int = 30) -> plots.Axes:
-        """The p-values of the first ``steps`` edges."""
-        rows = self.table.head(steps)
-        log_p = rows["log_p"].to_numpy()
-        series = {"Exp(1)": log_p, "Exp(1/k)": log_p * rows["step"].to_numpy()}
-        title = plots.part("Edges in order of entry", len(rows), len(self.table))
-        return plots.step_p_values(rows["variable"].tolist(), series, title, ax)
+        """Draw the p-values of the first edges, against both null distributions.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        steps : int
+            How many edges to show.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._p_values(whole("steps", steps)).draw(ax)

@@ -10,9 +10,10 @@ from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.predictors import Coding
 from pycovtest.methods.paths import Prediction, along_path, move_table, rows_to_predict
-from pycovtest.methods.sequence import PathTest
+from pycovtest.methods.sequence import PathTest, step_labels
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
+from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import Report, shown
 from pycovtest.typing import Numbers, Table
 
@@ -107,7 +108,20 @@ class KendallTest(PathTest):
             "in the model are independent of x."
         )
 
+    def _p_values(self) -> PValues:
+        series = {"Permutation": self.table["log_p"]}
+        return PValues.first("Kendall's test, in order of entry", step_labels(self.table), series)
+
     def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """The p-value at each step."""
-        series = {"Permutation": self.table["log_p"].to_numpy()}
-        return plots.step_p_values(self.table["variable"].tolist(), series, "Kendall's test", ax)
+        """Draw the p-values of the first 40 steps.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._p_values().draw(ax)

@@ -1,14 +1,20 @@
 """The result of the max-|t| test."""
 
+from typing import Literal
+
 import numpy as np
 
 from pycovtest.batch.multiplicity import p_value_headings
+from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.columns import interval_headings
+from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
 from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import result
+from pycovtest.report.forest import Forest
+from pycovtest.report.intervals import interval_headings
+from pycovtest.report.p_value_plots import MOST_ROWS, PValues
 from pycovtest.report.table import Report
 
 
@@ -57,13 +63,50 @@ class MaxTTest(PathTest):
             "Null hypothesis at each step: no waiting variable adds to those already entered.",
         )
 
-    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """The p-value of each step, beside the naive one that ignores the selection."""
-        rows = self.table.head(40)
-        naive = rows["p_naive"].to_numpy()
+    def _forest(self) -> Forest | None:
+        if self.level is None:
+            return None
+        title = f"{100 * self.level:g}% simultaneous intervals at entry"
+        rows = np.arange(min(len(self.table), MOST_ROWS))
+        return forest_of(self, rows, self.level, plots.part(title, MOST_ROWS, len(self.table)))
+
+    def _p_values(self) -> PValues:
+        log_p, naive = self.table["log_p"].to_numpy(), self.table["p_naive"].to_numpy()
+        # A naive p-value that has underflowed is at most the test's own.
+        log_naive = np.log(np.maximum(naive, np.finfo(float).tiny))
         series = {
-            "Max-|t|": rows["log_p"].to_numpy(),
-            "Naive": np.log(np.where(naive > 0, naive, np.nan)),
+            "Max-|t|": log_p,
+            "Naive": np.where(naive == 0, np.fmin(log_naive, log_p), log_naive),
         }
-        title = plots.part("Max-|t| test, in order of entry", 40, len(self.table))
-        return plots.step_p_values(rows["variable"].tolist(), series, title, ax)
+        return PValues.first("Max-|t| test, in order of entry", self.table["variable"], series)
+
+    def plot(
+        self,
+        ax: plots.Axes | None = None,
+        *,
+        type: Literal["p_values", "intervals"] = "p_values",
+        scale: Scale | None = None,
+    ) -> plots.Axes:
+        """Draw the p-values of the first 40 steps, or their intervals.
+
+        An interval is red if the p-value that has the printed stars is at most 1 - `level`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        type : {"p_values", "intervals"}
+            Each p-value beside the naive one that ignores the selection, or each effect in the
+            model that its variable enters.
+        scale : {"standardized", "x"}, optional
+            For the intervals. By default each effect is that of one standard deviation of its
+            column, so that the rows can be compared. "x" gives the numbers of `table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if choice("type", type, ("p_values", "intervals")) == "intervals":
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
+        return self._p_values().draw(ax)

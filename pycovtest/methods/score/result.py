@@ -9,10 +9,12 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.columns import ColumnTest
+from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.report import plots
-from pycovtest.report.base import LOG_OF, Fields, result
+from pycovtest.report.base import Fields, result
+from pycovtest.report.intervals import interval_headings
 from pycovtest.report.table import Report, shown
 
 # CRAN's names for the four variances, and ours.
@@ -145,16 +147,41 @@ class ScoreTest(ColumnTest):
         cone: bool = True,
         log: bool = True,
         ax: plots.Axes | None = None,
+        *,
+        scale: Scale | None = None,
     ) -> plots.Axes:
-        """A QQ plot of ``table`` ("qq"), of one of CRAN's four kinds or "all", or "intervals"."""
-        types = ["qq", "all", *KINDS, *(["intervals"] if "estimate" in self.table else [])]
-        type = choice("type", type, types)
+        """Draw the p-values against the uniform distribution, or the intervals.
+
+        An interval is red if the p-value that has the printed stars is at most 1 - `level`.
+
+        Parameters
+        ----------
+        type : {"qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"}
+            "qq" is a QQ plot of the reported p-values. CRAN's name for a variance gives that of
+            its p-values, and "all" of the four. "intervals" shows the 30 most significant effects.
+        cone : bool
+            Whether a QQ plot has the pointwise 95% band of independent p-values.
+        log : bool
+            Whether a QQ plot shows -log10(p).
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        scale : {"standardized", "x"}, optional
+            For the intervals. By default each effect is that of one standard deviation of its
+            column, so that the rows can be compared. "x" gives the numbers of `table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        type = choice("type", type, ["qq", "all", *KINDS, "intervals"])
         if type == "intervals":
-            return self._forest(ax)
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
         if type == "qq":
-            return plots.quantiles(self.table[LOG_OF[self.reported]].to_numpy(), cone, log, ax)
+            return self._quantiles(cone, log, ax)
         ax = plots.axes(ax, plots.SQUARE)
-        for kind in KINDS if type == "all" else [type]:
-            plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)
+        for kind, marker in zip(KINDS if type == "all" else [type], "o^sD", strict=False):
+            style = {"label": kind, "marker": marker, "markerfacecolor": "none", "markersize": 5}
+            plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, **style)
         ax.legend(frameon=False)
         return ax

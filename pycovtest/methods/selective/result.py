@@ -1,12 +1,20 @@
 """The result of the selective tests."""
 
+from typing import Literal
+
+import numpy as np
+
 from pycovtest.batch.multiplicity import p_value_headings
+from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.columns import interval_headings
+from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
 from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
 from pycovtest.report.base import result
+from pycovtest.report.forest import Forest
+from pycovtest.report.intervals import interval_headings
+from pycovtest.report.p_value_plots import MOST_ROWS, PValues
 from pycovtest.report.table import Report
 
 ONE_SIDED = (
@@ -59,13 +67,49 @@ class SelectiveTest(PathTest):
             f"Null hypothesis: the coefficient is 0 in the {kind} model of the {model}.",
         )
 
-    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """The estimates, with their selection intervals; or without those, the p-values."""
-        rows = self.table.head(40)
+    def _forest(self) -> Forest | None:
         if self.level is None:
-            series, title = {"Selective": rows["log_p"].to_numpy()}, "Selective tests"
-            title = plots.part(title, 40, len(self.table))
-            return plots.step_p_values(rows["variable"].tolist(), series, title, ax)
-        estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
-        title = plots.part(f"{100 * self.level:g}% selection intervals", 40, len(self.table))
-        return plots.intervals(rows["variable"].tolist(), estimate, lower, upper, title, ax)
+            return None
+        title = plots.part(f"{100 * self.level:g}% selection intervals", MOST_ROWS, len(self.table))
+        rows = np.arange(min(len(self.table), MOST_ROWS))
+        return forest_of(self, rows, self.level, title, "one-sided ")
+
+    def _p_values(self) -> PValues:
+        series = {"Selective, one-sided": self.table["log_p"]}
+        return PValues.first("Selective tests", self.table["variable"], series)
+
+    def plot(
+        self,
+        ax: plots.Axes | None = None,
+        *,
+        type: Literal["intervals", "p_values"] | None = None,
+        scale: Scale | None = None,
+    ) -> plots.Axes:
+        """Draw the first 40 estimates with their selection intervals, or their p-values.
+
+        An interval is red if the p-value that has the printed stars is at most 1 - `level`.
+        That p-value is one-sided, so an interval on the side of 0 opposite to the selected sign is
+        not red.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        type : {"intervals", "p_values"}, optional
+            By default the intervals, if the test has them.
+        scale : {"standardized", "x"}, optional
+            For the intervals. By default each effect is that of one standard deviation of its
+            column, so that the rows can be compared. "x" gives the numbers of `table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        usual = "p_values" if self.level is None else "intervals"
+        if (
+            choice("type", usual if type is None else type, ("intervals", "p_values"))
+            == "intervals"
+        ):
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
+        return self._p_values().draw(ax)

@@ -1,0 +1,71 @@
+"""The plot of estimates and their intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints
+from pycovtest.report import plots
+
+AXIS_LABELS = {
+    "standardized": "Effect of one standard deviation of x",
+    "x": "Effect of one unit of x",
+}
+# An end beyond this many times the largest estimate, and the median end, is cut off.
+REACH = 3.0
+
+
+def _limits(estimate: Floats, ends: Floats) -> tuple[float, float]:
+    """The range of the axis. One very long interval must not flatten the others."""
+    estimate, ends = estimate[np.isfinite(estimate)], ends[np.isfinite(ends)]
+    typical = np.median(np.abs(ends)) if len(ends) else 0.0
+    reach = REACH * max(np.abs(estimate).max(initial=0.0), typical)
+    shown = np.concatenate([[0.0], estimate, np.clip(ends, -reach, reach)])
+    margin = 0.05 * np.ptp(shown) or 1.0
+    return shown.min() - margin, shown.max() + margin
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forest:
+    """Some rows of a table, with all that their plot needs. The R package draws these too."""
+
+    title: str
+    rows: Ints
+    names: Sequence[str]
+    values: Floats  # (3, rows): the estimates and the two ends, on the scale of x
+    sd: Floats  # of each row's column of x
+    p_values: Floats
+    p_name: str
+    alpha: float
+
+    def draw(self, scale: str, ax: plots.Axes | None = None) -> plots.Axes:
+        """Coloured by the p-value. An interval that leaves the axis ends in an arrow."""
+        count = len(self.names)
+        ax, rows = plots.axes(ax, (7.0, 1.8 + 0.26 * count)), np.arange(count)
+        values = self.values * (self.sd if scale == "standardized" else 1.0)
+        estimate, ends = values[0], values[1:]
+        low, high = _limits(estimate, ends)
+        kinds = {
+            f"{self.p_name} <= {self.alpha:.3g}": (plots.ACCENT, self.p_values <= self.alpha),
+            f"{self.p_name} > {self.alpha:.3g}": ("C0", self.p_values > self.alpha),
+            "No p-value": (plots.GREY, np.isnan(self.p_values) & ~np.isnan(estimate)),
+        }
+        colors = np.full(count, plots.GREY, dtype=object)
+        for label, (color, chosen) in kinds.items():
+            colors[chosen] = color
+            if chosen.any() or color != plots.GREY:
+                ax.plot([], [], "o-", color=color, markersize=4, label=label)
+        drawn = np.clip(ends, low, high)
+        ax.hlines(rows, *drawn, colors=list(colors))
+        ax.scatter(estimate, rows, c=list(colors), s=18, zorder=3)
+        for edge, marker, is_cut in ((low, "<", ends[0] < low), (high, ">", ends[1] > high)):
+            for row in rows[is_cut]:
+                ax.plot(edge, row, marker, color=colors[row], markersize=5, clip_on=False)
+        if ((ends < low) | (ends > high)).any():
+            ax.plot([], [], ">", color="0.3", markersize=5, label="Goes beyond the axis")
+        ax.axvline(0, color=plots.GREY, linewidth=0.8)
+        ax.set_yticks(rows, plots.labels(self.names))
+        ax.set(xlim=(low, high), ylim=(max(count, 1) - 0.5, -0.5), xlabel=AXIS_LABELS[scale])
+        plots.legend_above(ax, self.title)
+        return ax

@@ -1,0 +1,65 @@
+# The plot of estimates and their intervals.
+
+AXIS_LABELS <- c(standardized = "Effect of one standard deviation of x", x = "Effect of one unit of x")
+# An end beyond this many times the largest estimate, and the median end, is cut off.
+REACH <- 3
+
+# A result that was saved without the plot's contents lacks only the standard deviations.
+forest_of <- function(result) {
+  held <- extras(result)$drawing[["forest"]]
+  if (!is.null(held)) return(held)
+  table <- result$table
+  if (is.null(table[["lower"]]) || is.null(table[["estimate"]])) refuse(NO_INTERVALS)
+  rows <- seq_len(min(nrow(table), 40))
+  level <- interval_level(result)
+  list(title = part(paste0(100 * level, "% intervals"), length(rows), nrow(table)), rows = rows,
+       p = table[[reported(result)]][rows], alpha = 1 - level,
+       p.name = if (reported(result) == "p_value") "p" else "calibrated p")
+}
+
+# One very long interval must not flatten the others.
+forest_limits <- function(estimate, ends) {
+  estimate <- estimate[is.finite(estimate)]
+  ends <- ends[is.finite(ends)]
+  reach <- REACH * max(abs(estimate), stats::median(abs(ends)), 0, na.rm = TRUE)
+  range(0, estimate, pmin(pmax(ends, -reach), reach))
+}
+
+draw_intervals <- function(result, scale = c("standardized", "x"), ...) {
+  forest <- forest_of(result)
+  if (is.null(scale) && is.null(forest[["sd"]])) scale <- "x"
+  scale <- one_of(scale)
+  if (scale == "standardized" && is.null(forest[["sd"]])) {
+    refuse("This result was saved without the standard deviations of x. Use scale = \"x\", or run ",
+           "the test again.")
+  }
+  table <- result$table[forest$rows, ]
+  values <- table[c("estimate", "lower", "upper")] * if (scale == "x") 1 else forest$sd
+  rows <- rev(seq_len(nrow(table)))
+  names <- shortened(table$variable)
+  cex <- if (length(rows) > 25) 0.65 else 0.8
+  old <- make_room(2, names, cex)
+  on.exit(graphics::par(old))
+  frame <- list(x = forest_limits(values$estimate, c(values$lower, values$upper)), type = "n",
+                y = c(0.5, length(rows) + 0.5), xlab = AXIS_LABELS[[scale]], ylab = "", yaxt = "n")
+  draw_with(graphics::plot, frame, without_title(list(...)))
+  graphics::abline(v = 0, col = "grey50")
+  graphics::axis(2, rows, names, las = 1, cex.axis = cex, gap.axis = -1)
+  palette <- c(ACCENT, LINE_COLORS[1], "grey55", "grey30")
+  kinds <- ifelse(is.na(forest$p), 3, 1 + (forest$p > forest$alpha))
+  edge <- graphics::par("usr")[1:2]
+  graphics::segments(pmax(values$lower, edge[1]), rows, pmin(values$upper, edge[2]), rows,
+                     col = palette[kinds], lwd = 1.5)
+  graphics::points(values$estimate, rows, pch = 16, col = palette[kinds])
+  cut <- list(which(values$lower < edge[1]), which(values$upper > edge[2]))
+  for (side in which(lengths(cut) > 0)) {
+    at <- rows[cut[[side]]]
+    graphics::arrows(mean(edge) / 10 + 0.9 * edge[side], at, edge[side], at, length = 0.07,
+                     col = palette[kinds[cut[[side]]]], lwd = 1.5)
+  }
+  labels <- c(paste(forest$p.name, c("<=", ">"), signif(forest$alpha, 3)), "No p-value",
+              "Goes beyond the axis")
+  used <- c(TRUE, TRUE, any(kinds == 3 & !is.na(values$estimate)), length(unlist(cut)) > 0)
+  legend_above(forest$title, labels[used], col = palette[used], pch = c(16, 16, 16, 62)[used],
+               own = list(...))
+}
