@@ -15,14 +15,41 @@ from pycovtest.report.table import Report, shown
 
 @result
 class ManyOutcomes(Result):
-    """One long ``table``, with the columns of the single test and ``outcome``.
+    """One test of each of many outcomes, from a y with several columns.
 
-    Corrections run across outcomes, within each step of a path or each variable of the score test.
-    The selective tests of the lasso are corrected all together. Take discoveries from
-    ``p_calibrated_adjusted`` where the table has it, since ``p_value`` is then a published one, too
-    small in the far tail; and otherwise from ``p_adjusted``. ``variance_doubt`` marks the outcomes
-    that fail the check of the model's variance. ``failed`` gives the reason for each outcome that
-    has no rows, and ``outcome_notes`` the outcomes that each note applies to.
+    `covariance_test`, `score_test`, `selective_test` and `max_t_test` make it. Corrections run
+    across outcomes, within each step of a path or each variable of the score test. The selective
+    tests of the lasso are corrected all together.
+
+    Take discoveries from `p_calibrated_adjusted` where the table has it, since `p_value` is then a
+    published one, too small in the far tail; and otherwise from `p_adjusted`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The single tests' rows, one outcome after another. For its columns, see Results in the
+        manual.
+    title : str
+        The name of the test.
+    outcomes : int
+        The number of outcomes, with those that failed.
+    failed : dict of str to str
+        The reason for each outcome that has no rows.
+    outcome_notes : dict of Note to list of str
+        The outcomes that each note applies to.
+    p_adjust : str or None
+        The correction, by statsmodels' name.
+    family_by : str
+        The column of `table`, "step" or "variable", within whose values the correction runs.
+    is_pooled : bool
+        Whether all the tests are corrected together instead.
+    level : float or None
+        The confidence level of the intervals, if `table` has any.
+    counts : Counts
+        The rows and clusters. If outcomes have missing values, their rows range from `least_n` to
+        `n`. Events are not counted, since each outcome has its own.
+    reported : str
+        "p_calibrated" if `table` has it, and otherwise "p_value".
     """
 
     FIELDS = ("outcomes", "failed", "outcome_notes", "p_adjust")
@@ -51,7 +78,18 @@ class ManyOutcomes(Result):
         return replace(shared, n=int(sizes.max()), least_n=int(sizes.min()))
 
     def by_variable(self, *, column: str = "p_value") -> pd.DataFrame:
-        """One column of ``table``, by outcome (rows) and variable (at its first entry)."""
+        """One column of `table`, by outcome and variable.
+
+        Parameters
+        ----------
+        column : str
+            Its name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each outcome, and a column for each variable, at its first entry to a path.
+        """
         column = choice("column", column, [*self.table.columns])
         rows = self.table[self.table["action"] == "enter"] if "action" in self.table else self.table
         rows = rows.drop_duplicates(["outcome", "variable"])
@@ -130,6 +168,6 @@ class ManyOutcomes(Result):
             style = {"label": f" {text}", "marker": "o^sD"[k]}
             plots.quantiles(log_p[(families == values[k]).to_numpy()], k == 0, True, ax, **style)
         heading = f"First 4 of {len(values):,} {self.family_by}s" if len(values) > 4 else None
-        ax.legend(frameon=False, title=heading)
+        ax.legend(loc="upper left", title=heading)
         ax.set_title(title)
         return ax

@@ -59,7 +59,51 @@ def survival_parts(data: Any, need_outcome: bool = True) -> tuple[Any, Any, Any]
 
 @result
 class CurvedFit(Result):
-    """What ``glmpath`` and ``coxpath`` fits share."""
+    """The base class of the paths from `glmpath` and `coxpath`. It has the fields of R's fits.
+
+    The path has m rows: one for each exact knot, and one for its end. `coef` and `predict` count
+    steps from 1, so row i is `s=i + 1`. `best_coef` gives the model with the least AIC or BIC.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry or drop, with the fit at its knot. For its columns, see Results in the
+        manual.
+    family : str
+        "binomial", "poisson", "gaussian" or "cox".
+    lambda_ : numpy.ndarray
+        (m,): the penalty, beside minus the log-likelihood.
+    lambda2 : float
+        The ridge penalty.
+    step_length : numpy.ndarray
+        (m - 1,): the fall in lambda from each row to the next.
+    b_corrector, b_predictor : numpy.ndarray
+        The coefficients on the scale of x, with a row for each of the path's. But for a Cox model,
+        the first column is the intercept. In R the second holds first guesses; here they are equal.
+    slopes : numpy.ndarray
+        (m, p): the coefficients without the intercept.
+    xnames : tuple of str
+        The names of the columns of `b_corrector`.
+    corr : numpy.ndarray
+        The gradient of the log-likelihood, on the standardized scale, in the same shape.
+    df, aic, bic : numpy.ndarray
+        (m,): the degrees of freedom, and the two criteria.
+    actions : list of list of int
+        The moves at each knot: j for the entry of column j, and -j for its drop. Columns count from
+        1, as in R.
+    new_A : numpy.ndarray
+        (m,): true at the rows where the active set changes, and at the last.
+    new_df : numpy.ndarray
+        `df` at those rows, and 0 at others.
+    meanx, sdx : numpy.ndarray
+        The centre and the scale of each column.
+    standardize : bool
+        Whether the columns were scaled.
+    nopenalty_subset : numpy.ndarray or None
+        The columns that carry no penalty, counting from 1 as in R.
+    coding : Coding
+        How the columns of x were named and coded, which `predict` needs for new rows.
+    """
 
     family: str
     lambda_: Floats
@@ -123,10 +167,24 @@ class CurvedFit(Result):
         return sizes.sum(axis=1)
 
     def coef(self, s: Numbers | None = None, mode: PathMode = "step") -> Floats:
-        """The coefficients on the scale of x: a row for each ``s``, or a vector for a scalar.
+        """The coefficients along the path, on the scale of x.
 
-        ``s`` is a "step" from 1, a "norm" of the standardized coefficients, its "norm.fraction",
-        a "lambda", or a "lambda.fraction" of the range of log(lambda), where 1 is the null fit.
+        Steps count from 1, so `s=np.argmin(fit.aic)` is the model before the best. Use `best_coef`.
+
+        Parameters
+        ----------
+        s : float or array of float, optional
+            The points of the path. By default, every knot and the end. Steps count from 1, so row i
+            of `b_corrector` is `s=i + 1`.
+        mode : {"step", "norm.fraction", "norm", "lambda.fraction", "lambda"}
+            The scale of `s`: a step, the L1 norm of the standardized coefficients or a fraction of
+            its last value, a lambda, or a fraction of the range of log(lambda), where 1 is the null
+            fit.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, or a vector for a scalar `s`. `xnames` names the columns.
         """
         mode, rows = options.choice("mode", mode, MODES), self.b_corrector
         if s is None:
@@ -185,7 +243,23 @@ class CurvedFit(Result):
         breaks: bool = True,
         ax: plots.Axes | None = None,
     ) -> plots.Axes:
-        """The "coefficients", "aic" or "bic", against "norm", "lambda" or "step"."""
+        """Draw the standardized coefficients, or a criterion, along the path.
+
+        Parameters
+        ----------
+        xvar : {"norm", "lambda", "step"}
+            The horizontal axis. Steps count from 1.
+        type : {"coefficients", "aic", "bic"}
+            What to draw.
+        breaks : bool
+            Whether to mark the knots.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         scales = {
             "norm": (self._norms(), "L1 norm of the standardized coefficients"),
             "lambda": (self.lambda_, "Lambda"),
@@ -206,7 +280,17 @@ class CurvedFit(Result):
 
 @result
 class GlmPathFit(CurvedFit):
-    """The path of a generalized linear model."""
+    """The lasso path of a generalized linear model, from `glmpath`.
+
+    Attributes
+    ----------
+    deviance : numpy.ndarray
+        At each row of the path.
+    weight, offset : numpy.ndarray
+        Those of each row of the data.
+    classes : tuple of str
+        The labels of a binomial outcome: the other class, and then the event.
+    """
 
     FIELDS = (*SHARED_FIELDS, "deviance", "family", "weight", "offset")
 
@@ -235,9 +319,33 @@ class GlmPathFit(CurvedFit):
         weight: Vector | None = None,
         offset: Vector | None = None,
     ) -> Floats:
-        """The "link" (default), "response", "loglik" of each row, or "coefficients", at ``s``.
+        """Predictions or coefficients along the path.
 
-        Rows of the answer are rows of ``newx``, and columns are values of ``s``; see `coef`.
+        Parameters
+        ----------
+        newx : table, optional
+            The rows to predict. Columns are matched by name, if both sides have names.
+        newy : vector, optional
+            Their outcomes, for "loglik".
+        s : float or array of float, optional
+            The points of the path. By default, every knot and the end. Steps count from 1, so row i
+            of `b_corrector` is `s=i + 1`.
+        type : {"link", "response", "loglik", "coefficients"}, optional
+            The linear predictor, which is the default if there is `newx`; the mean; each row's
+            log-likelihood; or what `coef` gives.
+        mode : {"step", "norm.fraction", "norm", "lambda.fraction", "lambda"}
+            The scale of `s`: a step, the L1 norm of the standardized coefficients or a fraction of
+            its last value, a lambda, or a fraction of the range of log(lambda), where 1 is the null
+            fit.
+        weight : vector, optional
+            The weights of the new rows, for "loglik".
+        offset : vector, optional
+            Their offsets. A fit with an offset needs them.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of `newx`, and a column for each point; or a vector for a scalar `s`.
         """
         type = type or ("coefficients" if newx is None else "link")
         type = options.choice("type", type, ("link", "response", "loglik", "coefficients"))
@@ -263,7 +371,15 @@ class GlmPathFit(CurvedFit):
 
 @result
 class CoxPathFit(CurvedFit):
-    """The path of a Cox model."""
+    """The lasso path of a Cox model, from `coxpath`.
+
+    Attributes
+    ----------
+    loglik : numpy.ndarray
+        The partial log-likelihood at each row of the path.
+    method : str
+        For ties: "breslow" or "efron".
+    """
 
     FIELDS = (*SHARED_FIELDS, "loglik", "method")
 
@@ -278,7 +394,29 @@ class CoxPathFit(CurvedFit):
         type: Literal["coefficients", "loglik", "lp", "risk"] = "coefficients",
         mode: PathMode = "step",
     ) -> Floats:
-        """The "coefficients", the partial "loglik", the centred "lp", or the "risk", at ``s``."""
+        """Predictions or coefficients along the path.
+
+        Parameters
+        ----------
+        data : table or mapping, optional
+            The rows to predict, as `coxpath` takes them. Only "loglik" needs their time and status.
+        s : float or array of float, optional
+            The points of the path. By default, every knot and the end. Steps count from 1, so row i
+            of `b_corrector` is `s=i + 1`.
+        type : {"coefficients", "loglik", "lp", "risk"}
+            What `coef` gives; the partial log-likelihood of `data`; the centred linear predictor;
+            or its exponential.
+        mode : {"step", "norm.fraction", "norm", "lambda.fraction", "lambda"}
+            The scale of `s`: a step, the L1 norm of the standardized coefficients or a fraction of
+            its last value, a lambda, or a fraction of the range of log(lambda), where 1 is the null
+            fit.
+
+        Returns
+        -------
+        numpy.ndarray
+            For "lp" and "risk", a row for each row of `data` and a column for each point. For
+            "loglik", a value for each point.
+        """
         type = options.choice("type", type, ("coefficients", "loglik", "lp", "risk"))
         coef = self.coef(s, mode)
         if type == "coefficients":
@@ -300,7 +438,30 @@ class CoxPathFit(CurvedFit):
 
 @result
 class LarsGlmFit(Result):
-    """R's ``lars.glm``: the knots of ``pathobj``, which is a logistic or a Cox path."""
+    """The knots of a logistic or Cox path, from `lars_glm`. It has the fields of R's `lars.glm`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry or drop. For its columns, see Results in the manual.
+    pathobj : GlmPathFit or CoxPathFit
+        The whole path.
+    beta : numpy.ndarray
+        The coefficients at each knot, on the scale of x.
+    a0 : numpy.ndarray or None
+        The intercept at each knot. A Cox model has none.
+    lambda_ : numpy.ndarray
+        The knots.
+    act, actions : list of list of int
+        The moves at each knot: j for the entry of column j, and -j for its drop. Columns count from
+        1, as in R.
+    maxp : int
+        The number of knots.
+    family : str
+        "binomial" or "cox".
+    standardize : bool
+        Whether the columns were scaled.
+    """
 
     FIELDS = ("beta", "a0", "lambda", "act", "maxp", "family", "standardize", "pathobj")
 
@@ -358,7 +519,18 @@ class LarsGlmFit(Result):
 
     @public
     def coef(self, lambda_: Numbers | None = None) -> Floats:
-        """The coefficients at given lambdas, or at every knot and the end."""
+        """The coefficients along the path, on the scale of x.
+
+        Parameters
+        ----------
+        lambda_ : float or array of float, optional
+            The points of the path. By default, every knot and the end.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, or a vector for a scalar. `pathobj.xnames` names the columns.
+        """
         return self.pathobj.coef(lambda_, "lambda")
 
     @public
@@ -369,7 +541,22 @@ class LarsGlmFit(Result):
         time: Vector | None = None,
         status: Vector | None = None,
     ) -> Floats:
-        """The linear predictor. ``time`` and ``status`` are accepted as in R, and not needed."""
+        """The linear predictor along the path.
+
+        Parameters
+        ----------
+        x : table
+            The rows to predict.
+        lambda_ : float or array of float, optional
+            The points of the path. By default, every knot and the end.
+        time, status : vector, optional
+            Accepted as in R, and not needed.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of `x`, and a column for each point; or a vector for a scalar.
+        """
         if isinstance(self.pathobj, CoxPathFit):
             return self.pathobj.predict(x, lambda_, "lp", "lambda")
         return self.pathobj.predict(x, s=lambda_, type="link", mode="lambda")
@@ -399,5 +586,15 @@ class LarsGlmFit(Result):
         return self.pathobj._summary()
 
     def plot(self, *args: Any, **kwargs: Any) -> plots.Axes:
-        """As ``pathobj.plot``."""
+        """Draw the path.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Those of `pathobj.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self.pathobj.plot(*args, **kwargs)

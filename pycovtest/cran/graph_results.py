@@ -17,7 +17,37 @@ from pycovtest.report.table import Report, shown
 
 @result
 class EdgeTest(Result):
-    """CRAN's fields are (d, d) matrices. ``table`` has a row for each pair that was tested."""
+    """The base class of the score tests of a graph's edges. CRAN's fields are (d, d) matrices.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each pair that was tested. For its columns, see Results in the manual.
+    scores : numpy.ndarray
+        The score of each pair.
+    scorevar_model, scorevar_sand : numpy.ndarray
+        Their model-based and sandwich variances.
+    p_model, p_sand : numpy.ndarray
+        The p-values by each variance.
+    selected : numpy.ndarray
+        Whether the penalized fit has each edge.
+    nodes : tuple of str
+        The names of the d columns.
+    pairs : numpy.ndarray
+        The positions of the two nodes of each row of `table`, counting from 0.
+    lambda_ : float
+        The penalty.
+    chosen_by : str
+        How lambda was chosen, in the words that print. Empty if it was given.
+    cv : pandas.DataFrame or None
+        If lambda was cross-validated: `lambda`, `error` and `standard_error` over the grid.
+    p_adjust : str or None
+        The correction across pairs, by statsmodels' name.
+    corrected : bool
+        Whether CRAN's known defects were mended.
+    settings : dict
+        The other options of the call.
+    """
 
     TITLE: ClassVar[str]
     LINK: ClassVar[str]
@@ -69,7 +99,12 @@ class EdgeTest(Result):
         return pd.DataFrame(columns)
 
     def by_variable(self) -> pd.DataFrame:
-        """``p_model``, with the nodes' names."""
+        """`p_model`, with the nodes' names on its rows and columns.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return pd.DataFrame(self.p_model, index=[*self.nodes], columns=[*self.nodes])
 
     def _report(self, *more: str) -> Report:
@@ -101,7 +136,26 @@ class EdgeTest(Result):
         alpha: float = 0.05,
         ax: plots.Axes | None = None,
     ) -> plots.Axes:
-        """A "qq" plot as on CRAN, the "matrix" of p-values, or the "graph" of p <= alpha."""
+        """Draw the p-values of the pairs.
+
+        Parameters
+        ----------
+        type : {"qq", "matrix", "graph"}
+            A QQ plot for both variances, as on CRAN; the matrix of the model-based p-values; or the
+            graph of the significant edges, thicker for a smaller p-value.
+        cone : bool
+            Whether the QQ plot has the pointwise 95% band of independent p-values.
+        log : bool
+            Whether the QQ plot shows -log10(p).
+        alpha : float
+            The graph has the edges whose p-value, adjusted if the test was, is at most this.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         type, log_p = options.choice("type", type, ("qq", "matrix", "graph")), self.table["log_p"]
         if type == "matrix":
             ax = plots.p_value_matrix(self.nodes, self._log_p(self.scorevar_model), self.TITLE, ax)
@@ -114,15 +168,24 @@ class EdgeTest(Result):
             return plots.network(self.nodes, self.pairs[kept], log_p.to_numpy()[kept], title, ax)
         ax = plots.quantiles(log_p.to_numpy(), cone, log, ax, label="model")
         sandwich = self._log_p(self.scorevar_sand)[tuple(self.pairs.T)]
-        plots.quantiles(sandwich, False, log, ax, label="sandwich", marker="^").legend(
-            frameon=False
-        )
+        plots.quantiles(sandwich, False, log, ax, label="sandwich", marker="^")
+        ax.legend(loc="upper left")
         return ax
 
 
 @result
 class GlassoScore(EdgeTest):
-    """From `glassoscore`. ``w`` is the fitted covariance, and ``wi`` its inverse."""
+    """Score tests of the graphical lasso's edges, from `glassoscore`.
+
+    Attributes
+    ----------
+    w : numpy.ndarray
+        The fitted covariance matrix.
+    wi : numpy.ndarray
+        Its inverse.
+    niter : int
+        The iterations that the fit took.
+    """
 
     FIELDS = (
         *("w", "wi", "niter", "p.sand", "p.model", "scores", "scorevar.sand", "scorevar.model"),
@@ -138,7 +201,17 @@ class GlassoScore(EdgeTest):
 
 @result
 class NeighbourhoodScore(EdgeTest):
-    """From `mbscore`. Entry (j, i) is for column j as a predictor of column i."""
+    """Score tests of neighbourhood selection, from `mbscore`.
+
+    Entry (j, i) of each matrix is for column j as a predictor of column i.
+
+    Attributes
+    ----------
+    beta : numpy.ndarray
+        The coefficients of each column's lasso on the others.
+    scorevar_mod : numpy.ndarray
+        CRAN's name for `scorevar_model`.
+    """
 
     FIELDS = (
         *("scores", "p.model", "p.sand", "scorevar.mod", "scorevar.model", "scorevar.sand"),

@@ -39,7 +39,52 @@ TYPES = {
 
 @result
 class LarsFit(Result):
-    """A path of K steps. ``beta`` is (K + 1, p), on the scale of x, and starts at the null fit."""
+    """A least-squares path of K steps, from `lars`. It has the fields of R's fit.
+
+    The fields of length K + 1 start at the null fit. `coef` and `predict` count steps from 1, so
+    position i of those fields is `s=i + 1`. `best_coef` gives the model with the least Cp.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry or drop, with the fit at the end of its step, which is `s=step + 1`.
+        For its columns, see Results in the manual.
+    type : str
+        "LASSO", "LAR", "Forward Stagewise" or "Forward Stepwise".
+    beta : numpy.ndarray
+        (K + 1, p): the coefficients, on the scale of x.
+    lambda_ : numpy.ndarray
+        (K,): the knots: the largest absolute inner product of a scaled column with the residual, as
+        each step starts.
+    last_lambda : float
+        Lambda at the last row of `beta`: 0, unless the path was cut short.
+    df, R2, RSS, Cp : numpy.ndarray
+        (K + 1,): the number of coefficients with the intercept, R-squared, the residual sum of
+        squares and Mallows' Cp. Cp is NaN if the last fit leaves no residual variance.
+    actions : list of list of int
+        The moves at each knot: j for the entry of column j, and -j for its drop. Columns count from
+        1, as in R.
+    entry : numpy.ndarray
+        (p,): the step at which each column first enters, counting from 1; or 0.
+    Gamrat, arc_length : numpy.ndarray
+        (K,): each step as a share of the way to least squares on its active set, and its length.
+    Gram : numpy.ndarray or None
+        The inner products of the scaled columns, if they were formed.
+    mu : float
+        The mean of y, or 0 without an intercept.
+    meanx, normx : numpy.ndarray
+        The centre and the scale of each column.
+    normalize, intercept : bool
+        Whether the columns were scaled to length 1, and whether there is an intercept.
+    n : int or None
+        The number of rows. None for a fit from CRAN's lars.
+    counts : Counts or None
+        The rows. A fit from R has them only if it has `n`.
+    coding : Coding
+        How the columns of x were named and coded, which `predict` needs for new rows.
+    traced : tuple or None
+        The solver's path of a small lasso fit, which spares `covTest` a second one.
+    """
 
     FIELDS = (
         *("type", "df", "lambda", "R2", "RSS", "Cp", "actions", "entry", "Gamrat"),
@@ -110,10 +155,24 @@ class LarsFit(Result):
         type: Literal["fit", "coefficients"] | None = None,
         mode: LarsMode = "step",
     ) -> Prediction:
-        """Fitted values (``type="fit"``, the default with ``newx``) or "coefficients".
+        """Fitted values or coefficients along the path.
 
-        ``s`` is a "step" (1 is the null fit), a "fraction" of the last L1 norm, a "norm" of the
-        scaled coefficients, or a "lambda". Without ``s``, every step is given.
+        Parameters
+        ----------
+        newx : table, optional
+            The rows to predict. Columns are matched by name, if both sides have names.
+        s : float or array of float, optional
+            The points of the path. By default, every step. Steps count from 1, which is the null
+            fit, so row i of `beta` is `s=i + 1`.
+        type : {"fit", "coefficients"}, optional
+            By default "fit" if there is `newx`.
+        mode : {"step", "fraction", "norm", "lambda"}
+            The scale of `s`: a step, a fraction of the last L1 norm, an L1 norm of the standardized
+            coefficients, or a lambda.
+
+        Returns
+        -------
+        Prediction
         """
         mode = options.choice("mode", mode, ("step", "fraction", "norm", "lambda"))
         mode = "step" if s is None else mode
@@ -126,7 +185,24 @@ class LarsFit(Result):
         return Prediction(s=s, fraction=share, mode=mode, fit=fit)
 
     def coef(self, s: Numbers | None = None, mode: LarsMode = "step") -> Floats:
-        """The coefficients, on the scale of x, at ``s`` as in `predict`."""
+        """The coefficients along the path, on the scale of x.
+
+        Steps count from 1, so `s=np.argmin(fit.Cp)` is the model before the best. Use `best_coef`.
+
+        Parameters
+        ----------
+        s : float or array of float, optional
+            The points of the path. By default, every step. Steps count from 1, which is the null
+            fit, so row i of `beta` is `s=i + 1`.
+        mode : {"step", "fraction", "norm", "lambda"}
+            The scale of `s`: a step, a fraction of the last L1 norm, an L1 norm of the standardized
+            coefficients, or a lambda.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, or a vector for one. There is no intercept.
+        """
         return np.array(self.predict(s=s, mode=mode))
 
     def best_coef(self, by: Literal["Cp"] | LarsValidation = "Cp") -> pd.Series:
@@ -169,7 +245,18 @@ class LarsFit(Result):
         )
 
     def summary(self, sigma2: float | None = None) -> Report:
-        """Df, Rss and Cp at each step. ``sigma2`` replaces the error variance in Cp."""
+        """Df, Rss and Cp at each step.
+
+        Parameters
+        ----------
+        sigma2 : float, optional
+            The error variance in Cp. By default, that of the last fit.
+
+        Returns
+        -------
+        Report
+            As in R, its rows are labelled from 0, and row i is `s=i + 1` in `coef`.
+        """
         cp = self.Cp
         if sigma2 is not None:
             if self.n is None:
@@ -185,14 +272,31 @@ class LarsFit(Result):
         plottype: Literal["coefficients", "Cp"] = "coefficients",
         ax: plots.Axes | None = None,
     ) -> plots.Axes:
-        """The "coefficients" or "Cp" against "norm", "df", "arc.length", "step" or "lambda"."""
+        """Draw the standardized coefficients, or Cp, along the path.
+
+        Parameters
+        ----------
+        xvar : {"norm", "df", "arc.length", "step", "lambda"}
+            The horizontal axis. As in R, "step" is the steps taken, 0 at the null fit: one less
+            than the `s` of `coef`.
+        breaks : bool
+            Whether to mark the knots.
+        plottype : {"coefficients", "Cp"}
+            What to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         coef = self.beta * self.normx
         norms = np.abs(coef).sum(axis=1)
         scales = {
             "norm": (norms / (norms.max() or 1.0), "|beta| / max |beta|"),
             "df": (self.df.astype(float), "Df"),
             "arc.length": (np.cumsum(np.append(0.0, self.arc_length)), "Arc length"),
-            "step": (np.arange(len(coef), dtype=float), "Step"),
+            "step": (np.arange(len(coef), dtype=float), "Steps taken"),
             "lambda": (np.append(self.lambda_, self.last_lambda), "Lambda"),
         }
         position, label = scales[xvar := options.choice("xvar", xvar, [*scales])]
@@ -209,7 +313,30 @@ class LarsFit(Result):
 
 @result
 class ElasticNetFit(Result):
-    """CRAN's elastic net path. ``beta`` is on the scale of the standardized columns."""
+    """An elastic net path of K steps, from `lars_en`. It has the fields of R's `lars.en`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry or drop. For its columns, see Results in the manual.
+    beta : numpy.ndarray
+        (K + 1, p): the coefficients of the standardized columns. `coef` gives those of x.
+    lambda_ : numpy.ndarray
+        (K,): the knots.
+    lambda2 : float
+        The ridge penalty.
+    act, actions : list of list of int
+        The moves at each knot: j for the entry of column j, and -j for its drop. Columns count from
+        1, as in R.
+    larsobj : LarsFit
+        The lasso path of the augmented data.
+    mx, sdx : numpy.ndarray
+        The centre and the scale of each column.
+    normalize : bool
+        Whether the columns were standardized.
+    y_mean : float or None
+        The mean of y. None for a fit from CRAN's `lars.en`.
+    """
 
     FIELDS = ("beta", "larsobj", "mx", "sdx", "normalize", "lambda", "lambda2", "act")
 
@@ -244,15 +371,38 @@ class ElasticNetFit(Result):
 
     @public
     def coef(self, lambda_: Numbers | None = None) -> Floats:
-        """The coefficients on the scale of x, at given lambdas or at every knot."""
+        """The coefficients along the path, on the scale of x.
+
+        Parameters
+        ----------
+        lambda_ : float or array of float, optional
+            The points of the path. By default, every knot and the end.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, or a vector for one. There is no intercept.
+        """
         return self.larsobj.coef(lambda_, "lambda") / (self.sdx if self.normalize else 1.0)
 
     @public
     def predict(self, x: Table, lambda_: Numbers | None = None) -> Floats:
-        """Fitted values at given lambdas, or at every knot.
+        """Fitted values along the path, on the scale of y.
 
-        They are on the scale of y. CRAN leaves out the mean of y when ``normalize`` is set, and
-        so does a fit that came from R, which does not record it.
+        CRAN leaves out the mean of y when `normalize` is set, and so does a fit that came from
+        CRAN, which does not record it.
+
+        Parameters
+        ----------
+        x : table
+            The rows to predict.
+        lambda_ : float or array of float, optional
+            The points of the path. By default, every knot and the end.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of `x`, and a column for each point; or a vector for one point.
         """
         rows = rows_to_predict(x, self.larsobj.coding, "x")
         if self.normalize:
@@ -272,7 +422,21 @@ class ElasticNetFit(Result):
         breaks: bool = True,
         ax: plots.Axes | None = None,
     ) -> plots.Axes:
-        """The coefficient path."""
+        """Draw the standardized coefficients along the path.
+
+        Parameters
+        ----------
+        xvar : {"norm", "df", "arc.length", "step", "lambda"}
+            The horizontal axis. As in R, "step" is the steps taken, 0 at the null fit.
+        breaks : bool
+            Whether to mark the knots.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax = self.larsobj.plot(xvar, breaks, ax=ax)
         ax.set_title(f"Elastic net, lambda2 = {self.lambda2:g}")
         return ax

@@ -1,5 +1,6 @@
 """Results of cross-validating and bootstrapping a path."""
 
+import textwrap
 from typing import Any, Literal
 
 import numpy as np
@@ -30,7 +31,24 @@ def error_table(curve: ErrorCurve) -> pd.DataFrame:
 
 @result
 class CrossValidation(Result):
-    """An error curve. ``table`` has the same columns whichever R function is mirrored."""
+    """The base class of the cross-validations of a path.
+
+    Pass one to the fit's `best_coef` for the model with the least error.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each point of the path. For its columns, see Results in the manual.
+    best : float
+        The point with the least error, as an `s` for the fit's `coef` and `predict`. A step counts
+        from 1, as it does there.
+    mode : str
+        The `mode` that goes with that `s`.
+    measure : str
+        What the error is.
+    folds : list of numpy.ndarray
+        The rows of each fold, counting from 1 as in R.
+    """
 
     table: pd.DataFrame  # s, error, standard_error
     mode: str  # the ``mode`` of the fit's `predict` that ``s`` is for
@@ -56,14 +74,36 @@ class CrossValidation(Result):
         return self._described(self.table)
 
     def plot(self, se: bool = True, ax: plots.Axes | None = None) -> plots.Axes:
-        """The error curve, with one standard error either side."""
+        """Draw the error curve, with its least point marked.
+
+        Parameters
+        ----------
+        se : bool
+            Whether to shade one standard error on either side.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         s, error, spread = self.table.to_numpy().T
         return plots.curve(s, error, spread if se else None, S_LABELS[self.mode], self.measure, ax)
 
 
 @result
 class LarsValidation(CrossValidation):
-    """With the fields of ``cv.lars``, where ``cv_error`` is the standard error."""
+    """The cross-validation of a `lars` path, from `cv_lars`. It has the fields of R's `cv.lars`.
+
+    Attributes
+    ----------
+    index : numpy.ndarray
+        The points of the path: fractions, or steps that count from 1.
+    cv : numpy.ndarray
+        The mean squared error at each.
+    cv_error : numpy.ndarray
+        Its standard error.
+    """
 
     FIELDS = ("index", "cv", "cv.error", "mode")
 
@@ -74,7 +114,19 @@ class LarsValidation(CrossValidation):
 
 @result
 class PathValidation(CrossValidation):
-    """With the fields of ``cv.glmpath``, where ``cv_error`` is the error itself."""
+    """The cross-validation of a curved path, from `cv_glmpath` or `cv_coxpath`.
+
+    It has the fields of R's `cv.glmpath`.
+
+    Attributes
+    ----------
+    fraction : numpy.ndarray
+        The points of the path.
+    cv_error : numpy.ndarray
+        The error at each. In a `LarsValidation`, this name is the standard error's.
+    cv_se : numpy.ndarray
+        Its standard error.
+    """
 
     FIELDS = ("fraction", "cv.error", "cv.se", "folds")
 
@@ -85,7 +137,25 @@ class PathValidation(CrossValidation):
 
 @result
 class Bootstrap(Result):
-    """Standardized coefficients chosen by AIC or BIC. As an array it is ``samples``, (B, p)."""
+    """The bootstrap of the coefficients that AIC or BIC chooses, from `bootstrap_path`.
+
+    As an array it is `samples`. `confint` gives its percentile intervals, at any level.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each variable. For its columns, see Results in the manual.
+    samples : numpy.ndarray
+        (B, p): the standardized coefficients of each run. A run that has no fit is NaN.
+    shape : tuple of int
+        (B, p).
+    coefficients : numpy.ndarray
+        Those of the whole data.
+    names : tuple of str
+        The names of the columns.
+    method : str
+        "aic" or "bic".
+    """
 
     FIELDS = ("samples", "coefficients", "method")
 
@@ -142,8 +212,8 @@ class Bootstrap(Result):
             else:
                 ax.plot(runs[:, j], runs[:, i], ".", markersize=3)
                 ax.plot(whole[j], whole[i], "o", color=plots.ACCENT, markersize=4)
-            ax.set_xlabel(names[j], fontsize=7 if len(names[j]) > 15 else 10)
-            ax.set_ylabel(names[i], fontsize=7 if len(names[i]) > 15 else 10)
+            ax.set_xlabel(names[j], fontsize=9)
+            ax.set_ylabel(names[i], fontsize=9)
             ax.tick_params(labelsize=7)
             ax.label_outer()
         return grid
@@ -177,7 +247,8 @@ class Bootstrap(Result):
         """
         is_paired = choice("type", type, ("histogram", "pairplot")) == "pairplot"
         columns = self._most_selected(MOST_PAIRED if is_paired else MOST_HISTOGRAMS)
-        names = plots.labels([self.names[j] for j in columns])
+        short = plots.shortened([self.names[j] for j in columns])
+        names = [plots.literal(textwrap.fill(name, 15)) for name in short]
         grid = self._pairs(columns, names) if is_paired else self._histograms(columns, names)
         title = "Standardized coefficients"
         title = plots.part(title, len(columns), len(self.names), "most often selected")

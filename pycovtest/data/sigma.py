@@ -21,7 +21,19 @@ ALIASES = {"full": "least_squares", "ols": "least_squares", "rcv": "refitted_cv"
 
 
 class Sigma(float):
-    """An error standard deviation: a float that knows its ``method`` and its ``df``."""
+    """An error standard deviation, from `estimate_sigma` or a test's `sigma`. It is a `float`.
+
+    Passed to a test as `sigma`, it brings its degrees of freedom along.
+
+    Attributes
+    ----------
+    sigma : float
+        The plain number.
+    method : str
+        How it was estimated, such as "least_squares" or "scaled_lasso"; or "given".
+    df : float or None
+        Its degrees of freedom. None if it is taken as known.
+    """
 
     method: str
     df: float | None

@@ -13,13 +13,27 @@ MOST_INTERVALS = 30
 
 @result
 class ColumnTest(Result):
-    """Tests with a row for each column of x."""
+    """The base class of the tests that have a row for each column of x.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each column, or group, that was tested. For its columns, see Results in the
+        manual.
+    level : float or None
+        The confidence level of the intervals. None if there are none.
+    """
 
     table: pd.DataFrame
     level: float | None = None
 
     def by_variable(self) -> pd.DataFrame:
-        """``table``, indexed by variable."""
+        """`table`, indexed by variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self.table.set_axis(pd.Index(self.table["variable"]).rename(None))
 
     def _forest(self) -> Forest | None:

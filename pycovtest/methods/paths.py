@@ -105,7 +105,23 @@ def along_path(rows: Floats, norms: Floats, s: Any, mode: str) -> tuple[Floats, 
 
 @result
 class Prediction(Fields):
-    """What R's ``predict.lars`` returns. As an array it is ``fit``, or else ``coefficients``."""
+    """Fitted values or coefficients, from the `predict` of a `lars` or `tau_lars` fit.
+
+    It has the fields of R's `predict.lars`. As an array it is `fit`, or else `coefficients`.
+
+    Attributes
+    ----------
+    s : numpy.ndarray
+        The points of the path. Steps count from 1, which is the null fit.
+    fraction : numpy.ndarray
+        How far along the path each point is, from 0 to 1.
+    mode : str
+        The scale of `s`.
+    fit : numpy.ndarray or None
+        The fitted values: a row for each new row, and a column for each point.
+    coefficients : numpy.ndarray or None
+        On the scale of x: a row for each point. For one point, this and `fit` are vectors.
+    """
 
     s: Floats
     fraction: Floats

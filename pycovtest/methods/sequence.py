@@ -119,7 +119,19 @@ def select_rows(
 
 @result
 class PathTest(Result):
-    """Tests in the order of a path."""
+    """The base class of the tests in the order of a path.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each step. Steps count from 1. For its columns, see Results in the manual.
+    variables : tuple of str
+        All the variables that could enter.
+    rules : tuple of str
+        The stopping rules that `select` can apply.
+    is_robust : bool
+        Whether a sandwich variance was asked for that only `p_calibrated` uses.
+    """
 
     HAS_COVARIANCES: ClassVar[bool] = False
 
@@ -139,8 +151,11 @@ class PathTest(Result):
     def by_variable(self) -> pd.DataFrame:
         """A row for each variable, in column order, with the test at its first entry.
 
-        ``entries`` counts how often it entered, and ``active`` says if it is in the last model.
-        A variable that never entered has NaN.
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `table`, NaN for a variable that never entered. `entries` counts how
+            often it entered, and `active` says if it is in the last model.
         """
         entered = self.table[self.table["action"] == "enter"]
         first = entered.drop_duplicates("variable").set_index("variable").drop(columns="action")
@@ -158,15 +173,26 @@ class PathTest(Result):
         *,
         by: Literal["p_calibrated", "p_value"] | None = None,
     ) -> list[str]:
-        """The variables that a stopping rule chooses, in order of entry.
+        """The variables that a stopping rule chooses.
 
-        ``rule`` is "forward_stop", "strong_stop", "tail_stop", or "first_above" (stop at the first
-        p-value above alpha). The rule sees the entries only, and a re-entry is a test of its own.
-        The answer is the model just after the last entry that it accepts, so a variable dropped
-        before then is left out. An entry whose test is undefined ends the sequence.
+        The rule sees the entries only, and a re-entry is a test of its own. The answer is the model
+        just after the last entry that it accepts, so a variable dropped before then is left out. An
+        entry whose test is undefined ends the sequence.
 
-        ``by`` names the p-values; by default, those that have the printed stars. "tail_stop" reads
-        the statistics instead.
+        Parameters
+        ----------
+        rule : {"forward_stop", "strong_stop", "tail_stop", "first_above"}
+            The first three are as the functions of those names. "first_above" stops at the first
+            p-value above `alpha`.
+        alpha : float
+            The error rate that the rule is to control.
+        by : {"p_calibrated", "p_value"}, optional
+            The p-values to go by; by default `reported`. "tail_stop" reads the statistics instead.
+
+        Returns
+        -------
+        list of str
+            Their names, in order of entry.
         """
         return select_rows(self.table, self.rules, rule, alpha, by or self.reported, self.is_robust)
 

@@ -14,9 +14,23 @@ DEFECT, NO_COUNTERPART, R_STOPPED = "known CRAN defect", "R has no counterpart",
 
 @result
 class Validation(Result):
-    """A row for each field: the largest ``difference``, its ``tolerance`` and a ``verdict``.
+    """A comparison with R, from `validate`. It is true if it is `ok`.
 
     Differences are relative to 1 + |R's value|, on a scale on which the field is about 1.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each field that was compared. For its columns, see Results in the manual.
+    ok : bool
+        Whether R was compared with, and everything agrees but for known defects of CRAN's.
+    verdict : str
+        The worst verdict in `table`. Known defects count only when nothing at all could be
+        compared.
+    versions : mapping of str to str
+        Those of R and of its packages.
+    recorded : bool
+        Whether recorded results stood in for a live R.
     """
 
     FIELDS = ("ok", "verdict", "versions", "recorded")

@@ -58,7 +58,12 @@ class Fields:
     FIELDS: ClassVar[tuple[str, ...]] = ()
 
     def keys(self) -> tuple[str, ...]:
-        """The fields, in R's spelling."""
+        """The names of the fields, in R's spelling.
+
+        Returns
+        -------
+        tuple of str
+        """
         return self.FIELDS
 
     def __contains__(self, key: object) -> bool:
@@ -87,7 +92,30 @@ def plain_columns(table: pd.DataFrame) -> dict[str, Any]:
 
 @result
 class Result(Fields):
-    """A fit or a test."""
+    """A fit or a test: the base class of every result.
+
+    A result prints as R would print it. Its fields are attributes, and also answer to R's spelling:
+    `fit["lambda"]` is `fit.lambda_`. `keys()` lists those that `to_dict()` and `to_json()` export.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The result as one tidy table, unrounded. For its columns, see Results in the manual.
+    call : str
+        The call that made the result: Python's syntax, with data shown by the name of their
+        argument; or the command, from the command line. Empty for a fit that was imported from R.
+    notes : tuple of Note
+        What was left out, what is NaN, and why.
+    counts : Counts or None
+        What the printed line "n = ..." says, as the numbers `n`, `dropped`, `events`, `strata` and
+        `clusters`, each of the last three None where it does not apply. None if the data are not
+        known.
+    reported : str
+        The column of `table` with the p-values to report. Stars, plots and selection go by it; the
+        stars and the colours of intervals by its adjusted form, if there is one.
+    data : Design or None
+        The checked data that were analysed. Its x can be a view of the caller's array.
+    """
 
     call: str = ""
     notes: tuple[Note, ...] = ()  # what was left out, what is NaN and why
@@ -135,7 +163,12 @@ class Result(Fields):
         return replace(report, call=self.call, counts=counts, notes=self.notes, most_rows=most_rows)
 
     def summary(self) -> Report:
-        """The whole table, with more detail than printing shows."""
+        """The whole table, with more detail than printing shows.
+
+        Returns
+        -------
+        Report
+        """
         return self._signed(self._summary())
 
     def _interval_ends(self, level: float | None) -> tuple[Floats, float]:
@@ -189,27 +222,89 @@ class Result(Fields):
         return self._signed(self._report()).to_html(MAX_ROWS)
 
     def to_text(self, path: Destination = None) -> str:
-        """What prints, with every row."""
+        """What prints, with every row.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_text(), path)
 
     def to_csv(self, path: Destination = None) -> str:
-        """``table``, unrounded. Text that a spreadsheet would run gets a leading apostrophe."""
+        """`table` as CSV, unrounded.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(csv_text(self._tidy()), path)
 
     def to_json(self, path: Destination = None) -> str:
-        """`to_dict` as strict JSON, with null for NaN."""
+        """`to_dict` as strict JSON, with null for NaN, and "Inf" and "-Inf" for infinities.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(json_text(self.to_dict()), path)
 
     def to_markdown(self, path: Destination = None) -> str:
-        """What prints, as Markdown."""
+        """What prints, as Markdown.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_markdown(), path)
 
     def to_latex(self, path: Destination = None) -> str:
-        """What prints, as a LaTeX ``tabular``."""
+        """What prints, as a LaTeX `tabular` that needs no package.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_latex(), path)
 
     def to_html(self, path: Destination = None) -> str:
-        """What prints, as an HTML fragment."""
+        """What prints, as an HTML fragment.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_html(), path)
 
 

@@ -12,15 +12,15 @@ AXIS_LABELS = {
     "standardized": "Effect of one standard deviation of x",
     "x": "Effect of one unit of x",
 }
-# An end beyond this many times the largest estimate, and the median end, is cut off.
-REACH = 3.0
+# An end beyond this many times the largest estimate, and the nearest interval's reach, is cut off.
+REACH = 4.0
 
 
 def _limits(estimate: Floats, ends: Floats) -> tuple[float, float]:
     """The range of the axis. One very long interval must not flatten the others."""
-    estimate, ends = estimate[np.isfinite(estimate)], ends[np.isfinite(ends)]
-    typical = np.median(np.abs(ends)) if len(ends) else 0.0
-    reach = REACH * max(np.abs(estimate).max(initial=0.0), typical)
+    sizes = np.abs(ends).max(axis=0)
+    estimate, ends, sizes = (each[np.isfinite(each)] for each in (estimate, ends, sizes))
+    reach = REACH * max(np.abs(estimate).max(initial=0.0), sizes.min() if len(sizes) else 0.0)
     shown = np.concatenate([[0.0], estimate, np.clip(ends, -reach, reach)])
     margin = 0.05 * np.ptp(shown) or 1.0
     return shown.min() - margin, shown.max() + margin
@@ -42,7 +42,8 @@ class Forest:
     def draw(self, scale: str, ax: plots.Axes | None = None) -> plots.Axes:
         """Coloured by the p-value. An interval that leaves the axis ends in an arrow."""
         count = len(self.names)
-        ax, rows = plots.axes(ax, (7.0, 1.8 + 0.26 * count)), np.arange(count)
+        size = 7.0 + plots.room_for(self.names), 1.8 + 0.26 * count
+        ax, rows = plots.axes(ax, size), np.arange(count)
         values = self.values * (self.sd if scale == "standardized" else 1.0)
         estimate, ends = values[0], values[1:]
         low, high = _limits(estimate, ends)
@@ -57,13 +58,13 @@ class Forest:
             if chosen.any() or color != plots.GREY:
                 ax.plot([], [], "o-", color=color, markersize=4, label=label)
         drawn = np.clip(ends, low, high)
-        ax.hlines(rows, *drawn, colors=list(colors))
+        ax.hlines(rows, drawn[0], drawn[1], colors=list(colors))
         ax.scatter(estimate, rows, c=list(colors), s=18, zorder=3)
         for edge, marker, is_cut in ((low, "<", ends[0] < low), (high, ">", ends[1] > high)):
             for row in rows[is_cut]:
-                ax.plot(edge, row, marker, color=colors[row], markersize=5, clip_on=False)
+                ax.plot(edge, row, marker, color=colors[row], markersize=7, clip_on=False)
         if ((ends < low) | (ends > high)).any():
-            ax.plot([], [], ">", color="0.3", markersize=5, label="Goes beyond the axis")
+            ax.plot([], [], ">", color="0.3", markersize=7, label="Goes beyond the axis")
         ax.axvline(0, color=plots.GREY, linewidth=0.8)
         ax.set_yticks(rows, plots.labels(self.names))
         ax.set(xlim=(low, high), ylim=(max(count, 1) - 0.5, -0.5), xlabel=AXIS_LABELS[scale])

@@ -33,7 +33,8 @@ class PValues:
 
     def draw(self, ax: plots.Axes | None = None) -> plots.Axes:
         """-log10(p), row by row."""
-        ax, steps = plots.axes(ax), np.arange(1, len(self.names) + 1)
+        ax = plots.axes(ax, (7.0, 4.5 + plots.room_for(self.names)))
+        steps = np.arange(1, len(self.names) + 1)
         shifts = 0.12 * (np.arange(len(self.series)) - (len(self.series) - 1) / 2)
         for (label, log_p), marker, shift in zip(
             self.series.items(), "osD^v", shifts, strict=False

@@ -49,12 +49,22 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def labels(names: Sequence[str]) -> list[str]:
-    """Names to draw. A long one loses its middle, unless two would then read the same."""
-    half = LONGEST_NAME // 2 - 1
-    short = {n: n if len(n) <= LONGEST_NAME else f"{n[:half]}...{n[-half:]}" for n in names}
+def shortened(names: Sequence[str], longest: int = LONGEST_NAME) -> list[str]:
+    """A long name loses its middle, unless two would then read the same."""
+    half = longest // 2 - 1
+    short = {n: n if len(n) <= longest else f"{n[:half]}...{n[-half:]}" for n in names}
     uses = Counter(short.values())
-    return [literal(short[name] if uses[short[name]] == 1 else name) for name in names]
+    return [short[name] if uses[short[name]] == 1 else name for name in names]
+
+
+def labels(names: Sequence[str]) -> list[str]:
+    """Names, ready to draw."""
+    return [*map(literal, shortened(names))]
+
+
+def room_for(names: Sequence[str]) -> float:
+    """The inches that a figure grows by, so that long names do not squeeze its Axes."""
+    return 0.07 * max(max(map(len, shortened(names)), default=0) - 8, 0)
 
 
 def part(title: str, shown: int, total: int, which: str = "first") -> str:
@@ -75,6 +85,8 @@ def evidence_scale(ax: Axes, side: str, highest: float) -> None:
         top = 1.3 * highest
         getattr(ax, f"set_{side}scale")("symlog", linthresh=2)
         ticks = [0, 1, 2, *(m * 10**k for k in range(6) for m in (5, 10, 20))]
+        if side == "x" and highest > 70:
+            ticks = [0, 1, 2, *(10**k for k in range(1, 7))]
         ticks = [tick for tick in ticks if tick <= top]
         getattr(ax, f"set_{side}ticks")(ticks, map(str, ticks))
     getattr(ax, f"set_{side}lim")(-0.1, top)
@@ -92,6 +104,12 @@ def legend_above(ax: Axes, title: str) -> None:
     style = {"frameon": False, "fontsize": 8, "borderaxespad": 0.1, "columnspacing": 1.2}
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, **style)
     ax.set_title(title, pad=22)
+
+
+def caption(ax: Axes, text: str) -> None:
+    """A small line under the label of the x axis."""
+    style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": 8, "color": "0.3"}
+    ax.annotate(text, (0.5, -0.4), xycoords=ax.xaxis.label, **style)
 
 
 def _spread(places: Floats, gap: float) -> Floats:
@@ -132,7 +150,7 @@ def coefficient_path(
     falling: bool = False,
 ) -> Axes:
     """One line for each column of ``coef``, with the knots marked."""
-    ax = axes(ax)
+    ax = axes(ax, (7.0 + room_for(names), 4.5))
     for place in position[:-1] if breaks and len(position) <= 60 else ():
         ax.axvline(place, color="0.88", linewidth=0.7, zorder=0)
     ax.axhline(0, color=GREY, linewidth=0.7)
@@ -235,7 +253,7 @@ def network(
     names: Sequence[str], pairs: Floats, log_p: Floats, title: str, ax: Axes | None = None
 ) -> Axes:
     """Nodes on a circle; the smaller its p-value, the thicker an edge."""
-    ax = axes(ax, (5.5, 5.5))
+    ax = axes(ax, (5.5 + 2 * room_for(names),) * 2)
     angle = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / max(len(names), 1)
     x, y = np.cos(angle), np.sin(angle)
     # A pair that is tested in both directions is one edge, with the smaller p-value.
@@ -247,12 +265,12 @@ def network(
     texts = labels(names)
     named = np.arange(len(names)) if len(names) <= 60 else np.unique(edges)
     named = named if len(named) <= 60 else named[:0]
-    for j in named:
+    for j in named.tolist():
         # Along the radius, so that neighbours do not overlap.
         turn, side = np.degrees(angle[j]) + 180 * (x[j] < 0), "right" if x[j] < 0 else "left"
         style: dict[str, Any] = {"rotation": turn, "rotation_mode": "anchor", "fontsize": 8}
         ax.text(1.06 * x[j], 1.06 * y[j], texts[j], ha=side, va="center", **style)
-    reach = 1.15 + 0.045 * max((len(texts[j]) for j in named), default=0)
+    reach = 1.12 + 0.032 * max((len(texts[j]) for j in named), default=0)
     ax.set(aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach), title=title)
     ax.set_axis_off()
     return ax
@@ -260,7 +278,7 @@ def network(
 
 def p_value_matrix(names: Sequence[str], log_p: Floats, title: str, ax: Axes | None = None) -> Axes:
     """-log10(p) of each pair, capped at 10, and grey where there is no test."""
-    ax = axes(ax, (6.0, 5.0))
+    ax = axes(ax, (6.0 + room_for(names), 5.0 + room_for(names)))
     ax.set_facecolor("0.75")
     image = ax.imshow(-log_p / np.log(10), cmap="Blues", vmin=0, vmax=10)
     ax.figure.colorbar(image, ax=ax, label="-log10(p)", extend="max")

@@ -54,7 +54,33 @@ class Rows:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
-    """What `summary()` returns. It prints, and ``report["Cp"]`` gives a column, unrounded."""
+    """A printed table with its title and notes, from a result's `summary`.
+
+    `report["Cp"]` gives a column, unrounded.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows, unrounded, under the printed headings.
+    title : str
+        The first line.
+    call : str
+        The call that made the result.
+    counts : str
+        The line that gives n, the rows dropped, the events and the clusters.
+    before, after : sequence of str
+        The other lines above the table, and those below it.
+    notes : sequence of str
+        The result's notes.
+    rows : pandas.DataFrame or Rows
+        What `table` is made from.
+    kinds : mapping of str to str
+        The columns that print as a "p" value or a "statistic".
+    starred : str or None
+        The column of p-values that earns the stars.
+    most_rows : int or None
+        How many rows print. None is all.
+    """
 
     title: str
     rows: pd.DataFrame | Rows  # a frame's index labels the rows
@@ -113,7 +139,17 @@ class Report:
         return [*map(_one_line, above)], [*map(_one_line, under)]
 
     def to_text(self, most_rows: int | None = None) -> str:
-        """As R would print it. The R package's ``report_lines`` must give the same text."""
+        """The report as text, laid out as the R package prints it.
+
+        Parameters
+        ----------
+        most_rows : int, optional
+            Show only this many rows. By default, all.
+
+        Returns
+        -------
+        str
+        """
         rows, is_text, below = self._cells(most_rows)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [self.title, ""]
@@ -134,7 +170,17 @@ class Report:
         return "\n".join(lines)
 
     def to_html(self, most_rows: int | None = None) -> str:
-        """An HTML fragment."""
+        """The report as an HTML fragment.
+
+        Parameters
+        ----------
+        most_rows : int, optional
+            Show only this many rows. By default, all.
+
+        Returns
+        -------
+        str
+        """
         rows, is_text, below = self._cells(most_rows)
         above, under = self._prose(below)
 

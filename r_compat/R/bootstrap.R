@@ -39,16 +39,22 @@ t.pycovtest_bootpath <- function(x) t(plain_matrix(x))
   x
 }
 
+MOST_PAIRED <- 12
+
 plot.bootpath <- function(x, type = c("histogram", "pairplot"), mfrow = NULL, mar = NULL, ...) {
   if (is_crans(x, "glmpath")) return(by_cran("glmpath", "plot.bootpath"))
   whole <- attr(x, "coefficients")
   if (!is.matrix(x) || is.null(whole)) refuse("A result of bootstrap.path() is needed.")
   runs <- stats::na.omit(plain_matrix(x))
+  # Long names go on two lines.
+  colnames(runs) <- sub("^(.{14})(.{2,})", "\\1\n\\2", shortened(as.character(colnames(runs, FALSE, "V"))))
   if (!is.null(mar)) graphics::par(mar = mar)
   if (one_of(type) == "pairplot") {
     if (ncol(runs) < 2) refuse("A pairplot needs two variables. Use type = \"histogram\".")
-    style <- list(x = rbind(runs, whole), pch = c(rep(1, nrow(runs)), 19),
+    shown <- sort(utils::head(order(-colMeans(runs != 0)), MOST_PAIRED))
+    style <- list(x = rbind(runs, whole)[, shown], pch = c(rep(1, nrow(runs)), 19),
                   col = c(rep("black", nrow(runs)), "red"))
+    if (length(shown) < ncol(runs)) style$main <- part("Runs", length(shown), ncol(runs), "most often selected")
     draw_with(graphics::pairs, style, list(...))
     return(invisible(NULL))
   }
@@ -56,7 +62,7 @@ plot.bootpath <- function(x, type = c("histogram", "pairplot"), mfrow = NULL, ma
   old <- graphics::par(mfrow = mfrow)
   on.exit(graphics::par(old))
   for (j in seq_len(ncol(runs))) {
-    bars <- list(x = runs[, j], main = shortened(colnames(runs))[j], xlab = "Bootstrap coefficient",
+    bars <- list(x = runs[, j], main = colnames(runs)[j], cex.main = 1, xlab = "Bootstrap coefficient",
                  xlim = range(pretty(runs[, j]), whole[j], 0))
     draw_with(graphics::hist, bars, list(...))
     graphics::segments(0, 0, 0, sum(runs[, j] == 0), lwd = 4)

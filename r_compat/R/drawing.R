@@ -24,10 +24,10 @@ part <- function(title, shown, total, which = "first") {
 }
 
 # A long name loses its middle, unless two would then read the same.
-shortened <- function(names) {
-  half <- LONGEST_NAME %/% 2 - 1
+shortened <- function(names, longest = LONGEST_NAME) {
+  half <- longest %/% 2 - 1
   short <- paste0(substr(names, 1, half), "...", substring(names, nchar(names) - half + 1))
-  short <- ifelse(nchar(names) > LONGEST_NAME, short, names)
+  short <- ifelse(nchar(names) > longest, short, names)
   distinct <- short[!duplicated(names)]
   ifelse(short %in% distinct[duplicated(distinct)], names, short)
 }
@@ -45,11 +45,16 @@ make_room <- function(side, texts, cex, beside = 1.3) {
   if (needed <= mar[side]) list() else graphics::par(mar = replace(mar, side, needed))
 }
 
+# The size at which these texts fit a margin, if that is less than `cex`.
+fitting_size <- function(side, texts, cex, beside = 1.3) {
+  cex * min(1, max(graphics::par("mar")[side] - beside, 1) / lines_for(texts, cex))
+}
+
 # The legend in a row under the title, where it covers no data.
 legend_above <- function(title, labels, ..., own = list()) {
   row <- function(cex, plot) {
-    graphics::legend("bottom", legend = labels, inset = c(0, 1), horiz = TRUE, bty = "n", xpd = NA,
-                     cex = cex, plot = plot, ...)
+    graphics::legend("bottom", legend = paste0(labels, "  "), inset = c(0, 1), horiz = TRUE,
+                     bty = "n", xpd = NA, cex = cex, plot = plot, ...)
   }
   room <- diff(graphics::par("usr")[1:2])
   row(0.8 * min(1, abs(room / row(0.8, FALSE)$rect$w)), TRUE)
@@ -84,6 +89,7 @@ line_colors <- function(lines) {
 # Name lines in the right margin, level with their ends.
 label_lines <- function(ends, names, colors, cex = 0.75) {
   if (!length(ends)) return(invisible())
+  cex <- fitting_size(4, names, cex, 0.3)
   shares <- graphics::grconvertY(replace(ends, is.na(ends), 0), "user", "npc")
   gap <- 1.4 * graphics::strheight("M", "inches", cex = cex) / graphics::par("pin")[2]
   graphics::mtext(names, 4, 0.3, at = graphics::grconvertY(spread(shares, gap), "npc", "user"),

@@ -1,8 +1,8 @@
 # The plot of estimates and their intervals.
 
 AXIS_LABELS <- c(standardized = "Effect of one standard deviation of x", x = "Effect of one unit of x")
-# An end beyond this many times the largest estimate, and the median end, is cut off.
-REACH <- 3
+# An end beyond this many times the largest estimate, and the nearest interval's reach, is cut off.
+REACH <- 4
 
 # A result that was saved without the plot's contents lacks only the standard deviations.
 forest_of <- function(result) {
@@ -18,10 +18,11 @@ forest_of <- function(result) {
 }
 
 # One very long interval must not flatten the others.
-forest_limits <- function(estimate, ends) {
+forest_limits <- function(estimate, lower, upper) {
+  sizes <- Filter(is.finite, pmax(abs(lower), abs(upper)))
   estimate <- estimate[is.finite(estimate)]
-  ends <- ends[is.finite(ends)]
-  reach <- REACH * max(abs(estimate), stats::median(abs(ends)), 0, na.rm = TRUE)
+  ends <- Filter(is.finite, c(lower, upper))
+  reach <- REACH * max(abs(estimate), if (length(sizes)) min(sizes), 0)
   range(0, estimate, pmin(pmax(ends, -reach), reach))
 }
 
@@ -40,11 +41,11 @@ draw_intervals <- function(result, scale = c("standardized", "x"), ...) {
   cex <- if (length(rows) > 25) 0.65 else 0.8
   old <- make_room(2, names, cex)
   on.exit(graphics::par(old))
-  frame <- list(x = forest_limits(values$estimate, c(values$lower, values$upper)), type = "n",
+  frame <- list(x = forest_limits(values$estimate, values$lower, values$upper), type = "n",
                 y = c(0.5, length(rows) + 0.5), xlab = AXIS_LABELS[[scale]], ylab = "", yaxt = "n")
   draw_with(graphics::plot, frame, without_title(list(...)))
   graphics::abline(v = 0, col = "grey50")
-  graphics::axis(2, rows, names, las = 1, cex.axis = cex, gap.axis = -1)
+  graphics::axis(2, rows, names, las = 1, cex.axis = fitting_size(2, names, cex), gap.axis = -1)
   palette <- c(ACCENT, LINE_COLORS[1], "grey55", "grey30")
   kinds <- ifelse(is.na(forest$p), 3, 1 + (forest$p > forest$alpha))
   edge <- graphics::par("usr")[1:2]

@@ -229,10 +229,12 @@ draw_curved <- function(path, xvar = c("norm", "lambda", "step"),
     curve <- list(x = position, y = path[[type]][rows], type = "b", pch = 20, xlab = label,
                   ylab = toupper(type))
     draw_with(graphics::plot, curve, own)
-    graphics::abline(v = position[rows == which.min(path[[type]])], col = ACCENT, lty = 2)
     graphics::title(if (is.null(main)) toupper(type) else main, line = 2.5)
   }
   knots <- rows %in% knot_rows(path)
   if (breaks) draw_breaks(position[knots], path$df[rows][knots])
+  if (type != "coefficients") {
+    graphics::abline(v = position[rows == which.min(path[[type]])], col = ACCENT, lty = 2)
+  }
   invisible(NULL)
 }

@@ -68,9 +68,15 @@ plot_edges <- function(x, cone = TRUE, log = TRUE, add = FALSE, ..., type = NULL
   type <- if (is.null(type)) "qq" else chosen(type, "type", c("qq", "matrix", "graph", "all", "model", "sand"))
   if (!missing(alpha) && type != "graph") refuse("alpha belongs to the plot of type \"graph\".")
   # As on CRAN, a pair of nodes has one point, from above the diagonal.
-  sets <- lapply(list(sand = x$p.sand, model = x$p.model), function(p) p[upper.tri(p)])
+  variances <- list(sand = x$scorevar.sand, model = x$scorevar.model)
+  sets <- Map(function(p, variance) {
+    # A p-value that has underflowed is worked out again, in logarithms.
+    far <- which(p == 0)
+    tails <- stats::pchisq(x$scores[far]^2 / variance[far], 1, lower.tail = FALSE, log.p = TRUE)
+    replace(base::log(p), far, tails)[upper.tri(p)]
+  }, list(sand = x$p.sand, model = x$p.model), variances)
   switch(type,
-    qq = draw_kinds(sets, cone, log, add, ...),
+    qq = draw_sets(sets, cone, log, add, ...),
     matrix = draw_matrix(x, ...),
     graph = draw_network(x, alpha, ...),
     draw_variances(x, type, cone, log, add, ...))

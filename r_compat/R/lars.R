@@ -75,7 +75,9 @@ predict.lars.en <- function(object, x, lambda, ...) {
 plot.lars <- function(x, xvar = c("norm", "df", "arc.length", "step"), breaks = TRUE,
                       plottype = c("coefficients", "Cp"), omit.zeros = TRUE, eps = 1e-10, ...) {
   if (is_crans(x, "lars")) return(by_cran("lars", "plot.lars"))
-  if (is.list(x) && !is.null(x[["larsobj"]])) x <- x$larsobj
+  if (is.list(x) && !is.null(x[["larsobj"]])) {
+    x <- replace(x$larsobj, "type", sprintf("Elastic net, lambda2 = %g", x$lambda2))
+  }
   check_fit(x, "RSS", "lars")
   check_flags(breaks = breaks, omit.zeros = omit.zeros)
   if (!is_number(eps)) refuse("eps must be a number.")

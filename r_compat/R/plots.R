@@ -4,7 +4,8 @@ knot_labels <- function(result, drawing) {
   rows <- result$table[utils::head(drawing$rows, MAX_LABELS), ]
   p_values <- rows[[reported(result)]]
   texts <- vapply(p_values, format_p, "")
-  list(texts = paste0(shortened(rows$variable), ifelse(startsWith(texts, "<"), ", p ", ", p = "), texts),
+  links <- ifelse(startsWith(texts, "<"), ", p ", ", p = ")
+  list(texts = paste0(shortened(rows$variable, 20), links, texts),
        colors = ifelse(!is.na(p_values) & p_values <= 0.05, ACCENT, "grey30"))
 }
 
@@ -15,8 +16,8 @@ label_knots <- function(places, labels) {
   moved <- graphics::grconvertX(spread(graphics::grconvertX(places, "user", "npc"), gap), "npc", "user")
   heights <- graphics::grconvertY(1 + c(0, 0.14) / graphics::par("pin")[2], "npc", "user")
   graphics::segments(places, heights[1], moved, heights[2], col = labels$colors, xpd = NA)
-  graphics::mtext(labels$texts, 3, 0.9, at = moved, las = 2, cex = 0.7 * graphics::par("cex"),
-                  col = labels$colors)
+  cex <- fitting_size(3, labels$texts, 0.7) * graphics::par("cex")
+  graphics::mtext(labels$texts, 3, 0.9, at = moved, las = 2, cex = cex, col = labels$colors)
 }
 
 # For the covariance test, tau_lars and saved results. It takes the arguments of plot.lars too.
@@ -35,8 +36,8 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
   if (length(position) != nrow(coef) || (type != "coefficients" && is.null(result[[type]]))) {
     refuse("This result cannot be drawn as ", type, " against ", xvar, ".")
   }
-  label <- c(norm = "L1 norm of the standardized coefficients", step = "Step", df = "Df",
-             arc.length = "Arc length", lambda = "Lambda")[[xvar]]
+  label <- c(norm = "L1 norm of the standardized coefficients", df = "Df", lambda = "Lambda",
+             step = if (has_tests) "Step" else "Steps taken", arc.length = "Arc length")[[xvar]]
   if (type != "coefficients") {
     new_plot(position, result[[type]], list(xlab = label, ylab = type), ...)
     return(graphics::lines(position, result[[type]], type = "b"))
@@ -49,6 +50,11 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
   make_room(4, names, 0.75, 0.6)
   if (has_tests) make_room(3, knots$texts, 0.7)
   frame <- list(xlab = label, ylab = "Standardized coefficient")
+  if (has_tests) {
+    entries <- part(paste(p_title(result), "at entry"), MAX_LABELS, length(drawing$rows))
+    frame[c("sub", "cex.sub")] <- list(paste0("Above: ", entries, ", in red if at most 0.05"), 0.8)
+  }
+  if (!is.null(result[["tau"]])) frame$main <- "Tau-LARS"
   if (xvar == "lambda" && has_tests) frame$xlim <- rev(range(position))
   new_plot(position, coef, frame, ...)
   if (breaks && length(position) <= 60) graphics::abline(v = position, col = "grey88")

@@ -36,7 +36,7 @@ draw_steps <- function(result, ...) {
                 ylab = "-log10(p)", xaxt = "n", yaxt = "n")
   draw_with(graphics::plot, frame, without_title(own))
   evidence_axis(2, scale)
-  graphics::axis(1, rows, names, las = 2, cex.axis = cex, gap.axis = -1)
+  graphics::axis(1, rows, names, las = 2, cex.axis = fitting_size(1, names, cex), gap.axis = -1)
   kinds <- seq_len(ncol(heights))
   for (k in kinds) {
     graphics::points(rows + 0.12 * (k - mean(kinds)), scale$to(heights[, k]), pch = MARKERS[k],
@@ -104,7 +104,8 @@ draw_comparison <- function(result, type = c("pairs", "score_multiple", "score_s
   if (type == "pairs" && all(graphics::par("mfrow") == 1)) {
     old <- graphics::par(c("mfrow", "pty", "mar", "cex"))
     on.exit(graphics::par(old))
-    graphics::par(mfrow = c(1, 3), pty = "s", mar = c(4.1, 4.1, 2.1, 0.6))
+    is_wide <- graphics::par("din")[1] > 1.5 * graphics::par("din")[2]
+    graphics::par(mfrow = if (is_wide) c(1, 3) else c(2, 2), pty = "s", mar = c(4.1, 4.1, 2.1, 0.6))
   }
   for (pair in if (type == "pairs") PAIRS else PAIRS[type]) draw_pair(result, pair, log, ...)
 }

@@ -32,7 +32,7 @@ draw_qq <- function(log_p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 
              list(xlab = paste("Expected", what), ylab = paste("Observed", what)), ...)
     if (cone) {
       graphics::polygon(c(expected, rev(expected)), c(band[[1]], rev(band[[2]])), col = "grey88",
-                        border = NA)
+                        border = if (count == 1) "grey88" else NA, lwd = 8)
     }
     graphics::abline(0, 1, col = "grey50")
   }
@@ -48,7 +48,7 @@ draw_sets <- function(sets, cone = TRUE, log = TRUE, add = FALSE, ..., heading =
   draw_qq(sets[[1]], cone, log, add, ..., others = unlist(sets))
   for (k in kinds[-1]) draw_qq(sets[[k]], log = log, add = TRUE, col = k, pch = k)
   if (length(sets) > 1) {
-    graphics::legend("topleft", names(sets), col = kinds, pch = kinds, bty = "n", title = heading)
+    graphics::legend("topleft", names(sets), col = kinds, pch = kinds, inset = 0.02, title = heading)
   }
   invisible(NULL)
 }

@@ -8,6 +8,8 @@
 \title{Plots of a Path}
 \description{
 These have the axes of CRAN's plots and leave the margins alone, so a script can draw on them.
+The 15 largest lines are named if the names fit the right margin, and otherwise have the numbers of
+their columns. A dashed line marks the least Cp, AIC, BIC or error.
 }
 \usage{
 \method{plot}{lars}(x, xvar = c("norm", "df", "arc.length", "step"), breaks = TRUE,

@@ -15,14 +15,15 @@
   \item{x, object}{A fit or a test.}
   \item{...}{Not used.}
   \item{conf.level, level}{By default, the level that the test was run with. Only a bootstrap can give another.}
-  \item{parm}{Names or positions of rows.}
+  \item{parm}{Names or positions of rows. Of many outcomes, a variable's name gives its row for each, and \code{"outcome:variable"} gives one.}
 }
 \value{
 \code{tidy} gives \code{table} under broom's names: \code{term}, \code{estimate},
 \code{statistic}, \code{p.value}, \code{conf.low} and \code{conf.high}. \code{p.value} is the
 p-value that has the printed stars. Where that is the calibrated one, \code{p.published} has the other.
 
-\code{glance} gives one row that describes the whole result, and \code{confint} a matrix.
+\code{glance} gives one row that describes the whole result, with \code{nobs} and any rows
+\code{dropped}, \code{events} and \code{clusters}; and \code{confint} a matrix.
 }
 \examples{
 \dontrun{

@@ -108,9 +108,31 @@ def test_streams_and_files(run, tmp_path):
     assert "54.15" in run("estimate-sigma d.csv --y y")[1]
 
 
+def test_the_call_is_the_command_and_the_rows_are_counted(run, diabetes):
+    diabetes.frame.mask(diabetes.frame.index.to_series() < 2, axis=0).to_csv("gaps.csv")
+    out = run("covtest gaps.csv --formula y~bmi*map --steps 1")[1]
+    assert "\npycovtest covtest gaps.csv --formula 'y~bmi*map' --steps 1\n" in out
+    for line in "covtest gaps.csv --y y glu --steps 1", "sigma gaps.csv --y y", "graph gaps.csv":
+        assert "\nn = 440 (2 rows dropped)\n" in run(line)[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "label"),
+    [
+        ("compare --lambda 1", "Multiple regression: -log10(p)"),
+        ("max-t --plot-type intervals --plot-scale x", "Effect of one unit of x"),
+    ],
+)
+def test_plots_are_chosen(run, tmp_path, line, label):
+    assert run(f"{line} d.csv --formula y~bmi+map --plot p.svg")[0] == 0
+    assert label in (tmp_path / "p.svg").read_text()
+
+
 @pytest.mark.parametrize(
     "line",
     [
+        "selective d.csv --y y --plot-scale x",
+        "max-t d.csv --y y glu --plot p.png --plot-type intervals",
         "covtest none.csv --y y",
         "covtest d.csv --y nope",
         "covtest d.csv",

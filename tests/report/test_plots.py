@@ -113,7 +113,7 @@ def test_score_path_is_solid_where_selected(diabetes):
 
 def test_intervals_are_the_tables_and_say_what_is_left_out(wide):
     test = ct.score_test(*wide, 0.5)
-    ax = test.plot("intervals")
+    ax = test.plot("intervals", scale="x")
     rows = test.table.set_index("variable").loc[[t.get_text() for t in ax.get_yticklabels()]]
     assert "most significant 30 of 50" in ax.get_title()
     assert rows["log_p"].max() == test.table["log_p"].nsmallest(30).max()
@@ -124,12 +124,40 @@ def test_intervals_are_the_tables_and_say_what_is_left_out(wide):
 
 def test_comparison_shows_every_p_value_clear_of_the_legend(diabetes):
     result = ct.compare(*diabetes, lambda_=1)
-    ax = result.plot()
+    ax = result.plot(type="variables")
     ax.figure.draw_without_rendering()
     for line, log_p in zip(ax.lines, result.logs.values(), strict=False):
         assert_allclose(line.get_ydata(), heights(log_p))
         assert ax.transData.transform(line.get_xydata())[:, 1].max() < ax.bbox.y1 - 5
     assert not ax.get_legend().get_window_extent().overlaps(ax.bbox)
+
+
+def test_comparison_draws_the_papers_three_panels(diabetes):
+    result = ct.compare(diabetes.x.iloc[:, :3], diabetes.y, lambda_=1)
+    first, table = result.plot(), result.table
+    pairs = ["score", "multiple"], ["score", "simple"], ["simple", "multiple"]
+    assert first is first.figure.axes[0]
+    for ax, pair in zip(first.figure.axes, pairs, strict=True):
+        assert_allclose(ax.lines[0].get_xydata(), -np.log10(table[pair]))
+        assert [ax.get_xlabel().split()[0].lower(), ax.get_ylabel().split()[0].lower()] == pair
+    *three, one, other = Figure().subplots(1, 5)
+    assert result.plot(three, log=False) is three[0]
+    assert_allclose(three[2].lines[0].get_xydata(), table[["simple", "multiple"]])
+    assert result.plot(one) is one and one.get_title() == "P-values by test"
+    with pytest.raises(ct.InputError, match="needs 3 Axes"):
+        result.plot(other, type="pairs")
+
+
+def test_long_names_are_shortened_but_stay_distinct():
+    twins = [f"{'a' * 20}{k}{'z' * 20}" for k in (1, 2)]
+    assert plots.shortened([*twins, "b" * 40]) == [*twins, f"{'b' * 13}...{'b' * 13}"]
+
+
+def test_a_naive_p_value_that_underflows_is_still_drawn():
+    x = np.random.default_rng(0).standard_normal((400, 3))
+    test = ct.max_t_test(x[:, :2], 100 * x[:, 0] + x[:, 2], level=None)
+    assert test.table["p_naive"][0] == 0
+    assert test.plot().lines[1].get_ydata()[0] > 300
 
 
 def test_graph_draws_each_significant_pair_once(diabetes):

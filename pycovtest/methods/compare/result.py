@@ -24,7 +24,17 @@ PAIRS = {
 
 @result
 class Comparison(ColumnTest):
-    """P-values of several tests side by side, from `compare`. ``tests`` holds the full results."""
+    """P-values of five tests side by side, from `compare`.
+
+    Attributes
+    ----------
+    lambda_ : float
+        The penalty of the score test, on glmnet's scale.
+    tests : dict of str to Result
+        The whole "covariance", "score" and "debiased" tests. A Cox model lacks the last.
+    logs : dict of str to numpy.ndarray
+        The natural logarithms of each of the five tests' p-values, in the order of `table`.
+    """
 
     FIELDS = ("lambda",)
 

@@ -29,11 +29,36 @@ REMEDY = 'p_calibrated from covariance_test with variance="sandwich"'
 
 @result
 class CovarianceTest(PathTest):
-    """The covariance test, from `covTest` or `covariance_test`.
+    """The covariance test, from `covariance_test` or `covTest`.
 
-    ``results`` is CRAN's table, ``sigma`` the error standard deviation (1 outside least squares),
-    and ``null_dist`` the reference distribution. Those belong to the published ``p_value``.
-    ``table`` also has ``p_calibrated``, which is the one to report.
+    `results`, `sigma` and `null_dist` are CRAN's fields, and belong to the published `p_value`.
+    `table` also has `p_calibrated`, which is the one to report.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry or drop. Steps count from 1. For its columns, see Results in the
+        manual.
+    results : pandas.DataFrame
+        CRAN's three columns, by variable. Predictors count from 1, and drops are negative.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    null_dist : str
+        The reference distribution of `p_value`: "Exp(1)", or an F distribution.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    corrected : bool
+        Whether CRAN's known defects were mended.
+    variance : str
+        "model" or "sandwich": the variance behind `p_calibrated`.
+    is_robust : bool
+        Whether that is the sandwich.
+    reported : str
+        "p_calibrated"; but CRAN's "p_value", from `covTest`.
+    steps : Steps
+        The path's knots, with the column that moves at each, counting from 0.
+    settings : mapping
+        How the path was fitted, such as its `lambda2`.
     """
 
     FIELDS = ("results", "sigma", "null.dist", "family", "corrected", "variance")
@@ -110,7 +135,16 @@ class CovarianceTest(PathTest):
         return self._described(rows, *lines)
 
     def path_coefficients(self) -> tuple[Floats, list[str]]:
-        """The standardized coefficients at each knot that was tested and the next; their names."""
+        """The standardized coefficients along the part of the path that was tested.
+
+        Returns
+        -------
+        coef : numpy.ndarray
+            A row for each knot that was tested and the next, and a column for each variable that
+            entered.
+        names : list of str
+            The names of those columns.
+        """
         path, names = self.steps.path, self.data.names
         coef = path.coef[: int(self.steps.knot.max(initial=-1)) + 2]
         kept = (path.seen < len(names)) & coef.any(axis=0)
@@ -121,7 +155,19 @@ class CovarianceTest(PathTest):
     def plot(
         self, xvar: Literal["norm", "lambda", "step"] = "norm", ax: plots.Axes | None = None
     ) -> plots.Axes:
-        """The coefficient path, with each entry's p-value. ``xvar``: "norm", "lambda", "step"."""
+        """Draw the coefficient path, with the reported p-values of the first 15 entries.
+
+        Parameters
+        ----------
+        xvar : {"norm", "lambda", "step"}
+            The horizontal axis. Steps count from 1, at the first entry.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         (coef, labels), steps = self.path_coefficients(), self.steps
         path, points = steps.path, len(coef)
         position, label = {
@@ -129,13 +175,18 @@ class CovarianceTest(PathTest):
             "lambda": (path.lambdas[:points], "Lambda"),
             "step": (np.arange(1.0, points + 1), "Step"),
         }[(xvar := choice("xvar", xvar, ("norm", "lambda", "step")))]
-        ax = plots.axes(ax, (7.5, 5.5))
+        room = plots.room_for(labels)
+        ax = plots.axes(ax, (7.5 + room, 5.5 + room))
         plots.coefficient_path(position, coef, labels, label, "", ax, falling=xvar == "lambda")
         entries = self.table[steps.kind == ENTER]
         places = position[steps.knot[steps.kind == ENTER]]
         plots.label_knots(
             ax, places, entries["variable"].tolist(), entries[self.reported].to_numpy()
         )
+        what = plots.part(
+            f"{plots.P_TITLES[self.reported]} at entry", plots.MAX_LABELS, len(places)
+        )
+        plots.caption(ax, f"Above: {what}, in red if at most 0.05")
         return ax
 
 

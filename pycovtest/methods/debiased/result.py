@@ -15,7 +15,22 @@ from pycovtest.report.table import Report, shown
 
 @result
 class DebiasedTest(ColumnTest):
-    """The debiased lasso, from `debiased_test`. ``nodewise`` can be passed to another call."""
+    """The debiased lasso, from `debiased_test`.
+
+    Attributes
+    ----------
+    lambda_ : float
+        The penalty of the lasso that is debiased, on glmnet's scale.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    variance : str
+        "model" or "sandwich".
+    nodewise : Nodewise
+        The regressions of each column on the others. Pass it to another call on the same x, to
+        spare that work.
+    """
 
     FIELDS = ("lambda", "sigma", "level", "variance", "family")
 

@@ -10,7 +10,17 @@ from pycovtest.report.table import Report
 
 @result
 class GraphTest(PathTest):
-    """The covariance test along the graphical lasso path, from `graph_test`."""
+    """The covariance test along the graphical lasso path, from `graph_test`.
+
+    Each step is an edge that joins two components of the graph.
+
+    Attributes
+    ----------
+    n : int
+        The number of rows.
+    nodes : tuple of str
+        The names of the columns.
+    """
 
     FIELDS = ("n", "nodes")
     HAS_COVARIANCES = True
@@ -37,7 +47,13 @@ class GraphTest(PathTest):
     def _p_values(self, steps: int = 30) -> PValues:
         log_p = self.table["log_p"]
         series = {"Exp(1)": log_p, "Exp(1/k)": log_p * self.table["step"]}
-        return PValues.first("Edges in order of entry", self.table["variable"], series, steps)
+        # Each node is shortened by itself, or a long name would hide the other.
+        short = dict(zip(self.nodes, plots.shortened(self.nodes, 11), strict=True))
+        names = [
+            name if len(name) <= plots.LONGEST_NAME else f"{short[one]} -- {short[other]}"
+            for name, one, other in self.table[["variable", "node1", "node2"]].to_numpy()
+        ]
+        return PValues.first("Edges in order of entry", names, series, steps)
 
     def plot(self, ax: plots.Axes | None = None, steps: int = 30) -> plots.Axes:
         """Draw the p-values of the first edges, against both null distributions.

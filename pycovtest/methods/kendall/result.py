@@ -20,7 +20,27 @@ from pycovtest.typing import Numbers, Table
 
 @result
 class TauLarsFit(Result):
-    """A path of K entries. Row k of ``beta`` predicts ``mu[k] + (x - meanx) beta[k]``."""
+    """A tau-LARS path of K entries, from `tau_lars`.
+
+    Row k of `beta` predicts `mu[k] + (x - meanx) @ beta[k]`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each entry. For its columns, see Results in the manual.
+    beta : numpy.ndarray
+        (K + 1, p): the coefficients on the scale of x, from the null fit on.
+    mu : numpy.ndarray
+        (K + 1,): the fitted value at `meanx`.
+    tau : numpy.ndarray
+        (K,): the absolute Kendall's tau of each entering column with the residual.
+    actions : list of list of int
+        The column that enters at each step, counting from 1 as in R.
+    meanx, normx : numpy.ndarray
+        The centre and the scale of each column.
+    coding : Coding
+        How the columns of x were named and coded, which `predict` needs for new rows.
+    """
 
     FIELDS = ("beta", "mu", "tau", "actions", "meanx", "normx")
 
@@ -44,7 +64,25 @@ class TauLarsFit(Result):
         type: Literal["fit", "coefficients"] | None = None,
         mode: Literal["step", "fraction", "norm"] = "step",
     ) -> Prediction:
-        """As the `lars` fit's, with ``mode`` "step", "fraction" or "norm"."""
+        """Fitted values or coefficients along the path.
+
+        Parameters
+        ----------
+        newx : table, optional
+            The rows to predict. Columns are matched by name, if both sides have names.
+        s : float or array of float, optional
+            The points of the path. By default, every step. Steps count from 1, which is the null
+            fit, so row i of `beta` is `s=i + 1`.
+        type : {"fit", "coefficients"}, optional
+            By default "fit" if there is `newx`.
+        mode : {"step", "fraction", "norm"}
+            The scale of `s`: a step, a fraction of the last L1 norm, or an L1 norm of the
+            standardized coefficients.
+
+        Returns
+        -------
+        Prediction
+        """
         mode = options.choice("mode", "step" if s is None else mode, ("step", "fraction", "norm"))
         rows = np.column_stack([self.mu, self.beta])
         s, share, rows = along_path(rows, np.abs(self.beta) @ self.normx, s, mode)
@@ -58,7 +96,22 @@ class TauLarsFit(Result):
     def coef(
         self, s: Numbers | None = None, mode: Literal["step", "fraction", "norm"] = "step"
     ) -> Floats:
-        """The coefficients, on the scale of x, at ``s`` as in `predict`."""
+        """The coefficients along the path, on the scale of x.
+
+        Parameters
+        ----------
+        s : float or array of float, optional
+            The points of the path. By default, every step. Steps count from 1, which is the null
+            fit, so row i of `beta` is `s=i + 1`.
+        mode : {"step", "fraction", "norm"}
+            The scale of `s`: a step, a fraction of the last L1 norm, or an L1 norm of the
+            standardized coefficients.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each point, or a vector for one. There is no intercept.
+        """
         return np.array(self.predict(s=s, mode=mode))
 
     def _report(self) -> Report:
@@ -71,10 +124,24 @@ class TauLarsFit(Result):
         breaks: bool = True,
         ax: plots.Axes | None = None,
     ) -> plots.Axes:
-        """The coefficients against their "norm", or the "step"."""
+        """Draw the standardized coefficients along the path.
+
+        Parameters
+        ----------
+        xvar : {"norm", "step"}
+            The horizontal axis: the L1 norm, or the steps taken, which are 0 at the null fit.
+        breaks : bool
+            Whether to mark the knots.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         used = np.flatnonzero(self.beta.any(axis=0))
         coef, names = (self.beta * self.normx)[:, used], [self.coding.names[j] for j in used]
-        position, label = np.arange(len(coef), dtype=float), "Step"
+        position, label = np.arange(len(coef), dtype=float), "Steps taken"
         if options.choice("xvar", xvar, ("norm", "step")) == "norm":
             position, label = np.abs(coef).sum(axis=1), "L1 norm of the standardized coefficients"
         return plots.coefficient_path(position, coef, names, label, "Tau-LARS", ax, breaks)
@@ -82,7 +149,19 @@ class TauLarsFit(Result):
 
 @result
 class KendallTest(PathTest):
-    """Kendall's significance test with permutation p-values, from `kest`."""
+    """Kendall's significance test with permutation p-values, from `kest`.
+
+    Attributes
+    ----------
+    path : str
+        The path whose steps are tested: "lasso" or "tau".
+    variant : str
+        The statistic: "difference" or "fisher".
+    permutations : int
+        How many were drawn. No p-value is below 1 / (permutations + 1).
+    seed : int
+        That of the permutations.
+    """
 
     FIELDS = ("path", "variant", "permutations", "seed")
 

@@ -22,8 +22,20 @@ from pycovtest.report.table import Report
 class MaxTTest(PathTest):
     """The max-|t| test at each step of forward stepwise, from `max_t_test`.
 
-    ``sigma`` is None where the steps share none: on wide data, with the sandwich, and outside
-    least squares.
+    Attributes
+    ----------
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    sigma : Sigma or None
+        The error standard deviation. None where the steps share none: on wide data, with the
+        sandwich, and outside least squares.
+    level : float or None
+        The confidence level of the intervals, each simultaneous over the variables that were
+        waiting. None if there are none.
+    variance : str
+        "model" or "sandwich".
+    seed : int
+        That of the sampled null distributions.
     """
 
     FIELDS = ("family", "sigma", "level", "variance", "seed")

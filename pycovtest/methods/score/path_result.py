@@ -17,7 +17,28 @@ from pycovtest.report.table import Report
 
 @result
 class ScorePath(Result):
-    """Score tests over a grid, from `score_path`: a row for each lambda and column."""
+    """Score tests over a grid of lambdas, from `score_path`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each lambda and column. For its columns, see Results in the manual.
+    lambda_ : numpy.ndarray
+        The grid, from the largest down, on glmnet's scale.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    variance : str
+        The variance behind `table`.
+    boundary : numpy.ndarray
+        At each lambda, the conservative p-value below which the lasso selects a variable. NaN
+        outside least squares.
+    log_boundary : numpy.ndarray
+        Its natural logarithm.
+    reported : str
+        "p_calibrated".
+    """
 
     FIELDS = ("lambda", "sigma", "family", "variance")
 
@@ -39,7 +60,18 @@ class ScorePath(Result):
         return np.exp(self.log_boundary)
 
     def wide(self, column: str = "p_value") -> pd.DataFrame:
-        """One column of ``table``, with a row for each lambda and a column for each variable."""
+        """One column of `table`, by lambda and variable.
+
+        Parameters
+        ----------
+        column : str
+            Its name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each lambda, and a column for each variable.
+        """
         values = self.table[column].to_numpy().reshape(len(self.lambda_), -1)
         names = self.table["variable"].iloc[: values.shape[1]].to_numpy()
         return pd.DataFrame(values, pd.Index(self.lambda_, name="lambda"), names)
@@ -62,26 +94,42 @@ class ScorePath(Result):
         return self._report(NULL_HYPOTHESIS)
 
     def plot(self, variance: str | None = None, ax: plots.Axes | None = None) -> plots.Axes:
-        """Calibrated p-values against lambda, solid where the variable is selected.
+        """Draw the calibrated p-values against lambda, solid where the variable is selected.
 
-        ``variance="conservative"`` adds the lasso's decision boundary, which a line crosses
-        exactly where its variable enters.
+        Parameters
+        ----------
+        variance : str, optional
+            "conservative" draws the conservative p-values instead, with the lasso's decision
+            boundary, which a line crosses exactly where its variable enters.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
-        ax, order = plots.axes(ax), np.argsort(self.lambda_)
+        order = np.argsort(self.lambda_)
         column = "log_p_conservative" if variance == "conservative" else "log_p_calibrated"
         heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
         selected = self.wide("selected").iloc[order]
         # In column order, so that a variable keeps its colour whichever the variance.
         strongest = heights.max().nlargest(plots.MAX_LABELS).index
         named = heights.columns[heights.columns.isin(strongest)]
+        ax = plots.axes(ax, (7.0 + plots.room_for(named.tolist()), 4.5))
         if len(named) < heights.shape[1]:
             ax.plot(x, heights.drop(columns=named).to_numpy()[:, :2000], color="0.8", linewidth=0.5)
         lines: list[Any] = []
+        # One lambda makes no line.
+        dot = "o" if len(x) == 1 else ""
         for name, color in zip(named, plots.LINE_COLORS, strict=False):
             height = heights[name].to_numpy()
-            lines += ax.plot(x, height, color=color, linestyle=":", linewidth=1.1)
-            ax.plot(x, np.where(selected[name], height, np.nan), color=color, linewidth=1.6)
+            lines += ax.plot(
+                x, height, color=color, linestyle=":", linewidth=1.1, marker=dot, mfc="none"
+            )
+            ax.plot(
+                x, np.where(selected[name], height, np.nan), color=color, linewidth=1.6, marker=dot
+            )
         plots.evidence_axis(ax, np.nan_to_num(heights.to_numpy(), posinf=0.0).max())
         if variance == "conservative" and np.isfinite(self.log_boundary).all():
             boundary = -self.log_boundary[order] / np.log(10)

@@ -33,7 +33,29 @@ PENALTIES = {"lasso": "lasso", "ridge": "ridge", "elastic_net": "elastic net", "
 
 @result
 class PenalizedFit(Fields):
-    """The fit on all columns, with glmnet's fields. ``beta`` is on the standardized scale."""
+    """The penalized fit on all columns, as a `ScoreTest` holds it. It has glmnet's fields.
+
+    Attributes
+    ----------
+    a0 : float
+        The intercept.
+    beta : numpy.ndarray
+        The coefficients, on the standardized scale.
+    lambda_ : float
+        The penalty.
+    df : int
+        The number of nonzero coefficients.
+    dim : tuple of int
+        glmnet's shape of `beta`.
+    dev_ratio, nulldev : float
+        The share of the null deviance that is explained, and that deviance.
+    r : numpy.ndarray
+        The fitted mean less y, as on CRAN.
+    v : numpy.ndarray
+        The variance function at each row. NaN for a Cox model.
+    n, nobs : int
+        The number of rows.
+    """
 
     FIELDS = ("a0", "beta", "df", "dim", "lambda", "dev.ratio", "nulldev", "nobs", "r", "v", "n")
 
@@ -65,10 +87,51 @@ class PenalizedFit(Fields):
 
 @result
 class ScoreTest(ColumnTest):
-    """The penalized score test, from `lassoscore` or `score_test`.
+    """The penalized score test, from `score_test` or `lassoscore`.
 
-    CRAN's fields have a value for each column of x, NaN where it was not tested. ``scores`` has
-    CRAN's sign, that of mu - y.
+    CRAN's fields, from `scores` to `p_sand_cons`, have a value for each column of x, NaN where it
+    was not tested. `table` also has `p_calibrated`, which is the one to report.
+
+    Attributes
+    ----------
+    fit : PenalizedFit
+        The fit on all columns, with glmnet's fields.
+    scores : numpy.ndarray
+        The scores, with CRAN's sign: that of the fitted mean less y.
+    scorevar_model, scorevar_sand : numpy.ndarray
+        Their model-based and sandwich variances.
+    scorevar_model_cons, scorevar_sand_cons : numpy.ndarray
+        The conservative forms of those, which ignore the other selected columns.
+    p_model, p_sand, p_model_cons, p_sand_cons : numpy.ndarray
+        The published p-values by each of the four variances.
+    log_p_by_kind : dict of str to numpy.ndarray
+        Their natural logarithms, under "model", "sand", "model.cons" and "sand.cons".
+    lambda_ : float
+        The penalty, on glmnet's scale.
+    lambda2 : float
+        The ridge part of the elastic net, and otherwise 0.
+    chosen_by : str
+        How lambda was chosen, in the words that print. Empty if it was given.
+    cv : pandas.DataFrame or None
+        If lambda was cross-validated: `lambda`, `error` and `standard_error` over the grid.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    resvar : float
+        Its square.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    penalty : str
+        "lasso", "ridge", "elastic_net" or "scad".
+    variance : str
+        The variance behind `table`.
+    tested : numpy.ndarray
+        The positions of the columns that were tested, counting from 0.
+    corrected : bool
+        Whether CRAN's known defects were mended.
+    as_on_cran : bool
+        Whether this is from `lassoscore`.
+    reported : str
+        "p_calibrated"; but CRAN's "p_value", from `lassoscore`.
     """
 
     FIELDS = (
@@ -183,5 +246,5 @@ class ScoreTest(ColumnTest):
         for kind, marker in zip(KINDS if type == "all" else [type], "o^sD", strict=False):
             style = {"label": kind, "marker": marker, "markerfacecolor": "none", "markersize": 5}
             plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, **style)
-        ax.legend(frameon=False)
+        ax.legend(loc="upper left")
         return ax

@@ -25,7 +25,27 @@ ONE_SIDED = (
 
 @result
 class SelectiveTest(PathTest):
-    """Tests and intervals that condition on the selection, from `selective_test`."""
+    """Tests and intervals that condition on the selection, from `selective_test`.
+
+    P-values are one-sided, in the selected sign, and intervals are two-sided.
+
+    Attributes
+    ----------
+    method : str
+        What selected: "lar", "stepwise" or "lasso".
+    lambda_ : float or None
+        The penalty, if the lasso selected.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    level : float or None
+        The confidence level of the intervals. None if there are none.
+    variance : str
+        "model" or "sandwich".
+    rules : tuple of str
+        The stopping rules that apply. The tests of one lasso fit are in no order, and have none.
+    """
 
     FIELDS = ("method", "sigma", "level", "lambda", "variance", "family")
 
