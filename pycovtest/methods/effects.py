@@ -33,8 +33,8 @@ def standard_deviations(design: Design, names: Iterable[str]) -> Floats:
     x, weights = design.x[:, [place[name] for name in names]], design.outcome.column_weights
     are_counts = weights is not None and not design.family.has_sigma and is_whole(weights)
     size = design.total if are_counts else design.n
-    squares = (x - np.average(x, axis=0, weights=weights)) ** 2
-    return np.sqrt(np.average(squares, axis=0, weights=weights) * size / (size - 1))
+    shares = np.full(design.n, 1 / design.n) if weights is None else weights / design.total
+    return np.sqrt(shares @ (x - shares @ x) ** 2 * size / (size - 1))
 
 
 def forest_of(test: Result, rows: Ints, level: float, title: str, sided: str = "") -> Forest:

@@ -28,6 +28,7 @@ forest_limits <- function(estimate, lower, upper) {
 
 draw_intervals <- function(result, scale = c("standardized", "x"), ...) {
   forest <- forest_of(result)
+  if (!length(forest$rows)) refuse("No variable was selected, so there is no interval to plot.")
   if (is.null(scale) && is.null(forest[["sd"]])) scale <- "x"
   scale <- one_of(scale)
   if (scale == "standardized" && is.null(forest[["sd"]])) {

@@ -27,7 +27,7 @@ summary.lars <- function(object, sigma2 = NULL, ...) {
             row.names = names(object$RSS), class = c("anova", "data.frame"),
             heading = c(paste0("LARS/", object$type),
                         paste("Call:", paste(call_lines(object), collapse = "\n")),
-                        count_line(object), note_lines(object)))
+                        note_lines(object)))
 }
 
 with_row_names <- function(fitted, rows, fit) {

@@ -32,7 +32,7 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
   position <- switch(xvar,
     norm = rowSums(abs(coef)), step = seq_len(nrow(coef)) - !has_tests, df = result[["df"]],
     arc.length = cumsum(c(0, result[["arc.length"]])), lambda = drawing$lambda)
-  type <- match.arg(type, c("coefficients", "Cp", "aic", "bic"))
+  type <- chosen(type, "type", c("coefficients", "Cp", "aic", "bic"))
   if (length(position) != nrow(coef) || (type != "coefficients" && is.null(result[[type]]))) {
     refuse("This result cannot be drawn as ", type, " against ", xvar, ".")
   }

@@ -60,6 +60,12 @@ def test_bad_requests_are_refused(diabetes):
         ct.covariance_test(*diabetes, steps=1).confint()
 
 
+@pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
+def test_an_empty_selection_has_no_intervals(diabetes):
+    test = ct.selective_test(*diabetes, "lasso", lambda_=1e6)
+    assert test.confint().shape == (0, 2) and not len(estimates(drawn(test)))
+
+
 def test_many_outcomes_have_each_ones_intervals(diabetes):
     x, y = diabetes.x[["bmi", "map"]], diabetes.frame[["y", "glu"]]
     test = ct.score_test(x, y, 1)

@@ -22,7 +22,7 @@ test_that("a result prints its rows, events and clusters", {
   expect_output(print(summary(test)), line, fixed = TRUE)
   expect_equal(unlist(generics::glance(test)[c("nobs", "dropped", "events", "clusters")]),
                c(nobs = 440, dropped = 2, events = 220, clusters = 30))
-  expect_output(print(summary(lars(x, y))), "n = 442")
+  expect_output(print(lars(x, y)), "n = 442")
 })
 
 test_that("the printed call is R's", {
