@@ -1,5 +1,7 @@
 """The result of one test on many outcomes."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pycovtest.batch.multiplicity import p_value_headings
@@ -7,19 +9,47 @@ from pycovtest.data.options import choice
 from pycovtest.notes import Note
 from pycovtest.report import plots
 from pycovtest.report.base import LOG_OF, Result, result
+from pycovtest.report.counts import Counts
 from pycovtest.report.table import Report, shown
 
 
 @result
 class ManyOutcomes(Result):
-    """One long ``table``, with the columns of the single test and ``outcome``.
+    """One test of each of many outcomes, from a y with several columns.
 
-    Corrections run across outcomes, within each step of a path or each variable of the score test.
-    The selective tests of the lasso are corrected all together. Take discoveries from
-    ``p_calibrated_adjusted`` where the table has it, since ``p_value`` is then a published one, too
-    small in the far tail; and otherwise from ``p_adjusted``. ``variance_doubt`` marks the outcomes
-    that fail the check of the model's variance. ``failed`` gives the reason for each outcome that
-    has no rows, and ``outcome_notes`` the outcomes that each note applies to.
+    `covariance_test`, `score_test`, `selective_test` and `max_t_test` make it. Corrections run
+    across outcomes, within each step of a path or each variable of the score test. The selective
+    tests of the lasso are corrected all together.
+
+    Take discoveries from `p_calibrated_adjusted` where the table has it, since `p_value` is then a
+    published one, too small in the far tail; and otherwise from `p_adjusted`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The single tests' rows, one outcome after another. For its columns, see Results in the
+        manual.
+    title : str
+        The name of the test.
+    outcomes : int
+        The number of outcomes, with those that failed.
+    failed : dict of str to str
+        The reason for each outcome that has no rows.
+    outcome_notes : dict of Note to list of str
+        The outcomes that each note applies to.
+    p_adjust : str or None
+        The correction, by statsmodels' name.
+    family_by : str
+        The column of `table`, "step" or "variable", within whose values the correction runs.
+    is_pooled : bool
+        Whether all the tests are corrected together instead.
+    level : float or None
+        The confidence level of the intervals, if `table` has any.
+    counts : Counts
+        The rows and clusters. If outcomes have missing values, their rows range from `least_n` to
+        `n`. Events are not counted, since each outcome has its own.
+    reported : str
+        "p_calibrated" if `table` has it, and otherwise "p_value".
     """
 
     FIELDS = ("outcomes", "failed", "outcome_notes", "p_adjust")
@@ -39,8 +69,27 @@ class ManyOutcomes(Result):
         """The column of p-values that stars and plots go by."""
         return "p_calibrated" if "p_calibrated" in self.table else "p_value"
 
+    @property
+    def counts(self) -> Counts:
+        """The rows and clusters. Events are not counted, since each outcome has its own."""
+        shared, sizes = self.data.counts, self.table["n"]
+        if sizes.empty or sizes.min() == shared.n:
+            return shared
+        return replace(shared, n=int(sizes.max()), least_n=int(sizes.min()))
+
     def by_variable(self, *, column: str = "p_value") -> pd.DataFrame:
-        """One column of ``table``, by outcome (rows) and variable (at its first entry)."""
+        """One column of `table`, by outcome and variable.
+
+        Parameters
+        ----------
+        column : str
+            Its name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each outcome, and a column for each variable, at its first entry to a path.
+        """
         column = choice("column", column, [*self.table.columns])
         rows = self.table[self.table["action"] == "enter"] if "action" in self.table else self.table
         rows = rows.drop_duplicates(["outcome", "variable"])
@@ -92,13 +141,33 @@ class ManyOutcomes(Result):
         return Report(title, rows, after=after, kinds=dict.fromkeys(least, "p"))
 
     def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """A QQ plot across outcomes, for each of the first four steps or variables."""
-        ax = plots.axes(ax, plots.SQUARE)
-        for k, value in enumerate(self.table[self.family_by].unique()[:4]):
-            log_p = self.table[LOG_OF[self.reported]][
-                self.table[self.family_by] == value
-            ].to_numpy()
-            label = f"Step {value}" if self.family_by == "step" else f" {plots.literal(value)}"
-            plots.quantiles(log_p, cone=k == 0, ax=ax, label=label)
-        ax.legend(frameon=False)
+        """Draw a QQ plot of the reported p-values across the outcomes.
+
+        Each of the first four steps, or variables, has its own points. Tests that are corrected all
+        together are drawn all together. The band holds pointwise, for independent outcomes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        ax, log_p = plots.axes(ax, plots.SQUARE), self.table[LOG_OF[self.reported]].to_numpy()
+        title = f"{plots.P_TITLES[self.reported]} of {self.outcomes:,} outcomes"
+        if self.is_pooled:
+            plots.quantiles(log_p, ax=ax).set_title(title)
+            return ax
+        families = self.table[self.family_by]
+        values = families.unique().tolist()
+        texts = plots.labels([f"Step {v}" if self.family_by == "step" else v for v in values[:4]])
+        for k, text in enumerate(texts):
+            # A legend leaves out a label that starts with an underscore.
+            style = {"label": f" {text}", "marker": "o^sD"[k]}
+            plots.quantiles(log_p[(families == values[k]).to_numpy()], k == 0, True, ax, **style)
+        heading = f"First 4 of {len(values):,} {self.family_by}s" if len(values) > 4 else None
+        ax.legend(loc="upper left", title=heading)
+        ax.set_title(title)
         return ax

@@ -1,15 +1,22 @@
 """What every result can do: give R's fields by R's names, print, and export."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import pandas as pd
 
+from pycovtest.arraytypes import Floats
+from pycovtest.errors import InputError
 from pycovtest.notes import Note
 from pycovtest.r_names import python_name
+from pycovtest.report.counts import Counts
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
+from pycovtest.report.forest import Forest
 from pycovtest.report.frames import frame_of
+from pycovtest.report.intervals import NO_INTERVALS, checked_level, interval_table
+from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import MAX_ROWS, Report
 
 Class = TypeVar("Class")
@@ -51,7 +58,12 @@ class Fields:
     FIELDS: ClassVar[tuple[str, ...]] = ()
 
     def keys(self) -> tuple[str, ...]:
-        """The fields, in R's spelling."""
+        """The names of the fields, in R's spelling.
+
+        Returns
+        -------
+        tuple of str
+        """
         return self.FIELDS
 
     def __contains__(self, key: object) -> bool:
@@ -80,7 +92,30 @@ def plain_columns(table: pd.DataFrame) -> dict[str, Any]:
 
 @result
 class Result(Fields):
-    """A fit or a test."""
+    """A fit or a test: the base class of every result.
+
+    A result prints as R would print it. Its fields are attributes, and also answer to R's spelling:
+    `fit["lambda"]` is `fit.lambda_`. `keys()` lists those that `to_dict()` and `to_json()` export.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The result as one tidy table, unrounded. For its columns, see Results in the manual.
+    call : str
+        The call that made the result: Python's syntax, with data shown by the name of their
+        argument; or the command, from the command line. Empty for a fit that was imported from R.
+    notes : tuple of Note
+        What was left out, what is NaN, and why.
+    counts : Counts or None
+        What the printed line "n = ..." says, as the numbers `n`, `dropped`, `events`, `strata` and
+        `clusters`, each of the last three None where it does not apply. None if the data are not
+        known.
+    reported : str
+        The column of `table` with the p-values to report. Stars, plots and selection go by it; the
+        stars and the colours of intervals by its adjusted form, if there is one.
+    data : Design or None
+        The checked data that were analysed. Its x can be a view of the caller's array.
+    """
 
     call: str = ""
     notes: tuple[Note, ...] = ()  # what was left out, what is NaN and why
@@ -94,6 +129,11 @@ class Result(Fields):
     def reported(self) -> str:
         """The column of p-values that stars, plots and selection go by."""
         return "p_value"
+
+    @property
+    def counts(self) -> Counts | None:
+        """The rows, events and clusters. None if the data are not known."""
+        return None if self.data is None else self.data.counts
 
     def _tidy(self) -> pd.DataFrame:
         return self["table"]
@@ -110,12 +150,68 @@ class Result(Fields):
     def _summary(self) -> Report:
         return self._report()
 
+    def _forest(self) -> Forest | None:
+        """The plot of the intervals, if there is one."""
+        return None
+
+    def _p_values(self) -> PValues | None:
+        """The plot of each row's p-values, if there is one."""
+        return None
+
     def _signed(self, report: Report, most_rows: int | None = None) -> Report:
-        return replace(report, call=self.call, notes=self.notes, most_rows=most_rows)
+        counts = str(self.counts or "")
+        return replace(report, call=self.call, counts=counts, notes=self.notes, most_rows=most_rows)
 
     def summary(self) -> Report:
-        """The whole table, with more detail than printing shows."""
+        """The whole table, with more detail than printing shows.
+
+        Returns
+        -------
+        Report
+        """
         return self._signed(self._summary())
+
+    def _interval_ends(self, level: float | None) -> tuple[Floats, float]:
+        """The two ends for each row of ``table``, and their level."""
+        table, own = self._tidy(), getattr(self, "level", None)
+        if own is None or "lower" not in table:
+            raise InputError(NO_INTERVALS)
+        if level is not None and not math.isclose(level, own):
+            raise InputError(
+                f"These intervals have level {own:g}. Run the test again with level={level:g}."
+            )
+        return table[["lower", "upper"]].to_numpy(), own
+
+    def confint(
+        self, parm: str | int | Sequence[str | int] | None = None, level: float | None = None
+    ) -> pd.DataFrame:
+        """The confidence intervals, as R's `confint` gives them.
+
+        The score, selective, max-t and debiased tests have intervals, on the scale of x, for one
+        outcome or many. A `Bootstrap` has percentile intervals, on the standardized scale.
+
+        Parameters
+        ----------
+        parm : str, int, or a list of those, optional
+            Names of variables, or positions of rows of `table`, counting from 0. Of many outcomes,
+            a name gives that variable for each, and "outcome:variable" gives one row.
+        level : float, optional
+            By default the level that the test was run with, which is the only one that it can
+            give. A bootstrap gives any, and by default 0.95.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower and upper ends, under headings such as "2.5 %" and "97.5 %". The index holds
+            the variables; of many outcomes, the outcomes and the variables.
+
+        Raises
+        ------
+        InputError
+            If the result has no intervals, or none at this level.
+        """
+        ends, level = self._interval_ends(None if level is None else checked_level(level))
+        return interval_table(self._tidy(), ends, level, parm)
 
     def __str__(self) -> str:
         return str(self._signed(self._report(), MAX_ROWS))
@@ -126,27 +222,89 @@ class Result(Fields):
         return self._signed(self._report()).to_html(MAX_ROWS)
 
     def to_text(self, path: Destination = None) -> str:
-        """What prints, with every row."""
+        """What prints, with every row.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_text(), path)
 
     def to_csv(self, path: Destination = None) -> str:
-        """``table``, unrounded. Text that a spreadsheet would run gets a leading apostrophe."""
+        """`table` as CSV, unrounded.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(csv_text(self._tidy()), path)
 
     def to_json(self, path: Destination = None) -> str:
-        """`to_dict` as strict JSON, with null for NaN."""
+        """`to_dict` as strict JSON, with null for NaN, and "Inf" and "-Inf" for infinities.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(json_text(self.to_dict()), path)
 
     def to_markdown(self, path: Destination = None) -> str:
-        """What prints, as Markdown."""
+        """What prints, as Markdown.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_markdown(), path)
 
     def to_latex(self, path: Destination = None) -> str:
-        """What prints, as a LaTeX ``tabular``."""
+        """What prints, as a LaTeX `tabular` that needs no package.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_latex(), path)
 
     def to_html(self, path: Destination = None) -> str:
-        """What prints, as an HTML fragment."""
+        """What prints, as an HTML fragment.
+
+        Parameters
+        ----------
+        path : str, path or open file, optional
+            Where to write the text too, as UTF-8. A file is replaced whole or not at all.
+
+        Returns
+        -------
+        str
+        """
         return deliver(self._signed(self._report()).to_html(), path)
 
 
@@ -155,8 +313,13 @@ def columns_of(result: Result) -> Mapping[str, Any]:
     return result._columns()
 
 
+def plot_contents(result: Result) -> tuple[Forest | None, PValues | None]:
+    """What a result's plots of intervals and of p-values show, for another language to draw."""
+    return result._forest(), result._p_values()
+
+
 def printed_report(result: Result) -> Report:
-    """What a result prints, for another language to render. It has no call and no notes."""
+    """What a result prints, for another language to render. It has no call, counts or notes."""
     return result._report()
 
 

@@ -54,7 +54,33 @@ class Rows:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
-    """What `summary()` returns. It prints, and ``report["Cp"]`` gives a column, unrounded."""
+    """A printed table with its title and notes, from a result's `summary`.
+
+    `report["Cp"]` gives a column, unrounded.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows, unrounded, under the printed headings.
+    title : str
+        The first line.
+    call : str
+        The call that made the result.
+    counts : str
+        The line that gives n, the rows dropped, the events and the clusters.
+    before, after : sequence of str
+        The other lines above the table, and those below it.
+    notes : sequence of str
+        The result's notes.
+    rows : pandas.DataFrame or Rows
+        What `table` is made from.
+    kinds : mapping of str to str
+        The columns that print as a "p" value or a "statistic".
+    starred : str or None
+        The column of p-values that earns the stars.
+    most_rows : int or None
+        How many rows print. None is all.
+    """
 
     title: str
     rows: pd.DataFrame | Rows  # a frame's index labels the rows
@@ -65,6 +91,7 @@ class Report:
     kinds: Mapping[str, str] = field(default_factory=dict)  # "p" or "statistic", by column
     starred: str | None = None  # the column of p-values that earns the stars
     most_rows: int | None = None
+    counts: str = ""
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -100,21 +127,36 @@ class Report:
         rows = [[_one_line(cell) for cell in row] for row in zip(*columns, strict=True)]
         return rows, is_text, below
 
+    @property
+    def _above(self) -> list[str]:
+        """The lines between the call and the table."""
+        return [*filter(None, [self.counts]), *self.before]
+
     def _prose(self, below: list[str]) -> tuple[list[str], list[str]]:
-        above = [*([f"Call: {self.call}"] if self.call else []), *self.before]
+        above = [*([f"Call: {self.call}"] if self.call else []), *self._above]
         under = [line for line in below if line != "---"]
         under += [*self.after, *(f"Note: {note}" for note in self.notes)]
         return [*map(_one_line, above)], [*map(_one_line, under)]
 
     def to_text(self, most_rows: int | None = None) -> str:
-        """As R would print it. The R package's ``report_lines`` must give the same text."""
+        """The report as text, laid out as the R package prints it.
+
+        Parameters
+        ----------
+        most_rows : int, optional
+            Show only this many rows. By default, all.
+
+        Returns
+        -------
+        str
+        """
         rows, is_text, below = self._cells(most_rows)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [self.title, ""]
         if self.call:
             lines += ["Call:", _one_line(self.call), ""]
-        if self.before:
-            lines += [*map(_one_line, self.before), ""]
+        if self._above:
+            lines += [*map(_one_line, self._above), ""]
         for row in rows if len(rows) > 1 else [["(no rows)"]]:
             padded = zip(row, widths, is_text, strict=False)
             lines.append(" ".join(c.ljust(w) if t else c.rjust(w) for c, w, t in padded).rstrip())
@@ -128,7 +170,17 @@ class Report:
         return "\n".join(lines)
 
     def to_html(self, most_rows: int | None = None) -> str:
-        """An HTML fragment."""
+        """The report as an HTML fragment.
+
+        Parameters
+        ----------
+        most_rows : int, optional
+            Show only this many rows. By default, all.
+
+        Returns
+        -------
+        str
+        """
         rows, is_text, below = self._cells(most_rows)
         above, under = self._prose(below)
 
@@ -172,7 +224,7 @@ class Report:
         header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
         layout = "".join("l" if text else "r" for text in is_text)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-        under = [*map(_one_line, self.before), *self._prose(below)[1]]
+        under = [*map(_one_line, self._above), *self._prose(below)[1]]
         remarks = [rf"\par{{\footnotesize {_latex(line)}}}" for line in under]
         return "\n".join([*lines, r"\end{tabular}", *remarks])
 

@@ -12,7 +12,7 @@ print.coxpath <- function(x, ...) {
 
 print_path <- function(path) {
   if (is_ours(path)) return(print.pycovtest(path))
-  writeLines(c("Call:", call_line(path$call)))
+  writeLines(c("Call:", call_lines(path)))
   print(moves_of(path$actions))
   invisible(path)
 }
@@ -37,7 +37,7 @@ criteria <- function(path, fit, ...) {
   rows <- union(knot_rows(path), length(path$lambda))
   table <- data.frame(Df = path$df, fit, AIC = path$aic, BIC = path$bic)[rows, ]
   row.names(table) <- paste("Step", rows)
-  writeLines(c("Call:", call_line(path$call), note_lines(path)))
+  writeLines(c("Call:", call_lines(path), count_line(path), note_lines(path)))
   table
 }
 
@@ -223,7 +223,7 @@ draw_curved <- function(path, xvar = c("norm", "lambda", "step"),
     coef <- standardized(path)[rows, , drop = FALSE]
     shown <- !omit.zero | colSums(abs(coef)) > eps
     if (!any(shown)) refuse("No variable enters this part of the path.")
-    draw_coefficients(position, coef[, shown, drop = FALSE], colnames(coef)[shown], label,
+    draw_coefficients(position, coef[, shown, drop = FALSE], which(shown), colnames(coef), label,
                       if (is.null(main)) "Coefficient path" else main, own)
   } else {
     curve <- list(x = position, y = path[[type]][rows], type = "b", pch = 20, xlab = label,
@@ -233,5 +233,8 @@ draw_curved <- function(path, xvar = c("norm", "lambda", "step"),
   }
   knots <- rows %in% knot_rows(path)
   if (breaks) draw_breaks(position[knots], path$df[rows][knots])
+  if (type != "coefficients") {
+    graphics::abline(v = position[rows == which.min(path[[type]])], col = ACCENT, lty = 2)
+  }
   invisible(NULL)
 }

@@ -9,10 +9,12 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.columns import ColumnTest, interval_headings
+from pycovtest.methods.columns import ColumnTest
+from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.report import plots
-from pycovtest.report.base import LOG_OF, Fields, result
+from pycovtest.report.base import Fields, result
+from pycovtest.report.intervals import interval_headings
 from pycovtest.report.table import Report, shown
 
 # CRAN's names for the four variances, and ours.
@@ -31,7 +33,29 @@ PENALTIES = {"lasso": "lasso", "ridge": "ridge", "elastic_net": "elastic net", "
 
 @result
 class PenalizedFit(Fields):
-    """The fit on all columns, with glmnet's fields. ``beta`` is on the standardized scale."""
+    """The penalized fit on all columns, as a `ScoreTest` holds it. It has glmnet's fields.
+
+    Attributes
+    ----------
+    a0 : float
+        The intercept.
+    beta : numpy.ndarray
+        The coefficients, on the standardized scale.
+    lambda_ : float
+        The penalty.
+    df : int
+        The number of nonzero coefficients.
+    dim : tuple of int
+        glmnet's shape of `beta`.
+    dev_ratio, nulldev : float
+        The share of the null deviance that is explained, and that deviance.
+    r : numpy.ndarray
+        The fitted mean less y, as on CRAN.
+    v : numpy.ndarray
+        The variance function at each row. NaN for a Cox model.
+    n, nobs : int
+        The number of rows.
+    """
 
     FIELDS = ("a0", "beta", "df", "dim", "lambda", "dev.ratio", "nulldev", "nobs", "r", "v", "n")
 
@@ -63,10 +87,51 @@ class PenalizedFit(Fields):
 
 @result
 class ScoreTest(ColumnTest):
-    """The penalized score test, from `lassoscore` or `score_test`.
+    """The penalized score test, from `score_test` or `lassoscore`.
 
-    CRAN's fields have a value for each column of x, NaN where it was not tested. ``scores`` has
-    CRAN's sign, that of mu - y.
+    CRAN's fields, from `scores` to `p_sand_cons`, have a value for each column of x, NaN where it
+    was not tested. `table` also has `p_calibrated`, which is the one to report.
+
+    Attributes
+    ----------
+    fit : PenalizedFit
+        The fit on all columns, with glmnet's fields.
+    scores : numpy.ndarray
+        The scores, with CRAN's sign: that of the fitted mean less y.
+    scorevar_model, scorevar_sand : numpy.ndarray
+        Their model-based and sandwich variances.
+    scorevar_model_cons, scorevar_sand_cons : numpy.ndarray
+        The conservative forms of those, which ignore the other selected columns.
+    p_model, p_sand, p_model_cons, p_sand_cons : numpy.ndarray
+        The published p-values by each of the four variances.
+    log_p_by_kind : dict of str to numpy.ndarray
+        Their natural logarithms, under "model", "sand", "model.cons" and "sand.cons".
+    lambda_ : float
+        The penalty, on glmnet's scale.
+    lambda2 : float
+        The ridge part of the elastic net, and otherwise 0.
+    chosen_by : str
+        How lambda was chosen, in the words that print. Empty if it was given.
+    cv : pandas.DataFrame or None
+        If lambda was cross-validated: `lambda`, `error` and `standard_error` over the grid.
+    sigma : Sigma
+        The error standard deviation. It is 1 outside least squares.
+    resvar : float
+        Its square.
+    family : str
+        The name of the model, such as "gaussian" or "cox".
+    penalty : str
+        "lasso", "ridge", "elastic_net" or "scad".
+    variance : str
+        The variance behind `table`.
+    tested : numpy.ndarray
+        The positions of the columns that were tested, counting from 0.
+    corrected : bool
+        Whether CRAN's known defects were mended.
+    as_on_cran : bool
+        Whether this is from `lassoscore`.
+    reported : str
+        "p_calibrated"; but CRAN's "p_value", from `lassoscore`.
     """
 
     FIELDS = (
@@ -145,16 +210,41 @@ class ScoreTest(ColumnTest):
         cone: bool = True,
         log: bool = True,
         ax: plots.Axes | None = None,
+        *,
+        scale: Scale | None = None,
     ) -> plots.Axes:
-        """A QQ plot of ``table`` ("qq"), of one of CRAN's four kinds or "all", or "intervals"."""
-        types = ["qq", "all", *KINDS, *(["intervals"] if "estimate" in self.table else [])]
-        type = choice("type", type, types)
+        """Draw the p-values against the uniform distribution, or the intervals.
+
+        An interval is red if the p-value that has the printed stars is at most 1 - `level`.
+
+        Parameters
+        ----------
+        type : {"qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"}
+            "qq" is a QQ plot of the reported p-values. CRAN's name for a variance gives that of
+            its p-values, and "all" of the four. "intervals" shows the 30 most significant effects.
+        cone : bool
+            Whether a QQ plot has the pointwise 95% band of independent p-values.
+        log : bool
+            Whether a QQ plot shows -log10(p).
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        scale : {"standardized", "x"}, optional
+            For the intervals. By default each effect is that of one standard deviation of its
+            column, so that the rows can be compared. "x" gives the numbers of `table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        type = choice("type", type, ["qq", "all", *KINDS, "intervals"])
         if type == "intervals":
-            return self._forest(ax)
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
         if type == "qq":
-            return plots.quantiles(self.table[LOG_OF[self.reported]].to_numpy(), cone, log, ax)
+            return self._quantiles(cone, log, ax)
         ax = plots.axes(ax, plots.SQUARE)
-        for kind in KINDS if type == "all" else [type]:
-            plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, label=kind)
-        ax.legend(frameon=False)
+        for kind, marker in zip(KINDS if type == "all" else [type], "o^sD", strict=False):
+            style = {"label": kind, "marker": marker, "markerfacecolor": "none", "markersize": 5}
+            plots.quantiles(self.log_p_by_kind[kind], cone, log, ax, **style)
+        ax.legend(loc="upper left")
         return ax
