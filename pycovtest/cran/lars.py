@@ -445,6 +445,7 @@ def cv_lars(
         index=points,
         cv=curve.error,
         cv_error=curve.standard_error,
+        data=design,
     )
     if options.flag("plot_it", plot_it):
         found.plot(se)

@@ -114,6 +114,7 @@ def _validate(
         cv_error=curve.error,
         cv_se=curve.standard_error,
         notes=tuple(notes),
+        data=design,
     )
 
 
@@ -488,4 +489,5 @@ def bootstrap_path(
         method=method,
         names=design.names,
         notes=tuple(notes),
+        data=design,
     )

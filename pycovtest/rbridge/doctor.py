@@ -31,7 +31,15 @@ LIST_VERSIONS = (
 
 @result
 class Diagnosis(Result):
-    """A row for each component, with its ``version`` and, if it is not usable, a ``remedy``."""
+    """What is installed of R, its packages and the bridge to it, from `doctor`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each component. For its columns, see Results in the manual.
+    ok : bool
+        Whether everything is usable.
+    """
 
     FIELDS = ("ok",)
 

@@ -72,3 +72,9 @@ def test_many_outcomes_give_their_range(study):
     assert line(test) == "n = 55 to 60 by outcome, up to 20 clusters"
     y.iloc[-5:, 1] = np.nan
     assert line(ct.covariance_test(x, y)) == "n = 55 for each outcome"
+
+
+def test_cross_validations_are_counted(study):
+    x = study[["a", "b"]]
+    assert line(ct.cv_lars(x, study["y"], 2)) == "n = 60"
+    assert line(ct.cv_glmpath(x, study["case"], nfold=2)) == "n = 60, 20 events"

@@ -9,10 +9,11 @@ import pytest
 
 import pycovtest as ct
 from pycovtest.methods.score.result import PenalizedFit
+from pycovtest.rbridge.doctor import Diagnosis
 from pycovtest.rbridge.result import Validation
 from pycovtest.report.counts import Counts
 
-PUBLIC = [getattr(ct, name) for name in ct.__all__] + [Validation, PenalizedFit, Counts]
+PUBLIC = [getattr(ct, name) for name in ct.__all__] + [Validation, Diagnosis, PenalizedFit, Counts]
 CLASSES = {
     base
     for each in PUBLIC

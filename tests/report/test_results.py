@@ -43,7 +43,7 @@ def test_names_stay_text_everywhere(diabetes, kind):
     result = KINDS[kind](diabetes.x.rename(columns=NAMES), diabetes.y)
     assert "a_b%" in str(result)
     assert result.call in str(result.summary()) and ast.parse(result.call)
-    assert kind == "bootstrap" or "\nn = 442" in str(result)
+    assert "\nn = 442" in str(result)
     assert "<b>x" not in result.to_html() + result._repr_html_() + result.to_markdown()
     assert "&lt;b&gt;x" in result.to_html()
     assert r"a\_b\%" in result.to_latex() and r"\frac" not in result.to_latex()
