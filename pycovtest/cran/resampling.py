@@ -105,10 +105,13 @@ def _validate(
             f"In {ended} of {count} folds the fit stops existing, and the path ends early.",
         )
     wrong = "Misclassification rate" if design.family.has_classes else "Mean squared error"
+    loss = "Half the deviance"
+    if design.family.has_classes or design.family.is_survival:
+        loss = "Minus log-likelihood"
     return PathValidation(
         table=error_table(curve),
         mode=scale,
-        measure=wrong if type == "response" else "Minus log-likelihood",
+        measure=wrong if type == "response" else loss,
         folds=[rows + 1 for rows in fold_members(folds)],
         fraction=points,
         cv_error=curve.error,

@@ -14,6 +14,10 @@ from pycovtest.report.base import Result, result
 from pycovtest.report.p_value_plots import PValues, against
 from pycovtest.report.table import Report, shown
 
+AS_PUBLISHED = (
+    "The covariance and score p-values are the published ones; covariance_test and score_test "
+    "give the calibrated ones to report."
+)
 # The panels of figure 2 in Voorman, Shojaie and Witten: the tests along x and along y.
 PAIRS = {
     "score_multiple": ("score", "multiple"),
@@ -47,7 +51,7 @@ class Comparison(ColumnTest):
         return Report(
             "P-values of five tests, in order of entry to the lasso path",
             shown(self.table, "variable", {"step": "Step", **methods}),
-            after=[f"Score test at lambda = {self.lambda_:.5g}.", *more],
+            after=[f"Score test at lambda = {self.lambda_:.5g}. {AS_PUBLISHED}", *more],
             kinds=dict.fromkeys(methods.values(), "p"),
         )
 
