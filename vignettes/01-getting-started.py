@@ -57,7 +57,20 @@ assert test.select("forward_stop", alpha=0.05) == ["bmi", "ltg", "map", "hdl", "
 # estimates: each is the variable's coefficient when it alone is not penalized.
 
 # %%
-ct.score_test("y ~ .", data=frame).summary()
+scores = ct.score_test("y ~ .", data=frame)
+scores.summary()
+
+# %% [markdown]
+# `scores.confint()` gives those intervals as a frame. The plot scales each to one standard deviation
+# of its variable, so that they can be compared.
+
+# %% alt="Score intervals of the ten variables, for one standard deviation of each. Those of sex, bmi, map, tc and ltg are red, and those of the blood lipids are much the widest."
+ax = scores.plot(type="intervals")
+
+# %% tags=["hidden"]
+assert set(scores.table.query("p_calibrated <= 0.05")["variable"]) == {
+    *("sex", "bmi", "map", "tc", "ltg")
+}
 
 # %% [markdown]
 # `score_path` repeats the test over a grid, from nearly multiple regression, on the left, to simple
@@ -89,8 +102,13 @@ comparison
 
 # %% [markdown]
 # The tests disagree because they [ask different questions](../docs/which-test.md). For instance,
-# hdl matters alone, and adds nothing to a model that has all the other variables.
-#
+# hdl matters alone, and adds nothing to a model that has all the other variables. The plot, after
+# the paper's figure 2, sets the score test against the two regressions that it lies between.
+
+# %% alt="Three panels of p-values, one point for each variable: multiple regression against the score test, simple regression against the score test, and the two regressions against each other."
+ax = comparison.plot()
+
+# %% [markdown]
 # ### How this compares with the paper's table
 #
 # The score and simple regression columns agree with the paper's, to within one unit of the last

@@ -86,6 +86,16 @@ assert x.columns[2] == "bmi" and test.results.loc["bmi", "Predictor_Number"] == 
 assert ct.lassoscore(y, x, 3.469, subset=[2]).p_model[2] == ct.lassoscore(y, x, 3.469).p_model[2]
 
 # %% [markdown]
+# Steps count from 1 as well, so NumPy's `argmin` is not a step. R's
+# `coef(fit, s = which.min(fit$Cp))` is:
+
+# %%
+fit.best_coef("Cp").round(2)
+
+# %% tags=["hidden"]
+assert (fit.best_coef("Cp").to_numpy()[1:] == fit.coef(s=fit.Cp.argmin() + 1)).all()
+
+# %% [markdown]
 # ## The scale of lambda
 #
 # As in R, each function has [its own scale](../docs/methods.md#the-scale-of-lambda). For one

@@ -62,7 +62,7 @@ poisson.table[["variable", "p_value"]]
 #
 # ## The variance that holds
 #
-# The warning suggests `variance="sandwich"`, which allows for overdispersion.
+# The warning's first suggestion is `variance="sandwich"`, which allows for overdispersion.
 
 # %%
 sandwich = ct.max_t_test(formula, data=frame, family="poisson", steps=6, variance="sandwich")

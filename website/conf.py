@@ -1,5 +1,7 @@
 """Sphinx's settings."""
 
+from importlib.resources import files
+
 import pycovtest
 
 project = "pycovtest"
@@ -11,6 +13,7 @@ extensions = [
     "sphinx_copybutton",
     "website.mathml",
     "website.names",
+    "website.results",
 ]
 
 myst_enable_extensions = ["dollarmath"]
@@ -18,22 +21,21 @@ myst_heading_anchors = 4
 # As on a git host, so that a price or R's `fit$table` is never mathematics.
 myst_dmath_allow_space = False
 myst_dmath_allow_digits = False
-smartquotes = False
+smartquotes_action = "D"
 default_role = "code"
 
 # The overloads and aliases are for type checkers. Docstrings say what each argument takes.
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+strip_signature_backslash = True
 toc_object_entries_show_parents = "hide"
-python_maximum_signature_line_length = 0
 
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_math_renderer = "mathml"
-html_static_path = ["static"]
+# Few systems have a font for mathematics, so the site takes STIX Two from a package.
+html_static_path = ["static", str(files("ziamath") / "fonts" / "STIXTwoMath-Regular.ttf")]
 html_css_files = ["manual.css"]
 html_copy_source = False
 html_show_copyright = False

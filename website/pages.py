@@ -10,14 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import pycovtest as ct
+from pycovtest.methods.score.result import PenalizedFit
+from pycovtest.rbridge.doctor import Diagnosis
+from pycovtest.rbridge.result import Validation
+from pycovtest.report.counts import Counts
 
 ROOT = Path(__file__).resolve().parents[1]
 MENU = {
-    "Guide": ("which-test", "models", "data", "options", "results", "command-line"),
+    "Guide": ("which-test", "models", "data", "options", "results", "reference", "command-line"),
     "With R": ("from-r", "differences-from-cran", "cross-checking"),
     "Evidence": ("methods", "calibration", "performance", "citing"),
-    "Reference": ("reference", "upgrading", "../CONTRIBUTING", "layout"),
+    "Project": ("upgrading", "../CONTRIBUTING", "layout"),
 }
+# Users meet these in results, and have no need to import them.
+UNEXPORTED = (Counts, PenalizedFit, Validation, Diagnosis)
 # Pages that the menu shows beneath another.
 BENEATH = {"calibration": ("stress-grid", "simulations")}
 
@@ -27,6 +33,7 @@ def public_objects() -> dict[str, Any]:
     found = {f"pycovtest.{name}": getattr(ct, name) for name in ct.__all__}
     for module in (ct.datasets, ct.rbridge):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    found |= {f"{each.__module__}.{each.__name__}": each for each in UNEXPORTED}
     return {name: each for name, each in found.items() if not inspect.ismodule(each)}
 
 
@@ -40,7 +47,7 @@ def _append(page: Path, text: str) -> None:
 
 
 def _reference_page(name: str, thing: Any) -> str:
-    title = name.removeprefix("pycovtest.")
+    title = thing.__name__ if thing in UNEXPORTED else name.removeprefix("pycovtest.")
     if not inspect.isclass(thing):
         body = f".. autofunction:: {name}"
     elif issubclass(thing, (Exception, str, tuple)):
@@ -51,7 +58,7 @@ def _reference_page(name: str, thing: Any) -> str:
         inherited = "object" if thing is ct.Result else "Result, Fields, object"
         body = f".. autoclass:: {name}()\n   :members:\n   :inherited-members: {inherited}"
         if issubclass(thing, ct.Result) and thing is not ct.Result:
-            body += "\n\nLike every :class:`~pycovtest.Result`, it also prints and exports."
+            body += "\n\nIt also has the fields and methods of every :class:`~pycovtest.Result`."
     return f"{title}\n{'=' * len(title)}\n\n{body}\n"
 
 
@@ -69,7 +76,9 @@ def gather(source: Path) -> None:
     for name, thing in objects.items():
         page = source / "reference" / f"{name}.rst"
         page.write_text(_reference_page(name, thing), encoding="utf-8")
-    in_order = sorted(objects, key=lambda name: (inspect.isclass(objects[name]), name.lower()))
+    in_order = sorted(
+        objects, key=lambda name: (inspect.isclass(objects[name]), objects[name].__name__.lower())
+    )
     beneath = BENEATH | {"reference": [f"../reference/{name}" for name in in_order]}
     for page_name, pages in beneath.items():
         _append(source / "docs" / f"{page_name}.md", _menu(pages))

@@ -16,7 +16,7 @@ DEFECT, NO_COUNTERPART, R_STOPPED = "known CRAN defect", "R has no counterpart",
 class Validation(Result):
     """A comparison with R, from `validate`. It is true if it is `ok`.
 
-    Differences are relative to 1 + |R's value|, on a scale on which the field is about 1.
+    Differences are relative to 1 plus the size of R's value, with the field scaled to about 1.
 
     Attributes
     ----------

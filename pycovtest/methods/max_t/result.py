@@ -20,7 +20,7 @@ from pycovtest.report.table import Report
 
 @result
 class MaxTTest(PathTest):
-    """The max-|t| test at each step of forward stepwise, from `max_t_test`.
+    """The max-t test at each step of forward stepwise, from `max_t_test`.
 
     Attributes
     ----------
