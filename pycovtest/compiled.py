@@ -25,6 +25,8 @@ except ImportError:
         stacklevel=2,
     )
 
+IS_COMPILED = numba is not None
+
 
 def _compile(function: Function, **options: Any) -> Function:
     if numba is None:

@@ -12,6 +12,7 @@ from pycovtest.data.predictors import probe
 from pycovtest.errors import InputError
 from pycovtest.families.base import is_whole
 from pycovtest.notes import Notes, with_code
+from pycovtest.solvers.centring import centre_into, column_squares
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import Homotopy
 from pycovtest.solvers.kernels import PIVOT
@@ -55,34 +56,23 @@ class Columns:
         return idle[1 - (inside**2).sum(axis=0) / self.lengths[idle] ** 2 <= 10 * PIVOT]
 
 
-def _squares(z: Floats, weights: Floats | None) -> Floats:
-    """The weighted sum of squares of each column."""
-    with np.errstate(over="ignore"):
-        return (
-            np.einsum("ij,ij->j", z, z)
-            if weights is None
-            else np.einsum("i,ij,ij->j", weights, z, z)
-        )
-
-
 def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
     """Fill z with x less its means. Returns those, and the columns' lengths, both weighted."""
     x, weights = design.x, design.outcome.column_weights
 
     def mean(values: Floats) -> Floats:
-        return values.mean(axis=0) if weights is None else (weights / design.total) @ values
+        if weights is None:
+            return np.add.reduce(values) / len(values)
+        return (weights / design.total) @ values
 
     means = mean(x) if center else np.zeros(design.p)
-    # Blocks of rows keep the change of layout within the cache.
-    for rows in blocks(design.n, design.n if x.flags.f_contiguous else 128):
-        np.subtract(x[rows], means, out=z[rows])
-    norms = np.sqrt(_squares(z, weights))
+    norms = np.sqrt(centre_into(z, x, means, weights))
     if center and (np.abs(means) * np.sqrt(design.total) > 100 * norms).any():
         # A large mean is itself rounded: a second pass removes what it left.
         rest = mean(z)
         z -= rest
         means += rest
-        norms = np.sqrt(_squares(z, weights))
+        norms = np.sqrt(column_squares(z, weights))
     extreme = [j for j in np.flatnonzero((norms > LARGEST) | (norms < SMALLEST)) if z[:, j].any()]
     if extreme:
         raise InputError(
@@ -108,7 +98,7 @@ def _without_information(design: Design, z: Floats) -> Mask:
     strata, local = design.outcome.strata, design.likelihood().at(np.zeros(design.n))
     blind = np.empty(design.p, dtype=bool)
     for part in blocks(design.p, BLOCK_CELLS // design.n):
-        own, before = z[:, part], _squares(z[:, part], design.outcome.weights)
+        own, before = z[:, part], column_squares(z[:, part], design.outcome.weights)
         if strata is not None:
             own -= pd.DataFrame(own).groupby(strata).transform("mean").to_numpy()
         blind[part] = np.einsum("ij,ij->j", own, local.weigh(own)) <= PIVOT * before / design.n
@@ -158,7 +148,7 @@ def standardize(
     if root is not None:
         z *= root[:, None]
     elif has_risk_sets or outcome.column_weights is not None:
-        lengths = np.sqrt(_squares(z, None)) * usable
+        lengths = np.sqrt(column_squares(z, None)) * usable
     if not keep_duplicates:
         pairs = _duplicates(z, lengths, design.fixed, unit == "raw" or has_risk_sets)
         usable[[j for j, _ in pairs]] = False

@@ -97,6 +97,19 @@ def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
         skewness[k] = (third - 3 * middle * second + 2 * first * middle**2) * scale**3
 
 
+@vector_kernel
+def _trend_sums(columns: Floats, sizes: Floats, out: Floats) -> None:
+    """For each row d of ``columns`` and s of ``sizes``: s'd, s'|d| and the mean of |d|."""
+    for j in range(len(columns)):
+        for k in range(len(sizes)):
+            d, s, linear, distance, total = columns[j], sizes[k], 0.0, 0.0, 0.0
+            for i in range(len(d)):
+                linear += s[i] * d[i]
+                distance += s[i] * abs(d[i])
+                total += abs(d[i])
+            out[j, k, 0], out[j, k, 1], out[j, k, 2] = linear, distance, total / len(d)
+
+
 class EvenVariance:
     """Does the size of the residuals change with a column, or with its distance from its mean?"""
 
@@ -118,27 +131,16 @@ class EvenVariance:
         """(outcomes, 2 x columns): the z value of each trend."""
         if self.basis is not None:
             return sizes @ self.basis
-        signals = self.signals
-        x, spread = (
-            (signals.design.x, signals.spread)
-            if signals.z is None
-            else (signals.z, signals.z_spread)
-        )
-        (n, p), whole = x.shape, slice(None)
-        weights = np.empty((len(sizes) + 1, n))
-        weights[:-1], weights[-1] = sizes, 1 / n
-        linear, distance = sums = np.zeros((2, len(weights), p))
-        # Blocks that lie together in memory, and fit the cache.
-        by_rows = x.flags.c_contiguous
-        for part in blocks(n, CACHED_CELLS // p) if by_rows else blocks(p, CACHED_CELLS // n):
-            rows, columns = (part, whole) if by_rows else (whole, part)
-            d = x[rows, columns]
-            if signals.z is None:
-                d = d - signals.center[columns]
-            linear[:-1, columns] += weights[:-1, rows] @ d
-            distance[:, columns] += weights[:, rows] @ np.abs(d)
-        linear, distance = sums[:, :, self.tested] / spread[self.tested]
-        return np.hstack([linear[:-1], distance[:-1] / self._distance_sd(distance[-1])])
+        signals, tested = self.signals, self.tested
+        sums = np.empty((signals.design.p, len(sizes), 3))
+        if signals.z is not None:
+            _trend_sums(read_only(signals.z.T), sizes, sums)
+            sums = sums[tested] / signals.z_spread[tested, None, None]
+        else:
+            for part in blocks(len(tested), BLOCK_CELLS // 4 // signals.design.n):
+                _trend_sums(read_only(signals.standardized(tested[part]).T), sizes, sums[part])
+        linear, distance, mean = sums[: len(tested)].T
+        return np.hstack([linear, distance / self._distance_sd(mean)])
 
     def trends(self, residuals: Floats) -> tuple[Floats, Floats]:
         """For each row of residuals: the z values, and the skewness of the sizes over sqrt(n)."""

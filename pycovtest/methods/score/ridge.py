@@ -231,10 +231,9 @@ class RidgePlan(ScorePlan):
         columns, free = self.columns, self.columns.unpenalized
         if not len(free):
             return coef
-        rest = design.y - design.x @ (coef / columns.scale)
         basis = (design.x[:, free] - columns.center[free]) / columns.scale[free]
         root = np.ones(design.n) if columns.root is None else columns.root
-        rest = center_outcome(rest, root=columns.root)[0]
+        rest = center_outcome(design.y - design.x @ (coef / columns.scale), root=columns.root)[0]
         whole = coef.copy()
         whole[free] = np.linalg.lstsq(basis * root[:, None], rest, rcond=None)[0]
         return whole
