@@ -374,30 +374,55 @@ def trace(
     return DONE if state.counters[DUE] == NONE else PAUSED
 
 
+@inlined_kernel
+def row_of(states: State, k: int) -> State:
+    """One of several states, whose fields have a row for each."""
+    return State(
+        states.coef[k],
+        states.corr[k],
+        states.sign[k],
+        states.role[k],
+        states.drift[k],
+        states.slope[k],
+        states.active[k],
+        states.move[k],
+        states.factor[k],
+        states.counters[k],
+        states.lambda_[k],
+    )
+
+
 @kernel
 def leave_one_out(
     quad: Quadratic,
     base: State,
-    state: State,
+    states: State,
+    places: Ints,
+    is_started: Mask,
+    chosen: Ints,
     columns: Ints,
     coef: Floats,
     regression: Floats,
     values: Floats,
 ) -> bool:
-    """Refit without each of the active ``columns``, with all of H at hand. False if one cycles.
+    """Refit without each ``chosen`` one of the active ``columns``. False if one cycles.
+
+    All of H must be at hand. Refit k is made in row ``places[k]`` of ``states``. If it
+    ``is_started``, that row holds it at a larger lambda, which is nearer than ``base`` is.
 
     Row k of ``coef`` takes the fit, and of ``regression`` the coefficients of the column on that
     fit's active set. Row k of ``values`` takes the column's correlation, its part of H that the
     active set leaves, and the size of the active set.
     """
-    for k in range(len(columns)):
-        j = columns[k]
-        copy_state(base, state)
-        remove(state, j)
+    for k in chosen:
+        j, state = columns[k], row_of(states, places[k])
         own_row = quad.rows[quad.slot[j]]
-        for i in range(len(own_row)):
-            state.drift[i] = own_row[i] * base.coef[j]
-        state.coef[j], state.role[j] = 0.0, BARRED
+        if not is_started[k]:
+            copy_state(base, state)
+            remove(state, j)
+            for i in range(len(own_row)):
+                state.drift[i] = own_row[i] * base.coef[j]
+            state.coef[j], state.role[j] = 0.0, BARRED
         if follow(quad, state, base.lambda_[0], 200 * quad.rank + 1000) != DONE:
             return False
         size, u = state.counters[SIZE], state.move
@@ -424,19 +449,7 @@ def follow_each(quad: Quadratic, states: State, freed: Ints, moving: Mask, left:
     for k in range(len(freed)):
         if not moving[k]:
             continue
-        state = State(
-            states.coef[k],
-            states.corr[k],
-            states.sign[k],
-            states.role[k],
-            states.drift[k],
-            states.slope[k],
-            states.active[k],
-            states.move[k],
-            states.factor[k],
-            states.counters[k],
-            states.lambda_[k],
-        )
+        state = row_of(states, k)
         j, counters, lambda_, moving[k] = freed[k], state.counters, state.lambda_[0], False
         if state.role[j] != ACTIVE:
             if not border(quad, state, j):

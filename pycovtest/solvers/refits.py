@@ -14,10 +14,13 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.solvers import kernels
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.homotopy import CYCLING, Homotopy, empty_state
+from pycovtest.solvers.kernels import State
 from pycovtest.solvers.penalized import Fit
+from pycovtest.workers import BLOCK_CELLS
 
 # A column joins the working set if a refit could bring it this close to its bound.
 NEAR = 0.85
+MOST_CARRIED = 32
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,50 @@ class Refits:
     size: Floats  # the number of active columns
 
 
-def _solve(homotopy: Homotopy, columns: Ints, used: Ints) -> Refits:
-    quad, p = homotopy.gram.quad, len(used)
-    coef, regression, values = (np.zeros((len(columns), width)) for width in (p, p, 3))
-    spare = empty_state(p, quad.rank)
-    if not kernels.leave_one_out(quad, homotopy.state, spare, columns, coef, regression, values):
-        raise ConvergenceError(CYCLING)
+class CarriedRefits:
+    """The refits of the first columns to be active, kept while lambda falls along a grid.
+
+    Without a strong column the fit is many events away from the full one, but only a few from its
+    own at the last lambda. The Gram matrix must be whole.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        quad = fit.homotopy.gram.quad
+        count = min(MOST_CARRIED, 1 + 4 * BLOCK_CELLS // (quad.rank + 2) ** 2)
+        one = empty_state(len(quad.diagonal), quad.rank)
+        self.states = State._make(np.zeros((count, len(field)), field.dtype) for field in one)
+        self.place = np.full(len(quad.diagonal), -1)
+
+    @classmethod
+    def of(cls, fit: Fit) -> "CarriedRefits | None":
+        """None where refits cannot be carried."""
+        return (
+            cls(fit) if fit.model.likelihood.is_quadratic and fit.homotopy.gram.is_whole else None
+        )
+
+    def admit(self, active: Ints) -> None:
+        """Give any free rows to these columns. Threads then only read the places."""
+        taken = self.place.max() + 1
+        new = active[self.place[active] < 0][: len(self.states.coef) - taken]
+        self.place[new] = taken + np.arange(len(new))
+
+
+def _solve(
+    homotopy: Homotopy, columns: Ints, used: Ints, carried: CarriedRefits | None = None
+) -> Refits:
+    quad, p, base = homotopy.gram.quad, len(used), homotopy.state
+    found = [np.zeros((len(columns), width)) for width in (p, p, 3)]
+    places = np.full(len(columns), -1) if carried is None else carried.place[columns]
+    # The others take turns in a spare row.
+    spare = State._make(field[None] for field in empty_state(p, quad.rank))
+    work = [(spare, np.flatnonzero(places < 0), 0 * places)]
+    if carried is not None:
+        work.append((carried.states, np.flatnonzero(places >= 0), places))
+    for states, rows, at in work:
+        is_started = states.lambda_[at, 0] > 0
+        if not kernels.leave_one_out(quad, base, states, at, is_started, rows, columns, *found):
+            raise ConvergenceError(CYCLING)
+    coef, regression, values = found
     kept = coef.any(axis=0) | regression.any(axis=0)
     return Refits(used[kept], coef[:, kept], regression[:, kept], *values.T)
 
@@ -65,11 +106,11 @@ def _first_guess(fit: Fit, columns: Ints) -> Ints:
     return np.union1d(active, near[np.argsort(-ends[near])[:most]])
 
 
-def leave_one_out(fit: Fit, columns: Ints) -> Refits:
+def leave_one_out(fit: Fit, columns: Ints, carried: CarriedRefits | None = None) -> Refits:
     """Refit without each of some active columns. `prepare_refits` must come first."""
     z, gram = fit.model.columns.z, fit.homotopy.gram
     if gram.is_whole:
-        return _solve(fit.homotopy, columns, np.arange(z.shape[1]))
+        return _solve(fit.homotopy, columns, np.arange(z.shape[1]), carried)
     y, working = fit.model.likelihood.at(np.zeros(len(z))).residual, _first_guess(fit, columns)
     while True:
         found = _solve(_restricted(fit, working), np.searchsorted(working, columns), working)

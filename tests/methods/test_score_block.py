@@ -1,5 +1,7 @@
 """The block route of the score test gives what one outcome at a time gives."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,6 +100,24 @@ def test_stacked_refits_are_calibrated_as_single_ones(monkeypatch):
     x, y = outcomes(200, 20, 9, 6)
     tests = [lambda own=own: ct.score_test(x, own, 0.03, adjust=[3], level=None) for own in y.T]
     stacked = [test().table for test in tests]
-    monkeypatch.setattr(calibrated, "MOST_STACKED", -1)
+    monkeypatch.setattr(calibrated, "MOST_SWEPT", -1)
     for found, test in zip(stacked, tests, strict=True):
         pd.testing.assert_frame_equal(found, test().table, rtol=1e-9)
+
+
+@pytest.mark.parametrize("has_total", [False, True])
+def test_a_path_that_carries_its_refits_has_the_tests_of_each_lambda(has_total):
+    # More columns become active than are carried, and some leave again.
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((70, 45)) + rng.standard_normal((70, 1))
+    y = x[:, :6] @ [2, -2, 1, -1, 1, 1] + rng.standard_normal(70)
+    if has_total:
+        x[:, -1] = x[:, 0] + x[:, 2]
+    grid = [*np.geomspace(1.5, 0.002, 12), *[0.0] * (not has_total)]
+    with warnings.catch_warnings(action="ignore", category=ct.PycovtestWarning):
+        path = ct.score_path(x, y, grid, sigma=1, adjust=[9]).table
+        singles = [ct.score_test(x, y, at, sigma=1, adjust=[9], level=None).table for at in grid]
+        on_two = ct.score_path(x, y, grid, sigma=1, adjust=[9], n_jobs=2).table
+    for column in ("score", "statistic", "log_p_calibrated"):
+        np.testing.assert_allclose(path[column], pd.concat(singles)[column], rtol=1e-7, atol=1e-9)
+    pd.testing.assert_frame_equal(path, on_two, check_exact=True)

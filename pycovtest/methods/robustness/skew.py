@@ -57,6 +57,8 @@ def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Float
     chosen = signals.selection[0]
     found = np.full(len(columns), np.nan)
     rows = np.flatnonzero((squared > SMALLEST_SQUARE) & signals.may_be_not_normal[columns])
+    if not len(rows):
+        return found
     # The columns that are no signals share one residual, so they go together.
     rows = rows[np.argsort(np.isin(columns[rows], chosen), kind="stable")]
     for part in blocks(len(rows), max(BLOCK_CELLS // signals.design.n, len(chosen), 4)):

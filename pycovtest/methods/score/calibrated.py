@@ -13,18 +13,18 @@ that, and the largest is used:
   the signs are many.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 
-from pycovtest.arraytypes import Floats, Mask
-from pycovtest.solvers.block_lasso import active_inverses
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import kernel
 
 FIRM = 2.0
-# With more firm columns than this, the fits are done sooner one at a time than as a stack.
-MOST_STACKED = 24
+# With more firm columns than this, the fits are done sooner one at a time, by LAPACK.
+MOST_SWEPT = 32
 
 
 @dataclass(frozen=True)
@@ -82,35 +82,65 @@ def _best_projection(score: Floats, noise: Noise, strength: Floats, left: Floats
     return np.where(firmness > FIRM**2, np.minimum(squared, firmness), 0.0).max(axis=0)
 
 
-def _stacked_firm_columns(
-    score: Floats,
-    noise: Noise,
+@kernel
+def _sweep_each(
     coef: Floats,
     is_free: Mask,
     near: Mask,
     among: Floats,
     cross: Floats,
-) -> Floats:
-    columns, is_real, inverse = active_inverses(among[None], near)
-    (count, size), fits = columns.shape, np.arange(len(columns))[:, None]
-    strengths = coef[fits, columns] ** 2 / inverse.diagonal(axis1=1, axis2=2)
-    strengths = np.where(is_real, np.where(is_free[columns], np.inf, strengths), -1.0)
-    # The padding stays last, with no strength.
-    order = np.argsort(-strengths, axis=1, kind="stable")
-    columns, strengths = columns[fits, order], strengths[fits, order]
-    # The tested column borders the matrix, so the factor's last row has what each column explains.
-    bordered = np.empty((count, size + 1, size + 1))
-    inside = among[columns[:, :, None], columns[:, None, :]]
-    bordered[:, :-1, :-1] = np.where(
-        is_real[:, :, None] & is_real[:, None, :], inside, np.eye(size)
-    )
-    bordered[:, -1, :-1] = bordered[:, :-1, -1] = cross[fits, columns] * is_real
-    bordered[:, -1, -1] = 2 * noise.whole
-    explained = np.cumsum(np.linalg.cholesky(bordered)[:, -1, :-1] ** 2, axis=1).T
-    strength = np.vstack([np.full(count, np.inf), strengths.T])
-    return _best_projection(
-        score, noise, strength, np.vstack([noise.whole, noise.whole - explained])
-    )
+    own: Ints,
+    work: Floats,
+    strength: Floats,
+    left: Floats,
+) -> bool:
+    """Fill each fit's row of ``strength`` and ``left``, from their second entries on.
+
+    False if a fit's columns are collinear. ``own`` and ``work`` are scratch space.
+    """
+    for k in range(len(near)):
+        size = 0
+        for j in range(near.shape[1]):
+            if near[k, j]:
+                own[size] = j
+                size += 1
+        # The inverse of the information, bordered by the tested column's regression.
+        for a in range(size):
+            for b in range(size):
+                work[a, b] = among[own[a], own[b]]
+            work[a, size] = cross[k, own[a]]
+        rest = left[k, 0]
+        for a in range(size):
+            pivot = work[a, a]
+            if not pivot > 0:
+                return False
+            rest -= work[a, size] * work[a, size] / pivot
+            work[a, a] = 1.0
+            for c in range(size + 1):
+                work[a, c] /= pivot
+            for b in range(size):
+                if b != a:
+                    times, work[b, a] = work[b, a], 0.0
+                    for c in range(size + 1):
+                        work[b, c] -= times * work[a, c]
+        strengths = work[size]
+        for a in range(size):
+            value = coef[k, own[a]]
+            strengths[a] = np.inf if is_free[own[a]] else value * value / work[a, a]
+        # Take the columns out again, the weakest first.
+        for m in range(size, 0, -1):
+            a = -1
+            for b in range(size):
+                if own[b] >= 0 and (a < 0 or strengths[b] <= strengths[a]):
+                    a = b
+            strength[k, m], left[k, m], own[a] = strengths[a], rest, -1
+            rest += work[a, size] * work[a, size] / work[a, a]
+            for b in range(size):
+                if own[b] >= 0:
+                    times = work[b, a] / work[a, a]
+                    for c in range(size + 1):
+                        work[b, c] -= times * work[a, c]
+    return True
 
 
 def given_own_firm_columns(
@@ -126,9 +156,13 @@ def given_own_firm_columns(
 
     It has a row of ``coef``, of ``cross``, and of ``near``: the columns that `may_be_firm`.
     """
-    if near.sum(axis=1).max(initial=0) <= MOST_STACKED:
-        with suppress(np.linalg.LinAlgError):
-            return _stacked_firm_columns(score, noise, coef, is_free, near, among, cross)
+    if (size := int(near.sum(axis=1).max(initial=0)) + 1) <= MOST_SWEPT:
+        # A fit with fewer columns keeps entries of no strength.
+        strength, left = np.zeros((len(near), size)), noise.whole[:, None].repeat(size, axis=1)
+        strength[:, 0], scratch = np.inf, (np.empty(size, np.int64), np.empty((size, size)))
+        given: Any = map(np.ascontiguousarray, (coef, is_free, near, among, cross))
+        if _sweep_each(*given, *scratch, strength, left):
+            return _best_projection(score, noise, strength.T, left.T)
     found = np.empty(len(score))
     for k, own in enumerate(map(np.flatnonzero, near)):
         part = slice(k, k + 1)

@@ -37,6 +37,7 @@ from pycovtest.methods.score.table import (
 )
 from pycovtest.notes import Notes
 from pycovtest.solvers.penalized import Fit
+from pycovtest.solvers.refits import CarriedRefits
 from pycovtest.typing import (
     ColumnSelection,
     FamilyLike,
@@ -206,11 +207,12 @@ def score_path(
     )
     signals, tested, is_sandwich = Signals(design, plan.columns), plan.tested, "sandwich" in kind
     plan.clusters.warn_if_few(notes)
+    carried = CarriedRefits.of(fit)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
             fit = fit.at(unit * grid[k])
             recipe = replace(plan.recipe(signals, used, fit), sandwich=is_sandwich)
-            found = score_table(fit, tested, recipe, n_jobs, False)
+            found = score_table(fit, tested, recipe, n_jobs, False, carried if grid[k] else None)
             if design.family.has_sigma and not is_sandwich:
                 found[NOT_NORMAL, tested] = resampled_columns(
                     signals, tested, found[CALIBRATED, tested]

@@ -39,6 +39,7 @@ from pycovtest.methods.score.table import (
 )
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.refits import (
+    CarriedRefits,
     Refits,
     already_without,
     cross_products,
@@ -211,12 +212,14 @@ def _least_squares_calibration(fit: Fit, columns: Ints, found: Refits, noise: No
     return np.maximum(statistic, firm)
 
 
-def _least_squares_table(fit: Fit, columns: Ints, refit: bool, recipe: Recipe) -> Floats:
+def _least_squares_table(
+    fit: Fit, columns: Ints, refit: bool, recipe: Recipe, carried: CarriedRefits | None
+) -> Floats:
     """As `scores_at`, where W is the identity: the solver's own factor gives the variances."""
     model = fit.model
     z = model.columns.z
     n, table = len(z), empty_table(len(columns))
-    found = leave_one_out(fit, columns) if refit else already_without(fit, columns)
+    found = leave_one_out(fit, columns, carried) if refit else already_without(fit, columns)
     table[SCORE], table[MODEL] = found.score / np.sqrt(n), found.left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
     directions = None
@@ -291,9 +294,17 @@ def _mark_spanned(table: Floats, fit: Fit, recipe: Recipe) -> None:
 
 
 def score_table(
-    fit: Fit, columns: Ints, recipe: Recipe, n_jobs: int = 1, verbose: bool | None = None
+    fit: Fit,
+    columns: Ints,
+    recipe: Recipe,
+    n_jobs: int = 1,
+    verbose: bool | None = None,
+    carried: CarriedRefits | None = None,
 ) -> Floats:
-    """The table of scores of all p columns. NaN outside ``columns``, and where undefined."""
+    """The table of scores of all p columns. NaN outside ``columns``, and where undefined.
+
+    Calls that share ``carried`` must come with lambda falling, and above 0.
+    """
     scaled = fit.model.columns
     n, p = len(scaled.z), len(scaled.center)
     is_active = np.zeros(p + 1, dtype=bool)
@@ -303,11 +314,13 @@ def score_table(
     tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
     prepare_refits(fit)
+    if carried is not None:
+        carried.admit(active)
 
     def work(task: tuple[Ints, bool]) -> Floats:
         chosen, refit = task
         if is_quadratic:
-            return _least_squares_table(fit, chosen, refit, recipe)
+            return _least_squares_table(fit, chosen, refit, recipe, carried)
         if refit:
             own = fit.private()
             return np.hstack([_refitted(own, j, recipe) for j in chosen])
