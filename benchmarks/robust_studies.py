@@ -106,6 +106,27 @@ def few_clusters(rng: Rng, count: int) -> Found:
     return {f"null, {name}": test.table[test.reported][0] for name, test in tests.items()}
 
 
+def rare_and_uneven(rng: Rng, errors: str) -> Found:
+    """Ten exposures of 5% and no signal: false rejections with no word on the variance.
+
+    The limit is 0.065. With uneven errors, the rows of the first exposure vary four times as much.
+    """
+    x = data.rare(rng)
+    y = data.outcome(rng, np.zeros(len(x)), "gaussian", errors, x[:, 0])["y"]
+    tests: dict[str, Any] = {
+        "covariance": ct.covariance_test(x, y, steps=1),
+        "max-t": ct.max_t_test(x, y, level=None),
+        "selective": ct.selective_test(x, y, steps=1, level=None),
+        "score": ct.score_test(x, y, 0.1, subset=[0], level=None),
+        "debiased": ct.debiased_test(x, y, 0.1, nodewise_lambda=0.05),
+    }
+    return {
+        name: test.table[test.reported][0] <= 0.05
+        and not {"uneven_variance", "few_rows"} & {note.code for note in test.notes}
+        for name, test in tests.items()
+    }
+
+
 def few_df(rng: Rng, p: int, sigma: str | None = None) -> Found:
     """The selective test with 60 rows: on noise, after a huge signal, and for that signal."""
     x, noise = rng.standard_normal((60, p)), rng.standard_normal(60)
@@ -158,6 +179,10 @@ def _far_tails() -> dict[str, Study]:
 
 ROBUST_STUDIES: dict[str, dict[str, Study]] = {
     "Far tail": _far_tails(),
+    "Rare exposures": {
+        f"rare exposures, {errors} errors": partial(rare_and_uneven, errors=errors)
+        for errors in ("normal", "uneven")
+    },
     "Power and small samples": {
         "linked markers, lambda by CV": linked_noise,
         "three signals, wide, lambda by CV": saturated,

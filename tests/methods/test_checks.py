@@ -107,3 +107,20 @@ def test_an_interval_that_contradicts_the_calibrated_p_value_gets_a_note():
     assert len(table) and all(repr(name) in note for name in table["variable"])
     sandwich = ct.score_test(x, y, 0.05, family="poisson", variance="sandwich")
     assert "short_intervals" not in [note.code for note in sandwich.notes]
+
+
+@pytest.mark.parametrize("weights", [None, np.linspace(0.9, 1.1, 200)])
+@pytest.mark.parametrize("name", ["covariance_test", "score_test", "debiased_test"])
+def test_a_finding_on_a_few_rows_that_vary_more_gets_a_note(name, weights):
+    # No row has two exposures, and in each group the errors have mean 0 and variance 1.
+    x = 1.0 * (np.arange(200)[:, None] // 10 == np.arange(10))
+    exposed, standard = x[:, 0] == 1, np.linspace(-1, 1, 10) / np.linspace(-1, 1, 10).std()
+
+    def notes(effect, spread):
+        y = np.tile(standard, 20)
+        y[exposed] = effect + spread * standard
+        return [n for n in CALLS[name](x, y, weights=weights).notes if n.code == "few_rows"]
+
+    (note,) = notes(effect=1.2, spread=1.4)
+    assert "'V1'" in note and 'variance="sandwich"' in note and not note.is_warning
+    assert notes(effect=1.2, spread=1.0) == notes(effect=0.2, spread=1.4) == notes(6, 1.4) == []

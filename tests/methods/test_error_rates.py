@@ -209,3 +209,8 @@ def test_tests_of_a_selection_hold_their_level(section, name):
     for label, values in simulate(name, SELECTION_STUDIES[section][name], 200).items():
         if label.startswith(("null", "miss")):
             assert 0 < rate(label, values)[0] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(values))
+
+
+def test_few_false_rejections_on_rare_and_uneven_exposures_go_unremarked():
+    found = run("rare exposures, uneven errors", 200)
+    assert len(found) == 5 and max(values.mean() for values in found.values()) <= 0.065

@@ -33,6 +33,10 @@ CAP = 3.0
 RARE = 2.5
 # No smaller z value can fail the check.
 LEAST_Z = 2.0
+# A column whose mean distance from its mean is below this many standard deviations is a rare
+# exposure. On up to so many rows, a variance this many times the model's gets a note, unless the
+# z value by that variance is safe.
+RARE_DISTANCE, FEW_ROWS, SUSPECT, SAFE_Z = 0.7, 25, 1.5, 5.0
 CACHED_CELLS = 100_000
 # In place of a column, for a variance that changes with the weights; and that check's share of
 # `ALARM`, which comes on top.
@@ -46,6 +50,7 @@ class Check:
     p_value: float = 1.0  # 1 where the departure is harmless
     ratio: float = 1.0  # of the true variance of a score to the model's
     column: int | None = None  # with which the variance changes
+    suspects: tuple[int, ...] = ()  # see `_suspects`; of a check that passes
 
     @property
     def fails(self) -> bool:
@@ -116,6 +121,7 @@ class EvenVariance:
     def __init__(self, signals: Signals, many: bool = False) -> None:
         self.signals, self.tested = signals, np.flatnonzero(signals.tested)
         self.basis = None
+        self.distance = np.empty(0)  # the mean of each |column|, once `trends` has no basis
         if many:
             d = signals.standardized(self.tested)
             self.basis = np.hstack([d, np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))])
@@ -140,6 +146,7 @@ class EvenVariance:
             for part in blocks(len(tested), BLOCK_CELLS // 4 // signals.design.n):
                 _trend_sums(read_only(signals.standardized(tested[part]).T), sizes, sums[part])
         linear, distance, mean = sums[: len(tested)].T
+        self.distance = mean[0]
         return np.hstack([linear, distance / self._distance_sd(mean)])
 
     def trends(self, residuals: Floats) -> tuple[Floats, Floats]:
@@ -245,6 +252,37 @@ def _check_weights(residual: Floats, root: Floats) -> Check:
     return Check() if is_harmless else Check(min(p_value, 1.0), float(ratio), WEIGHTS)
 
 
+def _suspects(
+    check: EvenVariance, signals: Signals, significant: Ints, root: Floats | float
+) -> tuple[int, ...]:
+    """The significant rare exposures whose rows vary more than the rest.
+
+    In so few rows even four times the variance often passes the check, and doubles a z value.
+    """
+    chosen, fit = signals.selection
+    distance = check.distance[np.searchsorted(check.tested, significant)]
+    # For a 0/1 column, about the number of its rarer value.
+    rows = signals.design.n * distance**2 / 4
+    rare = significant[(distance < RARE_DISTANCE) & (rows < FEW_ROWS)]
+    if fit is None or not len(rare):
+        return ()
+    squares = _without_own_effects(fit, signals.standardized(rare), root) ** 2
+    leverage = check.signals.standardized(rare).T ** 2
+    own, pooled = (squares * leverage).mean(axis=1), squares.mean(axis=1)
+    # What a column outside the fit would gain is below the fit's threshold.
+    gains = np.zeros(signals.design.p)
+    gains[chosen] = (fit.coef**2 / fit.covariance.diagonal())[: len(chosen)]
+    return tuple(rare[(own > SUSPECT * pooled) & (gains[rare] < SAFE_Z**2 * own)].tolist())
+
+
+def _without_own_effects(fit: ClassicalFit, d: Floats, root: Floats | float) -> Floats:
+    """A row for each column of d: the fit's residuals, less that column's effect on them."""
+    u = fit.efficient(d)
+    weighed = fit.local.weigh(u)
+    slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * len(d))
+    return (fit.local.residual - (weighed * slopes).T) / root
+
+
 def check_variance(signals: Signals, significant: Ints) -> Check:
     """The check that suits the family. ``significant`` holds columns, the strongest first."""
     design = signals.design
@@ -273,12 +311,11 @@ def check_variance(signals: Signals, significant: Ints) -> Check:
     places = np.flatnonzero(is_left_in[check.tested])
     for part in blocks(len(places), BLOCK_CELLS // 4 // design.n):
         d = check.signals.standardized(columns := check.tested[places[part]])
-        u = fit.efficient(d if signals.root is None else signals.standardized(columns))
-        weighed = fit.local.weigh(u)
-        slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * design.n)
-        own = residuals - (weighed * slopes).T / root
+        weighted = d if signals.root is None else signals.standardized(columns)
+        own = _without_own_effects(fit, weighted, root)
         trends.reshape(2, -1)[:, places[part]] = check.own_trends(own, d)
-    return check.judge(trends, skewness, focus, residuals.__getitem__).get(0, Check())
+    failed = check.judge(trends, skewness, focus, residuals.__getitem__)
+    return failed[0] if failed else Check(suspects=_suspects(check, signals, significant, root))
 
 
 def significant_columns(columns: Ints, log_p: Floats) -> Ints:
@@ -291,6 +328,13 @@ def significant_columns(columns: Ints, log_p: Floats) -> Ints:
 
 def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) -> None:
     """Say what is wrong, and name the call that holds."""
+    if check.suspects:
+        notes.add(
+            "few_rows",
+            f"The tests of {design.quote(check.suspects)} rest on few rows, which vary more than "
+            "the others. If that is no chance, their p-values are too small. Compare "
+            f"{remedy}.",
+        )
     if not check.fails:
         return
     if check.column is None:

@@ -14,7 +14,6 @@ that, and the largest is used:
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
@@ -159,9 +158,10 @@ def given_own_firm_columns(
     if (size := int(near.sum(axis=1).max(initial=0)) + 1) <= MOST_SWEPT:
         # A fit with fewer columns keeps entries of no strength.
         strength, left = np.zeros((len(near), size)), noise.whole[:, None].repeat(size, axis=1)
-        strength[:, 0], scratch = np.inf, (np.empty(size, np.int64), np.empty((size, size)))
-        given: Any = map(np.ascontiguousarray, (coef, is_free, near, among, cross))
-        if _sweep_each(*given, *scratch, strength, left):
+        strength[:, 0], places, work = np.inf, np.empty(size, np.int64), np.empty((size, size))
+        coef, among, cross = map(np.ascontiguousarray, (coef, among, cross))
+        near = np.ascontiguousarray(near)
+        if _sweep_each(coef, is_free, near, among, cross, places, work, strength, left):
             return _best_projection(score, noise, strength.T, left.T)
     found = np.empty(len(score))
     for k, own in enumerate(map(np.flatnonzero, near)):
