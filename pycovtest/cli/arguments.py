@@ -137,8 +137,8 @@ COMMANDS = {
         "score_test",
         ("score",),
         "the corrected score test, with intervals, groups and other penalties",
-        f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma {ROBUST} groups subset level adjust "
-        f"{MANY} seed n-jobs",
+        f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma {ROBUST} groups subset level "
+        f"no-intervals adjust {MANY} seed n-jobs",
     ),
     "score-path": (
         "score_path",
@@ -150,7 +150,8 @@ COMMANDS = {
         "debiased_test",
         ("debiased",),
         "the debiased lasso",
-        f"{MODEL} family event {WEIGHTED} lambda sigma {ROBUST} level adjust p-adjust seed n-jobs",
+        f"{MODEL} family event {WEIGHTED} lambda sigma {ROBUST} level no-intervals adjust "
+        "p-adjust seed n-jobs",
     ),
     "compare": (
         "compare",

@@ -131,7 +131,6 @@ def admit(
     *,
     families: Sequence[str] | None = None,
     many_outcomes: bool = False,
-    needs_level: bool = False,
     least_rows: int = 3,
     as_glmpath: bool = False,
 ) -> Request:
@@ -150,7 +149,7 @@ def admit(
         raise InputError("client spreads many outcomes over a cluster, but y has one. Drop it.")
     level, method = arguments.get("level"), arguments.get("p_adjust")
     checked: dict[str, Any] = {
-        "level": options.fraction("level", level) if needs_level or level is not None else None,
+        "level": None if level is None else options.fraction("level", level),
         "p_adjust": None if method is ACROSS_OUTCOMES and not many else options.adjustment(method),
         "seed": options.seed_of(arguments.get("seed", 0)),
         "n_jobs": options.jobs(arguments.get("n_jobs")),

@@ -85,6 +85,8 @@ def drawing(result: Result) -> RValue:
     kind = next((kind for classes, kind in DRAWINGS if isinstance(result, classes)), "qq")
     if isinstance(result, SelectiveTest) and result.level is None:
         kind = "steps"
+    if isinstance(result, DebiasedTest) and result.level is None:
+        kind = "qq"
     parts, (forest, p_values) = _particulars(result), plot_contents(result)
     if forest is not None:
         parts["forest"] = _forest(forest)

@@ -54,6 +54,8 @@ COMMANDS = {
     ),
     "score-path d.csv --y y --lambdas 1 2": lambda x, y: ct.score_path(x, y, [1, 2]),
     "debiased-test d.csv --y y": ct.debiased_test,
+    "debiased d.csv --y y --no-intervals": lambda x, y: ct.debiased_test(x, y, level=None),
+    "score d.csv --y y --no-intervals": lambda x, y: ct.score_test(x, y, level=None),
     "compare d.csv --y y": ct.compare,
     "selective-test d.csv --y y --method stepwise": lambda x, y: ct.selective_test(
         x, y, "stepwise"

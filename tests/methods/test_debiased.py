@@ -104,3 +104,12 @@ def test_a_wide_logistic_model_is_warned_of():
     x, y = oracles.gaussian(0, n=40, p=50, strength=0.2)
     with pytest.warns(ct.PycovtestWarning, match="more columns than rows"):
         ct.debiased_test(x, y > 0, 0.2, nodewise_lambda=0.3, family="binomial")
+
+
+def test_without_a_level_only_the_intervals_are_gone(diabetes):
+    whole, bare = ct.debiased_test(*diabetes), ct.debiased_test(*diabetes, level=None)
+    assert bare.table.equals(whole.table.drop(columns=["lower", "upper"]))
+    assert "Estimate" in str(bare) and "%" not in str(bare)
+    assert bare.plot().get_xlabel().startswith("Expected")
+    with pytest.raises(ct.InputError, match="no intervals"):
+        bare.confint()

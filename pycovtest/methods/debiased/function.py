@@ -1,7 +1,7 @@
 """The debiased lasso."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -103,7 +103,7 @@ def debiased_test(
     y: Vector | None = None,
     lambda_: Lambda = "cv1se",
     sigma: SigmaLike = None,
-    level: float = 0.95,
+    level: float | None = 0.95,
     *,
     nodewise: DebiasedTest | Nodewise | None = None,
     nodewise_lambda: float | None = None,
@@ -140,7 +140,7 @@ def debiased_test(
         (`"auto"`, `"least_squares"`, `"scaled_lasso"`, `"cv"` or `"refitted_cv"`). By default it
         comes from the residuals of the lasso of `y`, also on wide data.
     level
-        The confidence level of the intervals.
+        The confidence level of the intervals. `None` leaves them out.
     nodewise
         An earlier result on the same rows, columns and weights, or its `nodewise` field. Its lassos
         of each column on the others are used again, which skips nearly all the work. For least
@@ -225,13 +225,13 @@ def debiased_test(
     """
     if family_of(family).is_survival:
         raise InputError(NO_SURVIVAL)
-    request = admit("debiased_test", locals(), needs_level=True)
+    request = admit("debiased_test", locals())
     if request.design.family.is_survival:
         raise InputError(NO_SURVIVAL)
     design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs
     if nodewise is not None and nodewise_lambda is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
-    p, level, verbose = design.p, cast(float, request.level), request.verbose
+    p, level, verbose = design.p, request.level, request.verbose
     is_robust = request.variance() == "sandwich"
     refuse_sigma(is_robust, sigma)
     Clusters.of(design).warn_if_few(notes)
@@ -283,7 +283,6 @@ def debiased_test(
         df = np.full(len(rows), float(used.df))
     error = error * sd
     log_p = log_f_tail((estimate / error) ** 2, 1, df)
-    reach = error * (critical_value(level) if df is None else stdtrit(df, (1 + level) / 2))
     if used and not is_robust:
         squared = (estimate / error) ** 2
         warn = warn_of_model if is_curved else warn_of_errors
@@ -308,9 +307,10 @@ def debiased_test(
         "statistic": estimate / error,
         "p_value": np.exp(log_p),
         "log_p": log_p,
-        "lower": estimate - reach,
-        "upper": estimate + reach,
     }
+    if level is not None:
+        reach = error * (critical_value(level) if df is None else stdtrit(df, (1 + level) / 2))
+        table |= {"lower": estimate - reach, "upper": estimate + reach}
     if df is not None:
         table["df"] = df
     if request.p_adjust:

@@ -42,6 +42,7 @@ class DebiasedTest(ColumnTest):
 
     def _report(self, *more: str) -> Report:
         headings = {
+            "estimate": "Estimate",
             **interval_headings(self.level),
             "std_error": "Std. Error",
         }
@@ -64,7 +65,7 @@ class DebiasedTest(ColumnTest):
         self,
         ax: plots.Axes | None = None,
         *,
-        type: Literal["intervals", "qq"] = "intervals",
+        type: Literal["intervals", "qq"] | None = None,
         scale: Scale | None = None,
     ) -> plots.Axes:
         """Draw the estimates with their intervals, or the p-values.
@@ -75,8 +76,9 @@ class DebiasedTest(ColumnTest):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
-        type : {"intervals", "qq"}
-            The 30 most significant effects, or a QQ plot of all the p-values.
+        type : {"intervals", "qq"}, optional
+            The 30 most significant effects, which is the default if there are intervals; or a QQ
+            plot of all the p-values.
         scale : {"standardized", "x"}, optional
             For the intervals. By default each effect is that of one standard deviation of its
             column, so that the rows can be compared. "x" gives the numbers of `table`.
@@ -85,7 +87,8 @@ class DebiasedTest(ColumnTest):
         -------
         matplotlib.axes.Axes
         """
-        if choice("type", type, ("intervals", "qq")) == "intervals":
+        usual = "qq" if self.level is None else "intervals"
+        if choice("type", usual if type is None else type, ("intervals", "qq")) == "intervals":
             return draw_forest(self._forest(), self.data, scale, ax)
         refuse_scale(scale)
         return self._quantiles(True, True, ax)
