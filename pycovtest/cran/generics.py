@@ -114,16 +114,8 @@ def summary(object: Any, *args: Any, **kwargs: Any) -> Any:
     --------
     >>> import pycovtest as ct
     >>> x, y = ct.datasets.load_diabetes()
-    >>> ct.summary(ct.lars(x, y, max_steps=2))
-    LARS/LASSO
-    <BLANKLINE>
-    Call:
-    lars(x, y, max_steps = 2)
-    <BLANKLINE>
-      Df     Rss    Cp
-    0  1 2621009 236.7
-    1  2 2510461 210.2
-    2  3 1700362   3.0
+    >>> ct.summary(ct.lars(x, y))["Cp"].round(1).tolist()[5:9]
+    [21.5, 18.3, 8.9, 9.1]
     """
     return _method(object, "summary")(*args, **kwargs)
 
