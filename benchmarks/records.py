@@ -17,8 +17,8 @@ class Record:
     keys: tuple[str, ...]
 
     def read(self) -> pd.DataFrame:
-        """Every row."""
-        return pd.read_csv(self.path)
+        """Every row. Only a blank is missing, as "null" is the name of a measure."""
+        return pd.read_csv(self.path, keep_default_na=False, na_values=[""])
 
     def _names(self, table: pd.DataFrame) -> list[tuple[object, ...]]:
         return list(table[list(self.keys)].itertuples(index=False, name=None))

@@ -55,7 +55,7 @@ def test_every_study_and_cell_is_recorded():
 
 def test_a_record_replaces_only_the_studies_that_were_run_again(tmp_path):
     record = records.Record(tmp_path / "record.csv", ("study",))
-    order = [("a",), ("b",)]
-    record.update(pd.DataFrame({"study": ["b", "a", "a"], "rate": [1, 2, 3]}), order)
+    order = [("a",), ("null",)]
+    record.update(pd.DataFrame({"study": ["null", "a", "a"], "rate": [1, 2, 3]}), order)
     record.update(pd.DataFrame({"study": ["c", "a"], "rate": [4, 5]}), order)
-    assert record.read().to_numpy().tolist() == [["a", 5], ["b", 1], ["c", 4]]
+    assert record.read().to_numpy().tolist() == [["a", 5], ["null", 1], ["c", 4]]
