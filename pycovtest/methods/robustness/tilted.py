@@ -13,6 +13,7 @@ from pycovtest.notes import Notes
 TOO_SMALL = 2.0
 # Beyond this squared z value no verdict is at stake.
 LARGEST_SQUARE = 100.0
+ROWS_PER_COLUMN = 20
 
 
 def _tilted_square(signals: Signals, column: int, others: Ints, squared: float) -> float:
@@ -34,7 +35,9 @@ def skewed_columns(
     """
     rows = np.flatnonzero(log_p <= np.log(0.05))
     strongest = rows[np.argsort(-squared[rows], kind="stable")]
-    given, rows = columns[strongest[:MOST_ADDED]], strongest[squared[strongest] < LARGEST_SQUARE]
+    # Among many columns some are significant by chance, and too many would all but separate y.
+    given = columns[strongest[: min(MOST_ADDED, signals.count // ROWS_PER_COLUMN)]]
+    rows = strongest[squared[strongest] < LARGEST_SQUARE]
     deviates = [_tilted_square(signals, columns[k], given, squared[k]) for k in rows[:MOST_ADDED]]
     rows, true = rows[:MOST_ADDED], log_chi2_tail(np.array(deviates))
     is_doubtful = (true - log_chi2_tail(squared[rows]) > np.log(TOO_SMALL)) & (true > np.log(least))
