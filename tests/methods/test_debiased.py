@@ -115,10 +115,10 @@ def test_without_a_level_only_the_intervals_are_gone(diabetes):
         bare.confint()
 
 
-def test_columns_that_are_significant_by_chance_bring_no_warning_of_few_events():
+def test_columns_that_are_significant_by_chance_bring_no_warning():
     rng = np.random.default_rng(0)
     for _ in range(8):
         x, y = rng.standard_normal((60, 300)), rng.random(60) < 0.5
         with pytest.warns(ct.PycovtestWarning, match="more columns than rows"):
             test = ct.debiased_test(x, y, 0.15, nodewise_lambda=0.15, family="binomial")
-        assert "not_normal" not in [note.code for note in test.notes]
+        assert [note.code for note in test.notes if note.is_warning] == ["wide_logistic"]

@@ -26,6 +26,7 @@ from pycovtest.methods.debiased.statistic import (
     without_shrinking,
 )
 from pycovtest.methods.robustness.blocks import note_two_values
+from pycovtest.methods.robustness.checks import significant_columns
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.robustness.skew import warn_of_errors
@@ -293,7 +294,9 @@ def debiased_test(
             "With more columns than rows, a logistic model's 95% intervals of real effects can "
             "cover as seldom as 88%. Take them as rough.",
         )
-    significant = np.append(signals.fixed, rows[log_p <= np.log(0.05)])
+    # Enough columns that are significant by chance would separate any outcome.
+    strongest = significant_columns(rows, log_p)[: max(signals.count // 10, 1)]
+    significant = np.append(signals.fixed, np.sort(strongest))
     if is_curved and signals.fit_of(significant) is None:
         notes.warn(
             "separation",
