@@ -139,3 +139,17 @@ def test_arrays_of_truncated_tails_are_those_of_single_ones(df):
     assert_allclose(
         truncated.intervals(value, below, above, 0.9, dfs).T, ends, rtol=1e-6, atol=1e-7
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "units"),
+    [({"cluster": np.arange(60) // 2}, "30 clusters"), ({"variance": "sandwich"}, "60 rows")],
+)
+def test_a_sandwich_on_wide_counts_warns_of_its_level(options, units):
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((60, 130)), rng.poisson(3, 60)
+    with pytest.warns(ct.PycovtestWarning, match=f"130 columns and only {units}"):
+        ct.selective_test(x, y, "lasso", steps=1, family="poisson", **options)
+    for columns, family in ((x[:, :50], "poisson"), (x, "gaussian")):
+        test = ct.selective_test(columns, y, "lasso", steps=1, family=family, **options)
+        assert not any(note.is_warning for note in test.notes)

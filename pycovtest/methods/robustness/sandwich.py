@@ -104,15 +104,16 @@ class Clusters:
             )
 
 
-def warn_if_wide(design: Design, notes: Notes) -> None:
+def warn_if_wide(design: Design, notes: Notes, test: str, times: str) -> None:
     """Outside least squares, the best of many columns needs more clusters than one column does."""
     clusters = Clusters.of(design)
-    is_wide = design.p > COLUMNS_PER_CLUSTER * clusters.effective
-    if is_wide and clusters.are_declared and not design.family.has_sigma:
+    if design.p > COLUMNS_PER_CLUSTER * clusters.effective and not design.family.has_sigma:
+        units = "clusters" if clusters.are_declared else "rows"
         notes.warn(
             "few_clusters",
-            f"There are {design.p:,} columns and only {clusters.count:,} clusters. In this family "
-            "the covariance test can then reject twice as often as it should. Use score_test.",
+            f"There are {design.p:,} columns and only {clusters.count:,} {units}. In this family, "
+            f"with the sandwich, the {test} test can then reject {times} as often as it should. "
+            "Use score_test.",
         )
 
 

@@ -13,7 +13,7 @@ from pycovtest.data.door import ACROSS_OUTCOMES, Request, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.robustness.sandwich import Clusters, warn_if_wide
 from pycovtest.methods.robustness.skew import warn_of_errors
 from pycovtest.methods.robustness.tilted import warn_of_model
 from pycovtest.methods.robustness.wald import refuse_sigma
@@ -275,6 +275,8 @@ def selective_test(
     refuse_sigma(is_robust := kind == "sandwich", sigma)
     request.check_folds()
     Clusters.of(design).warn_if_few(notes)
+    if is_robust:
+        warn_if_wide(design, notes, "selective", "three times")
     if name == "lasso" and steps is not None:
         notes.add(
             "lambda_from_y",
