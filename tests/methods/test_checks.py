@@ -124,3 +124,11 @@ def test_a_finding_on_a_few_rows_that_vary_more_gets_a_note(name, weights):
     (note,) = notes(effect=1.2, spread=1.4)
     assert "'V1'" in note and 'variance="sandwich"' in note and not note.is_warning
     assert notes(effect=1.2, spread=1.0) == notes(effect=0.2, spread=1.4) == notes(6, 1.4) == []
+
+
+def test_the_check_passes_over_a_significant_duplicate():
+    x, y = oracles.gaussian(0, n=80, p=4)
+    x, y = np.c_[x, x[:, 0]], y + 3 * x[:, 0]
+    with warnings.catch_warnings(action="ignore", category=ct.PycovtestWarning):
+        table = ct.covTest(ct.lars_en(x, y, 1), x, y).table
+    assert table.set_index("variable")["p_value"]["V5"] < 0.05

@@ -259,7 +259,7 @@ def _suspects(
 
     In so few rows even four times the variance often passes the check, and doubles a z value.
     """
-    chosen, fit = signals.selection
+    (chosen, fit), significant = signals.selection, significant[signals.tested[significant]]
     distance = check.distance[np.searchsorted(check.tested, significant)]
     # For a 0/1 column, about the number of its rarer value.
     rows = signals.design.n * distance**2 / 4
