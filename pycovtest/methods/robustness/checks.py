@@ -115,6 +115,20 @@ def _trend_sums(columns: Floats, sizes: Floats, out: Floats) -> None:
             out[j, k, 0], out[j, k, 1], out[j, k, 2] = linear, distance, total / len(d)
 
 
+def _raw_trend_sums(x: Floats, center: Floats, sizes: Floats) -> Floats:
+    """The same for the columns of x less their centres, in blocks that lie together in memory."""
+    (n, p), whole, by_rows = x.shape, slice(None), x.flags.c_contiguous
+    weights, sums = np.vstack([sizes, np.full(n, 1 / n)]), np.zeros((3, len(sizes), p))
+    for part in blocks(n, CACHED_CELLS // p) if by_rows else blocks(p, CACHED_CELLS // n):
+        rows, columns = (part, whole) if by_rows else (whole, part)
+        d = x[rows, columns] - center[columns]
+        sums[0, :, columns] += weights[:-1, rows] @ d
+        distances = weights[:, rows] @ np.abs(d, out=d)
+        sums[1, :, columns] += distances[:-1]
+        sums[2, :, columns] += distances[-1]
+    return sums.T
+
+
 class EvenVariance:
     """Does the size of the residuals change with a column, or with its distance from its mean?"""
 
@@ -137,15 +151,13 @@ class EvenVariance:
         """(outcomes, 2 x columns): the z value of each trend."""
         if self.basis is not None:
             return sizes @ self.basis
-        signals, tested = self.signals, self.tested
-        sums = np.empty((signals.design.p, len(sizes), 3))
-        if signals.z is not None:
-            _trend_sums(read_only(signals.z.T), sizes, sums)
-            sums = sums[tested] / signals.z_spread[tested, None, None]
+        signals, spread = self.signals, self.signals.z_spread
+        if signals.z is None:
+            sums, spread = _raw_trend_sums(signals.design.x, signals.center, sizes), signals.spread
         else:
-            for part in blocks(len(tested), BLOCK_CELLS // 4 // signals.design.n):
-                _trend_sums(read_only(signals.standardized(tested[part]).T), sizes, sums[part])
-        linear, distance, mean = sums[: len(tested)].T
+            sums = np.empty((signals.design.p, len(sizes), 3))
+            _trend_sums(read_only(signals.z.T), sizes, sums)
+        linear, distance, mean = sums[self.tested].T / spread[self.tested]
         self.distance = mean[0]
         return np.hstack([linear, distance / self._distance_sd(mean)])
 
