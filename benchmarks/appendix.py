@@ -5,6 +5,7 @@ A page asks for a table with `<!-- table: NAME -->` and `<!-- end -->`, and all 
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +36,10 @@ def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: ran
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def _figure(rate: float, error: float) -> str:
+def _figure(rate: float, error: float, places: int) -> str:
     if 0 < rate < 1e-5:
         return f"{rate:.0e}"
-    places = 3 if abs(rate) < 2 else 1
+    places = places if abs(rate) < 2 else 1
     return f"{rate:,.{places}f}" + ("" if np.isnan(error) else f" ({error:.{places}f})")
 
 
@@ -47,8 +48,10 @@ def studies_table(rows: pd.DataFrame) -> str:
     counts = rows["measure"].value_counts(sort=False)
     common = counts.index[counts >= rows["study"].nunique() / 4].tolist()
     has_rare, lines = len(common) < len(counts), []
+    # Ratios to a level need fewer decimals than shares do.
+    figure = partial(_figure, places=2 if rows["rate"].max() > 2 else 3)
     for study, own in rows.groupby("study", sort=False):
-        texts = dict(zip(own["measure"], map(_figure, own["rate"], own["error"]), strict=True))
+        texts = dict(zip(own["measure"], map(figure, own["rate"], own["error"]), strict=True))
         cells = [str(study), f"{own['runs'].min():,}", *(texts.pop(name, "") for name in common)]
         lines.append(cells + ["; ".join(f"{k} {v}" for k, v in texts.items())] * has_rare)
     header = ["Study", "Runs", *(name[0].upper() + name[1:] for name in common)]
@@ -113,9 +116,10 @@ def draw(cells: pd.DataFrame, path: Path) -> None:
             rates = 100 * own[measure].to_numpy()
             is_over = own[f"{measure} fails"].to_numpy() & (rates > 5)
             at = lines + shift
-            ax.scatter(rates[~is_over], at[~is_over], 9, color, marker, alpha=0.5, label=label)
+            style = {"marker": marker, "alpha": 0.5, "label": label}
+            ax.scatter(rates[~is_over], at[~is_over], s=9, c=color, **style)
             over = "Over its limit" if measure == "silent" else None
-            ax.scatter(rates[is_over], at[is_over], 24, "C3", marker, label=over)
+            ax.scatter(rates[is_over], at[is_over], s=24, c="C3", marker=marker, label=over)
         for line in range(0, len(line_of), 2):
             ax.axhspan(line - 0.5, line + 0.5, color="0.95", zorder=0)
         ax.axvline(5, color="0.3", linewidth=0.8, label="The level, 5%")
@@ -125,6 +129,8 @@ def draw(cells: pd.DataFrame, path: Path) -> None:
         ax.set_ylim(len(line_of) - 0.5, -0.5)
     figure.supxlabel("True nulls rejected, in percent", fontsize=11)
     handles, labels = grid.flat[0].get_legend_handles_labels()
+    order = (0, 2, 1, 3)
+    handles, labels = [handles[k] for k in order], [labels[k] for k in order]
     figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
     figure.savefig(path, dpi=100)
 

@@ -44,6 +44,12 @@ def test_an_appendix_shows_the_recorded_results(page):
     assert appendix.filled(text) == text
 
 
+def test_the_calibration_page_counts_the_cells_that_fail():
+    cells = records.STRESS.read()
+    counts = f"Of the {len(cells):,} cells, {cells['fails'].notna().sum()} miss a limit."
+    assert counts in read("docs/calibration.md")
+
+
 def test_every_study_and_cell_is_recorded():
     def names(record):
         return set(record.read()[list(record.keys)].itertuples(index=False, name=None))

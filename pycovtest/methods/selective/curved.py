@@ -84,5 +84,6 @@ def warn_of_shrinkage(found: Selection, model: Model, signals: Signals, notes: N
             "short_step",
             f"The lasso shrinks so much that the estimates of {design.quote(columns[is_short])} "
             "are over half a standard error from the unpenalized fit of the selected columns, so "
-            "their intervals can miss. Use a smaller lambda, or more steps.",
+            "their intervals can miss, and p-values be too small. Use a smaller lambda, or more "
+            "steps.",
         )
