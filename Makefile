@@ -33,6 +33,7 @@ calibration: .venv/with-base
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# The dev extra holds all the others.
 .venv/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable "$(if $(filter base,$*),.,.[$*])"
-	touch $@
+	touch $@ $(if $(filter dev,$*),$(addprefix .venv/with-,base test docs))
