@@ -61,9 +61,7 @@ def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
     x, weights = design.x, design.outcome.column_weights
 
     def mean(values: Floats) -> Floats:
-        if weights is None:
-            return np.add.reduce(values) / len(values)
-        return (weights / design.total) @ values
+        return values.mean(axis=0) if weights is None else (weights / design.total) @ values
 
     means = mean(x) if center else np.zeros(design.p)
     norms = np.sqrt(centre_into(z, x, means, weights))

@@ -229,7 +229,8 @@ class RidgePlan(ScorePlan):
     def _with_adjusted(self, coef: Floats, design: Design) -> Floats:
         """The spectrum leaves out the adjusted columns. They fit what the penalized ones leave."""
         columns, free = self.columns, self.columns.unpenalized
-        if not len(free):
+        # The table of many outcomes has no row for them.
+        if self.many or not len(free):
             return coef
         basis = (design.x[:, free] - columns.center[free]) / columns.scale[free]
         root = np.ones(design.n) if columns.root is None else columns.root
