@@ -1,18 +1,23 @@
-"""Adjusted columns that a fit would stumble on: nearly collinear ones, and separating ones."""
+"""Adjusted columns that a fit would stumble on: nearly collinear, separating, or too fine."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data.predictors import Coding
 from pycovtest.errors import ConvergenceError, listing
-from pycovtest.families.base import Family, Outcome
+from pycovtest.families.base import Family, Outcome, is_whole
 from pycovtest.families.separation import find_separation
 from pycovtest.notes import Notes
 
 # The share of a centred column's length that the earlier ones leave. Below the first, its digits
 # would be lost in a Gram matrix; below the second, it is collinear.
 NEARLY_COLLINEAR, COLLINEAR = 1e-3, 1e-9
+# A coefficient for every m observations inflates the others by about m / (m - 1): a tenth, here.
+SMALL_LEVEL = 10
+# A factor of fewer levels costs no more than a few covariates do.
+MANY_LEVELS = 5
 
 
 def unit_columns(x: Floats) -> Floats:
@@ -85,3 +90,39 @@ def informative_rows(
         dropped=int((~kept).sum()),
     )
     return kept
+
+
+def _factors(x: Floats, fixed: Ints, coding: Coding) -> dict[str, list[int]]:
+    """The adjusted columns of each factor. Indicators that share no row are taken for one too."""
+    adjusted = set(fixed.tolist())
+    factors = {
+        repr(term): [*adjusted.intersection(columns)] for term, columns in coding.terms.items()
+    }
+    is_taken = np.zeros(len(x), dtype=bool)
+    indicators = []
+    for j in sorted(fixed.tolist(), key=lambda j: np.count_nonzero(x[:, j])):
+        is_one = x[:, j] == 1
+        if is_one.sum() == np.count_nonzero(x[:, j]) and not (is_one & is_taken).any():
+            is_taken |= is_one
+            indicators.append(j)
+    return factors | {listing((coding.names[j] for j in sorted(indicators)), 3): indicators}
+
+
+def warn_of_small_levels(
+    x: Floats, fixed: Ints, coding: Coding, outcome: Outcome, family: Family, notes: Notes
+) -> None:
+    """Warn of an adjusted factor with so few rows to a level that odds or hazards are biased."""
+    if family.events(outcome) is None or len(fixed) + 1 < MANY_LEVELS:
+        return
+    trials = outcome.weights
+    observations = len(x) if trials is None or not is_whole(trials) else trials.sum()
+    for name, columns in _factors(x, fixed, coding).items():
+        levels = 1 + np.count_nonzero(np.ptp(x[:, columns], axis=0))
+        if levels >= MANY_LEVELS and observations < SMALL_LEVEL * levels:
+            notes.warn(
+                "small_levels",
+                f"The adjusted factor {name} has about {observations / levels:.2g} rows to a "
+                "level. A coefficient for each level inflates the estimates, to twice their size "
+                "for matched pairs. Pass the factor as strata instead of in adjust.",
+            )
+            return

@@ -23,7 +23,7 @@ from pycovtest.data.factors import levels_of
 from pycovtest.data.options import choice, warn_unused
 from pycovtest.data.times import as_times
 from pycovtest.errors import InputError
-from pycovtest.families import FAMILIES
+from pycovtest.families import FAMILIES, MATCHED_FAMILY
 from pycovtest.families.base import Family, is_whole
 from pycovtest.notes import Notes
 
@@ -93,10 +93,16 @@ def check_family_options(
     family: Family, given: Mapping[str, Any], event: Any, ties: Any, notes: Notes
 ) -> str:
     """Refuse what the family has no use for, and return the name of the method for ties."""
-    for name in ("status", "strata", "start"):
-        if given.get(name) is not None and not family.is_survival:
-            remedy = "Name its column in adjust" if name == "strata" else 'Pass "cox"'
-            raise InputError(f'{name} belongs to a Cox model, but family is "{family}". {remedy}.')
+    for name in ("status", "start"):
+        if given.get(name) is not None and (not family.is_survival or family is MATCHED_FAMILY):
+            raise InputError(
+                f'{name} belongs to a Cox model, but family is "{family}". Pass "cox".'
+            )
+    if given.get("strata") is not None and not family.is_survival:
+        raise InputError(
+            f'strata belongs to a Cox or logistic model, but family is "{family}". Name its column '
+            "in adjust."
+        )
     if event is not None and not (family.has_classes or family.is_survival):
         raise InputError(f'event belongs to a binomial or Cox model, but family is "{family}".')
     ties = choice("ties", ties, TIES)

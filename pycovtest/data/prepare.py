@@ -7,7 +7,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Mask
 from pycovtest.data import conventions
-from pycovtest.data.adjusted import informative_rows, well_conditioned
+from pycovtest.data.adjusted import informative_rows, warn_of_small_levels, well_conditioned
 from pycovtest.data.arrays import as_frame, check_length, check_same_rows, is_from_r
 from pycovtest.data.design import Design
 from pycovtest.data.formulas.terms import from_formula
@@ -31,8 +31,9 @@ from pycovtest.data.times import (
     with_ties_mended,
 )
 from pycovtest.errors import InputError, listing
-from pycovtest.families import DEFAULT_FAMILY, FAMILIES, SURVIVAL_FAMILY
+from pycovtest.families import DEFAULT_FAMILY, FAMILIES, MATCHED_FAMILY, SURVIVAL_FAMILY
 from pycovtest.families.base import Family
+from pycovtest.families.conditional import explain_matched_sets
 from pycovtest.notes import Note, Notes
 
 
@@ -75,6 +76,8 @@ def _with_options(
 ) -> Design:
     """Name the family of the outcomes that are to come, and read what is known of each row."""
     notes = Notes(design.notes)
+    if family.has_classes and "strata" in given:
+        family = MATCHED_FAMILY
     ties = check_family_options(family, given, event, ties, notes)
     outcome = with_row_options(replace(design.outcome, ties=ties), given, design.n, notes)
     return replace(design, outcome=outcome, family=family, event=event, notes=tuple(notes))
@@ -106,7 +109,9 @@ def with_outcome(
     events = None if status is None else GivenColumn(status, design.n)
     found = family.check(column, events, design.event, notes)
     x, outcome = design.x, replace(known, y=found.y, status=found.status)
-    if family.is_survival:
+    if family is MATCHED_FAMILY:
+        explain_matched_sets(outcome, notes)
+    elif family.is_survival:
         outcome = with_ties_mended(outcome, notes)
     if outcome.start is not None:
         x, outcome = joined_rows(x, outcome, notes)
@@ -116,6 +121,7 @@ def with_outcome(
         names = [design.names[j] for j in design.fixed]
         kept = informative_rows(x[:, design.fixed], outcome, family, names, notes)
         x, outcome = (x, outcome) if kept is None else (x[kept], outcome.rows(kept))
+        warn_of_small_levels(x, design.fixed, design.coding, outcome, family, notes)
     if len(x) < design.n:
         _check_rows(len(x), 3, 0, " in use")
     return replace(design, x=x, outcome=outcome, notes=tuple(notes))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,11 @@ class Local(Protocol):
     """A likelihood at one linear predictor. W is minus its second derivative there."""
 
     residual: Floats  # the first derivative: y - mu, or the martingale residual
+    variance: Floats  # of each residual, by the model: in a Cox model, the expected events
+
+    @property
+    def diagonal(self) -> Floats:
+        """The diagonal of W. It is below `variance` by what a baseline hazard takes up."""
 
     @property
     def loss(self) -> float:
@@ -38,6 +43,7 @@ class Likelihood(Protocol):
     is_quadratic: bool  # W is constant, and the scale has to be estimated
     baseline: float  # a constant that is already in the linear predictor
     constant: Floats | float  # the intercept's column: 1, or `Design.root`
+    mean_weight: float  # the unit of the log-likelihood
     size: float  # sets the rounding error of a score: eps * size * the column's length
 
     @property
@@ -84,7 +90,11 @@ class Outcome:
         return replace(self, **cut)
 
 
-Overdispersion: TypeAlias = tuple[float, float, float]
+class Overdispersion(NamedTuple):
+    """A score test of whether counts vary more than their model allows."""
+
+    z: float
+    skewness: float  # of z, where the model holds
 
 
 def repeats_of(outcome: Outcome) -> Floats | None:
@@ -146,10 +156,8 @@ class Family:
     has_sigma: bool = False  # least squares: the error variance must be given or estimated
     has_classes: bool = False  # y marks the event, one of two classes
     is_survival: bool = False  # y holds times, and status marks the events
-    # Where the variance can exceed the model's. From a fit's residuals and leverages: the ratio of
-    # the two variances, a z value for its excess over 1, and that z value's skewness; or None, for
-    # an outcome that cannot show it.
-    overdispersion: Callable[[Outcome, Floats, Floats], Overdispersion | None] | None = None
+    # Where the rows are counts: the test, from a fit's residuals and leverages.
+    overdispersion: Callable[[Outcome, Floats, Floats], Overdispersion] | None = None
 
     def __str__(self) -> str:
         return self.name
@@ -161,6 +169,13 @@ class Family:
     def has_intercept(self) -> bool:
         """Whether the linear predictor has one. A baseline hazard takes its place."""
         return not self.is_survival
+
+    def has_counts(self, outcome: Outcome) -> bool:
+        """Whether each row counts events or successes, so that rows can be overdispersed."""
+        if not self.has_classes:
+            return self.overdispersion is not None
+        trials = outcome.weights
+        return trials is not None and trials.max() > 1 and not np.isin(outcome.y, (0, 1)).all()
 
     def events(self, outcome: Outcome) -> Floats | None:
         """1 for each row with an event, or its share of them, in a family that has events."""

@@ -60,12 +60,6 @@ class Binomial(Glm):
             return losses
         return losses - minority * against - entr(minority) - entr(1 - minority)
 
-    def trials(self, eta: Floats) -> tuple[Floats, Floats] | None:
-        if self._minority is None or self.weights is None:
-            return super().trials(eta)
-        mu = self.mean(eta)
-        return np.array([1 - mu, -mu]), np.array([self.y, 1 - self.y]) * self.weights
-
     @staticmethod
     def mean(eta: Floats) -> Floats:
         return np.exp(-np.logaddexp(0.0, -eta))
@@ -104,18 +98,17 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
     return Outcome((places == chosen).astype(float))
 
 
-def _overdispersion(outcome: Outcome, residual: Floats, leverage: Floats) -> Overdispersion | None:
+def _overdispersion(outcome: Outcome, residual: Floats, leverage: Floats) -> Overdispersion:
     """The score test of a correlation between the trials of a row, as in the beta-binomial."""
-    y, trials = outcome.y, outcome.weights
-    if trials is None or trials.max() <= 1 or np.isin(y, (0, 1)).all():
-        return None
-    mu = y - residual / trials
-    v, pairs = mu * (1 - mu), trials * np.maximum(trials - 1, 0.0)
-    expected = (trials * v) @ (1 - leverage)
-    excess, variance = residual @ (residual - (1 - 2 * mu)) - expected, 2 * pairs @ v**2
+    trials = outcome.weights
+    assert trials is not None
+    mu = outcome.y - residual / trials
+    v = mu * (1 - mu)
+    pairs = trials * np.maximum(trials - 1, 0.0)
+    excess = residual @ (residual - (1 - 2 * mu)) - (trials * v) @ (1 - leverage)
+    variance = 2 * pairs @ v**2
     third = pairs @ (4 * v**2 * (1 - 2 * mu) ** 2 + 8 * (trials - 2) * v**3)
-    ratio = float(residual @ residual / expected)
-    return ratio, float(excess / np.sqrt(variance)), float(third / variance**1.5)
+    return Overdispersion(float(excess / np.sqrt(variance)), float(third / variance**1.5))
 
 
 BINOMIAL = Family(

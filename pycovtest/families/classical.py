@@ -10,7 +10,8 @@ from pycovtest.families.base import Likelihood, Local
 from pycovtest.workers import BLOCK_CELLS, blocks
 
 MAX_ITERATIONS = 60
-# A fit is taken to be separated when a standardized coefficient's standard error passes this.
+# A fit is taken to be separated when a standardized coefficient's standard error passes this,
+# for weights of mean 1.
 LARGEST_ERROR = 100.0
 
 
@@ -39,12 +40,14 @@ class ClassicalFit:
         return x
 
 
-def _least_squares(likelihood: Likelihood, z: Floats, factor: Floats, local: Local) -> ClassicalFit:
+def _least_squares(
+    likelihood: Likelihood, z: Floats, factor: Floats, start: Floats, local: Local
+) -> ClassicalFit:
     """One Newton step, and a second for the digits that the first loses."""
     coef = np.zeros(z.shape[1])
     for _ in range(2):
         coef += dpotrs(factor, local.residual @ z, lower=True)[0]
-        local = likelihood.at(eta := z @ coef)
+        local = likelihood.at(eta := start + z @ coef)
     return ClassicalFit(z, coef, dpotrs(factor, np.eye(len(coef)), lower=True)[0], eta, local)
 
 
@@ -73,9 +76,12 @@ def classical_fit(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
     return fit_with_own_intercept(likelihood, with_intercept(likelihood, z))
 
 
-def fit_with_own_intercept(likelihood: Likelihood, z: Floats) -> ClassicalFit | None:
-    """`classical_fit`, where z is already `with_intercept`."""
-    coef, eta = np.zeros(z.shape[1]), np.zeros(len(z))
+def fit_with_own_intercept(
+    likelihood: Likelihood, z: Floats, offset: Floats | None = None
+) -> ClassicalFit | None:
+    """`classical_fit`, where z is already `with_intercept`. ``eta`` includes the ``offset``."""
+    coef = np.zeros(z.shape[1])
+    eta = np.zeros(len(z)) if offset is None else offset
     local = likelihood.at(eta)
     if not len(coef):
         return ClassicalFit(z, coef, np.empty((0, 0)), eta, local)
@@ -84,12 +90,12 @@ def fit_with_own_intercept(likelihood: Likelihood, z: Floats) -> ClassicalFit | 
         if failed:
             return None
         if likelihood.is_quadratic:
-            return _least_squares(likelihood, z, factor, local)
+            return _least_squares(likelihood, z, factor, eta, local)
         step = dpotrs(factor, local.residual @ z, lower=True)[0]
         change = z @ step
         if np.abs(change).max() < 1e-9:
             covariance = dpotrs(factor, np.eye(len(coef)), lower=True)[0]
-            is_finite = covariance.diagonal().max() < LARGEST_ERROR**2
+            is_finite = covariance.diagonal().max() * likelihood.mean_weight < LARGEST_ERROR**2
             return ClassicalFit(z, coef, covariance, eta, local) if is_finite else None
         share, local = descend(likelihood, eta, local, change)
         coef, eta = coef + share * step, eta + share * change

@@ -1,6 +1,7 @@
 """Cox's partial likelihood, with Breslow's or Efron's handling of ties, as in R's ``coxph``."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ from scipy.special import gammaln
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.errors import InputError, listing
 from pycovtest.families.base import Column, Family, Outcome, event_class
-from pycovtest.families.risk_sets import TABLE_ROWS, WORK_ROWS, risk_sets, risk_sums, weigh_rows
+from pycovtest.families.risk_sets import (
+    TABLE_ROWS,
+    WORK_ROWS,
+    risk_sets,
+    risk_sums,
+    squared_shares,
+    weigh_rows,
+)
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
 
@@ -27,6 +35,7 @@ class Cox:
         time, status = outcome.y, outcome.status
         assert status is not None
         weights = np.ones(len(time)) if outcome.weights is None else outcome.weights
+        self.mean_weight = float(weights.mean())
         weights = weights * (1.0 if rows is None else rows)
         self.outcome, self.is_efron = outcome, outcome.ties == "efron"
         self.sets = sets = risk_sets(time, status, outcome.start, outcome.strata, weights)
@@ -69,6 +78,13 @@ class CoxLocal:
         self.loglik = -raw
         self.loss: float = raw - cox.least_loss
         self.residual: Floats = cox.events - expected
+        self.variance: Floats = expected
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        """The diagonal of W."""
+        risk, expected, table = self._sums
+        return expected - squared_shares(self._sets, self._way, risk, table, self._work())
 
     def _work(self) -> Floats:
         return np.empty((WORK_ROWS, 2 * len(self._sets.deaths)))

@@ -25,7 +25,6 @@ class Gaussian(Glm):
         y, weights = outcome.y, outcome.weights
         # Centring y once keeps the digits that adding a large mean to eta would lose.
         self.y, self.shift = y - self.shift, 0.0
-        self.repeats = None
         if weights is not None and outcome.weighs_columns:
             self.constant, self.weights, weights = np.sqrt(weights), None, None
             self.y *= self.constant

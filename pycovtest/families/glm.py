@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.families.base import Family, Outcome, repeats_of
+from pycovtest.families.base import Family, Outcome
 from pycovtest.workers import BLOCK_CELLS, blocks
 
 
@@ -29,9 +29,10 @@ class GlmLocal:
         losses, weights = self._glm.losses(self._eta), self._glm.weights
         return float(losses.sum() if weights is None else losses @ weights)
 
-    def trials(self) -> tuple[Floats, Floats] | None:
-        """Where a row holds several observations: their residuals, and how many have each."""
-        return self._glm.trials(self._eta)
+    @property
+    def diagonal(self) -> Floats:
+        """The diagonal of W."""
+        return self.variance
 
     @property
     def _is_identity(self) -> bool:
@@ -69,7 +70,9 @@ class Glm(ABC):
 
     def __init__(self, outcome: Outcome) -> None:
         y, weights, offset = outcome.y, outcome.weights, outcome.offset
-        self.y, self.weights, self.repeats = y, weights, repeats_of(outcome)
+        self.y = y
+        self.weights = weights
+        self.mean_weight = 1.0 if weights is None else float(weights.mean())
         self.baseline = self.start(y, weights, offset)
         self.shift = self.baseline if offset is None else self.baseline + offset
         self.size = float(np.linalg.norm(y if weights is None else y * weights)) or 1.0
@@ -92,10 +95,6 @@ class Glm(ABC):
         """For each linear predictor, the loss on these rows."""
         losses = self.losses(etas + self.shift)[:, rows]
         return losses.sum(axis=1) if self.weights is None else losses @ self.weights[rows]
-
-    def trials(self, eta: Floats) -> tuple[Floats, Floats] | None:
-        """See `GlmLocal.trials`."""
-        return None if self.repeats is None else (self.moments(eta)[0], self.repeats)
 
     @property
     def separated_loss(self) -> float:

@@ -73,9 +73,8 @@ def _overdispersion(outcome: Outcome, residual: Floats, leverage: Floats) -> Ove
     residual, leverage = residual / rows, leverage / rows
     mu = y - residual
     excess, variance = rows @ (residual**2 - y + leverage * mu), 2 * rows @ mu**2
-    ratio = float(rows @ residual**2 / (rows @ (mu * (1 - leverage))))
     third = rows @ (4 * mu**2 + 8 * mu**3)
-    return ratio, float(excess / np.sqrt(variance)), float(third / variance**1.5)
+    return Overdispersion(float(excess / np.sqrt(variance)), float(third / variance**1.5))
 
 
 POISSON = Family("poisson", "Poisson", _check, Poisson, link="log", overdispersion=_overdispersion)

@@ -251,3 +251,13 @@ def weigh_rows(
             g = sets.last[i]
             mean = (total[g] * table[H0, g] - of_events[g] * table[H1, g]) / sets.death_weights[g]
             found[i] += sets.weights[i] * (v[i] - typical - mean)
+
+
+def squared_shares(sets: RiskSets, way: int, risk: Floats, table: Floats, work: Floats) -> Floats:
+    """For each row, the sum over the events of its squared share of the risk set."""
+    sums = np.empty(len(risk))
+    work[RUNNING, : table.shape[1]] = table[C0]
+    _scatter(sets, table[SHRINK] ** 2, way, work, sums)
+    own = sets.last[sets.events]
+    sums[sets.events] -= 2 * table[C1, own] - table[C2, own]
+    return risk**2 * sums

@@ -85,6 +85,13 @@ def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None
     return np.minimum(beyond_value - beyond_bound, 0.0)
 
 
+def normal_deviate(log_p: Floats | float) -> Floats:
+    """The |z| value that has this two-sided log p-value."""
+    from scipy.special import ndtri_exp
+
+    return -ndtri_exp(log_p - np.log(2))
+
+
 def critical_value(level: float, residual_df: float | None = None) -> float:
     """The two-sided normal, or t, quantile for an interval."""
     from scipy.special import ndtri, stdtrit

@@ -11,8 +11,8 @@ from pycovtest.cran.families import has_grid_statistic
 from pycovtest.data.design import Design
 from pycovtest.data.r.fields import floats
 from pycovtest.methods.max_t.result import MaxTTest
-from pycovtest.methods.robustness.saddlepoint import LARGEST_P
 from pycovtest.methods.selective.result import SelectiveTest
+from pycovtest.methods.variance.saddlepoint import LARGEST_P
 from pycovtest.notes import with_code
 from pycovtest.rbridge.comparisons import Check, Theirs, check, gaps
 from pycovtest.rbridge.findings import Findings

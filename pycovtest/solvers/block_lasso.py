@@ -46,7 +46,7 @@ def times(cross: Floats, vectors: Floats) -> Floats:
 
 def regressions(cross: Floats, is_active: Mask, linear: Floats) -> Floats:
     """For each row of ``linear``, the least-squares coefficients on its own active columns."""
-    columns, is_real, inverse = active_inverses(cross[None], is_active)
+    columns, is_real, inverse = active_inverses(cross, is_active)
     products, coef = np.take_along_axis(linear, columns, axis=1) * is_real, np.zeros(linear.shape)
     np.put_along_axis(coef, columns, np.einsum("kij,kj->ki", inverse, products), axis=1)
     return coef

@@ -9,7 +9,6 @@ from scipy import integrate, stats
 
 import pycovtest as ct
 from benchmarks import stress_data
-from pycovtest.methods.robustness.saddlepoint import resampled_z
 from pycovtest.methods.selective import truncated
 
 FAMILIES = ["gaussian", "binomial", "poisson", "cox"]

@@ -5,30 +5,30 @@ because |z| passed |z| r. So the p-value is P(|Z| > |z|) / P(|Z| > |z| r). Z is 
 saddlepoint tail; with the sandwich, z and its bound come from the efficient scores.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.saddlepoint import (
-    LARGEST_P,
-    log_tail_ratio,
-    padded,
-    resampled_z,
-    tilted_z,
-)
-from pycovtest.methods.robustness.sandwich import Clusters, guarded
-from pycovtest.methods.robustness.signals import Signals
+from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.sigma.estimators import is_from_a_lasso
 from pycovtest.methods.steps import Steps
 from pycovtest.methods.tails import log_f_tail, log_truncated_tail
+from pycovtest.methods.variance.saddlepoint import (
+    LARGEST_P,
+    log_tail_ratio,
+    padded,
+    resampled_tests,
+    tilted_deviate,
+)
+from pycovtest.methods.variance.scores import VarianceSource, is_spanned
+from pycovtest.methods.variance.signals import Signals
+from pycovtest.notes import Notes
 from pycovtest.solvers.knots import ENTER
 from pycovtest.solvers.least_squares import LeastSquares
 from pycovtest.workers import BLOCK_CELLS, blocks
-
-# The few clusters of a rare exposure make a p-value smaller by no more than this factor.
-MOST_THINNING = 4.0
 
 
 def z_squared(statistic: Floats, ratio: Floats) -> Floats:
@@ -55,14 +55,13 @@ def _active_before(steps: Steps, rows: Ints) -> Iterator[tuple[int, list[int]]]:
             active.remove(j)
 
 
-def with_saddlepoint(log_p: Floats, rows: Ints, value: Floats, bound: Floats) -> Floats:
-    """At these rows, the larger of the p-value and that of the saddlepoint's two deviates."""
-    log_p[rows] = np.fmax(log_p[rows], log_tail_ratio(value, bound))
-    return log_p
+def _null_fit(signals: Signals, active: list[int]) -> ClassicalFit | None:
+    """The unpenalized fit of the adjusted and the active columns."""
+    return signals.fit_of(np.append(signals.fixed, active).astype(np.int64))
 
 
 def least_squares_log_p(
-    steps: Steps, problem: LeastSquares, sigma: Sigma, signals: Signals
+    steps: Steps, problem: LeastSquares, sigma: Sigma, signals: Signals, variance: VarianceSource
 ) -> Floats:
     """For each row of a least-squares path."""
     ratio = knot_ratios(steps)
@@ -74,101 +73,124 @@ def least_squares_log_p(
             gain = squared[row] * sigma**2
             own, df[row] = signals.sigma_beside(gain, steps.column[row], active)
             squared[row] = gain / own**2 if own else np.nan
+        squared /= variance.dispersion.ratio
         log_p = np.minimum(log_f_tail(squared, 1, df) - log_f_tail(squared * ratio**2, 1, df), 0.0)
     else:
+        squared /= variance.dispersion.ratio
         log_p = log_truncated_tail(squared, ratio, sigma.df)
-    rows, fixed = np.flatnonzero(log_p < np.log(LARGEST_P)), problem.columns.unpenalized.tolist()
+    rows = np.flatnonzero(log_p < np.log(LARGEST_P))
     if not len(rows):
         return log_p
-    models = padded([fixed + active for _, active in _active_before(steps, rows)])
-    tests = np.zeros(len(rows)), models, steps.column[rows], np.sqrt(squared[rows]), ratio[rows]
-    return with_saddlepoint(log_p, rows, *resampled_z(problem.columns.z, problem.y[None], *tests))
-
-
-def curved_log_p(steps: Steps, signals: Signals, dispersion: float) -> Floats:
-    """For each row of a path in another family. A ``dispersion`` above 1 widens the null."""
-    ratio, scale = knot_ratios(steps), max(dispersion, 1.0)
-    log_p = log_truncated_tail(z_squared(steps.statistic, ratio) / scale, ratio, None)
-    for row, active in _active_before(steps, np.flatnonzero(log_p < np.log(LARGEST_P))):
-        if fit := signals.fit_of(np.append(signals.fixed, active).astype(np.int64)):
-            u = fit.efficient(signals.standardized(steps.column[[row]]))
-            u *= np.sign(fit.local.residual @ u)
-            information = np.maximum(scale * fit.local.information(u)[0], 1e-300)
-            z = fit.local.residual @ u / np.sqrt(information)
-            deviates = tilted_z(signals.likelihood, fit.eta, fit.local, u, z, ratio[row])
-            with_saddlepoint(log_p, np.array([row]), *deviates)
+    fixed = problem.columns.unpenalized.tolist()
+    deviates = resampled_tests(
+        problem.columns.z,
+        problem.y[None],
+        outcome=np.zeros(len(rows), dtype=np.int64),
+        model=padded([fixed + active for _, active in _active_before(steps, rows)]),
+        column=steps.column[rows],
+        t=np.sqrt(squared[rows]),
+        ratio=ratio[rows],
+        root=problem.columns.root,
+    )
+    log_p[rows] = np.fmax(log_p[rows], log_tail_ratio(*deviates))
     return log_p
 
 
-def _sandwich_entry(
-    signals: Signals, z: Floats, clusters: Clusters, active: Ints, j: int, gradient: Floats
-) -> tuple[float, float, float]:
-    """The entering column's squared z value, the share of z it had to pass, and its clusters.
+def curved_log_p(steps: Steps, signals: Signals, variance: VarianceSource) -> Floats:
+    """For each row of a path in another family."""
+    ratio = knot_ratios(steps)
+    squared = z_squared(steps.statistic, ratio)
+    df = variance.dispersion.df
+    log_p = log_truncated_tail(squared / variance.dispersion.ratio, ratio, df)
+    for row, active in _active_before(steps, np.flatnonzero(log_p < np.log(LARGEST_P))):
+        if (fit := _null_fit(signals, active)) is None:
+            continue
+        dispersion = variance.dispersion_at(fit.local, fit.z, fit.covariance)
+        log_p[row] = log_truncated_tail(squared[[row]] / dispersion, ratio[[row]], df)[0]
+        x = signals.standardized(steps.column[[row]])
+        u = fit.efficient(x)
+        if is_spanned(fit.local, x, u)[0]:
+            continue
+        score = float(fit.local.residual @ u[:, 0])
+        z = abs(score) / math.sqrt(variance.of_scores(fit, u).values[0])
+        value = tilted_deviate(signals.likelihood, fit, u[:, 0], z)
+        bound = tilted_deviate(signals.likelihood, fit, u[:, 0], z * ratio[row])
+        log_p[row] = np.fmax(log_p[row], log_tail_ratio(np.array(value), np.array(bound)))
+    return log_p
 
-    Those are the effective number of clusters that carry its score.
-    ``gradient`` is that of the likelihood at the knot, over lambda, for the columns z of the path.
-    """
-    fit = signals.fit_of(np.append(signals.fixed, active).astype(np.int64))
-    if fit is None:
-        return np.nan, np.nan, np.nan
-    local, sign, first = fit.local, np.sign(gradient[j]), len(signals.fixed)
-    u = fit.efficient(z[:, [j]]) * sign
-    shares = clusters.sum(local.contributions(u))[:, 0]
-    score, squares = shares.sum(), shares @ shares
-    if not (score > 0 and squares > 0):
-        return 0.0, 1.0, clusters.count
-    # How each column's gradient changes as lambda rises by 1, and as the score does.
-    signs = np.zeros(len(fit.coef))
-    signs[first : first + len(active)] = gradient[active] / np.sqrt(
-        (z[:, active] ** 2).mean(axis=0)
-    )
-    with_model = fit.covariance @ (shares @ clusters.sum(local.contributions(fit.z)))
-    per_lambda, of_model = (
-        local.weigh(fit.z @ np.column_stack([fit.covariance @ signs, with_model])).T @ z
-    )
+
+def _moves_with_score(fit: ClassicalFit, z: Floats, u: Floats, variance: VarianceSource) -> Floats:
+    """The regression of each column's efficient score on that of u, by their clusters' shares."""
+    own = variance.shares(fit.local, u)[:, 0]
     parts = blocks(z.shape[1], BLOCK_CELLS // len(z))
-    with_score = np.concatenate(
-        [shares @ clusters.sum(local.contributions(z[:, s])) for s in parts]
-    )
-    per_score = (with_score - of_model) / squares
+    products = np.concatenate([own @ variance.shares(fit.local, z[:, part]) for part in parts])
+    through_fit = fit.z @ (fit.covariance @ (own @ variance.shares(fit.local, fit.z)))
+    return (products - fit.local.weigh(through_fit) @ z) / (own @ own)
+
+
+def _bound_on_score(
+    *, gradient: Floats, per_lambda: Floats, per_score: Floats, entering: int, rivals: Ints
+) -> float:
+    """The share of its score at which the entering column would no longer have come first.
+
+    ``gradient`` is that of the likelihood at the knot, over lambda. It changes by ``per_lambda``
+    as lambda rises by 1, and by ``per_score`` as the entering column's score does.
+    """
     # Let the score fall by a share of itself. The knot falls by the same share, and the column
     # stays first for as long as no other gradient passes it.
-    slope = per_lambda + per_score * (1 - sign * per_lambda[j])
-    rivals = signals.tested.copy()
-    rivals[active], rivals[j] = False, False
+    slope = per_lambda + per_score * (1 - np.sign(gradient[entering]) * per_lambda[entering])
     slack = np.maximum(1 - np.outer([1, -1], gradient[rivals]), 0.0)
     closing = 1 - np.outer([1, -1], slope[rivals])
-    fall = (slack[closing > 1e-9] / closing[closing > 1e-9]).min(initial=1.0)
-    variance = guarded(squares * clusters.inflation(local, fit.z, u), u, local.residual)
-    if signals.design.family.is_survival:
-        # With few rows, score residuals understate the variance that the information gives.
-        variance *= max(local.information(u)[0, 0] / (local.contributions(u) ** 2).sum(), 1.0)
-    sizes = clusters.sum(u * u)
-    return float(score**2 / variance[0]), 1 - fall, float(sizes.sum() ** 2 / (sizes**2).sum())
-
-
-def _on_a_sphere(squared: float, ratio: float, count: float) -> float:
-    """log p, if the ``count`` shares of a null score lie evenly on a sphere: a t variable."""
-    t_squared = np.array([squared * (count - 1) / max(count - squared, 1e-9)])
-    return float(log_truncated_tail(t_squared, np.array([ratio]), count - 1)[0])
+    closes = closing > 1e-9
+    return 1 - float((slack[closes] / closing[closes]).min(initial=1.0))
 
 
 def sandwich_log_p(
-    steps: Steps, z: Floats, signals: Signals, gradients: Callable[[int], Floats]
+    steps: Steps,
+    z: Floats,
+    signals: Signals,
+    variance: VarianceSource,
+    gradients: Callable[[int], Floats],
+    notes: Notes,
 ) -> Floats:
     """For each row of any path. ``gradients`` gives those of z at a knot."""
-    clusters, log_p = Clusters.of(signals.design), np.full(len(steps.knot), np.nan)
-    count, z = clusters.count, z[:, : signals.design.p]
+    design = signals.design
+    z = z[:, : design.p]
+    log_p, df = np.full((2, len(steps.knot)), np.nan)
     for row, active in _active_before(steps, np.flatnonzero(~np.isnan(steps.statistic))):
-        if len(active) + len(signals.fixed) + 3 > signals.design.n:
+        has_room = len(active) + len(signals.fixed) + 3 <= design.n
+        if not has_room or (fit := _null_fit(signals, active)) is None:
             continue
         knot = int(steps.knot[row])
-        gradient = gradients(knot)[: z.shape[1]] / steps.path.lambdas[knot]
-        entry = signals, z, clusters, np.array(active, dtype=np.int64), steps.column[row], gradient
-        squared, ratio, carriers = _sandwich_entry(*entry)
-        log_p[row] = _on_a_sphere(squared, ratio, count)
-        if 3 < carriers < count / 4:
-            # A few clusters carry a rare exposure, which bounds its z value and thins its tail.
-            thinner = _on_a_sphere(squared, ratio, carriers + 2)
-            log_p[row] = max(thinner, log_p[row] - np.log(MOST_THINNING))
+        entering = int(steps.column[row])
+        gradient = gradients(knot)[: design.p] / steps.path.lambdas[knot]
+        x = z[:, [entering]] * np.sign(gradient[entering])
+        u = fit.efficient(x)
+        if is_spanned(fit.local, x, u)[0]:
+            continue
+        if not (score := fit.local.residual @ u[:, 0]) > 0:
+            log_p[row] = 0.0
+            continue
+        # The penalty's pull on each of the fit's columns, which have mean square 1.
+        pulls = np.zeros(len(fit.coef))
+        places = len(signals.fixed) + np.arange(len(active))
+        pulls[places] = gradient[active] / np.sqrt((z[:, active] ** 2).mean(axis=0))
+        bound = _bound_on_score(
+            gradient=gradient,
+            per_lambda=fit.local.weigh(fit.z @ (fit.covariance @ pulls)) @ z,
+            per_score=_moves_with_score(fit, z, u, variance),
+            entering=entering,
+            rivals=np.setdiff1d(np.flatnonzero(signals.tested), [*active, entering]),
+        )
+        found = variance.of_scores(fit, u)
+        assert found.df is not None
+        df[row] = found.df[0]
+        log_p[row] = log_truncated_tail(score**2 / found.values, np.array([bound]), df[row])[0]
+    variance.note_few_df(design, steps.column, df, notes)
+    if (np.isnan(log_p) & ~np.isnan(steps.statistic)).any():
+        notes.add(
+            "undefined_test",
+            "p_calibrated is NaN where the columns already in the model have no unpenalized fit, "
+            "span the entering one, or leave the sandwich no residual.",
+        )
     return log_p

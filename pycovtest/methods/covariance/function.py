@@ -13,7 +13,7 @@ from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.covariance.many import CovariancePlan
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import CovarianceTest, covariance_result
-from pycovtest.methods.robustness.sandwich import Clusters, warn_if_wide
+from pycovtest.methods.variance.clusters import Clusters, warn_if_wide
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,

@@ -12,10 +12,11 @@ from pycovtest.families.glm import glm_of
 from pycovtest.methods.covariance.calibrated import curved_log_p, z_squared
 from pycovtest.methods.covariance.path import CovarianceOptions
 from pycovtest.methods.covariance.statistic import covariance_columns
-from pycovtest.methods.robustness.saddlepoint import LARGEST_P
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.steps import Steps
 from pycovtest.methods.tails import log_truncated_tail
+from pycovtest.methods.variance.saddlepoint import LARGEST_P
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.solvers.knots import ENTER, Knots
 from pycovtest.solvers.many_curves import ManyCurves, follow_curves
 from pycovtest.solvers.scaling import Columns
@@ -58,7 +59,7 @@ def _calibrated(found: ManyCurves, y: Floats, design: Design, columns: Columns) 
     log_p = log_p.reshape(found.column.shape)
     for k in np.flatnonzero((log_p < np.log(LARGEST_P)).any(axis=1)).tolist():
         signals = Signals(design.having(y=y[found.outcomes[k]]), columns)
-        log_p[k] = curved_log_p(_steps_of(found, k, columns), signals, 1.0)
+        log_p[k] = curved_log_p(_steps_of(found, k, columns), signals, VarianceSource.of(signals))
     return log_p.ravel()
 
 

@@ -1,6 +1,5 @@
 """From one outcome to the tests along its path, with their calibrated p-values."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -15,16 +14,12 @@ from pycovtest.methods.covariance.calibrated import (
     sandwich_log_p,
 )
 from pycovtest.methods.covariance.statistic import covariance_columns, curved_steps, gaussian_steps
-from pycovtest.methods.robustness.checks import (
-    Check,
-    check_variance,
-    dispersion,
-    significant_columns,
-)
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.sigma.estimators import resolve_sigma
 from pycovtest.methods.steps import Steps
 from pycovtest.methods.tails import log_covariance_tail
+from pycovtest.methods.variance.checks import Check
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import CurvedPath, Stops, follow_curve
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, least_squares
@@ -48,31 +43,6 @@ class Entries:
         return {**tests, "r_squared": self.steps.r_squared}
 
 
-def _checked(steps: Steps, sigma: Sigma, log_p: Floats, signals: Signals) -> Entries:
-    smaller = np.fmin(log_p, log_covariance_tail(steps.statistic, sigma.df))
-    return Entries(
-        steps, sigma, log_p, check_variance(signals, significant_columns(steps.column, smaller))
-    )
-
-
-def _by_sandwich(
-    steps: Steps,
-    sigma: Sigma,
-    z: Floats,
-    signals: Signals,
-    gradients: Callable[[int], Floats],
-    notes: Notes,
-) -> Entries:
-    log_p = sandwich_log_p(steps, z, signals, gradients)
-    if (np.isnan(log_p) & ~np.isnan(steps.statistic)).any():
-        notes.add(
-            "undefined_test",
-            "p_calibrated is NaN where the columns already in the model have no unpenalized fit, "
-            "or leave the sandwich no residual.",
-        )
-    return Entries(steps, sigma, log_p, Check())
-
-
 def least_squares_entries(
     design: Design,
     problem: LeastSquares,
@@ -86,7 +56,8 @@ def least_squares_entries(
     has_own_weights = design.outcome.weights is not None and design.root is None
     is_plain = problem.centred and len(z) == design.n and not has_own_weights
     columns = problem.columns if is_plain else standardize(design, "length", Notes(quiet=True))
-    signals = Signals(design, columns, problem if is_plain else None)
+    signals = Signals(design, columns, problem if is_plain else None, sandwich)
+    variance = VarianceSource.of(signals)
 
     def gradients(knot: int) -> Floats:
         coef = path.coef[knot]
@@ -95,20 +66,25 @@ def least_squares_entries(
         return gradient
 
     if sandwich:
-        return _by_sandwich(steps, sigma, z, signals, gradients, notes)
-    return _checked(steps, sigma, least_squares_log_p(steps, problem, sigma, signals), signals)
+        log_p = sandwich_log_p(steps, z, signals, variance, gradients, notes)
+    else:
+        log_p = least_squares_log_p(steps, problem, sigma, signals, variance)
+    smaller = np.fmin(log_p, log_covariance_tail(steps.statistic, sigma.df))
+    return Entries(steps, sigma, log_p, variance.check(signals, steps.column, smaller))
 
 
 def curved_entries(
     design: Design, model: Model, steps: Steps, notes: Notes, sandwich: bool = False
 ) -> Entries:
     """The same for `curved_steps`."""
-    signals, sigma = Signals(design, model.columns), Sigma(1.0)
+    signals = Signals(design, model.columns, is_sandwich=sandwich)
+    variance = VarianceSource.of(signals)
     if sandwich:
-        gradients = cast(CurvedPath, steps.path).gradients
-        return _by_sandwich(steps, sigma, model.columns.z, signals, gradients.__getitem__, notes)
-    check = dispersion(signals)
-    return Entries(steps, sigma, curved_log_p(steps, signals, check.ratio), check)
+        gradients = cast(CurvedPath, steps.path).gradients.__getitem__
+        log_p = sandwich_log_p(steps, model.columns.z, signals, variance, gradients, notes)
+    else:
+        log_p = curved_log_p(steps, signals, variance)
+    return Entries(steps, Sigma(1.0), log_p, variance.dispersion.check)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.path import Entries
 from pycovtest.methods.paths import event_columns
-from pycovtest.methods.robustness.checks import warn_of_variance
-from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.sequence import PathTest, tested_names
 from pycovtest.methods.steps import Steps
+from pycovtest.methods.variance.checks import warn_of_variance
+from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import LazyTable, result

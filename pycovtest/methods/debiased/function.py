@@ -25,17 +25,16 @@ from pycovtest.methods.debiased.statistic import (
     weighted_columns,
     without_shrinking,
 )
-from pycovtest.methods.robustness.blocks import note_two_values
-from pycovtest.methods.robustness.checks import significant_columns
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.skew import warn_of_errors
-from pycovtest.methods.robustness.tilted import warn_of_model
-from pycovtest.methods.robustness.wald import refuse_sigma
 from pycovtest.methods.score.lasso import LassoPlan
 from pycovtest.methods.score.options import ScoreOptions, lambda_option
 from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.tails import critical_value, log_f_tail
+from pycovtest.methods.variance.blocks import note_two_values
+from pycovtest.methods.variance.checks import significant_columns, warn_of_variance
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.doubts import warn_of_shuffle, warn_of_skew
+from pycovtest.methods.variance.scores import VarianceSource, refuse_sigma
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.solvers.cross_validation import folds_for
 from pycovtest.solvers.nodewise import nodewise_lambda_by_cv, nodewise_residuals
 from pycovtest.solvers.scaling import Columns
@@ -254,7 +253,10 @@ def debiased_test(
         nodewise = _reused(nodewise, design)
     elif nodewise_lambda is not None:
         nodewise_lambda = options.number("nodewise_lambda", nodewise_lambda)
-    signals, rows, is_curved = Signals(design, columns), plan.shown, not design.family.has_sigma
+    signals = Signals(design, columns, is_sandwich=is_robust)
+    source = VarianceSource.of(signals)
+    rows = plan.shown
+    is_curved = not design.family.has_sigma
     note_two_values(design, notes)
     if nodewise is None and not is_curved:
         nodewise = _nodewise(columns, nodewise_lambda, request)
@@ -279,15 +281,29 @@ def debiased_test(
     estimate, error, df = estimate[rows], error[rows], None
     sd: Any = used or np.nan
     if is_robust and used:
-        sd, df = sandwich_spread(signals, rows, nodewise.residuals[:, rows], per_root)
+        sd, df = sandwich_spread(signals, source, nodewise.residuals[:, rows], per_root)
+        source.note_few_df(design, rows, df, notes)
+        if len(lost := rows[np.isnan(sd) & ~np.isnan(error)]):
+            notes.warn(
+                "undefined_test", f"The tests of {design.quote(lost)} have no variance: NaN."
+            )
     elif used.df is not None and used.df < ENOUGH_DF:
         df = np.full(len(rows), float(used.df))
     error = error * sd
     log_p = log_f_tail((estimate / error) ** 2, 1, df)
     if used and not is_robust:
         squared = (estimate / error) ** 2
-        warn = warn_of_model if is_curved else warn_of_errors
-        warn(signals, rows, squared, log_p, "debiased_test", "score_test", notes)
+        check = source.check(signals, rows, log_p)
+        warn_of_variance(check, design, 'debiased_test with variance="sandwich"', notes)
+        if not check.fails:
+            warn_of_skew(signals, rows, squared, log_p, "score_test", notes)
+            warn_of_shuffle(
+                signals,
+                source,
+                lambda dispersion: log_f_tail(squared / dispersion, 1, df),
+                "p_calibrated from score_test",
+                notes,
+            )
     if design.family.has_classes and columns.usable.sum() >= design.n:
         notes.warn(
             "wide_logistic",

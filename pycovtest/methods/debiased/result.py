@@ -6,7 +6,7 @@ from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
-from pycovtest.methods.robustness.wald import variance_lines
+from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.intervals import interval_headings

@@ -12,9 +12,9 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.wald import wald_variance
+from pycovtest.methods.sigma.estimators import is_enough
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import Columns
 
@@ -67,17 +67,18 @@ def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Float
 
 
 def sandwich_spread(
-    signals: Signals, columns: Ints, residuals: Floats, per_root: Floats
+    signals: Signals, variance: VarianceSource, residuals: Floats, per_root: Floats
 ) -> tuple[Floats, Floats]:
     """What replaces sigma for each column, and its df, from its nodewise residuals.
 
-    The errors are the residuals of the clear signals. Those still hold any other column's own
-    effect, as in a score test, which then needs no further allowance for few degrees of freedom.
-    ``per_root`` takes the weight of a generalized linear model out of each row.
+    The errors are the residuals of the full model if that leaves enough, and otherwise of the
+    clear signals. ``per_root`` takes the weight of a generalized linear model out of each row.
     """
-    (chosen, fit), clusters = signals.selection, Clusters.of(signals.design)
+    n, p = signals.design.shape
+    fit = signals.residual_fit if is_enough(n - p - 1, n) else signals.selection[1]
     assert fit is not None, "the lasso's start is a fit of the adjusted columns"
     lengths = np.linalg.norm(residuals, axis=0)
     u = residuals / np.where(lengths > 0, lengths, np.inf) * per_root[:, None]
-    variance, df = wald_variance(signals.design, fit, u)
-    return np.sqrt(variance), np.where(np.isin(columns, chosen), df, clusters.count - 1)
+    found = variance.of_estimates(fit, u)
+    assert found.df is not None
+    return np.sqrt(found.values), found.df

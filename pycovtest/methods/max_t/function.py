@@ -15,10 +15,10 @@ from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.max_t.many import MaxTPlan
 from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
 from pycovtest.methods.max_t.result import MaxTTest
-from pycovtest.methods.robustness.checks import warn_of_variance
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.wald import refuse_sigma
 from pycovtest.methods.sequence import SharedKeywords, entry_columns, tested_names
+from pycovtest.methods.variance.checks import warn_of_variance
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.scores import refuse_sigma
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
@@ -220,7 +220,7 @@ def max_t_test(
         notes.add(
             "saddlepoint",
             f"The p-values of {design.quote(entries.column[entries.is_skewed])} allow for skewed "
-            "or heavy-tailed scores. The intervals do not.",
+            "or heavy-tailed scores, and so do any intervals.",
         )
     table = entry_columns(design, entries.column) | table_columns(entries, request.level)
     return MaxTTest(

@@ -9,9 +9,9 @@ from pycovtest.batch.plan import Answers
 from pycovtest.data.design import Design
 from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
 from pycovtest.methods.max_t.statistic import Entries
-from pycovtest.methods.robustness.blocks import BlockFit, FittedBlock
-from pycovtest.methods.robustness.plan import BlockPlan
-from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.variance.blocks import BlockFit, FittedBlock
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.plan import BlockPlan
 from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS
 
@@ -32,8 +32,8 @@ class MaxTPlan(BlockPlan):
         super().__init__(design, notes)
         self.options, self.path = options, MaxTPath(design, notes, options)
         self._last: tuple[Design, Notes, MaxTPath] | None = None
-        if self.path.problem is not None and not options.sandwich:
-            self.fit = BlockFit.of(design, self.path.problem, options.sigma)
+        if not options.sandwich:
+            self.fit = BlockFit.of(design, self.path.columns, options.sigma)
         if self.fit is not None:
             self.block_size = max(BLOCK_CELLS // design.n, 1)
 

@@ -16,7 +16,7 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.compiled import vector_kernel
 from pycovtest.data.predictors import probe
-from pycovtest.methods.tails import critical_value, log_f_tail
+from pycovtest.methods.tails import critical_value, log_f_tail, normal_deviate
 
 # The standard error of a node, as a share of its value: 1% is five of these.
 RELATIVE_ERROR = 0.002
@@ -28,6 +28,8 @@ SPACING, BEND = 0.04, 6.0
 LAST_DEVIATE = 60.0
 # It is also constant once df / (df + t^2) is below exp(-SATURATED).
 SATURATED = 28.0
+# A t quantile cannot be had beyond this log p-value, and the number hardly changes there.
+LEAST_LOG_TAIL = -230.0
 # Directions of length 1 that are closer than this, up to sign, are one test.
 SAME = 1e-6
 BATCH_CELLS, WHOLE_CORRELATION = 200_000, 3000
@@ -120,6 +122,16 @@ class MaxNull:
         if absent := [node for node in needed if node not in self.nodes]:
             self.nodes.update(self._sample(absent))
         return np.interp(place, needed, [self.nodes[node] for node in needed])
+
+    def log_p_of_tail(self, log_tail: Floats) -> Floats:
+        """`log_p` at the statistics that have these tails as a single column's."""
+        from scipy.special import stdtrit
+
+        if self.df is None:
+            statistic = normal_deviate(log_tail)
+        else:
+            statistic = -stdtrit(self.df, np.exp(np.maximum(log_tail, LEAST_LOG_TAIL)) / 2)
+        return np.minimum(log_tail + self.log_tests(np.minimum(statistic, 1e100)), 0.0)
 
     def log_p(self, statistic: Floats) -> Floats:
         """The log of the chance that the largest |t| passes each of these values."""

@@ -9,9 +9,6 @@ from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.max_t.scores import score_steps
 from pycovtest.methods.max_t.statistic import Entries, Stepwise
-from pycovtest.methods.robustness.blocks import note_two_values
-from pycovtest.methods.robustness.checks import Check, check_variance, significant_columns
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.sigma.estimators import (
     EXACT_FIT,
     is_enough,
@@ -20,6 +17,10 @@ from pycovtest.methods.sigma.estimators import (
     resolve_sigma,
 )
 from pycovtest.methods.steps import NO_ENTRY
+from pycovtest.methods.variance.blocks import note_two_values
+from pycovtest.methods.variance.checks import Check
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes, with_code
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear
@@ -48,8 +49,7 @@ def table_columns(entries: Entries, level: float | None) -> dict[str, Any]:
         "std_error": entries.error,
     }
     if level is not None:
-        reach = entries.critical * entries.error
-        columns |= {"lower": entries.estimate - reach, "upper": entries.estimate + reach}
+        columns |= {"lower": entries.lower, "upper": entries.upper}
     return columns | {"p_naive": np.exp(entries.log_single)}
 
 
@@ -77,23 +77,36 @@ class MaxTPath:
 
     def test(self, design: Design, notes: Notes) -> tuple[Entries, Sigma | None, Check]:
         """The tests of a design's outcome, the sigma that they share if any, and the check."""
-        options, signals, sigma = self.options, Signals(design, self.columns), None
+        options = self.options
+        signals = Signals(design, self.columns, is_sandwich=options.sandwich)
+        variance = VarianceSource.of(signals)
+        sigma = None
         note_two_values(design, notes)
         if self.problem is not None:
             problem = self.problem.for_outcome(design.y)
             sigma = self._sigma(signals, problem)
         if self.problem is None or (options.sandwich and sigma != 0):
-            settings = self.steps, options.level, options.sandwich, options.seed
-            entries, sigma = score_steps(signals, *settings, notes), None
+            sigma = None
+            entries = score_steps(
+                signals,
+                variance,
+                steps=self.steps,
+                level=options.level,
+                seed=options.seed,
+                notes=notes,
+            )
         else:
-            noise, each = problem.rounding.max(keepdims=True), np.array([sigma])
-            spread = (None, None) if sigma is None else (each, sigma.df)
-            entries = self.stepwise.run(problem.y[None], noise, *spread)
+            entries = self.stepwise.run(
+                problem.y[None],
+                noise=problem.rounding.max(keepdims=True),
+                sigma=None if sigma is None else np.array([sigma]),
+                df=None if sigma is None else sigma.df,
+                dispersion=variance.dispersion.ratio,
+            )
         self._explain(design, entries, sigma, notes)
-        if options.sandwich or np.isnan(entries.log_p).all():
+        if np.isnan(entries.log_p).all():
             return entries, sigma, Check()
-        significant = significant_columns(entries.column, entries.log_p)
-        return entries, sigma, check_variance(signals, significant)
+        return entries, sigma, variance.check(signals, entries.column, entries.log_p)
 
     def _explain(self, design: Design, entries: Entries, sigma: Sigma | None, notes: Notes) -> None:
         count, asked, has_ended = (

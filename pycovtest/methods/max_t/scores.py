@@ -4,85 +4,100 @@ The active set is fitted with no penalty. A waiting column's efficient score is 
 fit's residual with the column's own residual on the active set, in the fit's weights.
 """
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.families.classical import ClassicalFit
-from pycovtest.methods.covariance.calibrated import MOST_THINNING
+from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
+from pycovtest.methods.max_t.intervals import accepted
 from pycovtest.methods.max_t.null import MaxNull, root_of
-from pycovtest.methods.max_t.statistic import Entries, winners
-from pycovtest.methods.robustness.saddlepoint import LARGEST_P, shape_of
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.union import tilted_log_mean
-from pycovtest.methods.robustness.wald import safe_variance, wald_variance
-from pycovtest.methods.tails import log_chi2_tail
+from pycovtest.methods.max_t.statistic import NOTABLE, Entries, winners
+from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
+from pycovtest.methods.variance.saddlepoint import squared_deviate, tilted_deviate
+from pycovtest.methods.variance.scores import VarianceSource, information
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.knots import PIVOT
 
-# A 0/1 column is more skewed than this if under a third of the rows are exposed.
-SKEWED = 0.7
+
+@dataclass(frozen=True)
+class _Tests:
+    """The score test of each direction, as if it had been named in advance."""
+
+    statistic: Floats  # |t|, or 0 where the score has no variance
+    df: Floats | None
+    log_p: Floats
+
+    @classmethod
+    def of(cls, variance: VarianceSource, fit: ClassicalFit, u: Floats) -> "_Tests":
+        found = variance.of_scores(fit, u)
+        statistic = np.nan_to_num(np.abs(fit.local.residual @ u) / np.sqrt(found.values))
+        return cls(statistic, found.df, log_f_tail(statistic**2, 1, found.df))
 
 
-def _by_model(fit: ClassicalFit, u: Floats, seed: int) -> tuple[Floats, MaxNull]:
-    """Each column's |z| value, and their null."""
+def _model_directions(fit: ClassicalFit, u: Floats) -> Floats:
+    """Columns whose cross-products are u'Wu."""
     n, m = u.shape
     if m <= n:
-        directions = root_of(fit.local.information(u))
-    else:
-        weights = fit.local.weigh(np.eye(n))
-        is_diagonal = np.count_nonzero(weights) == np.count_nonzero(weights.diagonal())
-        directions = (
-            np.sqrt(weights.diagonal())[:, None] * u if is_diagonal else root_of(weights) @ u
+        return root_of(fit.local.information(u))
+    if fit.local.diagonal is fit.local.variance:
+        return np.sqrt(fit.local.variance)[:, None] * u
+    return root_of(fit.local.weigh(np.eye(n))) @ u
+
+
+@dataclass(frozen=True)
+class _ScoreStep:
+    """One step of forward stepwise."""
+
+    signals: Signals
+    variance: VarianceSource
+    fit: ClassicalFit  # of the active set
+    seed: int
+
+    def null(self, u: Floats) -> MaxNull:
+        """The null of the directions' largest |t|. Null shares lie evenly on a sphere."""
+        variance = self.variance
+        if not variance.is_sandwich:
+            return MaxNull(_model_directions(self.fit, u), variance.dispersion.df, self.seed)
+        shares = variance.shares(self.fit.local, u)
+        return MaxNull(shares, variance.clusters.count - 1.0, self.seed, on_sphere=True)
+
+    def log_tail(self, fit: ClassicalFit, u: Floats, statistic: float, log_p: float) -> float:
+        """By the model, the larger of one direction's p-value and its saddlepoint's."""
+        if self.variance.is_sandwich:
+            return log_p
+        deviate = tilted_deviate(self.signals.likelihood, fit, u, statistic)
+        return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
+
+    def deviate_at(self, x: Floats, coefficient: float) -> float:
+        """The normal deviate of the test that the column x, (n, 1), has this coefficient."""
+        # Starting from the efficient column puts the other coefficients close to their fit.
+        start = self.fit.eta + coefficient * self.fit.efficient(x)[:, 0]
+        with np.errstate(all="ignore"):
+            fit = fit_with_own_intercept(self.signals.likelihood, self.fit.z, start)
+            if fit is None:
+                return math.nan
+            u = fit.efficient(x)
+            test = _Tests.of(self.variance, fit, u)
+            log_tail = self.log_tail(fit, u[:, 0], test.statistic[0], test.log_p[0])
+        return float(normal_deviate(log_tail))
+
+    def interval(self, x: Floats, larger: ClassicalFit, place: int, log_bar: float) -> Floats:
+        """The coefficients of x whose test has a log p-value above ``log_bar``."""
+        scale = self.signals.likelihood.mean_weight
+        if self.signals.design.family.has_sigma:
+            scale = 2 * larger.local.loss / len(x)
+        elif not self.variance.is_sandwich:
+            scale = self.variance.dispersion.ratio
+        ends = accepted(
+            lambda coefficient: self.deviate_at(x, coefficient),
+            bar=float(normal_deviate(log_bar)),
+            estimate=larger.coef[place],
+            error=math.sqrt(scale * larger.covariance[place, place]),
         )
-    z = np.abs(fit.local.residual @ u) / np.linalg.norm(directions, axis=0)
-    return z, MaxNull(directions, None, seed)
-
-
-def _on_a_sphere(z_squared: Floats, count: Floats | int) -> Floats:
-    """The t value of a sum of shares, from its square over the sum of their squares."""
-    return np.sqrt(z_squared * (count - 1) / np.maximum(count - z_squared, 1e-9))
-
-
-def _by_sandwich(
-    signals: Signals, fit: ClassicalFit, u: Floats, seed: int
-) -> tuple[Floats, MaxNull] | None:
-    """Each column's |t| value, and their null. None if no column has a variance.
-
-    A null score's shares, one for each cluster, are taken to lie evenly on a sphere.
-    """
-    design, clusters = signals.design, Clusters.of(signals.design)
-    shares, count = clusters.sum(fit.local.contributions(u)), clusters.count
-    squares = np.einsum("ij,ij->j", shares, shares)
-    variance = safe_variance(design, fit, u, squares * clusters.inflation(fit.local, fit.z, u))
-    if not (is_defined := (variance > 0) & (squares > 0)).any():
-        return None
-    z_squared = shares.sum(axis=0) ** 2 / np.where(is_defined, variance, np.inf)
-    t, sizes = _on_a_sphere(z_squared, count), clusters.sum(u * u)
-    # A few clusters carry a rare exposure, which bounds its z value and thins its tail.
-    carriers = sizes.sum(axis=0) ** 2 / (sizes**2).sum(axis=0)
-    rare = (carriers > 3) & (carriers < count / 4) & (t < 30)
-    thinner = stdtr(carriers[rare] + 1, -_on_a_sphere(z_squared[rare], carriers[rare] + 2))
-    t[rare] = -stdtrit(count - 1, np.maximum(thinner, stdtr(count - 1, -t[rare]) / MOST_THINNING))
-    return t, MaxNull(shares[:, is_defined], count - 1.0, seed, on_sphere=True)
-
-
-def _estimate(
-    signals: Signals, fit: ClassicalFit | None, place: int, critical: float, df: float | None
-) -> tuple[float, float, float]:
-    """A coefficient of a fit, its standard error, and the critical value that suits that."""
-    if fit is None:
-        return np.nan, np.nan, np.nan
-    if df is None:
-        return fit.coef[place], np.sqrt(fit.covariance[place, place]), critical
-    variance, own_df = wald_variance(signals.design, fit, fit.z @ fit.covariance[:, [place]])
-    critical = -stdtrit(min(own_df[0], df), stdtr(df, -critical))
-    return fit.coef[place], np.sqrt(variance[0]), critical
-
-
-def _is_rare(u: Floats) -> bool:
-    return bool(np.abs(shape_of(u)[0]) > SKEWED)
+        return np.array(ends)
 
 
 def _is_exact(signals: Signals, fit: ClassicalFit) -> bool:
@@ -91,65 +106,78 @@ def _is_exact(signals: Signals, fit: ClassicalFit) -> bool:
 
 
 def score_steps(
-    signals: Signals, steps: int, level: float | None, sandwich: bool, seed: int, notes: Notes
+    signals: Signals,
+    variance: VarianceSource,
+    *,
+    steps: int,
+    level: float | None,
+    seed: int,
+    notes: Notes,
 ) -> Entries:
     """The steps of one outcome, for as long as the active set has a fit."""
-    design, parts = signals.design, []
+    design = signals.design
+    parts = []
     active: Ints = signals.fixed
-    waiting, fit = np.flatnonzero(signals.tested), signals.fit_of(active)
-    for step in range(1, steps + 1):
+    waiting = np.flatnonzero(signals.tested)
+    fit = signals.fit_of(active)
+    for number in range(1, steps + 1):
         if not len(waiting) or len(active) + 3 > design.n:
             break
         if fit is None:
             notes.warn(
                 "path_ends",
-                f"The test stops before step {step}: {design.quote(active)} separate the outcome, "
-                "and have no finite fit. Earlier steps stand.",
+                f"The test stops before step {number}: {design.quote(active)} separate the "
+                "outcome, and have no finite fit. Earlier steps stand.",
             )
             break
         x = signals.standardized(waiting)
         u = fit.efficient(x)
-        whole, left = (np.einsum("ij,ij->j", v, fit.local.weigh(v)) for v in (x, u))
-        kept = left > 10 * PIVOT * np.maximum(whole, 1e-3 * whole.max())
-        waiting, u = waiting[kept], u[:, kept]
+        whole = information(fit.local, x)
+        kept = information(fit.local, u) > 10 * PIVOT * np.maximum(whole, 1e-3 * whole.max())
+        waiting = waiting[kept]
+        u = u[:, kept]
         if not len(waiting) or _is_exact(signals, fit):
             break
-        found = _by_sandwich(signals, fit, u, seed) if sandwich else _by_model(fit, u, seed)
-        if found is None:
+        tests = _Tests.of(variance, fit, u)
+        if variance.is_sandwich and not tests.statistic.any():
             notes.warn(
                 "path_ends",
-                f"The test stops before step {step}: the model leaves the sandwich no residual.",
+                f"The test stops before step {number}: the model leaves the sandwich no residual.",
             )
             break
-        sizes, null = found
-        winner, rival = winners(sizes[None])
-        statistic, column = sizes[winner], waiting[winner]
-        log_single, log_tests = null.log_single(statistic), null.log_tests(statistic)
-        tail, larger = log_single, signals.fit_of(active := np.append(active, column))
-        if not sandwich and log_single + log_tests < np.log(LARGEST_P):
-            tilted = tilted_log_mean(signals.likelihood, fit, u, statistic[0], log_single[0])
-            tail = np.maximum(log_single, tilted)
-            if design.family.is_survival and larger is not None and _is_rare(u[:, winner]):
-                # Early events among a few exposed rows raise the score and also shrink its
-                # information. The likelihood ratio does not have that fault.
-                ratio = 2 * (fit.local.loss - larger.local.loss)
-                tail = np.maximum(tail, log_chi2_tail(np.array([ratio])))
-        fit = larger
-        critical = null.critical_value(level) if level else np.nan
-        estimate, error, critical = _estimate(signals, fit, len(active) - 1, critical, null.df)
+        step = _ScoreStep(signals, variance, fit, seed)
+        null = step.null(u[:, tests.statistic > 0] if variance.is_sandwich else u)
+        winner, rival = winners(normal_deviate(tests.log_p)[None])
+        column = waiting[winner]
+        log_single = tests.log_p[winner]
+        log_tail = step.log_tail(fit, u[:, winner[0]], tests.statistic[winner[0]], log_single[0])
+        if tests.df is not None:
+            variance.note_few_df(design, column, tests.df[winner], notes)
+        place = len(active)
+        active = np.append(active, column)
+        fit = signals.fit_of(active)
+        effect = np.full(4, np.nan)  # the estimate, its standard error, and the interval's ends
+        if fit is not None:
+            spread = variance.of_estimates(fit, fit.z @ fit.covariance[:, [place]])
+            effect[:2] = fit.coef[place], math.sqrt(spread.values[0])
+            if level:
+                log_bar = null.log_single(np.array([null.critical_value(level)]))[0]
+                effect[2:] = step.interval(signals.standardized(column), fit, place, log_bar)
+        estimate, error, lower, upper = effect[:, None] / signals.spread[column]
         parts.append(
             Entries(
                 outcome=np.array([0]),
-                step=np.array([step]),
+                step=np.array([number]),
                 column=column,
-                statistic=statistic,
-                log_p=np.minimum(tail + log_tests, 0.0),
+                statistic=tests.statistic[winner],
+                log_p=null.log_p_of_tail(np.array([log_tail])),
                 log_single=log_single,
-                estimate=estimate / signals.spread[column],
-                error=error / signals.spread[column],
-                critical=np.array([critical]),
+                estimate=estimate,
+                error=error,
+                lower=lower,
+                upper=upper,
                 rival=np.where(rival < 0, -1, waiting[rival]),
-                is_skewed=tail > log_single + 1e-9,
+                is_skewed=log_tail > log_single + math.log(NOTABLE),
             )
         )
         waiting = np.delete(waiting, winner)

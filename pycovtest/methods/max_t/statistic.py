@@ -4,22 +4,28 @@ At each step the waiting columns are taken as their residuals on the active set 
 the largest |t| among them, and that column joins A. Outcomes with the same A share its null.
 """
 
+import math
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.methods.max_t.intervals import accepted
 from pycovtest.methods.max_t.null import MaxNull
-from pycovtest.methods.robustness.saddlepoint import LARGEST_P, NORMAL_WITHIN
-from pycovtest.methods.robustness.union import ResampledTails, beyond_normal
+from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
+from pycovtest.methods.variance.saddlepoint import (
+    LARGEST_P,
+    looks_normal,
+    resampled_deviates,
+    squared_deviate,
+)
 from pycovtest.solvers.knots import PIVOT
 from pycovtest.solvers.scaling import Columns
 
 # Statistics that agree to this share of their size are tied.
 TIE = 1e-9
-# With this many rows for each column, the full model's residuals keep the shape of the errors.
-ROWS_PER_COLUMN = 10
+# A saddlepoint gets a note if it makes a p-value larger by more than this factor.
+NOTABLE = 1.005
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ class Entries:
     log_single: Floats  # as if the column had been named in advance
     estimate: Floats  # on the scale of x
     error: Floats
-    critical: Floats  # NaN if no interval was asked for
+    lower: Floats  # NaN if no interval was asked for
+    upper: Floats
     rival: Ints  # a column that tied with it, or -1
     is_skewed: Mask  # whether log_p is the saddlepoint's
 
@@ -43,7 +50,9 @@ class Entries:
         """In order of outcome and step."""
         if not parts:
             whole, real = np.empty(0, dtype=np.int64), np.empty(0)
-            return cls(whole, whole, whole, real, real, real, real, real, real, whole, real > 0)
+            return cls(
+                whole, whole, whole, real, real, real, real, real, real, real, whole, real > 0
+            )
         found = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)}
         order = np.argsort(found["outcome"], kind="stable")
         return cls(**{name: values[order] for name, values in found.items()})
@@ -77,6 +86,35 @@ class _Waiting:
         self.directions /= self.lengths
 
 
+@dataclass(frozen=True)
+class _Winner:
+    """One outcome's entering column, whose test allows for errors that are not normal."""
+
+    direction: Floats  # of length 1
+    residual: Floats  # of y on the active set
+    sd: float
+    df: float | None
+
+    def log_tail(self, shift: float = 0.0) -> float:
+        """The log p-value of this one column, if y has ``shift`` along its direction."""
+        residual = self.residual - shift * self.direction
+        t = abs(float(residual @ self.direction)) / self.sd
+        log_p = float(log_f_tail(np.array([t * t]), 1, self.df)[0])
+        if looks_normal(residual):
+            return log_p
+        deviate = resampled_deviates(self.direction, residual, t)[0]
+        return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
+
+    def interval(self, log_bar: float) -> tuple[float, float]:
+        """The shifts whose log p-value is above ``log_bar``."""
+        return accepted(
+            lambda shift: float(normal_deviate(self.log_tail(shift))),
+            bar=float(normal_deviate(log_bar)),
+            estimate=float(self.residual @ self.direction),
+            error=self.sd,
+        )
+
+
 class Stepwise:
     """Forward stepwise on one x. It keeps the nulls, so every call must have the same ``df``."""
 
@@ -84,17 +122,26 @@ class Stepwise:
         self.columns, self.steps, self.level, self.seed = columns, steps, level, seed
         self._nodes: dict[tuple[object, ...], dict[int, float]] = {}
 
-    def run(self, y: Floats, noise: Floats, sigma: Floats | None, df: float | None) -> Entries:
+    def run(
+        self,
+        y: Floats,
+        noise: Floats,
+        sigma: Floats | None,
+        df: float | None,
+        dispersion: float = 1.0,
+    ) -> Entries:
         """Test each centred row of y. With no ``sigma``, each column's own model gives it.
 
-        ``noise`` is the rounding error of a row's product with a direction.
+        ``noise`` is the rounding error of a row's product with a direction. ``dispersion``
+        multiplies sigma^2.
         """
         groups: dict[tuple[int, ...], Ints] = {(): np.arange(len(y))}
         parts = []
         for _ in range(self.steps):
             following: dict[tuple[int, ...], list[Ints]] = {}
             for active, rows in groups.items():
-                if (part := self._step(active, rows, y, noise, sigma, df)) is not None:
+                part = self._step(active, rows, y, noise, sigma, df, dispersion)
+                if part is not None:
                     parts.append(part)
                     for j in np.unique(part.column).tolist():
                         members = part.outcome[part.column == j]
@@ -112,6 +159,7 @@ class Stepwise:
         noise: Floats,
         sigma: Floats | None,
         df: float | None,
+        dispersion: float,
     ) -> Entries | None:
         waiting = _Waiting(self.columns, active)
         if not len(waiting.columns) or (sigma is None and waiting.dimensions < 2):
@@ -132,13 +180,23 @@ class Stepwise:
             sd = sigma[rows]
         nodes = self._nodes.setdefault((df, sigma is None, *active), {})
         null = MaxNull(waiting.directions, df, self.seed, sigma is None, nodes)
-        sd = np.where(sd > 0, sd, np.nan)
+        sd = np.where(sd > 0, sd, np.nan) * math.sqrt(dispersion)
         statistic = np.abs(score) / sd
         log_single = null.log_single(statistic)
-        log_tests = null.log_tests(np.nan_to_num(statistic))
-        small = np.flatnonzero(log_single + log_tests < np.log(LARGEST_P))
-        tail = log_single.copy()
-        tail[small] = self._with_skew(waiting, y[rows[small]], winner[small], log_single[small])
+        log_p = np.minimum(log_single + null.log_tests(np.nan_to_num(statistic)), 0.0)
+        critical = null.critical_value(self.level) if self.level else np.nan
+        ends = score + np.outer([-critical, critical], sd)
+        log_tail = log_single.copy()
+        small = np.flatnonzero(log_p < np.log(LARGEST_P))
+        for k, residual in zip(small.tolist(), _less(y[rows[small]], waiting.basis), strict=True):
+            if looks_normal(residual):
+                continue
+            entering = _Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
+            log_tail[k] = entering.log_tail()
+            if self.level and log_tail[k] > log_single[k] + 1e-9:
+                ends[:, k] = entering.interval(null.log_single(np.array([critical]))[0])
+        if len(skewed := np.flatnonzero(log_tail > log_single + 1e-9)):
+            log_p[skewed] = null.log_p_of_tail(log_tail[skewed])
         column = waiting.columns[winner]
         unit = 1 / (waiting.lengths[winner] * self.columns.scale[column])
         return Entries(
@@ -146,36 +204,12 @@ class Stepwise:
             step=np.full(len(rows), len(active) + 1),
             column=column,
             statistic=statistic,
-            log_p=np.minimum(tail + log_tests, 0.0),
+            log_p=log_p,
             log_single=log_single,
             estimate=score * unit,
             error=sd * unit,
-            critical=np.full(len(rows), null.critical_value(self.level) if self.level else np.nan),
+            lower=ends[0] * unit,
+            upper=ends[1] * unit,
             rival=np.where(rival < 0, -1, waiting.columns[rival]),
-            is_skewed=tail > log_single,
+            is_skewed=log_tail > log_single + math.log(NOTABLE),
         )
-
-    @cached_property
-    def _full_basis(self) -> Floats | None:
-        z = self.columns.z
-        if ROWS_PER_COLUMN * self.columns.usable.sum() > len(z):
-            return None
-        left, values, _ = np.linalg.svd(z, full_matrices=False)
-        return left[:, values > 1e-7 * values[0]]
-
-    def _with_skew(self, waiting: _Waiting, y: Floats, winner: Ints, log_single: Floats) -> Floats:
-        """The larger of ``log_single`` and the columns' mean saddlepoint tail."""
-        residuals, logs = _less(y, waiting.basis), log_single.copy()
-        rows = np.flatnonzero(beyond_normal(residuals, NORMAL_WITHIN))
-        if not len(rows):
-            return logs
-        # A strong signal in a skewed column skews y too, though the errors are normal.
-        if self._full_basis is None:
-            own = waiting.directions[:, winner[rows]].T
-            errors = residuals[rows] - own * np.einsum("ij,ij->i", own, residuals[rows])[:, None]
-        else:
-            errors = _less(y[rows], self._full_basis)
-        tails = ResampledTails(waiting.directions)
-        for k in rows[beyond_normal(errors, NORMAL_WITHIN)].tolist():
-            logs[k] = max(logs[k], tails.log_mean(residuals[k], int(winner[k]), logs[k]))
-        return logs

@@ -7,12 +7,9 @@ no variation or residual, or with a fit at a knot, is left to that.
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.block_signals import BlockSignals
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.calibrated import (
     Noise,
     as_at_random,
@@ -34,6 +31,7 @@ from pycovtest.methods.score.table import (
 )
 from pycovtest.methods.sigma.estimators import FEW_DF
 from pycovtest.methods.tails import critical_value
+from pycovtest.methods.variance.blocks import BlockFit, FittedBlock
 from pycovtest.solvers.block_lasso import regressions
 from pycovtest.solvers.many_profiles import BlockProfiles
 from pycovtest.workers import BLOCK_CELLS
@@ -41,64 +39,42 @@ from pycovtest.workers import BLOCK_CELLS
 # With more columns an outcome's own fits take most of its time, and a block saves little.
 MOST_COLUMNS = 50
 MOST_OUTCOMES = 256
-# The least share of its squared length that each column, and y, must keep beside the other columns.
+# The least share of its squared length that y, and each direction among the columns, must keep.
 LEAST_SHARE = 1e-3
 
 
 class ScoreBlock:
     """What depends on x alone."""
 
-    def __init__(self, plan: ScorePlan, cross: Floats, inverse: Floats) -> None:
-        self.plan, self.cross, self.inverse = plan, cross, inverse
-        self.signals, (n, p) = Signals(plan.design, plan.columns), plan.design.shape
+    def __init__(self, plan: ScorePlan, fit: BlockFit) -> None:
+        n, p = plan.design.shape
+        self.plan = plan
+        self.fit = fit
+        self.cross = plan.columns.z.T @ plan.columns.z
         self.size = max(min(MOST_OUTCOMES, BLOCK_CELLS // max(4 * n, p**3 // 2)), 1)
 
     @classmethod
     def of(cls, plan: ScorePlan) -> "ScoreBlock | None":
         """None unless the options are those of the plain test, and x is tall and not collinear."""
-        options, design, columns = plan.options, plan.design, plan.columns
+        options = plan.options
+        design = plan.design
+        is_known = isinstance(options.sigma, Sigma)
         is_plain = (
-            design.family.has_sigma
-            and design.outcome.weights is None
-            and design.outcome.offset is None
+            design.outcome.offset is None
             and options.penalty == "lasso"
             and not isinstance(options.lambda_, str)
             and options.lambda_ > 0
             and options.groups is None
             and options.variance in ("model", "conservative")
-            and not plan.clusters.are_declared
-            and (
-                options.sigma > 0
-                if isinstance(options.sigma, Sigma)
-                else options.sigma == "residual"
-            )
+            and (is_known or options.sigma == "residual")
         )
         is_tall = design.p <= MOST_COLUMNS and design.n - design.p - 1 >= FEW_DF
         if not (is_plain and is_tall and len(plan.tested)):
             return None
-        cross = columns.z.T @ columns.z
-        factor, failed = dpotrf(cross + np.diag(design.n * ~columns.usable), lower=True)
-        if failed:
+        fit = BlockFit.of(design, plan.columns, options.sigma if is_known else None)
+        if fit is None or np.linalg.eigvalsh(fit.x.gram)[0] < LEAST_SHARE:
             return None
-        lower = dpotri(factor, lower=True)[0]
-        if lower.diagonal().max() * design.n * LEAST_SHARE > 1:
-            return None
-        return cls(plan, cross, lower + np.tril(lower, -1).T)
-
-    def _ordinary(self, values: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """Their places, and their spreads; then y and Z'y, with y centred and of mean square 1."""
-        n = len(values)
-        with np.errstate(all="ignore"):
-            y = np.array(values.T, dtype=float, order="C")
-            y -= (means := y.mean(axis=1))[:, None]
-            y -= y.mean(axis=1, keepdims=True)
-            spread = np.sqrt(np.einsum("ij,ij->i", y, y) / n)
-            y /= spread[:, None]
-            linear = y @ self.plan.columns.z
-            left = 1 - np.einsum("ij,ij->i", linear @ self.inverse, linear) / n
-            varies = (spread > 1e-100) & (spread < 1e100) & (spread > 1e-5 * np.abs(means))
-        places = np.flatnonzero(varies & (left > LEAST_SHARE))
-        return places, spread[places], y[places], linear[places]
+        return cls(plan, fit)
 
     def _squares(self, coef: Floats, linear: Floats) -> Floats:
         """The residual sum of squares of each fit."""
@@ -113,15 +89,15 @@ class ScoreBlock:
         coef, score, among = coef[:, :p] / unit[:, None], score / unit, self.cross[:p, :p]
         is_free = np.isin(np.arange(p), plan.columns.unpenalized)
         cross, whole = among[fits.column], among.diagonal()[fits.column]
-        regression = regressions(among, (coef != 0) | is_free, cross)
+        regression = regressions(among[None], (coef != 0) | is_free, cross)
         left, table = whole - np.einsum("ij,ij->i", regression, cross), empty_table(len(score))
         table[SCORE], table[MODEL] = score / np.sqrt(n), left / n
         table[MODEL_CONSERVATIVE] = whole / n
         if plan.options.variance == "conservative":
             table[CALIBRATED] = score**2 / whole
             return table
-        noise = Noise(left, left, whole, np.ones(len(score)))
-        near = may_be_firm(coef, among.diagonal(), is_free, noise)
+        noise = Noise(left, whole, np.ones(len(score)))
+        near = may_be_firm(coef, among.diagonal(), is_free, 1.0)
         table[CALIBRATED] = np.maximum.reduce(
             [
                 given_own_firm_columns(score, noise, coef, is_free, near, among, cross),
@@ -152,30 +128,32 @@ class ScoreBlock:
         ends = [fits.coefficients(scores) for scores in bounds * unit * np.sqrt(n)]
         return np.array([estimates, *ends])
 
-    def run(self, values: Floats) -> tuple[dict[str, Any], Ints]:
-        """The table's columns for the ordinary outcomes of an (n, k) block; and the others."""
-        plan, options, (n, p) = self.plan, self.plan.options, self.plan.design.shape
-        places, spread, y, linear = self._ordinary(values)
-        if not len(places):
-            return {}, np.arange(values.shape[1])
+    def run(self, block: FittedBlock) -> tuple[dict[str, Any], Mask]:
+        """The table's columns for a block of complete outcomes; and which must go alone."""
+        plan = self.plan
+        options = plan.options
+        n, p = plan.design.shape
+        count = len(block.places)
+        # The fits are of outcomes with mean square 1.
+        spread = np.sqrt(block.products.total / n)
+        linear = block.y @ plan.columns.z / spread[:, None]
         lambdas = plan.design.lambda_unit * float(options.lambda_) / spread
         fits = BlockProfiles(plan.columns, self.cross, linear, lambdas, plan.tested)
         squares, df = self._squares(fits.coef, linear), n - 1 - (fits.coef[:, :p] != 0).sum(axis=1)
         known = options.sigma if isinstance(options.sigma, Sigma) else None
         sigma = np.sqrt(squares / df) if known is None else float(known) / spread
         table, pairs = self._table(fits, linear, lambdas, sigma), (fits.outcome, fits.column)
-        signals = BlockSignals(self.signals, self.cross[:p, :p], y, linear[:, :p])
-        table[NOT_NORMAL] = signals.resampled(*pairs, table[CALIBRATED])
+        table[NOT_NORMAL] = self.fit.resampled(block, *pairs, table[CALIBRATED])
 
         def by_column(of_pairs: Floats) -> Floats:
-            found = np.full((len(places), p), np.nan)
+            found = np.full((count, p), np.nan)
             found[pairs] = of_pairs
             return found
 
         per_unit = spread[:, None] / plan.columns.scale
         tests = {name: by_column(v) for name, v in self._tests(table, df[fits.outcome]).items()}
         columns: dict[str, Any] = {
-            "outcome": places[:, None],
+            "outcome": np.arange(count)[:, None],
             "variable": np.arange(p),
             "coefficient": fits.coef[:, :p] * per_unit,
             "score": by_column(table[SCORE]) * (sigma * spread)[:, None],
@@ -190,10 +168,8 @@ class ScoreBlock:
             "lambda": float(options.lambda_),
             "r_squared": 1 - squares[:, None] / n,
             "sigma": (sigma * spread)[:, None] if known is None else float(known),
-            "variance_doubt": signals.variance_p_values(tests["log_p"])[:, None],
-            "n": n,
         }
-        kept: Mask = fits.is_ordinary[:, None] & np.isin(np.arange(p), plan.shown)
+        kept = np.broadcast_to(np.isin(np.arange(p), plan.shown), (count, p))
         rows = {name: np.broadcast_to(each, kept.shape)[kept] for name, each in columns.items()}
-        left = np.setdiff1d(np.arange(values.shape[1]), places[fits.is_ordinary])
-        return rows if kept.any() else {}, left
+        is_close = block.products.residual_squares <= LEAST_SHARE * block.products.total
+        return rows, is_close | ~fits.is_ordinary

@@ -1,16 +1,17 @@
 """The calibrated score statistic, which does not take the active set as fixed.
 
 The model variance projects x on every active column. Where a near copy of x is active by chance,
-that leaves next to no variance, though the score is as large as lambda. Three statistics avoid
-that, and the largest is used:
+that leaves next to no variance, though the score is as large as lambda. Each of three statistics
+is at most the model's, so holds where the active set is stable, and also allows for that chance.
+The largest is used:
 
 - Project only on columns that are firmly active: whose penalized coefficient is at least as many
   standard errors from 0 as the z value that is claimed for x, and at least two.
 - Project on all, but add the variance that their signs would have, were those random. This is the
   model variance at lambda = 0.
-- Take the model variance, but no less than that of a column drawn at random, whose score has the
-  residual's own spread. This keeps the power of a nearly saturated fit, where no column is firm and
-  the signs are many.
+- Take the model variance, but no less than that of x shuffled, whose score has the residual's own
+  spread. This keeps the power of a nearly saturated fit, where no column is firm and the signs are
+  many.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import kernel
+from pycovtest.methods.variance.scores import SPANNED
 
 FIRM = 2.0
 # With more firm columns than this, the fits are done sooner one at a time, by LAPACK.
@@ -30,19 +32,30 @@ MOST_SWEPT = 32
 class Noise:
     """For each tested column, on the scale of x'r."""
 
-    variance: Floats  # of the score, given the whole active set
     left: Floats  # u'Wu
     whole: Floats  # x'Wx
     scale: Floats  # the variance of a score, for each unit of information
+
+    @property
+    def variance(self) -> Floats:
+        """That of the score, given the whole active set."""
+        return self.scale * self.left
 
     def of(self, part: slice) -> "Noise":
         """For some of the columns."""
         return Noise(*(values[part] for values in vars(self).values()))
 
 
-def may_be_firm(coef: Floats, information: Floats, is_free: Mask, noise: Noise) -> Mask:
+def noise_of(left: Floats, whole: Floats, scale: Floats | float, is_penalized: bool) -> Noise:
+    """Under a penalty, a column that the fit spans still has a score, and gets x'Wx."""
+    left = np.where(left <= SPANNED * whole, whole if is_penalized else np.nan, left)
+    scale = np.broadcast_to(np.where(np.greater(scale, 0), scale, np.nan), left.shape)
+    return Noise(left, whole, scale)
+
+
+def may_be_firm(coef: Floats, information: Floats, is_free: Mask, scale: float) -> Mask:
     """The active columns that could be firm, by their own ``information`` alone."""
-    return is_free | (coef**2 * information > FIRM**2 * np.fmin.reduce(noise.scale, initial=np.inf))
+    return is_free | (coef**2 * information > FIRM**2 * scale)
 
 
 def with_random_signs(
@@ -76,7 +89,7 @@ def given_firm_columns(
 
 def _best_projection(score: Floats, noise: Noise, strength: Floats, left: Floats) -> Floats:
     """Row m is for the m strongest columns: the least strength, and what they leave of x'Wx."""
-    squared = score**2 / (noise.variance + noise.scale * np.maximum(left - noise.left, 0.0))
+    squared = score**2 / (noise.scale * np.maximum(left, noise.left))
     firmness = strength / noise.scale
     return np.where(firmness > FIRM**2, np.minimum(squared, firmness), 0.0).max(axis=0)
 

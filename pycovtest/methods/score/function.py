@@ -9,7 +9,6 @@ from pycovtest.batch.run import run_many
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.many import ManyScorePlan
 from pycovtest.methods.score.options import (
     DEFAULT_LEVEL,
@@ -17,6 +16,7 @@ from pycovtest.methods.score.options import (
 )
 from pycovtest.methods.score.penalties import plan_for
 from pycovtest.methods.score.result import ScoreTest
+from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,

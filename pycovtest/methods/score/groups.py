@@ -4,9 +4,31 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.score.statistic import SPANNED, Recipe, regression_on, scores_of
-from pycovtest.methods.score.table import CALIBRATED, ROWS, SCORE, empty_table
+from pycovtest.methods.score.published import kept_share_inflation
+from pycovtest.methods.score.statistic import Projection, Recipe, calibrate
+from pycovtest.methods.score.table import CALIBRATED, DF, ROWS, SCORE, empty_table
+from pycovtest.methods.variance.scores import SPANNED, information, skew_allowance
 from pycovtest.solvers.penalized import Fit
+
+
+def _published_covariance(null: Fit, u: Floats, recipe: Recipe) -> Floats:
+    """The covariance of the scores that `p_value` goes by."""
+    local = null.local
+    if "sandwich" not in recipe.name:
+        return local.information(u)
+    clusters = recipe.clusters
+    is_projected = recipe.name == "sandwich"
+    shares = clusters.sum(local.contributions(u)) if clusters else local.contributions(u)
+    shares -= shares.mean(axis=0)
+    if clusters and is_projected:
+        z = null.model.columns.z[:, null.support]
+        shares *= np.sqrt(kept_share_inflation(local, z, u, clusters))
+    lost = 1 if clusters else len(null.support) * is_projected
+    return shares.T @ shares * len(shares) / max(len(shares) - lost, 1)
+
+
+def _is_singular(covariance: Floats) -> bool:
+    return bool(np.isnan(covariance).any() or np.linalg.matrix_rank(covariance) < len(covariance))
 
 
 def group_table(fit: Fit, columns: Ints, recipe: Recipe) -> tuple[Floats, int]:
@@ -15,36 +37,41 @@ def group_table(fit: Fit, columns: Ints, recipe: Recipe) -> tuple[Floats, int]:
     The form is the statistic of the direction in which the scores are largest, so the calibration
     of that one direction serves the group.
     """
-    table, name, clusters = empty_table(1)[:, 0], recipe.calibrate or "model", recipe.clusters
+    assert recipe.variance is not None
+    table = empty_table(1)
     try:
         null = fit.without(columns) if np.isin(columns, fit.active).any() else fit
     except ConvergenceError:
-        return table, len(columns)
-    x, z, local = fit.model.columns.z[:, columns], fit.model.columns.z[:, null.support], null.local
-    u = x if "conservative" in name else x - z @ regression_on(null, x, null.support)[2]
+        return table[:, 0], len(columns)
+    local = null.local
+    x = fit.model.columns.z[:, columns]
+    projection = Projection.of(null, x, null.support)
+    u = x if "conservative" in recipe.name else projection.u
     if np.isnan(u).any():
-        return table, len(columns)
+        return table[:, 0], len(columns)
     # Directions that the fit spans have no variance, and are not tested.
     values, vectors = np.linalg.eigh(local.information(u))
     kept = values > SPANNED * np.trace(local.information(x))
-    x, u = x @ vectors[:, kept], u @ vectors[:, kept]
-    score, variance = local.residual @ x, np.diag(values[kept])
-    if "sandwich" in name:
-        shares = clusters.sum(local.contributions(u)) if clusters else local.contributions(u)
-        shares -= shares.mean(axis=0)
-        count, size = len(shares), 1 if clusters else len(null.support) * (name == "sandwich")
-        if clusters and name == "sandwich":
-            shares *= np.sqrt(clusters.inflation(local, z, u))
-        variance = shares.T @ shares * count / max(count - size, 1)
-    if not kept.any() or np.isnan(variance).any() or np.linalg.matrix_rank(variance) < kept.sum():
-        return table, len(columns)
-    weights = np.linalg.solve(variance, score)
-    table[SCORE], table[ROWS[name]] = np.sqrt(score @ weights), 1.0
-    if table[SCORE] > 0:
-        direction = x @ weights * np.sqrt(len(x)) / np.linalg.norm(x @ weights)
-        table[CALIBRATED:] = scores_of(null, direction[:, None], null.support, recipe)[
-            CALIBRATED:, 0
-        ]
-    else:
+    x = x @ vectors[:, kept]
+    u = u @ vectors[:, kept]
+    if not kept.any() or _is_singular(covariance := _published_covariance(null, u, recipe)):
+        return table[:, 0], len(columns)
+    score = local.residual @ x
+    table[SCORE] = np.sqrt(score @ np.linalg.solve(covariance, score))
+    table[ROWS[recipe.name]] = 1.0
+    if recipe.variance.is_sandwich:
+        found = recipe.variance.of_group(projection.fit, u)
+        covariance = found.values
+        table[DF] = found.df
+    if not table[SCORE, 0] > 0:
         table[CALIBRATED] = 0.0
-    return table, int(kept.sum())
+    elif not _is_singular(covariance):
+        weights = np.linalg.solve(covariance, score)[:, None]
+        weights *= np.sqrt(len(x)) / np.linalg.norm(x @ weights)
+        scale = None
+        if recipe.variance.is_sandwich:
+            along = u @ weights
+            allowance = skew_allowance(along, local.residual, local.residual @ along)
+            scale = (weights.T @ covariance @ weights + allowance)[0] / information(local, along)
+        calibrate(table, null, Projection.of(null, x @ weights, null.support), recipe, scale)
+    return table[:, 0], int(kept.sum())

@@ -8,9 +8,10 @@ holds the values at which the test does not reject.
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.score.statistic import SPANNED, Recipe, scores_at
+from pycovtest.methods.score.statistic import Recipe, scores_at
 from pycovtest.methods.score.table import MODEL, MODEL_CONSERVATIVE, SCORE
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.scores import SPANNED
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.profiles import Profiles, group_size
 from pycovtest.workers import blocks, run_tasks

@@ -1,5 +1,7 @@
 """The score test under the lasso and the elastic net, in any family."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,15 +9,17 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.robustness.checks import dispersion
-from pycovtest.methods.robustness.signals import Signals
+from pycovtest.families.glm import GlmLocal
 from pycovtest.methods.score.groups import group_table
 from pycovtest.methods.score.intervals import score_intervals
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import Recipe, score_table
+from pycovtest.methods.score.statistic import Projection, Recipe, score_table
 from pycovtest.methods.score.table import ROWS, SCORE, empty_table
 from pycovtest.methods.tails import critical_value
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.shuffle import shuffle_ratio
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import describe_folds, folds_for
 from pycovtest.solvers.model import Model, SharedGrams, separating_columns
@@ -28,17 +32,18 @@ from pycovtest.workers import run_tasks
 MOST_INTERVALS = 2000
 
 
-def _count_scale(signals: Signals, fit: Fit) -> float:
-    """The dispersion of counts, at least 1. Signal that the penalty leaves behind adds to it."""
-    design, test = signals.design, signals.design.family.overdispersion
-    if test is None or len(fit.support) >= signals.count:
-        return 1.0
-    ratio = max(dispersion(signals).ratio, 1.0)
-    if design.family.has_classes:
-        return ratio
-    leverage = len(fit.support) / signals.count * signals.repeats
-    own = test(design.outcome, fit.local.residual, leverage)
-    return max(own[0], ratio) if own else ratio
+def _with_left_over_signal(design: Design, variance: VarianceSource, fit: Fit) -> VarianceSource:
+    """Counts get no less than their dispersion about the penalized fit.
+
+    Signal that the penalty leaves behind adds to the variance of a score, as it does to sigma.
+    """
+    if variance.is_sandwich or not design.family.has_counts(design.outcome):
+        return variance
+    own = Projection.of(fit, fit.model.columns.z[:, :0], fit.support).fit
+    ratio = shuffle_ratio(own.local, own.z, own.covariance, variance.repeats)
+    if not ratio > variance.dispersion.ratio:
+        return variance
+    return replace(variance, dispersion=replace(variance.dispersion, ratio=ratio))
 
 
 def no_fit(design: Design, model: Model, error: ConvergenceError) -> ConvergenceError:
@@ -93,20 +98,24 @@ class LassoPlan(ScorePlan):
         lambda_, how = found.choice(options.lambda_, describe_folds(design, folds, options.seed))
         return null.at(lambda_), how, found.frame(unit)
 
-    def recipe(self, signals: Signals, sigma: Sigma, fit: Fit) -> Recipe:
+    def recipe(self, design: Design, variance: VarianceSource, sigma: Sigma, fit: Fit) -> Recipe:
         """What the table of scores of a fit must hold."""
-        options = self.options
-        is_sandwich = "sandwich" in options.variance
         return Recipe(
-            options.corrected,
-            sandwich=is_sandwich or not self.many,
+            corrected=self.options.corrected,
+            sandwich=variance.is_sandwich or not self.many,
             clusters=self.clusters if self.clusters.are_declared else None,
-            calibrate=options.variance,
-            scale=1.0 if is_sandwich else sigma**2 * _count_scale(signals, fit),
+            name=self.options.variance,
+            variance=_with_left_over_signal(design, variance, fit),
+            sigma=float(sigma),
         )
 
     def _analyse(
-        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+        self,
+        signals: Signals,
+        variance: VarianceSource,
+        notes: Notes,
+        n_jobs: int,
+        verbose: bool | None,
     ) -> Analysis:
         design = signals.design
         options, p = self.options, design.p
@@ -114,7 +123,8 @@ class LassoPlan(ScorePlan):
         coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
         sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]
-        recipe = self.recipe(signals, sigma, fit)
+        recipe = self.recipe(design, variance, sigma, fit)
+        assert recipe.variance is not None
         found = Analysis(
             lambda_=fit.lambda_ / design.lambda_unit if chosen_by else float(options.lambda_),
             coef=coef,
@@ -123,10 +133,12 @@ class LassoPlan(ScorePlan):
             sigma=sigma,
             loss=local.loss,
             intercept=float(fit.coef[p] + likelihood.baseline) if len(fit.coef) > p else np.nan,
-            variance_function=getattr(local, "variance", np.full(design.n, np.nan)),
+            variance_function=local.variance
+            if isinstance(local, GlmLocal)
+            else np.nan * local.variance,
             chosen_by=chosen_by,
             cv=curve,
-            dispersion=1.0 if design.family.has_sigma else recipe.scale,
+            dispersion=recipe.variance.dispersion.ratio,
         )
         if options.groups is not None:
 

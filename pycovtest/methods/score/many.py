@@ -1,19 +1,18 @@
 """The score test of many outcomes."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Ints
-from pycovtest.batch.plan import Answers, Plan
+from pycovtest.arraytypes import Mask
+from pycovtest.batch.plan import Answers
 from pycovtest.data.design import Design
-from pycovtest.data.many import Block
-from pycovtest.methods.robustness.many import mark_outcomes
 from pycovtest.methods.score.block import ScoreBlock
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.penalties import plan_for
+from pycovtest.methods.variance.blocks import FittedBlock
+from pycovtest.methods.variance.plan import BlockPlan
 from pycovtest.notes import Note, Notes
 
 FAR_TAIL = (
@@ -22,19 +21,22 @@ FAR_TAIL = (
 )
 
 
-class ManyScorePlan(Plan):
+class ManyScorePlan(BlockPlan):
     """Complete outcomes share the scaled columns, the Gram matrices and the ridge's spectrum."""
 
     title = "Penalized score test"
     family_by = "variable"
     block_size = 32
+    notes_two_values = False
 
     def __init__(self, design: Design, notes: Notes, options: ScoreOptions) -> None:
         super().__init__(design, notes)
         self.shared = plan_for(design, notes, options, many=True)
-        self.block = ScoreBlock.of(self.shared)
-        if self.block is not None:
-            self.block_size = self.block.size
+        self.remedy = self.shared.remedy
+        self.scores = ScoreBlock.of(self.shared)
+        if self.scores is not None:
+            self.fit = self.scores.fit
+            self.block_size = self.scores.size
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -43,7 +45,6 @@ class ManyScorePlan(Plan):
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
-        mark_outcomes(table, self.design, self.shared.remedy, notes, remarks)
         options = self.shared.options
         if (
             options.penalty != "ridge"
@@ -52,16 +53,9 @@ class ManyScorePlan(Plan):
         ):
             notes.add("far_tail", FAR_TAIL)
 
-    def suits_threads(self, first: Callable[[], Block]) -> bool:
-        return self.block is not None and not np.asarray(pd.isna(first())).any()
-
-    def together(self, values: Any, answers: Answers) -> Ints:
-        if self.block is None:
-            return super().together(values, answers)
-        rows, left = self.block.run(values)
-        if rows:
-            answers.parts.append(rows)
-        return left
+    def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
+        assert self.scores is not None
+        return self.scores.run(block)
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options

@@ -14,13 +14,6 @@ from pycovtest.data.limits import check_memory
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.robustness.checks import (
-    check_variance,
-    significant_columns,
-    warn_of_variance,
-)
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.skew import resampled_columns
 from pycovtest.methods.score.foreign_lambda import lambdas_of
 from pycovtest.methods.score.lasso import LassoPlan, no_fit
 from pycovtest.methods.score.options import ScoreOptions, is_fit
@@ -28,6 +21,7 @@ from pycovtest.methods.score.path_result import ScorePath
 from pycovtest.methods.score.statistic import score_table
 from pycovtest.methods.score.table import (
     CALIBRATED,
+    DF,
     NOT_NORMAL,
     ROWS,
     SCORE,
@@ -35,6 +29,10 @@ from pycovtest.methods.score.table import (
     Scores,
     chi_square_test,
 )
+from pycovtest.methods.variance.checks import warn_of_variance
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
+from pycovtest.methods.variance.skew import resampled_columns
 from pycovtest.notes import Notes
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.refits import CarriedRefits
@@ -205,13 +203,16 @@ def score_path(
         np.full((len(grid), TABLE_ROWS, len(rows)), np.nan),
         np.full((len(grid), len(rows)), np.nan),
     )
-    signals, tested, is_sandwich = Signals(design, plan.columns), plan.tested, "sandwich" in kind
+    tested = plan.tested
+    is_sandwich = "sandwich" in kind
+    signals = Signals(design, plan.columns, is_sandwich=is_sandwich)
+    source = VarianceSource.of(signals)
     plan.clusters.warn_if_few(notes)
     carried = CarriedRefits.of(fit)
     try:
         for k in with_progress(range(len(grid)), len(grid), "Lambdas", verbose):
             fit = fit.at(unit * grid[k])
-            recipe = replace(plan.recipe(signals, used, fit), sandwich=is_sandwich)
+            recipe = replace(plan.recipe(design, source, used, fit), sandwich=is_sandwich)
             found = score_table(fit, tested, recipe, n_jobs, False, carried if grid[k] else None)
             if design.family.has_sigma and not is_sandwich:
                 found[NOT_NORMAL, tested] = resampled_columns(
@@ -225,10 +226,11 @@ def score_path(
     flat = tables.transpose(1, 0, 2).reshape(TABLE_ROWS, -1)
     scores = Scores(flat, used, plan.clusters, plan.few_df(used))
     tests = scores.columns(kind)
-    if used and not is_sandwich:
-        significant = significant_columns(np.tile(rows, len(grid)), tests["log_p"])
+    each_column = np.tile(rows, len(grid))
+    source.note_few_df(design, each_column, flat[DF], notes)
+    if used:
         remedy = 'p_calibrated from score_path with variance="sandwich"'
-        warn_of_variance(check_variance(signals, significant), design, remedy, notes)
+        warn_of_variance(source.check(signals, each_column, tests["log_p"]), design, remedy, notes)
     if (np.isnan(tests["statistic"]) & ~np.isnan(flat[SCORE])).any() and used:
         notes.add(
             "undefined_test", "A test is NaN where the fit without its column spans that column."

@@ -8,8 +8,8 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
+from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.report import plots
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report

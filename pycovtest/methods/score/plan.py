@@ -13,20 +13,11 @@ from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, listing
-from pycovtest.methods.robustness.checks import (
-    Check,
-    check_variance,
-    significant_columns,
-    warn_of_variance,
-)
-from pycovtest.methods.robustness.saddlepoint import SMALLEST_SQUARE
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.skew import resampled_columns, resampled_squares
 from pycovtest.methods.score.options import ScoreOptions
 from pycovtest.methods.score.result import KINDS, PenalizedFit, ScoreTest
 from pycovtest.methods.score.table import (
     CALIBRATED,
+    DF,
     NOT_NORMAL,
     ROWS,
     SCORE,
@@ -39,7 +30,12 @@ from pycovtest.methods.sigma.estimators import (
     sigma_by,
     without_rounding,
 )
-from pycovtest.notes import Notes
+from pycovtest.methods.variance.checks import Check, warn_of_variance
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
+from pycovtest.methods.variance.skew import resampled_columns, resampled_group
+from pycovtest.notes import Notes, with_code
 from pycovtest.r_names import python_name
 from pycovtest.report.frames import frame_of
 from pycovtest.solvers.scaling import (
@@ -71,7 +67,7 @@ class Analysis:
     intervals: Floats | None = None  # (3, p)
     group_table: Floats | None = None  # a column for each group, as `group_table` gives it
     ranks: Ints | None = None  # of the groups
-    dispersion: float = 1.0  # of counts about the penalized fit, which the calibration allows for
+    dispersion: float = 1.0  # which the calibration allows for
     check: Check = field(default_factory=Check)
 
     def set_groups(self, found: Sequence[tuple[Floats, int]]) -> None:
@@ -105,27 +101,38 @@ class ScorePlan(ABC):
 
     @abstractmethod
     def _analyse(
-        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+        self,
+        signals: Signals,
+        variance: VarianceSource,
+        notes: Notes,
+        n_jobs: int,
+        verbose: bool | None,
     ) -> Analysis:
         """Fit and test one outcome, as this penalty does."""
 
     def analyse(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> Analysis:
         """Fit and test one outcome, calibrate its tests, and check their assumptions."""
-        signals, options = Signals(design, self.columns), self.options
-        found = self._analyse(signals, notes, n_jobs, verbose)
+        options = self.options
+        signals = Signals(design, self.columns, is_sandwich="sandwich" in options.variance)
+        variance = VarianceSource.of(signals)
+        found = self._analyse(signals, variance, notes, n_jobs, verbose)
         if design.family.has_sigma and not isinstance(options.sigma, Sigma):
             self._flag_exact_fit(found, signals, notes)
-        if "sandwich" in options.variance or not found.sigma:
+        table = found.table
+        tested = self.tested
+        if found.group_table is None:
+            variance.note_few_df(design, tested, table[DF, tested], notes)
+        if variance.is_sandwich or not found.sigma:
             return found
-        table, tested = found.table, self.tested
-        if design.family.has_sigma and found.group_table is None:
-            table[NOT_NORMAL, tested] = resampled_columns(
-                signals, tested, table[CALIBRATED, tested]
-            )
+        if design.family.has_sigma and options.groups is None:
+            squared = table[CALIBRATED, tested]
+            table[NOT_NORMAL, tested] = resampled_columns(signals, tested, squared)
         elif design.family.has_sigma:
-            self._resample_groups(found, signals)
+            assert options.groups is not None and found.group_table is not None
+            for column, members in zip(found.group_table.T, options.groups.values(), strict=True):
+                column[NOT_NORMAL] = resampled_group(signals, members, column[CALIBRATED])
         log_p = self.scores(found).test(options.variance)[1]
-        found.check = check_variance(signals, significant_columns(tested, log_p[tested]))
+        found.check = variance.check(signals, tested, log_p[tested])
         return found
 
     def _flag_exact_fit(self, found: Analysis, signals: Signals, notes: Notes) -> None:
@@ -144,15 +151,6 @@ class ScorePlan(ABC):
         if found.intervals is not None:
             found.intervals[:] = np.nan
         notes.warn("exact_fit", EXACT_FIT)
-
-    def _resample_groups(self, found: Analysis, signals: Signals) -> None:
-        assert self.options.groups is not None and found.group_table is not None
-        for column, members in zip(found.group_table.T, self.options.groups.values(), strict=True):
-            if column[CALIBRATED] > SMALLEST_SQUARE:
-                x = signals.standardized(members[signals.tested[members]])
-                direction = x @ np.linalg.lstsq(x, signals.y, rcond=None)[0][:, None]
-                squared = column[[CALIBRATED]]
-                column[NOT_NORMAL] = resampled_squares(signals, direction, [members], squared)[0]
 
     def scores(self, found: Analysis, table: Floats | None = None) -> Scores:
         """A table of an analysis, by default that of its columns, ready for tests."""
@@ -211,17 +209,33 @@ class ScorePlan(ABC):
             "table, or by the conservative variance.",
         )
 
-    def _note_short_intervals(self, columns: dict[str, Any], notes: Notes) -> None:
-        """Where an interval excludes 0, though the p-value to report is far from doing so."""
+    def _explain_intervals(self, columns: dict[str, Any], notes: Notes) -> None:
+        """Say where an interval is missing, or disagrees with the p-value to report."""
         if "lower" not in columns or self.options.level is None:
             return
+        names = columns["variable"]
+        is_missing = np.isnan(columns["lower"])
+        has_test = ~np.isnan(columns["p_calibrated"])
         excludes_zero = (columns["lower"] > 0) | (columns["upper"] < 0)
-        short = excludes_zero & (columns["p_calibrated"] > 2 * (1 - self.options.level))
-        if short.any():
+        is_significant = columns["p_calibrated"] < 1 - self.options.level
+        if (short := excludes_zero & has_test & ~is_significant).any():
             notes.add(
                 "short_intervals",
-                f"The intervals of {listing(columns['variable'][short])} exclude 0, but may be too "
-                "short: they invert the published test, and p_calibrated is not significant.",
+                f"The intervals of {listing(names[short])} exclude 0, but may be too short: they "
+                "invert the published test, and p_calibrated is not significant.",
+            )
+        if (long := ~excludes_zero & ~is_missing & is_significant).any():
+            notes.add(
+                "long_intervals",
+                f"The intervals of {listing(names[long])} hold 0, though p_calibrated is "
+                "significant: they invert the published test.",
+            )
+        if (lost := is_missing & has_test).any() and not with_code(notes, "intervals_limited"):
+            notes.add(
+                "undefined_estimate",
+                f"The estimate or interval of {listing(names[lost])} is NaN: without its penalty "
+                "the column separates the outcome, or the rest of the fit spans it. The p-value "
+                "does not need that fit.",
             )
 
     def sigma(
@@ -297,8 +311,9 @@ class ScorePlan(ABC):
                 f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
         self._note_near_copies(found, columns, notes)
-        self._note_short_intervals(columns, notes)
-        if found.dispersion > LEFT_OVER and not found.check.fails:
+        self._explain_intervals(columns, notes)
+        is_left_over = found.dispersion > LEFT_OVER and not design.family.has_sigma
+        if is_left_over and found.lambda_ > 0 and not found.check.fails:
             notes.add(
                 "left_over_signal",
                 f"The counts vary about the penalized fit {found.dispersion:.2g} times as much as "

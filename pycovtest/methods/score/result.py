@@ -11,7 +11,7 @@ from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
-from pycovtest.methods.robustness.sandwich import Clusters
+from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.report import plots
 from pycovtest.report.base import Fields, result
 from pycovtest.report.intervals import interval_headings

@@ -13,7 +13,6 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.table import (
     CALIBRATED,
@@ -25,6 +24,8 @@ from pycovtest.methods.score.table import (
 )
 from pycovtest.methods.sigma.estimators import EXACT_FIT, without_rounding
 from pycovtest.methods.tails import critical_value
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import ErrorCurve, describe_folds, fold_members, folds_for
 from pycovtest.solvers.scaling import Columns, center_outcome, standardize
@@ -196,9 +197,9 @@ class Ridge:
         return (float(along**2 @ (1 / values[kept])) if kept.any() else np.nan), int(kept.sum())
 
 
-def _group_column(form: float, sigma: Sigma) -> Floats:
+def _group_column(form: float, scale: float) -> Floats:
     column = empty_table(1)[:, 0]
-    column[[SCORE, MODEL, CALIBRATED]] = np.sqrt(form), 1.0, form / (sigma**2 or np.nan)
+    column[[SCORE, MODEL, CALIBRATED]] = np.sqrt(form), 1.0, form / scale
     return column
 
 
@@ -240,7 +241,12 @@ class RidgePlan(ScorePlan):
         return whole
 
     def _analyse(
-        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+        self,
+        signals: Signals,
+        variance: VarianceSource,
+        notes: Notes,
+        n_jobs: int,
+        verbose: bool | None,
     ) -> Analysis:
         design = signals.design
         options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
@@ -272,7 +278,8 @@ class RidgePlan(ScorePlan):
         for row, values in ((SCORE, scores.score), (MODEL, scores.variance)):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0
-        table[CALIBRATED] = table[SCORE] ** 2 / table[ROWS[options.variance]] / (sigma**2 or np.nan)
+        scale = sigma**2 * variance.dispersion.ratio or np.nan
+        table[CALIBRATED] = table[SCORE] ** 2 / table[ROWS[options.variance]] / scale
         residual = ridge.residual(penalty)
         found = Analysis(
             penalty / n,
@@ -289,7 +296,7 @@ class RidgePlan(ScorePlan):
         if options.groups is not None:
             usable = [columns[self.columns.usable[columns]] for columns in options.groups.values()]
             forms = [ridge.group(c, penalty, mixed) if len(c) else (np.nan, 0) for c in usable]
-            found.set_groups([(_group_column(form, sigma), rank) for form, rank in forms])
+            found.set_groups([(_group_column(form, scale), rank) for form, rank in forms])
         elif options.level is not None:
             width = critical_value(options.level, self.scores(found).residual_df) * (
                 sigma or np.nan

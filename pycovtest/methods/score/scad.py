@@ -4,17 +4,17 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.score.calibrated import (
-    Noise,
     as_at_random,
     given_firm_columns,
     may_be_firm,
+    noise_of,
     with_random_signs,
 )
 from pycovtest.methods.score.plan import Analysis, ScorePlan
-from pycovtest.methods.score.statistic import SPANNED
 from pycovtest.methods.score.table import CALIBRATED, MODEL, MODEL_CONSERVATIVE, SCORE, empty_table
+from pycovtest.methods.variance.scores import SPANNED, VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import (
     ErrorCurve,
@@ -102,9 +102,9 @@ class Scad:
         left, whole = np.einsum("ij,ij->j", u, u), np.full(len(columns), float(n))
         left = np.where(left > SPANNED * n, left, np.nan)
         table[[SCORE, MODEL, MODEL_CONSERVATIVE]] = score / np.sqrt(n), left / n, whole / n
-        scale, is_free = np.full(len(columns), sigma**2 or np.nan), ~self.columns.tested[active]
-        noise = Noise(scale * left, left, whole, scale)
-        near = may_be_firm(coef[active], among.diagonal(), is_free, noise)
+        is_free = ~self.columns.tested[active]
+        noise = noise_of(left, whole, sigma**2, is_penalized=False)
+        near = may_be_firm(coef[active], among.diagonal(), is_free, sigma**2)
         firm = coef[active][near], is_free[near], among[near][:, near], cross[near]
         table[CALIBRATED] = np.maximum.reduce(
             [
@@ -147,7 +147,12 @@ class ScadPlan(ScorePlan):
         return self._independent_columns(notes)
 
     def _analyse(
-        self, signals: Signals, notes: Notes, n_jobs: int, verbose: bool | None
+        self,
+        signals: Signals,
+        variance: VarianceSource,
+        notes: Notes,
+        n_jobs: int,
+        verbose: bool | None,
     ) -> Analysis:
         design = signals.design
         options, n, scad = self.options, design.n, Scad(self.columns, design.y)
@@ -164,9 +169,10 @@ class ScadPlan(ScorePlan):
         residual = scad.y - self.columns.z @ coef
         squares = float(residual @ residual)
         sigma = self.sigma(design, squares, np.count_nonzero(coef), notes, n_jobs)
-        table = scad.scores(coef, lambda_, self.tested, sigma, n_jobs, verbose)
+        sd = sigma * np.sqrt(variance.dispersion.ratio)
+        table = scad.scores(coef, lambda_, self.tested, sd, n_jobs, verbose)
         if options.variance == "conservative":
-            table[CALIBRATED] = table[SCORE] ** 2 / (sigma**2 or np.nan)
+            table[CALIBRATED] = table[SCORE] ** 2 / (sd**2 or np.nan)
         notes.add("scad", SCAD_NOTE)
         found = Analysis(
             lambda_ / unit,

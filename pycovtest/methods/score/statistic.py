@@ -8,6 +8,7 @@ A column whose coefficient is zero needs no refit, so all of those share one fac
 active column is refitted from the full solution.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,28 +16,36 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.families.glm import GlmLocal
-from pycovtest.methods.robustness.saddlepoint import SMALLEST_SQUARE, tilted_z
-from pycovtest.methods.robustness.sandwich import Clusters, guarded
+from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.score.calibrated import (
     Noise,
     as_at_random,
     given_firm_columns,
     given_own_firm_columns,
     may_be_firm,
+    noise_of,
     with_random_signs,
+)
+from pycovtest.methods.score.published import (
+    kept_share_inflation,
+    per_freedom,
+    squared_deviations,
 )
 from pycovtest.methods.score.table import (
     CALIBRATED,
+    DF,
     MODEL,
     MODEL_CONSERVATIVE,
     NOT_NORMAL,
-    ROWS,
     SANDWICH,
     SANDWICH_CONSERVATIVE,
     SCORE,
     empty_table,
 )
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.saddlepoint import SMALLEST_SQUARE, squared_deviate, tilted_deviate
+from pycovtest.methods.variance.scores import SPANNED, VarianceSource, information
+from pycovtest.methods.variance.shuffle import shuffle_ratio
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.refits import (
     CarriedRefits,
@@ -52,8 +61,6 @@ from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 REFITS_PER_TASK, NEWTON_REFITS_PER_TASK = 32, 8
 # Where refits are many, no task holds more than one such share of the coefficients' total size.
 SHARES = 8
-# A column keeps less than this share of its variance only when the fit spans it.
-SPANNED = 1e-10
 
 
 @dataclass(frozen=True)
@@ -61,66 +68,64 @@ class Recipe:
     """What to compute."""
 
     corrected: bool = True  # whether the intercept counts among the active columns
-    sandwich: bool = True
+    sandwich: bool = True  # whether the published sandwiches are wanted
     clusters: Clusters | None = None  # if they were declared
-    calibrate: str | None = None  # by this variance
-    scale: float = 1.0  # for the calibration by the model: sigma^2, or a dispersion
+    name: str = "model"  # of the variance that the test goes by
+    variance: VarianceSource | None = None  # without it, nothing is calibrated
+    sigma: float = 1.0
 
 
-def regression_on(fit: Fit, x: Floats, others: Ints) -> tuple[Floats, Floats, Floats]:
-    """Z'WZ + ridge, Z'Wx, and the coefficients of x on Z: NaN if Z, the ``others``, is singular."""
-    z, local = fit.model.columns.z[:, others], fit.local
-    if not len(others):
-        return np.empty((0, 0)), x[:0], x[:0]
-    among, cross = local.information(z) + np.diag(fit.model.ridge[others]), z.T @ local.weigh(x)
-    factor, failed = dpotrf(among, lower=True)
-    return among, cross, cross * np.nan if failed else dpotrs(factor, cross, lower=True)[0]
+@dataclass(frozen=True)
+class Projection:
+    """Some directions x, regressed on the active columns Z of a penalized fit without them."""
 
+    fit: ClassicalFit  # the penalized fit, as one of Z; its covariance has the ridge
+    active: Ints
+    x: Floats
+    among: Floats  # Z'WZ + ridge
+    cross: Floats  # Z'Wx
+    regression: Floats  # NaN if Z is singular
+    u: Floats
 
-def _spread(shares: Floats) -> Floats:
-    """The sum of squared deviations of each column."""
-    return np.einsum("ij,ij->j", shares, shares) - shares.sum(axis=0) ** 2 / len(shares)
-
-
-def _per_freedom(total: Floats, n: int, size: Floats | int) -> Floats:
-    return total / np.where(n - size > 0, n - size, np.nan)
-
-
-def _noise(
-    table: Floats, recipe: Recipe, n: int, directions: tuple[Floats, Floats, Floats] | None
-) -> Noise:
-    """Where the calibration starts. The sandwich needs ``directions``: x, u and the residual."""
-    assert recipe.calibrate is not None
-    row, left, whole = ROWS[recipe.calibrate], n * table[MODEL], n * table[MODEL_CONSERVATIVE]
-    is_conservative = row in (MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE)
-    variance, scale = n * table[row] * recipe.scale, np.full(len(left), recipe.scale)
-    if "sandwich" in recipe.calibrate:
-        assert directions is not None
-        x, u, residual = directions
-        variance = guarded(n * table[row], x if is_conservative else u, residual)
-        scale = n * table[SANDWICH_CONSERVATIVE] / np.where(whole > 0, whole, np.nan)
-    variance, scale = (np.where(values > 0, values, np.nan) for values in (variance, scale))
-    return Noise(variance, whole if is_conservative else left, whole, scale)
+    @classmethod
+    def of(cls, fit: Fit, x: Floats, active: Ints) -> "Projection":
+        z = fit.model.columns.z[:, active]
+        among = fit.local.information(z) if len(active) else np.empty((0, 0))
+        among = among + np.diag(fit.model.ridge[active])
+        cross = z.T @ fit.local.weigh(x)
+        solved = np.hstack([cross, np.eye(len(active))])
+        if len(active):
+            factor, failed = dpotrf(among, lower=True)
+            solved = solved * np.nan if failed else dpotrs(factor, solved, lower=True)[0]
+        regression, covariance = np.hsplit(solved, [x.shape[1]])
+        as_classical = ClassicalFit(z, fit.coef[active], covariance, fit.eta, fit.local)
+        return cls(as_classical, active, x, among, cross, regression, x - z @ regression)
 
 
 def _is_projected(fit: Fit, recipe: Recipe) -> bool:
     """Whether the variance leans on which columns the penalty made active."""
-    return fit.lambda_ > 0 and "conservative" not in (recipe.calibrate or "")
+    return fit.lambda_ > 0 and "conservative" not in recipe.name
 
 
-def _residual_spread(fit: Fit, recipe: Recipe) -> float:
-    """For `as_at_random`. Infinite where that does not apply: to a sandwich, and a Cox model."""
-    local = fit.local
-    if not isinstance(local, GlmLocal) or "sandwich" in (recipe.calibrate or ""):
+def _residual_spread(fit: Fit, variance: VarianceSource) -> float:
+    """For `as_at_random`: the shuffle's dispersion, where only unpenalized columns count as fitted.
+
+    Rows of clusters cannot be shuffled, so it is infinite for the sandwich.
+    """
+    if variance.is_sandwich:
         return np.inf
-    residual, counts = local.trials() or (local.residual, np.ones(len(local.residual)))
-    freedom = 1 - len(fit.model.columns.unpenalized) / counts.sum()
-    return float((counts * residual**2).sum() / local.variance.sum() / freedom)
+    columns = fit.model.columns
+    if fit.model.likelihood.is_quadratic:
+        df = len(columns.z) - len(columns.unpenalized)
+        return variance.dispersion.ratio * 2 * fit.local.loss / df
+    z = columns.z[:, columns.unpenalized]
+    covariance = np.linalg.inv(fit.local.information(z)) if z.shape[1] else np.empty((0, 0))
+    return shuffle_ratio(fit.local, z, covariance, variance.repeats)
 
 
-def _refit_spreads(fit: Fit, found: Refits, recipe: Recipe) -> Floats:
+def _refit_spreads(fit: Fit, found: Refits, variance: VarianceSource) -> Floats:
     """The same for least-squares refits, whose residuals follow from their optimality."""
-    model, spread = fit.model, _residual_spread(fit, recipe)
+    model = fit.model
     # At a solution b, RSS = y'y - b'Z'y - lambda |b|_1 - ridge b^2.
     z, y = model.columns.z, model.likelihood.at(np.zeros(len(model.columns.z))).residual
     products = y @ z[:, found.used] if 8 * len(found.used) < z.shape[1] else (y @ z)[found.used]
@@ -129,48 +134,79 @@ def _refit_spreads(fit: Fit, found: Refits, recipe: Recipe) -> Floats:
         + np.abs(found.coef) * model.ridge[found.used]
     )
     squares = y @ y - found.coef @ products - (np.abs(found.coef) * penalties).sum(axis=1)
-    is_usable = np.isfinite(spread) & (squares > 1e-9 * (y @ y))
-    return np.where(is_usable, squares / (len(z) - len(model.columns.unpenalized)), np.inf)
+    spreads = variance.dispersion.ratio * squares / (len(z) - len(model.columns.unpenalized))
+    return np.where(squares > 1e-9 * (y @ y), spreads, np.inf)
+
+
+def calibrate(
+    table: Floats, fit: Fit, projection: Projection, recipe: Recipe, scale: Floats | None = None
+) -> None:
+    """Fill in the calibrated statistics of a projection's directions, and their tails.
+
+    A group gives the sandwich's ``scale``, and its degrees of freedom, from its whole covariance.
+    """
+    variance = recipe.variance
+    assert variance is not None
+    null = projection.fit
+    score = null.local.residual @ projection.x
+    whole = information(null.local, projection.x)
+    left = whole if "conservative" in recipe.name else information(null.local, projection.u)
+    noise = noise_of(left, whole, 1.0, is_penalized=fit.lambda_ > 0)
+    u = np.where(noise.left == whole, projection.x, projection.u)
+    if not variance.is_sandwich:
+        pooled = recipe.sigma**2 * variance.dispersion_at(null.local, null.z, null.covariance)
+        noise = noise_of(noise.left, whole, pooled, is_penalized=False)
+        table[DF] = variance.dispersion.df or np.nan
+    else:
+        pooled = shuffle_ratio(null.local, null.z, null.covariance, 1.0)
+        if scale is None:
+            found = variance.of_scores(null, u)
+            scale = found.values / noise.left
+            table[DF] = found.df
+        noise = noise_of(noise.left, whole, scale, is_penalized=False)
+    table[CALIBRATED] = score**2 / noise.variance
+    if _is_projected(fit, recipe):
+        is_free = ~fit.model.columns.tested[projection.active]
+        near = may_be_firm(null.coef, projection.among.diagonal(), is_free, pooled)
+        among = projection.among[near][:, near]
+        cross = projection.cross[near]
+        table[CALIBRATED] = np.maximum.reduce(
+            [
+                given_firm_columns(score, noise, null.coef[near], is_free[near], among, cross),
+                with_random_signs(score, noise, fit.lambda_, projection.regression[~is_free]),
+                as_at_random(score, noise, _residual_spread(fit, variance)),
+            ]
+        )
+    if fit.model.likelihood.is_quadratic or variance.is_sandwich:
+        return
+    for k in np.flatnonzero(table[CALIBRATED] > SMALLEST_SQUARE).tolist():
+        z_value = math.sqrt(table[CALIBRATED, k])
+        deviate = tilted_deviate(fit.model.likelihood, null, u[:, k], z_value, side=score[k])
+        table[NOT_NORMAL, k] = squared_deviate(deviate)
 
 
 def scores_of(fit: Fit, x: Floats, others: Ints, recipe: Recipe) -> Floats:
     """The table for directions x, where ``fit`` is without them and has the columns ``others``."""
-    local, z, n = fit.local, fit.model.columns.z[:, others], len(x)
-    among, cross, regression = regression_on(fit, x, others)
-    u, score, table = x - z @ regression, local.residual @ x, empty_table(x.shape[1])
-    table[SCORE] = score / np.sqrt(n)
-    table[MODEL] = np.einsum("ij,ij->j", u, local.weigh(u)) / n
-    table[MODEL_CONSERVATIVE] = np.einsum("ij,ij->j", x, local.weigh(x)) / n
-    if (clusters := recipe.clusters) and not np.isnan(regression).any():
+    local = fit.local
+    n = len(x)
+    projection = Projection.of(fit, x, others)
+    u = projection.u
+    is_singular = np.isnan(projection.regression).any()
+    table = empty_table(x.shape[1])
+    table[SCORE] = local.residual @ x / np.sqrt(n)
+    table[MODEL] = information(local, u) / n
+    table[MODEL_CONSERVATIVE] = information(local, x) / n
+    if (clusters := recipe.clusters) and not is_singular:
         each = clusters.count / (clusters.count - 1) / n
-        table[SANDWICH] = each * _spread(clusters.sum(local.contributions(u)))
-        table[SANDWICH] *= clusters.inflation(local, z, u)
-        table[SANDWICH_CONSERVATIVE] = each * _spread(clusters.sum(local.contributions(x)))
+        table[SANDWICH] = each * squared_deviations(clusters.sum(local.contributions(u)))
+        table[SANDWICH] *= kept_share_inflation(local, projection.fit.z, u, clusters)
+        whole = squared_deviations(clusters.sum(local.contributions(x)))
+        table[SANDWICH_CONSERVATIVE] = each * whole
     elif recipe.sandwich:
-        table[SANDWICH] = _per_freedom(_spread(local.contributions(u)), n, len(others))
-        table[SANDWICH_CONSERVATIVE] = _spread(local.contributions(x)) / n
-    if recipe.calibrate is None:
-        return table
-    noise, coef = _noise(table, recipe, n, (x, u, local.residual)), fit.coef[others]
-    table[CALIBRATED] = score**2 / noise.variance
-    if _is_projected(fit, recipe):
-        is_free = ~fit.model.columns.tested[others]
-        near = may_be_firm(coef, among.diagonal(), is_free, noise)
-        firm = coef[near], is_free[near], among[near][:, near], cross[near]
-        table[CALIBRATED] = np.maximum.reduce(
-            [
-                given_firm_columns(score, noise, *firm),
-                with_random_signs(score, noise, fit.lambda_, regression[~is_free]),
-                as_at_random(score, noise, _residual_spread(fit, recipe)),
-            ]
-        )
-    small = np.flatnonzero(table[CALIBRATED] > SMALLEST_SQUARE)
-    if len(small) and not fit.model.likelihood.is_quadratic and "sandwich" not in recipe.calibrate:
-        z_values = np.sqrt(table[CALIBRATED, small])
-        deviates = tilted_z(
-            fit.model.likelihood, fit.eta, local, u[:, small] * np.sign(score[small]), z_values
-        )[0]
-        table[NOT_NORMAL, small] = np.maximum(deviates, 0.0) ** 2
+        table[SANDWICH] = per_freedom(squared_deviations(local.contributions(u)), n, len(others))
+        table[SANDWICH_CONSERVATIVE] = squared_deviations(local.contributions(x)) / n
+    if recipe.variance is not None and not is_singular:
+        calibrate(table, fit, projection, recipe)
     return table
 
 
@@ -197,8 +233,8 @@ def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
 def _least_squares_calibration(fit: Fit, columns: Ints, found: Refits, noise: Noise) -> Floats:
     scaled, used = fit.model.columns, found.used
     is_free = ~scaled.tested[used]
-    information = scaled.lengths[used] ** 2 + fit.model.ridge[used]
-    may = may_be_firm(found.coef, information, is_free, noise)
+    own = scaled.lengths[used] ** 2 + fit.model.ridge[used]
+    may = may_be_firm(found.coef, own, is_free, noise.scale[0])
     shared = may.any(axis=0)
     rows, is_firm_free = used[shared], is_free[shared]
     among, cross = cross_products(fit, rows, rows), cross_products(fit, rows, columns)
@@ -222,7 +258,6 @@ def _least_squares_table(
     found = leave_one_out(fit, columns, carried) if refit else already_without(fit, columns)
     table[SCORE], table[MODEL] = found.score / np.sqrt(n), found.left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
-    directions = None
     if recipe.sandwich or model.ridge.any():
         residual = fit.local.residual[:, None]
         if refit:
@@ -231,21 +266,25 @@ def _least_squares_table(
         x, u = z[:, columns], _combine(z, found.used, found.regression.T)
         np.subtract(x, u, out=u)
         table[MODEL] = np.einsum("ij,ij->j", u, u) / n
-        if "sandwich" in (recipe.calibrate or ""):
-            directions = x.copy(), u.copy(), residual
         u *= residual
         x *= residual
-        table[SANDWICH] = _per_freedom(_spread(u), n, found.size - (not recipe.corrected))
-        table[SANDWICH_CONSERVATIVE] = _spread(x) / n
-    if recipe.calibrate is not None:
-        noise = _noise(table, recipe, n, directions)
-        table[CALIBRATED] = found.score**2 / noise.variance
-        if _is_projected(fit, recipe):
-            spread = _refit_spreads(fit, found, recipe) if refit else _residual_spread(fit, recipe)
-            table[CALIBRATED] = np.maximum(
-                _least_squares_calibration(fit, columns, found, noise),
-                as_at_random(found.score, noise, spread),
-            )
+        table[SANDWICH] = per_freedom(squared_deviations(u), n, found.size - (not recipe.corrected))
+        table[SANDWICH_CONSERVATIVE] = squared_deviations(x) / n
+    if (variance := recipe.variance) is None:
+        return table
+    noise = noise_of(
+        left=n * table[MODEL_CONSERVATIVE if "conservative" in recipe.name else MODEL],
+        whole=n * table[MODEL_CONSERVATIVE],
+        scale=recipe.sigma**2 * variance.dispersion.ratio,
+        is_penalized=fit.lambda_ > 0,
+    )
+    table[CALIBRATED] = found.score**2 / noise.variance
+    if _is_projected(fit, recipe):
+        spread = _refit_spreads(fit, found, variance) if refit else _residual_spread(fit, variance)
+        table[CALIBRATED] = np.maximum(
+            _least_squares_calibration(fit, columns, found, noise),
+            as_at_random(found.score, noise, spread),
+        )
     return table
 
 
@@ -275,24 +314,6 @@ def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
     return tasks
 
 
-def _mark_spanned(table: Floats, fit: Fit, recipe: Recipe) -> None:
-    """A column that the fit without it spans has no model variance, and no sandwich.
-
-    Under a penalty it still has a score, as a total has beside its parts. The conservative variance
-    then calibrates it.
-    """
-    spanned = np.flatnonzero(table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE])
-    table[MODEL : SANDWICH + 1, spanned] = np.nan
-    if recipe.calibrate is None or "conservative" in recipe.calibrate:
-        return
-    row = SANDWICH_CONSERVATIVE if "sandwich" in recipe.calibrate else MODEL_CONSERVATIVE
-    variance = table[row, spanned] * recipe.scale * (fit.lambda_ > 0)
-    table[CALIBRATED, spanned] = table[SCORE, spanned] ** 2 / np.where(
-        variance > 0, variance, np.nan
-    )
-    table[NOT_NORMAL, spanned] = np.nan
-
-
 def score_table(
     fit: Fit,
     columns: Ints,
@@ -310,7 +331,7 @@ def score_table(
     is_active = np.zeros(p + 1, dtype=bool)
     is_active[fit.active] = True
     active, idle = columns[is_active[columns]], columns[~is_active[columns]]
-    is_quadratic = fit.model.likelihood.is_quadratic and recipe.clusters is None
+    is_quadratic = fit.model.likelihood.is_quadratic and "sandwich" not in recipe.name
     tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
     prepare_refits(fit)
@@ -338,5 +359,6 @@ def score_table(
     )
     for (chosen, _), part in zip(tasks, parts, strict=True):
         table[:, chosen] = part
-    _mark_spanned(table, fit, recipe)
+    # A column that the fit without it spans has no published model variance, and no sandwich.
+    table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan
     return table

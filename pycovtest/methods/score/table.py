@@ -7,14 +7,16 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.tails import log_f_tail
+from pycovtest.methods.variance.clusters import Clusters
 
 # Rows of a table of scores. Model variances are for an error variance of 1.
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
 # The calibrated statistic; and if the score is not normal, the square of a deviate with its tail.
 CALIBRATED, NOT_NORMAL = 5, 6
-TABLE_ROWS = 7
+# The degrees of freedom of the calibrated statistic's variance, where they are not sigma's.
+DF = 7
+TABLE_ROWS = 8
 # The row of a table of scores that holds each variance.
 ROWS = {
     "model": MODEL,
@@ -62,15 +64,18 @@ class Scores:
 
     def columns(self, name: str, ranks: Ints | None = None) -> dict[str, Floats]:
         """Those of a result's table. For groups, of these ``ranks``, the score is a form's root."""
-        df, own_df = self.df(name), self.clusters.count - 1 if "sandwich" in name else self.sigma.df
-        squared, calibrated = self.table[SCORE] ** 2, self.table[CALIBRATED]
+        df = self.df(name)
         size: Any = 1 if ranks is None else np.maximum(ranks, 1)
-        statistic, log_p = chi_square_test(squared, self.variance(name), size, df)
+        statistic, log_p = chi_square_test(self.table[SCORE] ** 2, self.variance(name), size, df)
+        calibrated = self.table[CALIBRATED]
+        own_df: Any = self.sigma.df if np.isnan(self.table[DF]).all() else self.table[DF]
         if ranks is not None and "sandwich" in name:
             # Hotelling's F allows for estimating the whole covariance matrix.
-            left: Any = np.where(self.clusters.count > size, self.clusters.count - size, np.nan)
-            calibrated, own_df = calibrated * left / (self.clusters.count - 1), left
+            left: Any = np.where(own_df + 1 > size, own_df + 1 - size, np.nan)
+            calibrated = calibrated * left / own_df
+            own_df = left
             if df is not None:
+                left = np.where(df + 1 > size, df + 1 - size, np.nan)
                 log_p = chi_square_test(statistic * left, df, size, left)[1]
         log_calibrated = np.fmax(
             chi_square_test(calibrated, 1.0, size, own_df)[1],

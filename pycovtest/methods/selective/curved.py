@@ -6,14 +6,13 @@ estimate b + lambda C s is taken as normal with covariance C, truncated to where
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats
 from pycovtest.errors import ConvergenceError
 from pycovtest.families.classical import ClassicalFit
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
-from pycovtest.methods.robustness.wald import wald_variance
 from pycovtest.methods.selective.spread import Spread
 from pycovtest.methods.selective.statistic import Selection, limits
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.model import Model
 
@@ -22,23 +21,18 @@ SHORT_STEP = 0.5
 
 
 def _sandwich(
-    signals: Signals, at_lasso: ClassicalFit, columns: Ints, directions: Floats
+    fit: ClassicalFit, variance: VarianceSource, directions: Floats
 ) -> tuple[Floats, Spread]:
-    """How each estimate moves with each other, and their spread, from residuals free of signal."""
-    if signals.design.family.is_survival:
-        # The search for clear signals needs a weight for each row, which a Cox model lacks.
-        fit = signals.fit_of(np.append(signals.fixed, columns)) or at_lasso
-    else:
-        fit = signals.fit_with(columns) or at_lasso
-    variance, df = wald_variance(signals.design, fit, directions)
-    shares = Clusters.of(signals.design).sum(fit.local.contributions(directions))
+    """How each estimate moves with each other, and their spread, from the residuals of a fit."""
+    found = variance.of_estimates(fit, directions)
+    shares = variance.shares(fit.local, directions)
     covariance = shares.T @ shares
     own = covariance.diagonal()
-    return covariance / np.where(own > 0, own, np.inf), Spread(np.sqrt(variance), df)
+    return covariance / np.where(own > 0, own, np.inf), Spread(np.sqrt(found.values), found.df)
 
 
 def curved_selection(
-    model: Model, coef: Floats, lambda_: float, signals: Signals, sandwich: bool
+    model: Model, coef: Floats, lambda_: float, signals: Signals, variance: VarianceSource
 ) -> tuple[Selection, Spread]:
     """The selection of the lasso's fit ``coef``. Values are in the model's standard errors."""
     columns = np.flatnonzero(model.columns.tested & (coef != 0))
@@ -57,9 +51,11 @@ def curved_selection(
     errors = np.sqrt(among.diagonal())
     unit = sign / errors
     slopes, spread = unit[:, None] * among * unit, Spread(np.ones(count), None)
-    if sandwich and count:
-        at_lasso = ClassicalFit(z, coef[support], inverse, eta, local)
-        slopes, spread = _sandwich(signals, at_lasso, columns, z @ inverse[:, :count] * unit)
+    if variance.is_sandwich and count:
+        # The lasso's own residuals hold the signal that it has shrunk away.
+        unpenalized = signals.fit_of(np.append(signals.fixed, columns))
+        fit = unpenalized or ClassicalFit(z, coef[support], inverse, eta, local)
+        slopes, spread = _sandwich(fit, variance, z @ inverse[:, :count] * unit)
     value = unit * (coef[columns] + lambda_ * among @ sign)
     below, above = limits(coef[columns] * unit, slopes)
     return Selection(columns, sign, value, errors, below, above, np.full(count, lambda_)), spread

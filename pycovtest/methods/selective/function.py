@@ -5,22 +5,25 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import pandas as pd
 
+from pycovtest.arraytypes import Ints
 from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
+from pycovtest.data.design import Design
 from pycovtest.data.door import ACROSS_OUTCOMES, Request, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.robustness.sandwich import Clusters, warn_if_wide
-from pycovtest.methods.robustness.skew import warn_of_errors
-from pycovtest.methods.robustness.tilted import warn_of_model
-from pycovtest.methods.robustness.wald import refuse_sigma
 from pycovtest.methods.selective.many import SelectivePlan
-from pycovtest.methods.selective.path import SelectiveOptions, SelectivePath
+from pycovtest.methods.selective.path import REMEDY, SelectiveOptions, SelectivePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import SharedKeywords, entry_columns, tested_names
+from pycovtest.methods.variance.checks import warn_of_variance
+from pycovtest.methods.variance.clusters import Clusters, warn_if_wide
+from pycovtest.methods.variance.doubts import warn_of_skew
+from pycovtest.methods.variance.scores import refuse_sigma
+from pycovtest.notes import Notes
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
@@ -62,6 +65,24 @@ def _checked_path(method: Any, steps: Any, lambda_: Any) -> tuple[str, int | Non
         None if steps is None else options.whole("steps", steps),
         None if lambda_ is None else options.number("lambda", lambda_, positive=True),
     )
+
+
+def _note_sides(
+    design: Design, columns: Ints, table: dict[str, Any], level: float | None, notes: Notes
+) -> None:
+    """Name the rows whose interval seems to contradict their one-sided p-value."""
+    if level is None:
+        return
+    excludes_zero = (table["lower"] > 0) | (table["upper"] < 0)
+    differs = excludes_zero != (table["p_value"] < 1 - level)
+    if differs.any():
+        tail = (1 - level) / 2
+        notes.add(
+            "one_sided",
+            f"The intervals are two-sided, so they exclude 0 where the p-value is below {tail:.3g} "
+            f"or above {1 - tail:.3g}. That is why those of {design.quote(columns[differs])} seem "
+            "to disagree with their p-values.",
+        )
 
 
 def _check_family(request: Request, method: str) -> None:
@@ -290,9 +311,14 @@ def selective_test(
     tests = SelectivePath(design, notes, chosen).test(design, notes)
     columns, table = tests.found.column, tests.columns
     if tests.sigma and not is_robust:
-        warn = warn_of_errors if design.family.has_sigma else warn_of_model
-        squared, log_p = table["statistic"] ** 2, table["log_p"]
-        warn(tests.signals, columns, squared, log_p, "selective_test", "covariance_test", notes)
+        log_p = table["log_p"]
+        check = tests.variance.check(tests.signals, columns, log_p)
+        warn_of_variance(check, design, REMEDY, notes)
+        if not check.fails:
+            squared = table["statistic"] ** 2
+            warn_of_skew(tests.signals, columns, squared, log_p, "covariance_test", notes)
+            tests.warn_of_shuffle(notes)
+    _note_sides(design, columns, table, request.level, notes)
     table = entry_columns(design, columns) | table | adjusted_columns(table, request.p_adjust)
     return SelectiveTest(
         table=pd.DataFrame(table),

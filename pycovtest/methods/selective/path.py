@@ -1,6 +1,7 @@
 """From one outcome to its selective tests, with their notes and the checks of the errors."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from pycovtest.arraytypes import Floats
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.blocks import note_two_values
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.selective.curved import curved_selection, warn_of_shrinkage
 from pycovtest.methods.selective.spread import SandwichMotion, Spread, model_spread
 from pycovtest.methods.selective.statistic import Selection, lasso_selection, sequential
-from pycovtest.methods.selective.table import table_columns
+from pycovtest.methods.selective.table import log_p_values, table_columns
 from pycovtest.methods.sigma.estimators import EXACT_FIT, is_from_a_lasso, resolve_sigma
 from pycovtest.methods.steps import NO_ENTRY
+from pycovtest.methods.variance.blocks import note_two_values
+from pycovtest.methods.variance.doubts import warn_of_shuffle
+from pycovtest.methods.variance.scores import VarianceSource
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import Stops, follow_curve
 from pycovtest.solvers.knots import ENTER, Knots
@@ -56,6 +59,18 @@ class Tests:
     sigma: Sigma
     lambda_: float | None
     signals: Signals
+    variance: VarianceSource
+    spread: Spread
+
+    def log_p_with(self, dispersion: float) -> Floats:
+        """The log p-values, if the variance were larger by this factor."""
+        wider = replace(self.spread, sd=self.spread.sd * math.sqrt(dispersion))
+        return log_p_values(self.found, wider)
+
+    def warn_of_shuffle(self, notes: Notes) -> None:
+        """Say where the model's variance, which these tests keep, is too small."""
+        other = "max_t_test, or p_calibrated from covariance_test"
+        warn_of_shuffle(self.signals, self.variance, self.log_p_with, other, notes)
 
 
 def _end_of(path: Knots, width: int, steps: int, notes: Notes) -> tuple[Floats, float]:
@@ -88,10 +103,14 @@ class SelectivePath:
 
     def test(self, design: Design, notes: Notes) -> Tests:
         """The tests of a design's outcome."""
-        options, signals = self.options, Signals(design, self.columns)
+        options = self.options
+        signals = Signals(design, self.columns, is_sandwich=options.sandwich)
+        variance = VarianceSource.of(signals)
         note_two_values(design, notes)
         select = self._curved if self.problem is None else self._least_squares
-        found, spread, sigma, lambda_ = select(signals, notes)
+        found, spread, sigma, lambda_ = select(signals, variance, notes)
+        if spread.df is not None:
+            variance.note_few_df(design, found.column, spread.df, notes)
         if not len(found.column):
             notes.warn("no_entry", NO_ENTRY if options.lambda_ is None else NOTHING_SELECTED)
         if sigma and (lost := found.column[np.isnan(spread.sd)]).size:
@@ -104,16 +123,19 @@ class SelectivePath:
                 f"The tests of {design.quote(tied)} are NaN: they were selected in a tie.",
             )
         settings = self.columns.scale, options.level, options.has_spacings
-        return Tests(found, table_columns(found, spread, *settings), sigma, lambda_, signals)
+        table = table_columns(found, spread, *settings)
+        return Tests(found, table, sigma, lambda_, signals, variance, spread)
 
     def _least_squares(
-        self, signals: Signals, notes: Notes
+        self, signals: Signals, variance: VarianceSource, notes: Notes
     ) -> tuple[Selection, Spread, Sigma, float | None]:
         assert self.problem is not None
         options, design, columns, lambda_ = self.options, signals.design, self.columns, None
         problem = self.problem.for_outcome(design.y)
         sigma = resolve_sigma(options.sigma, design, problem, options.seed, 1)
-        motion = SandwichMotion(signals) if options.sandwich and sigma else None
+        motion = None
+        if options.sandwich and sigma:
+            motion = SandwichMotion(signals, variance, by_step=options.method != "lasso")
         steps = options.steps or design.n
         if options.method != "lasso":
             found = sequential(problem, options.method == "lar", steps, motion)
@@ -144,7 +166,9 @@ class SelectivePath:
             notes.add("not_exact", "Sigma comes from a lasso, so the tests are not quite exact.")
         return found, spread, sigma, lambda_
 
-    def _curved(self, signals: Signals, notes: Notes) -> tuple[Selection, Spread, Sigma, float]:
+    def _curved(
+        self, signals: Signals, variance: VarianceSource, notes: Notes
+    ) -> tuple[Selection, Spread, Sigma, float]:
         options, width = self.options, self.columns.z.shape[1]
         model = Model(self.columns, signals.likelihood, np.zeros(width))
         if (lambda_ := options.lambda_) is None:
@@ -153,7 +177,7 @@ class SelectivePath:
         else:
             null = Fit.null(model)
             coef = (null.at(lambda_) if lambda_ < null.lambda_ else null).coef
-        found, spread = curved_selection(model, coef, lambda_, signals, options.sandwich)
+        found, spread = curved_selection(model, coef, lambda_, signals, variance)
         if len(found.column):
             warn_of_shrinkage(found, model, signals, notes)
         return found, spread, Sigma(1.0), lambda_

@@ -8,8 +8,8 @@ from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
-from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.methods.sequence import PathTest
+from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.forest import Forest

@@ -6,10 +6,11 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.robustness.sandwich import Clusters
-from pycovtest.methods.robustness.signals import Signals
 from pycovtest.methods.selective.statistic import Selection
 from pycovtest.methods.sigma.estimators import is_from_a_lasso
+from pycovtest.methods.variance.scores import Variances, VarianceSource
+from pycovtest.methods.variance.signals import Signals
+from pycovtest.workers import blocks
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Spread:
 
 
 def model_spread(found: Selection, sigma: Sigma, signals: Signals, by_step: bool) -> Spread:
-    """Sigma; or ``by_step``, in place of a lasso's, that of the firm signals and the column."""
+    """Sigma; or ``by_step``, in place of a lasso's, that of the certain signals and the column."""
     count = len(found.column)
     if not (sigma and by_step and is_from_a_lasso(sigma)):
         return Spread(
@@ -51,21 +52,35 @@ def model_spread(found: Selection, sigma: Sigma, signals: Signals, by_step: bool
 
 
 class SandwichMotion:
-    """A `Motion` by the sandwich's covariance. It keeps the ``spread`` that it finds on the way."""
+    """A `Motion` by the sandwich's covariance. It keeps the ``spread`` that it finds on the way.
 
-    def __init__(self, signals: Signals) -> None:
-        self.signals, self.spread = signals, Spread(np.empty(0), np.empty(0))
+    Each test has the sandwich of its own model, whose coefficient it tests: that of the columns
+    up to its step if ``by_step``, and otherwise that of them all.
+    """
+
+    def __init__(self, signals: Signals, variance: VarianceSource, by_step: bool) -> None:
+        self.signals = signals
+        self.variance = variance
+        self.by_step = by_step
+        self.spread = Spread(np.empty(0), np.empty(0))
+
+    def _in_model(self, columns: Ints, directions: Floats) -> tuple[Variances, Floats]:
+        """The variances of y along directions in the span of some columns, and how y moves."""
+        fit = self.signals.fit_of(np.append(self.signals.fixed, columns))
+        assert fit is not None, "least squares on independent columns exists"
+        shares = self.variance.shares(fit.local, directions)
+        total = (shares**2).sum(axis=0)
+        moves = fit.local.residual[:, None] * self.variance.clusters.spread_out(shares)
+        moves /= np.where(total > 0, total, np.inf)
+        # The residuals say nothing of how y moves within the span of their own fit.
+        moves += directions * (1 - np.einsum("ij,ij->j", moves, directions))
+        return self.variance.of_estimates(fit, directions), moves
 
     def __call__(self, columns: Ints, directions: Floats) -> Floats:
-        clusters, fit = Clusters.of(self.signals.design), self.signals.fit_with(columns)
-        assert fit is not None, "least squares on independent columns exists"
-        variance, df = clusters.wald(fit, directions)
+        parts = blocks(len(columns), 1 if self.by_step else len(columns))
+        found = [self._in_model(columns[: part.stop], directions[:, part]) for part in parts]
         self.spread = Spread(
-            np.sqrt(np.where(variance > 0, variance, np.nan)), np.nan_to_num(df, nan=1.0)
+            sd=np.sqrt(np.concatenate([variances.values for variances, _ in found])),
+            df=np.concatenate([np.asarray(variances.df) for variances, _ in found]),
         )
-        residual = fit.local.residual[:, None]
-        shares = clusters.sum(directions * residual)
-        total = (shares**2).sum(axis=0)
-        moves = residual * clusters.spread_out(shares) / np.where(total > 0, total, np.inf)
-        # The residuals say nothing of how y moves within the span of their own fit.
-        return moves + directions * (1 - np.einsum("ij,ij->j", moves, directions))
+        return np.hstack([moves for _, moves in found])

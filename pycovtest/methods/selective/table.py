@@ -27,13 +27,24 @@ def _spacing_tests(found: Selection, spread: Spread) -> dict[str, Floats]:
     return {name: np.where(found.is_tied, np.nan, np.exp(log)) for name, log in logs.items()}
 
 
+def _in_standard_errors(found: Selection, spread: Spread) -> tuple[Floats, Floats, Floats]:
+    """Each value, and its distances to the limits below and above."""
+    z = found.value / spread.sd
+    below = np.where(found.is_tied, 0.0, spread.below(z, found.below))
+    above = np.where(found.is_tied, 0.0, found.above / spread.sd)
+    return z, below, above
+
+
+def log_p_values(found: Selection, spread: Spread) -> Floats:
+    """The one-sided selective p-values."""
+    return truncated.log_survivals(*_in_standard_errors(found, spread), spread.df)
+
+
 def table_columns(
     found: Selection, spread: Spread, scale: Floats, level: float | None, spacings: bool
 ) -> dict[str, Any]:
     """Those from lambda on. ``scale`` is that of each column of x."""
-    z, tied = found.value / spread.sd, found.is_tied
-    below = np.where(tied, 0.0, spread.below(z, found.below))
-    above = np.where(tied, 0.0, found.above / spread.sd)
+    z, below, above = _in_standard_errors(found, spread)
     log_p = truncated.log_survivals(z, below, above, spread.df)
     unit = found.sign * found.per_unit / scale[found.column]
     columns = {

@@ -84,7 +84,8 @@ def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
         size = np.where(np.isin(chosen, design.fixed), np.inf, np.abs(fit.coef[chosen]))
         chosen = chosen[np.argsort(-size)[: max(other.n // 2, len(design.fixed))]]
         weights, root = other.outcome.column_weights, other.root
-        x = other.x[:, chosen] - np.average(other.x[:, chosen], axis=0, weights=weights)
+        x = other.x[:, chosen]
+        x -= x.mean(axis=0) if weights is None else weights @ x / weights.sum()
         x *= (1.0 if root is None else root[:, None]) / fit.model.columns.scale[chosen]
         y = center_outcome(other.y, root=root)[0]
         coef, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)

@@ -1,4 +1,4 @@
-"""Checks that the model's variance is the data's: for uneven variance, and for overdispersion.
+"""Checks that the model's variance is the data's: what one finds, and that of even variance.
 
 A check fails only if the departure is both significant and large enough to move a p-value. So data
 that meet the assumptions fail it less often than `ALARM`, and large samples do not fail it for
@@ -6,7 +6,6 @@ trifles.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +14,9 @@ from scipy.special import ndtr
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import read_only, vector_kernel
 from pycovtest.data.design import Design
-from pycovtest.families.classical import ClassicalFit
-from pycovtest.methods.robustness.signals import MOST_ADDED, Signals
 from pycovtest.methods.sigma.estimators import without_rounding
+from pycovtest.methods.variance.forward import MOST_ADDED
+from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS, blocks
 
@@ -27,6 +26,7 @@ FOCUS = 0.6
 # The variance of a score must be off by a factor outside this range.
 HARMLESS = (0.6, 1.2)
 HARMLESS_DISPERSION = 1.1
+SIGNIFICANT = math.log(0.05)
 # Absolute residuals are capped at this multiple of their mean, so that outliers decide nothing.
 CAP = 3.0
 # A column this skewed is like a rare exposure: only growth with its distance can do harm.
@@ -135,7 +135,7 @@ class EvenVariance:
     def __init__(self, signals: Signals, many: bool = False) -> None:
         self.signals, self.tested = signals, np.flatnonzero(signals.tested)
         self.basis = None
-        self.distance = np.empty(0)  # the mean of each |column|, once `trends` has no basis
+        self.distance = np.empty(0)  # the mean of each |column|, after `judge` of one outcome
         if many:
             d = signals.standardized(self.tested)
             self.basis = np.hstack([d, np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))])
@@ -161,7 +161,7 @@ class EvenVariance:
         self.distance = mean[0]
         return np.hstack([linear, distance / self._distance_sd(mean)])
 
-    def trends(self, residuals: Floats) -> tuple[Floats, Floats]:
+    def _z_values(self, residuals: Floats) -> tuple[Floats, Floats]:
         """For each row of residuals: the z values, and the skewness of the sizes over sqrt(n)."""
         (count, n), found = residuals.shape, []
         skewness, step = np.empty(count), max(CACHED_CELLS // n, 1)
@@ -170,13 +170,6 @@ class EvenVariance:
             _sizes(rows[part], sizes, skewness[part])
             found.append(self._trends(sizes[: part.stop - part.start]))
         return np.vstack(found), skewness
-
-    def own_trends(self, residuals: Floats, d: Floats) -> Floats:
-        """(2, columns): the two trends of each standardized column, in its own row of residuals."""
-        sizes = np.empty(residuals.shape, dtype=np.float32)
-        _sizes(read_only(residuals), sizes, np.empty(len(sizes)))
-        distance = np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))
-        return np.array([np.einsum("ki,ik->k", sizes, values) for values in (d, distance)])
 
     def _column_skewness(self, places: Ints) -> Floats:
         distinct, back = np.unique(places, return_inverse=True)
@@ -188,10 +181,13 @@ class EvenVariance:
             found[part] = (d * d * d).mean(axis=0) / (d * d).mean(axis=0) ** 1.5
         return found[back]
 
-    def judge(
-        self, trends: Floats, skewness: Floats, focus: Mask, residuals: Callable[[Ints], Floats]
-    ) -> dict[int, Check]:
-        """The failed checks, by outcome. ``focus`` marks each outcome's significant columns."""
+    def judge(self, residuals: Floats, focus: Mask) -> dict[int, Check]:
+        """The failed checks, by outcome.
+
+        Each outcome has a row of ``residuals``, of the fit of its clear signals and significant
+        columns, with NaN in a gap; and a row of ``focus``, which marks those significant columns.
+        """
+        trends, skewness = self._z_values(residuals)
         width, focus = len(self.tested), focus[:, self.tested]
         outcome, place = np.nonzero(np.abs(trends) > LEAST_Z)
         if not len(outcome):
@@ -213,7 +209,7 @@ class EvenVariance:
         failed: dict[int, Check] = {}
         for part in blocks(len(order), CACHED_CELLS // self.signals.design.n):
             rows, columns = outcome[near[order[part]]], self.tested[column[near[order[part]]]]
-            r = residuals(rows)
+            r = residuals[rows]
             squares = (r - np.nanmean(r, axis=1, keepdims=True)) ** 2
             leverage = np.where(np.isnan(r), np.nan, self.signals.standardized(columns).T ** 2)
             ratios = np.nanmean(squares * leverage, axis=1) / np.nanmean(squares, axis=1)
@@ -225,29 +221,6 @@ class EvenVariance:
                 if not HARMLESS[0] <= ratio <= HARMLESS[1]:
                     failed[int(k)] = Check(float(p_value), float(ratio), int(j))
         return failed
-
-
-def dispersion(signals: Signals) -> Check:
-    """Of counts or trials. For counts, ``ratio`` is the estimate even where the check passes."""
-    design, test = signals.design, signals.design.family.overdispersion
-    if test is None or (design.family.has_classes and design.outcome.weights is None):
-        return Check()
-
-    def of(fit: ClassicalFit | None) -> Check:
-        if fit is None or len(fit.coef) >= signals.count - 1:
-            return Check()
-        if (found := test(design.outcome, fit.local.residual, fit.leverage)) is None:
-            return Check()
-        ratio, z, skewness = found
-        p_value = float(skewed_tail(np.array(z), np.array(skewness)))
-        return Check(p_value if ratio > HARMLESS_DISPERSION else 1.0, ratio)
-
-    found = of(signals.selection[1])
-    if found.fails and 4 * design.p <= signals.count:
-        # Many weak signals would look the same, so where it can be had, the full model decides.
-        found = of(signals.full_fit or signals.selection[1])
-    # Trials that pass the check give the tests of one row for each, which have no dispersion.
-    return found if found.fails or not design.family.has_classes else Check()
 
 
 def _check_weights(residual: Floats, root: Floats) -> Check:
@@ -265,76 +238,57 @@ def _check_weights(residual: Floats, root: Floats) -> Check:
 
 
 def _suspects(
-    check: EvenVariance, signals: Signals, significant: Ints, root: Floats | float
+    check: EvenVariance, residual: Floats, significant: Ints, gains: Floats
 ) -> tuple[int, ...]:
     """The significant rare exposures whose rows vary more than the rest.
 
     In so few rows even four times the variance often passes the check, and doubles a z value.
+    ``gains`` holds what each column of x takes from the residual sum of squares.
     """
-    (chosen, fit), significant = signals.selection, significant[signals.tested[significant]]
     distance = check.distance[np.searchsorted(check.tested, significant)]
     # For a 0/1 column, about the number of its rarer value.
-    rows = signals.design.n * distance**2 / 4
+    rows = len(residual) * distance**2 / 4
     rare = significant[(distance < RARE_DISTANCE) & (rows < FEW_ROWS)]
-    if fit is None or not len(rare):
+    if not len(rare):
         return ()
-    squares = _without_own_effects(fit, signals.standardized(rare), root) ** 2
-    leverage = check.signals.standardized(rare).T ** 2
-    own, pooled = (squares * leverage).mean(axis=1), squares.mean(axis=1)
-    # What a column outside the fit would gain is below the fit's threshold.
-    gains = np.zeros(signals.design.p)
-    gains[chosen] = (fit.coef**2 / fit.covariance.diagonal())[: len(chosen)]
-    return tuple(rare[(own > SUSPECT * pooled) & (gains[rare] < SAFE_Z**2 * own)].tolist())
+    squares = residual**2
+    own = squares @ check.signals.standardized(rare) ** 2 / len(squares)
+    is_suspect = (own > SUSPECT * squares.mean()) & (gains[rare] < SAFE_Z**2 * own)
+    return tuple(rare[is_suspect].tolist())
 
 
-def _without_own_effects(fit: ClassicalFit, d: Floats, root: Floats | float) -> Floats:
-    """A row for each column of d: the fit's residuals, less that column's effect on them."""
-    u = fit.efficient(d)
-    weighed = fit.local.weigh(u)
-    slopes = fit.local.residual @ u / np.maximum((u * weighed).sum(axis=0), 1e-8 * len(d))
-    return (fit.local.residual - (weighed * slopes).T) / root
-
-
-def check_variance(signals: Signals, significant: Ints) -> Check:
-    """The check that suits the family. ``significant`` holds columns, the strongest first."""
+def check_errors(signals: Signals, significant: Ints) -> Check:
+    """The check of one least-squares outcome. Its ``significant`` columns come strongest first."""
     design = signals.design
-    if not design.family.has_sigma:
-        return dispersion(signals)
     weights = design.outcome.weights
     if not signals.tested.any() or (weights is not None and not weights.all()):
         return Check()
-    fit, significant = signals.selection[1], significant[:MOST_ADDED]
+    significant = significant[signals.tested[significant]]
+    columns, fit = signals.fit_with(significant)
     if fit is None or not without_rounding(2 * fit.local.loss, *signals.y_size):
         return Check()
-    if (
-        signals.root is not None
-        and (found := _check_weights(fit.local.residual, signals.root)).fails
-    ):
+    residual = fit.local.residual
+    if signals.root is not None and (found := _check_weights(residual, signals.root)).fails:
         return found
-    # A weighted residual has its weight's root, and in glmpath the weight itself.
-    root = 1.0 if weights is None or signals.root is not None else np.sqrt(weights)
-    residuals, check = fit.local.residual[None] / root, EvenVariance(signals.unweighted())
-    focus, (trends, skewness) = np.zeros((1, design.p), dtype=bool), check.trends(residuals)
+    if weights is not None and signals.root is None:
+        # A weighted residual has its weight's root, but in glmpath the weight itself.
+        residual = residual / np.sqrt(weights)
+    significant = significant[:MOST_ADDED]
+    focus = np.zeros((1, design.p), dtype=bool)
     focus[0, significant] = True
-    # A column's own effect would look like a trend, so it is taken out, for that column alone.
-    # The residuals are already free of the signals' effects.
-    is_left_in = focus[0].copy()
-    is_left_in[signals.selection[0]] = False
-    places = np.flatnonzero(is_left_in[check.tested])
-    for part in blocks(len(places), BLOCK_CELLS // 4 // design.n):
-        d = check.signals.standardized(columns := check.tested[places[part]])
-        weighted = d if signals.root is None else signals.standardized(columns)
-        own = _without_own_effects(fit, weighted, root)
-        trends.reshape(2, -1)[:, places[part]] = check.own_trends(own, d)
-    failed = check.judge(trends, skewness, focus, residuals.__getitem__)
-    return failed[0] if failed else Check(suspects=_suspects(check, signals, significant, root))
+    check = EvenVariance(signals.unweighted())
+    if failed := check.judge(residual[None], focus):
+        return failed[0]
+    gains = np.zeros(design.p)
+    gains[columns] = (fit.coef**2 / fit.covariance.diagonal())[: len(columns)]
+    return Check(suspects=_suspects(check, residual, significant, gains))
 
 
 def significant_columns(columns: Ints, log_p: Floats) -> Ints:
     """Those with a p-value of at most 0.05, the smallest first, each once."""
     order = np.argsort(log_p, kind="stable")
     return np.array(
-        [*dict.fromkeys(columns[order[log_p[order] <= np.log(0.05)]].tolist())], dtype=np.int64
+        [*dict.fromkeys(columns[order[log_p[order] <= SIGNIFICANT]].tolist())], dtype=np.int64
     )
 
 

@@ -1,0 +1,54 @@
+"""The interval that holds the coefficients which a test does not reject."""
+
+import math
+from collections.abc import Callable
+
+from scipy.optimize import brentq
+
+# An end that is beyond this many doublings of the usual reach is infinite.
+DOUBLINGS = 10
+
+
+def _end(excess: Callable[[float], float], estimate: float, reach: float) -> float:
+    """The end on the side of ``reach``. The search passes through 0, where the test is known."""
+    tolerance = 1e-9 * abs(reach)
+    inner = estimate
+    if estimate * reach < 0:
+        if excess(0.0) <= 0:
+            inner = 0.0
+        else:
+            return brentq(excess, estimate, 0.0, xtol=tolerance)
+    for _ in range(DOUBLINGS):
+        outer = inner + reach
+        if math.isnan(beyond := excess(outer)):
+            break
+        if beyond > 0:
+            return brentq(excess, inner, outer, xtol=tolerance)
+        inner = outer
+        reach *= 2
+    return math.copysign(math.inf, reach)
+
+
+def accepted(
+    deviate: Callable[[float], float], bar: float, estimate: float, error: float
+) -> tuple[float, float]:
+    """The lower and upper coefficients at which a test's normal ``deviate`` reaches the ``bar``.
+
+    The interval holds 0 exactly when the test of 0 does not reject. ``error`` is about the
+    estimate's standard error. An end is infinite if the test never rejects, or ceases to exist.
+    """
+    known = {estimate: -bar}
+
+    def excess(coefficient: float) -> float:
+        if coefficient not in known:
+            known[coefficient] = deviate(coefficient) - bar
+        return known[coefficient]
+
+    ends = []
+    for reach in (-bar * error, bar * error):
+        try:
+            ends.append(_end(excess, estimate, reach))
+        except ValueError:
+            # The test does not exist somewhere within the bracket.
+            ends.append(math.copysign(math.inf, reach))
+    return ends[0], ends[1]

@@ -1,1 +1,0 @@
-"""Skewed, uneven, overdispersed and clustered errors: checks for them, and remedies."""

@@ -1,0 +1,335 @@
+"""The tail of a score that is not normal, from its cumulant function K (Barndorff-Nielsen, 1986).
+
+Let t solve K'(t) = s, and let w = sqrt(2 (ts - K(t))) and v = t sqrt(K''(t)). The tail at s is that
+of a standard normal at the deviate w + log(v / w) / w. It is never above Chernoff's bound
+exp(-w^2 / 2), which takes over near the end of the score's range, where that formula fails.
+
+Outside least squares K is the likelihood's own. In least squares the residuals r of a score u'r are
+drawn from those observed, so K(t) is the sum over rows i of log mean_j exp(t u_i r_j). Both sums
+are taken by the Gauss rule of their values, whose few nodes stand for all n.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.compiled import kernel, read_only, vector_kernel
+from pycovtest.families.base import Likelihood
+from pycovtest.families.classical import ClassicalFit
+from pycovtest.workers import BLOCK_CELLS, blocks
+
+# A correction only raises a p-value, so above this one it changes no verdict, and is left out.
+LARGEST_P = 0.1
+SMALLEST_SQUARE = 2.705543454095404  # of a z value with that two-sided p-value
+# Jarque and Bera's statistic at its 5% point. Residuals below it are taken as normal.
+JARQUE_BERA = 5.991464547107979
+# Closer to 0 than this the formula loses its digits, and the normal deviate stands.
+LEAST_Z = 0.01
+# A rule of this many nodes matches the first 23 moments, which gives a deviate to about 8 digits.
+NODES = 12
+# A residual that keeps less of its squared length is rounding error.
+SPANNED = 1e-14
+
+
+@vector_kernel
+def jarque_bera(values: Floats) -> float:
+    """The statistic n (skewness^2 / 6 + (kurtosis - 3)^2 / 24), of values about 0."""
+    second, third, fourth = 0.0, 0.0, 0.0
+    for i in range(len(values)):
+        second += values[i] * values[i]
+    if not second > 0:
+        return 0.0
+    unit = math.sqrt(len(values) / second)
+    for i in range(len(values)):
+        value = values[i] * unit
+        third += value * value * value
+        fourth += value * value * value * value
+    return len(values) * ((third / len(values)) ** 2 / 6 + (fourth / len(values) - 3) ** 2 / 24)
+
+
+def looks_normal(residual: Floats, bar: float = JARQUE_BERA) -> bool:
+    """Whether a fit's residuals pass Jarque and Bera's test."""
+    return bool(jarque_bera(np.array(residual)) <= bar)
+
+
+def _deviate(t: float, rate: float, curvature: float) -> float:
+    """The normal deviate with the same tail, from t, ts - K(t) and K''(t). NaN without a t."""
+    if not rate > 0:
+        return math.nan
+    w = math.sqrt(2 * rate)
+    v = t * math.sqrt(max(curvature, 1e-300))
+    return max(w + math.log(v / w) / w, -float(ndtri_exp(-rate)))
+
+
+def squared_deviate(deviate: Floats | float) -> Floats:
+    """The square, for a two-sided p-value. A negative deviate has a one-sided one above a half."""
+    return np.maximum(deviate, 0.0) ** 2
+
+
+def log_tail_ratio(value: Floats, bound: Floats) -> Floats:
+    """log P(Z > value | Z > bound), for a standard normal Z."""
+    return np.minimum(log_ndtr(-value) - log_ndtr(-bound), 0.0)
+
+
+def tilted_deviate(
+    likelihood: Likelihood, fit: ClassicalFit, u: Floats, z: float, side: float | None = None
+) -> float:
+    """Outside least squares: the deviate at z standard deviations of the score u'r.
+
+    The tail has the sign of ``side``, by default the score's. NaN beyond the score's range.
+    """
+    if z < LEAST_Z:
+        return z
+    u = u if (u @ fit.local.residual if side is None else side) > 0 else -u
+    score = float(u @ fit.local.residual)
+    curvature = float(u @ fit.local.weigh(u))
+    target = z * math.sqrt(max(curvature, 0.0))
+    longest = 2 / np.abs(u).max()
+    t = slope = low = 0.0
+    high = math.inf
+    for _ in range(50):
+        t += min((target - slope) / max(curvature, 1e-300), longest)
+        t = t if low < t < high else (low + high) / 2
+        local = likelihood.at(fit.eta + t * u)
+        slope = score - float(u @ local.residual)
+        curvature = float(u @ local.weigh(u))
+        if abs(slope - target) <= 1e-9 * target:
+            cumulant = local.loss - fit.local.loss + t * score
+            return _deviate(t, t * target - cumulant, curvature)
+        low, high = (t, high) if slope < target else (low, t)
+    return math.nan
+
+
+@vector_kernel
+def _recurrence(values: Floats, work: Floats, matrix: Floats) -> None:
+    """Fill the Jacobi matrix of the values' distribution, by Lanczos's recurrence.
+
+    Its eigenvalues are the nodes of the Gauss rule (Golub and Welsch, 1969). With few distinct
+    values the recurrence ends early, and the other nodes get no weight.
+    """
+    last, this, beside = work[0], work[1], 0.0
+    for i in range(len(values)):
+        last[i] = 0.0
+        this[i] = 1 / math.sqrt(len(values))
+    for k in range(len(matrix)):
+        centre = 0.0
+        for i in range(len(values)):
+            centre += values[i] * this[i] * this[i]
+        matrix[k, k] = centre
+        squares = 0.0
+        for i in range(len(values)):
+            last[i] = (values[i] - centre) * this[i] - beside * last[i]
+            squares += last[i] * last[i]
+        beside = math.sqrt(squares)
+        if k + 1 == len(matrix) or beside < 1e-9:
+            break
+        matrix[k + 1, k] = beside
+        for i in range(len(values)):
+            last[i] *= 1 / beside
+        last, this = this, last
+
+
+def _gauss_rule(values: Floats) -> tuple[Floats, Floats]:
+    """The nodes and weights that stand for values of mean square 1."""
+    matrix = np.zeros((NODES, NODES))
+    _recurrence(values, np.empty((2, len(values))), matrix)
+    nodes, vectors = np.linalg.eigh(matrix)
+    weights = vectors[0] ** 2
+    return nodes[weights > 1e-20], weights[weights > 1e-20]
+
+
+@kernel
+def _resampled_saddlepoint(
+    u: Floats, u_weights: Floats, r: Floats, r_weights: Floats, n: float, z: float
+) -> tuple[float, float, float]:
+    """The arguments of `_deviate` at z standard deviations, from two Gauss rules in order."""
+    target = z * math.sqrt(n)
+    t = z / math.sqrt(n)
+    low, high = 0.0, math.inf
+    for _ in range(100):
+        cumulant, slope, curvature = 0.0, 0.0, 0.0
+        for a in range(len(u)):
+            end = r[len(r) - 1] if u[a] > 0 else r[0]
+            total, first, second = 0.0, 0.0, 0.0
+            for b in range(len(r)):
+                weight = r_weights[b] * math.exp(t * u[a] * (r[b] - end))
+                total += weight
+                first += weight * r[b]
+                second += weight * r[b] * r[b]
+            mean = first / total
+            rows = n * u_weights[a]
+            cumulant += rows * (math.log(total) + t * u[a] * end)
+            slope += rows * u[a] * mean
+            curvature += rows * u[a] * u[a] * max(second / total - mean * mean, 0.0)
+        if abs(slope - target) <= 1e-9 * target:
+            return t, t * target - cumulant, curvature
+        low, high = (t, high) if slope < target else (low, t)
+        t += (target - slope) / max(curvature, 1e-300)
+        if not low < t < min(high, 4 * max(low, z / math.sqrt(n))):
+            t = (low + high) / 2 if high < math.inf else 2 * low
+    return math.nan, math.nan, math.nan
+
+
+def _standardized(values: Floats) -> Floats:
+    centred = values - values.mean()
+    return centred * math.sqrt(len(values) / (centred @ centred))
+
+
+def resampled_deviates(u: Floats, r: Floats, t: float, ratio: float = 0.0) -> tuple[float, float]:
+    """In least squares: the deviates at a t value of the score u'r, and at ``ratio`` times that.
+
+    The side is that of the observed score. Where t is beyond the range that the draws can reach,
+    the observed score takes its place.
+    """
+    n = len(u)
+    u = _standardized(u if u @ r > 0 else -u)
+    r = _standardized(r)
+    # The draws still hold the column's own part, which the sigma of a t value does not.
+    z = t * math.sqrt(n / (n + t * t))
+    reach = 0.999 * float(np.maximum(u, 0.0).sum() * np.ptp(r)) / math.sqrt(n)
+    if z > reach:
+        z = min(float(u @ r) / math.sqrt(n), reach)
+    rules = *_gauss_rule(u), *_gauss_rule(r)
+    value, bound = (
+        at if at < LEAST_Z else _deviate(*_resampled_saddlepoint(*rules, float(n), at))
+        for at in (z, z * ratio)
+    )
+    return value, bound
+
+
+@vector_kernel
+def _residual(values: Floats, y: Floats, basis: Floats, size: int, out: Floats) -> bool:
+    """Fill ``out`` with the values on the rows where y is present, less their fit on the basis.
+
+    It is scaled to length 1. False, and 0, if the basis spans the values.
+    """
+    count, whole = 0, 0.0
+    for i in range(len(y)):
+        if y[i] == y[i]:
+            out[count] = values[i]
+            count += 1
+    for i in range(count):
+        whole += out[i] * out[i]
+    for k in range(size):
+        column, along = basis[k], 0.0
+        for i in range(count):
+            along += column[i] * out[i]
+        for i in range(count):
+            out[i] -= along * column[i]
+    left = 0.0
+    for i in range(count):
+        left += out[i] * out[i]
+    unit = 1 / math.sqrt(left) if left > SPANNED * whole else 0.0
+    for i in range(count):
+        out[i] *= unit
+    return unit > 0
+
+
+@kernel
+def _screen(
+    columns: Floats,
+    constant: Floats,
+    outcomes: Floats,
+    outcome: Ints,
+    model: Ints,
+    column: Ints,
+    basis: Floats,
+    found: Floats,
+    rows: Ints,
+) -> None:
+    """For each test whose residuals are not normal: u and r in ``found``, and their ``rows``.
+
+    The basis is kept from test to test for as far as their models agree.
+    """
+    r, size, n = basis[len(basis) - 1], 0, 0
+    is_normal = True
+    for test in range(len(column)):
+        y = outcomes[outcome[test]]
+        is_new = test == 0 or outcome[test] != outcome[test - 1]
+        kept = 0
+        while not is_new and kept < size and model[test, kept] == model[test - 1, kept]:
+            kept += 1
+        if is_new:
+            n = 0
+            for i in range(len(y)):
+                n += y[i] == y[i]
+            _residual(constant, y, basis, 0, basis[0])
+        is_new = is_new or kept < size
+        size = kept
+        while size < model.shape[1] and model[test, size] >= 0:
+            size += 1
+            _residual(columns[model[test, size - 1]], y, basis, size, basis[size])
+            is_new = True
+        if is_new:
+            _residual(y, y, basis, size + 1, r)
+            is_normal = jarque_bera(r[:n]) <= JARQUE_BERA
+        if not is_normal and _residual(columns[column[test]], y, basis, size + 1, found[test, 0]):
+            rows[test] = n
+            for i in range(n):
+                found[test, 1, i] = r[i]
+
+
+def padded(models: Sequence[Sequence[int]]) -> Ints:
+    """Lists of columns as the rows of a matrix, padded with -1."""
+    matrix = np.full((len(models), max(map(len, models), default=0)), -1)
+    for row, model in zip(matrix, models, strict=True):
+        row[: len(model)] = model
+    return matrix
+
+
+def marked_columns(is_in: Mask) -> Ints:
+    """The same, from a mask with a row for each model."""
+    width = is_in.sum(axis=1).max(initial=0)
+    columns = np.argsort(~is_in, axis=1, kind="stable")[:, :width]
+    return np.where(np.take_along_axis(is_in, columns, axis=1), columns, -1)
+
+
+def resampled_tests(
+    z: Floats,
+    outcomes: Floats,
+    *,
+    outcome: Ints,
+    model: Ints,
+    column: Ints,
+    t: Floats,
+    ratio: Floats | float = 0.0,
+    root: Floats | None = None,
+) -> Floats:
+    """(2, tests): the `resampled_deviates` of many tests. NaN where the residuals look normal.
+
+    A test is of a ``column`` of z for one of the centred ``outcomes`` (a row each, NaN where
+    missing), given the intercept and the columns in its row of ``model``. With weights, the rows
+    of both are multiplied by ``root``.
+    """
+    n = len(z)
+    deviates = np.full((2, len(column)), np.nan)
+    if not len(column):
+        return deviates
+    ratio = np.broadcast_to(ratio, len(column))
+    columns = read_only(z.T)
+    constant = read_only(np.ones(n) if root is None else root)
+    outcomes = read_only(outcomes)
+    outcome, model, column = (np.array(a, np.int64, order="C") for a in (outcome, model, column))
+    basis = np.empty((model.shape[1] + 2, n))
+    found = np.empty((min(len(column), max(BLOCK_CELLS // 2 // n, 4)), 2, n))
+    for part in blocks(len(column), len(found)):
+        rows = np.zeros(part.stop - part.start, dtype=np.int64)
+        _screen(
+            columns,
+            constant,
+            outcomes,
+            outcome[part],
+            model[part],
+            column[part],
+            basis,
+            found,
+            rows,
+        )
+        for k in np.flatnonzero(rows).tolist():
+            u, r = found[k, :, : rows[k]]
+            test = part.start + k
+            deviates[:, test] = resampled_deviates(u, r, float(t[test]), float(ratio[test]))
+    return deviates

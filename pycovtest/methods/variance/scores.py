@@ -1,0 +1,178 @@
+"""The covariance of efficient scores and its degrees of freedom, for every test and family.
+
+A test has a fit, and directions u: columns less their regression on the fit's. It asks here for
+the variance of the scores u'r. The answer is u'Wu times a dispersion:
+
+- By the model, that is the larger of 1 and the shuffle's. In least squares the test multiplies it
+  by sigma^2.
+- By the sandwich, each direction has its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data.design import Design
+from pycovtest.data.sigma import Sigma
+from pycovtest.errors import InputError
+from pycovtest.families.base import Local
+from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.sigma.estimators import FEW_DF
+from pycovtest.methods.variance.checks import Check, check_errors, significant_columns
+from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.dispersion import Dispersion, dispersion_of
+from pycovtest.methods.variance.saddlepoint import looks_normal
+from pycovtest.methods.variance.sandwich import sandwich
+from pycovtest.methods.variance.shuffle import shuffle_ratio
+from pycovtest.methods.variance.signals import Signals
+from pycovtest.notes import Notes
+
+# A column keeps less than this share of its information only when the fit spans it.
+SPANNED = 1e-10
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The variance of each of m scores, or the (k, k) covariance of a group's."""
+
+    values: Floats  # NaN where there is none
+    df: Floats | None  # (m,), or None if the variances count as known
+
+
+def information(local: Local, u: Floats) -> Floats:
+    """The model's variance u'Wu of each direction's score."""
+    return np.einsum("ij,ij->j", u, local.weigh(u))
+
+
+def is_spanned(local: Local, x: Floats, u: Floats) -> Mask:
+    """Whether a fit spans each column of x, given its direction u."""
+    return ~(information(local, u) > SPANNED * information(local, x))
+
+
+def _positive(values: Floats) -> Floats:
+    return np.where(values > 0, values, np.nan)
+
+
+def skew_allowance(u: Floats, residual: Floats, scores: Floats) -> Floats:
+    """What a sandwich lacks on the short side of a skewed score.
+
+    The score S and the sum of its squared shares have the covariance sum(u^3) E(r^3). So the
+    sandwich moves with S by the slope sum(u^3) E(r^3) / (sum(u^2) E(r^2)). Where that has made it
+    smaller, as when a rare exposure holds no event, the loss is added back.
+    """
+    if looks_normal(residual):
+        return np.zeros(len(scores))
+    slopes = (u**3).sum(axis=0) / _positive((u**2).sum(axis=0))
+    slopes *= (residual**3).sum() / (residual**2).sum()
+    return np.maximum(-slopes * scores, 0.0)
+
+
+@dataclass(frozen=True)
+class VarianceSource:
+    """The source of the variance, for one outcome."""
+
+    is_sandwich: bool
+    clusters: Clusters
+    repeats: Floats | float  # the observations that each row stands for
+    has_events: bool  # whether the rows are 0 or 1, or survival times
+    dispersion: Dispersion  # of counts, trials or weighted errors, from the full model
+
+    @classmethod
+    def of(cls, signals: Signals) -> "VarianceSource":
+        """That of the outcome, and the kind of variance, for which the signals were sought."""
+        design = signals.design
+        family = design.family
+        return cls(
+            is_sandwich=signals.is_sandwich,
+            clusters=Clusters.of(design),
+            repeats=signals.repeats,
+            has_events=not (family.has_sigma or family.has_counts(design.outcome)),
+            dispersion=Dispersion() if signals.is_sandwich else dispersion_of(signals),
+        )
+
+    def dispersion_at(self, local: Local, z: Floats, covariance: Floats) -> float:
+        """What multiplies the model's variance at a fit of the columns z. It is at least 1.
+
+        A signal that a fit leaves out inflates the residuals of counts, so theirs is the full
+        model's. It does not inflate those of events, so theirs is the fit's own.
+        """
+        if not self.has_events:
+            return self.dispersion.ratio
+        return float(np.fmax(shuffle_ratio(local, z, covariance, self.repeats), 1.0))
+
+    def _by_model(self, fit: ClassicalFit, u: Floats) -> Variances:
+        dispersion = self.dispersion_at(fit.local, fit.z, fit.covariance)
+        df = self.dispersion.df
+        return Variances(
+            values=_positive(dispersion * information(fit.local, u)),
+            df=None if df is None else np.full(u.shape[1], df),
+        )
+
+    def of_scores(self, fit: ClassicalFit, u: Floats) -> Variances:
+        """For directions whose columns the fit lacks, under the null hypothesis of each."""
+        if not self.is_sandwich:
+            return self._by_model(fit, u)
+        scores = fit.local.residual @ u
+        found = sandwich(fit.local, fit.z, u[:, :, None], self.clusters)
+        values = found.of_null_scores(scores[:, None])[:, 0, 0]
+        return Variances(
+            _positive(values + skew_allowance(u, fit.local.residual, scores)), found.df
+        )
+
+    def of_group(self, fit: ClassicalFit, u: Floats) -> Variances:
+        """The sandwich covariance of the scores of several directions, under their joint null."""
+        scores = fit.local.residual @ u
+        found = sandwich(fit.local, fit.z, u[:, None, :], self.clusters)
+        return Variances(found.of_null_scores(scores[None])[0], found.df)
+
+    def of_estimates(self, fit: ClassicalFit, directions: Floats) -> Variances:
+        """For directions whose columns the fit has. A coefficient's is Z (Z'WZ)^-1 e_j."""
+        if not self.is_sandwich:
+            return self._by_model(fit, directions)
+        found = sandwich(fit.local, fit.z, directions[:, :, None], self.clusters)
+        return Variances(_positive(found.of_estimates()[:, 0, 0]), found.df)
+
+    def shares(self, local: Local, u: Floats) -> Floats:
+        """Each cluster's share of each score. Their cross-products give the scores' correlation."""
+        return self.clusters.sum(local.contributions(u))
+
+    def check(self, signals: Signals, columns: Ints, log_p: Floats) -> Check:
+        """The check of the model's variance that suits the family, after these tests."""
+        if self.is_sandwich or not signals.design.family.has_sigma:
+            return self.dispersion.check
+        return check_errors(signals, significant_columns(columns, log_p))
+
+    def note_few_df(self, design: Design, columns: Ints, df: Floats, notes: Notes) -> None:
+        """Name the columns whose sandwich rests on a few of the clusters."""
+        is_few = df < min(FEW_DF, (self.clusters.count - 1) / 2)
+        if not self.is_sandwich or not is_few.any():
+            return
+        units = "clusters" if self.clusters.are_declared else "rows"
+        notes.add(
+            "few_exposed",
+            f"Few of the {units} carry {design.quote(dict.fromkeys(columns[is_few].tolist()))}: "
+            f"the sandwich has as few as {df[is_few].min():.2g} degrees of freedom there. Such a "
+            "test is rough and has little power, and with one exposed it has none.",
+        )
+
+
+def refuse_sigma(is_sandwich: bool, sigma: object) -> None:
+    """For a test in which the sandwich replaces sigma."""
+    if is_sandwich and sigma is not None:
+        raise InputError("The sandwich variance takes the place of sigma. Leave sigma out.")
+
+
+def describe_variance(variance: str, sigma: Sigma, design: Design) -> str:
+    """A line for a printed result in which the sandwich, if asked for, replaces sigma."""
+    if variance == "model":
+        return sigma.describe()
+    return f"Variance: sandwich{Clusters.of(design).describe()}"
+
+
+def variance_lines(variance: str, sigma: Sigma | None, design: Design) -> list[str]:
+    """For a printed result: the family where it has no sigma, and the source of the variance."""
+    family = [] if design.family.has_sigma else [f"Model: {design.family.label}"]
+    if variance == "model" and (family or sigma is None):
+        return family
+    return [*family, describe_variance(variance, sigma or Sigma(0.0), design)]
