@@ -16,11 +16,11 @@ ADELIE = ("adelie==1.1.52", "numpy<2")
 
 
 @cache
-def release_folder() -> Path | None:
+def release_folder(commit: str = RELEASE) -> Path | None:
     """The folder that holds the released package. None if the history lacks it."""
-    folder = FOLDER / f"release-{RELEASE}"
+    folder = FOLDER / f"release-{commit}"
     if not folder.exists():
-        command = ["git", "-C", str(ROOT), "archive", RELEASE, "pycovtest"]
+        command = ["git", "-C", str(ROOT), "archive", commit, "pycovtest"]
         done = subprocess.run(command, stdout=subprocess.PIPE)
         if done.returncode:
             return None

@@ -35,4 +35,5 @@ class Record:
 
 
 STRESS = Record(FOLDER / "stress.csv", ("test", "family", "errors", "design", "signals"))
+REAL = Record(FOLDER / "real.csv", ("set",))
 STUDIES = Record(FOLDER / "studies.csv", ("section", "study"))

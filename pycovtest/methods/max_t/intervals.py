@@ -1,9 +1,7 @@
-"""The interval that holds the coefficients which a test does not reject."""
+"""Intervals that exclude 0 exactly when their test rejects it."""
 
 import math
 from collections.abc import Callable
-
-from scipy.optimize import brentq
 
 # An end that is beyond this many doublings of the usual reach is infinite.
 DOUBLINGS = 10
@@ -11,6 +9,8 @@ DOUBLINGS = 10
 
 def _end(excess: Callable[[float], float], estimate: float, reach: float) -> float:
     """The end on the side of ``reach``. The search passes through 0, where the test is known."""
+    from scipy.optimize import brentq
+
     tolerance = 1e-9 * abs(reach)
     inner = estimate
     if estimate * reach < 0:
@@ -52,3 +52,14 @@ def accepted(
             # The test does not exist somewhere within the bracket.
             ends.append(math.copysign(math.inf, reach))
     return ends[0], ends[1]
+
+
+def agreeing(estimate: float, reach: float, share_of_bar: float) -> tuple[float, float]:
+    """Wald's interval, unless it contradicts a test whose statistic is this share of its bar.
+
+    The interval is then the test-based one (Miettinen, 1976), which takes the estimate over the
+    statistic for the standard error.
+    """
+    if math.isnan(reach) or (abs(estimate) > reach) != (share_of_bar > 1):
+        reach = abs(estimate) / share_of_bar
+    return estimate - reach, estimate + reach

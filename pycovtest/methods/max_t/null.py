@@ -147,6 +147,10 @@ class MaxNull:
                 break
         return bar
 
+    def log_bar(self, level: float) -> float:
+        """The log p-value of a single column at the `critical_value`."""
+        return float(self.log_single(np.array([self.critical_value(level)]))[0])
+
     def _deviate(self, statistic: Floats) -> Floats:
         """About the normal deviate with the same tail."""
         if self.df is None:

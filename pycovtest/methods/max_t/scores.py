@@ -8,10 +8,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
-from pycovtest.methods.max_t.intervals import accepted
+from pycovtest.methods.max_t.intervals import accepted, agreeing
 from pycovtest.methods.max_t.null import MaxNull, root_of
 from pycovtest.methods.max_t.statistic import NOTABLE, Entries, winners
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
@@ -35,6 +36,11 @@ class _Tests:
         found = variance.of_scores(fit, u)
         statistic = np.nan_to_num(np.abs(fit.local.residual @ u) / np.sqrt(found.values))
         return cls(statistic, found.df, log_f_tail(statistic**2, 1, found.df))
+
+    def at(self, places: Ints) -> "_Tests":
+        """The tests of some of the directions."""
+        df = None if self.df is None else self.df[places]
+        return _Tests(self.statistic[places], df, self.log_p[places])
 
 
 def _model_directions(fit: ClassicalFit, u: Floats) -> Floats:
@@ -64,12 +70,12 @@ class _ScoreStep:
         shares = variance.shares(self.fit.local, u)
         return MaxNull(shares, variance.clusters.count - 1.0, self.seed, on_sphere=True)
 
-    def log_tail(self, fit: ClassicalFit, u: Floats, statistic: float, log_p: float) -> float:
+    def log_tail(self, fit: ClassicalFit, u: Floats, test: _Tests) -> float:
         """By the model, the larger of one direction's p-value and its saddlepoint's."""
         if self.variance.is_sandwich:
-            return log_p
-        deviate = tilted_deviate(self.signals.likelihood, fit, u, statistic)
-        return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
+            return float(test.log_p[0])
+        deviate = tilted_deviate(self.signals.likelihood, fit, u, test.statistic[0])
+        return float(np.fmax(test.log_p[0], log_chi2_tail(squared_deviate(deviate))))
 
     def deviate_at(self, x: Floats, coefficient: float) -> float:
         """The normal deviate of the test that the column x, (n, 1), has this coefficient."""
@@ -80,24 +86,34 @@ class _ScoreStep:
             if fit is None:
                 return math.nan
             u = fit.efficient(x)
-            test = _Tests.of(self.variance, fit, u)
-            log_tail = self.log_tail(fit, u[:, 0], test.statistic[0], test.log_p[0])
+            log_tail = self.log_tail(fit, u[:, 0], _Tests.of(self.variance, fit, u))
         return float(normal_deviate(log_tail))
 
-    def interval(self, x: Floats, larger: ClassicalFit, place: int, log_bar: float) -> Floats:
-        """The coefficients of x whose test has a log p-value above ``log_bar``."""
-        scale = self.signals.likelihood.mean_weight
-        if self.signals.design.family.has_sigma:
-            scale = 2 * larger.local.loss / len(x)
-        elif not self.variance.is_sandwich:
-            scale = self.variance.dispersion.ratio
-        ends = accepted(
-            lambda coefficient: self.deviate_at(x, coefficient),
-            bar=float(normal_deviate(log_bar)),
-            estimate=larger.coef[place],
-            error=math.sqrt(scale * larger.covariance[place, place]),
-        )
-        return np.array(ends)
+    def effect(
+        self, x: Floats, larger: ClassicalFit, test: _Tests, log_bar: float | None
+    ) -> Floats:
+        """The coefficient of x in the ``larger`` fit, its standard error, and its interval's ends.
+
+        The interval excludes 0 exactly when the ``test`` has a log p-value below ``log_bar``.
+        """
+        place = len(self.fit.coef) - self.signals.likelihood.has_intercept
+        estimate = larger.coef[place]
+        found = self.variance.of_estimates(larger, larger.z @ larger.covariance[:, [place]])
+        error = math.sqrt(found.values[0])
+        if log_bar is None:
+            ends = math.nan, math.nan
+        elif self.variance.is_sandwich:
+            assert found.df is not None and test.df is not None
+            half_tail = math.exp(log_bar) / 2
+            ends = agreeing(
+                estimate,
+                reach=-stdtrit(found.df[0], half_tail) * error,
+                share_of_bar=test.statistic[0] / -stdtrit(test.df[0], half_tail),
+            )
+        else:
+            bar = float(normal_deviate(log_bar))
+            ends = accepted(lambda value: self.deviate_at(x, value), bar, estimate, error)
+        return np.array([estimate, error, *ends])
 
 
 def _is_exact(signals: Signals, fit: ClassicalFit) -> bool:
@@ -149,35 +165,31 @@ def score_steps(
         null = step.null(u[:, tests.statistic > 0] if variance.is_sandwich else u)
         winner, rival = winners(normal_deviate(tests.log_p)[None])
         column = waiting[winner]
-        log_single = tests.log_p[winner]
-        log_tail = step.log_tail(fit, u[:, winner[0]], tests.statistic[winner[0]], log_single[0])
-        if tests.df is not None:
-            variance.note_few_df(design, column, tests.df[winner], notes)
-        place = len(active)
+        test = tests.at(winner)
+        log_tail = step.log_tail(fit, u[:, winner[0]], test)
+        if test.df is not None:
+            variance.note_few_df(design, column, test.df, notes)
         active = np.append(active, column)
         fit = signals.fit_of(active)
-        effect = np.full(4, np.nan)  # the estimate, its standard error, and the interval's ends
+        effect = np.full(4, np.nan)
         if fit is not None:
-            spread = variance.of_estimates(fit, fit.z @ fit.covariance[:, [place]])
-            effect[:2] = fit.coef[place], math.sqrt(spread.values[0])
-            if level:
-                log_bar = null.log_single(np.array([null.critical_value(level)]))[0]
-                effect[2:] = step.interval(signals.standardized(column), fit, place, log_bar)
+            log_bar = null.log_bar(level) if level else None
+            effect = step.effect(signals.standardized(column), fit, test, log_bar)
         estimate, error, lower, upper = effect[:, None] / signals.spread[column]
         parts.append(
             Entries(
                 outcome=np.array([0]),
                 step=np.array([number]),
                 column=column,
-                statistic=tests.statistic[winner],
+                statistic=test.statistic,
                 log_p=null.log_p_of_tail(np.array([log_tail])),
-                log_single=log_single,
+                log_single=test.log_p,
                 estimate=estimate,
                 error=error,
                 lower=lower,
                 upper=upper,
                 rival=np.where(rival < 0, -1, waiting[rival]),
-                is_skewed=log_tail > log_single + math.log(NOTABLE),
+                is_skewed=log_tail > test.log_p + math.log(NOTABLE),
             )
         )
         waiting = np.delete(waiting, winner)

@@ -194,7 +194,7 @@ class Stepwise:
             entering = _Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
             log_tail[k] = entering.log_tail()
             if self.level and log_tail[k] > log_single[k] + 1e-9:
-                ends[:, k] = entering.interval(null.log_single(np.array([critical]))[0])
+                ends[:, k] = entering.interval(null.log_bar(self.level))
         if len(skewed := np.flatnonzero(log_tail > log_single + 1e-9)):
             log_p[skewed] = null.log_p_of_tail(log_tail[skewed])
         column = waiting.columns[winner]

@@ -71,7 +71,7 @@ def group_table(fit: Fit, columns: Ints, recipe: Recipe) -> tuple[Floats, int]:
         scale = None
         if recipe.variance.is_sandwich:
             along = u @ weights
-            allowance = skew_allowance(along, local.residual, local.residual @ along)
+            allowance = skew_allowance(local, along)
             scale = (weights.T @ covariance @ weights + allowance)[0] / information(local, along)
         calibrate(table, null, Projection.of(null, x @ weights, null.support), recipe, scale)
     return table[:, 0], int(kept.sum())

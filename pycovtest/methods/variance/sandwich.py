@@ -104,6 +104,23 @@ class _Regressions:
     steps: Floats  # (m, k): the coefficients of the own columns, which come out of the residual
 
 
+@dataclass
+class _Sums:
+    """Sums over the clusters, for each test."""
+
+    seen: Floats  # (m, k, k): V
+    unseen: Floats  # (m, k, k)
+    mean: Floats  # (m,): the trace of V's mean, where the model holds
+    spread: Floats  # (m,): the sum of the variances of V's elements there
+
+    def df(self) -> Floats:
+        """Those of a Wishart matrix with that mean and spread. The unseen part is one more term."""
+        k = self.seen.shape[1]
+        unseen = np.trace(self.unseen, axis1=1, axis2=2)
+        spread = self.spread + (self.unseen**2).sum(axis=(1, 2)) + unseen**2
+        return (k + 1) / k * (self.mean + unseen) ** 2 * _reciprocal(spread)
+
+
 def _inverse_roots(leverage: Floats) -> Floats:
     """(1 - leverage)^(-1/2), or 0 where the leverage is 1."""
     return np.sqrt(_reciprocal(np.where(1 - leverage > ROUNDING, 1 - leverage, 0.0)))
@@ -126,13 +143,14 @@ def _stacked(shared: Floats, own: Floats, members: Ints) -> Floats:
     return np.concatenate([shared, own], axis=3)
 
 
-def _over_clusters(found: _Regressions, clusters: Clusters) -> tuple[Floats, Floats, Floats]:
-    """V, its unseen part, and the sum of the variances of its elements where the model holds."""
+def _over_clusters(found: _Regressions, clusters: Clusters) -> _Sums:
+    """The sums, from the eigenvalues of each cluster's block of H."""
     count, width, k = found.contrasts.shape
     contrasts = found.contrasts[:, None]
     steps = np.hstack([np.zeros((count, width - k)), found.steps])[:, None, :, None]
     seen = np.zeros((count, k, k))
     unseen = np.zeros((count, k, k))
+    mean = np.zeros(count)
     spread = np.zeros(count)
     between = np.zeros((count, width * k, width * k))
     for members in clusters.batches(BLOCK_CELLS // 8 // (count * width)):
@@ -149,6 +167,7 @@ def _over_clusters(found: _Regressions, clusters: Clusters) -> tuple[Floats, Flo
         # have minus the products of their ``fitted`` parts.
         within = _transposed(along) @ (along * leverage * (factors > 0))
         fitted = _transposed(axes) @ (along * leverage * factors)
+        mean += np.trace(within, axis1=2, axis2=3).sum(axis=1)
         for matrices, sign in ((within, 1), (_transposed(fitted) @ fitted, -1)):
             traces = np.trace(matrices, axis1=2, axis2=3)
             spread += sign * ((matrices**2).sum(axis=(1, 2, 3)) + (traces**2).sum(axis=1))
@@ -157,10 +176,10 @@ def _over_clusters(found: _Regressions, clusters: Clusters) -> tuple[Floats, Flo
     between = between.reshape(count, width, k, width, k)
     summed = np.einsum("masbs->mab", between)
     spread += np.einsum("masbt,matbs->m", between, between) + (summed**2).sum(axis=(1, 2))
-    return seen, unseen, spread
+    return _Sums(seen, unseen, mean, spread)
 
 
-def _over_rows(found: _Regressions) -> tuple[Floats, Floats, Floats]:
+def _over_rows(found: _Regressions) -> _Sums:
     """The same for one direction, where each row is a cluster. This is HC2."""
     basis = found.shared.rows
     own = found.own.rows[..., 0]
@@ -181,8 +200,12 @@ def _over_rows(found: _Regressions) -> tuple[Floats, Floats, Floats]:
     pairs = (weights**2 * (1 - 2 * leverage)).sum(axis=0) + (weights * own**2).sum(axis=0) ** 2
     pairs += 2 * ((basis.T @ (weights * own)) ** 2).sum(axis=0)
     pairs += _squared_forms(basis, weights)
-    unseen = (direction**2 * (factors == 0)).sum(axis=0)
-    return (totals**2).sum(axis=0)[:, None, None], unseen[:, None, None], 2 * pairs
+    return _Sums(
+        seen=(totals**2).sum(axis=0)[:, None, None],
+        unseen=(direction**2 * (factors == 0)).sum(axis=0)[:, None, None],
+        mean=(weights * (1 - leverage)).sum(axis=0),
+        spread=2 * pairs,
+    )
 
 
 def _squared_forms(basis: Floats, weights: Floats) -> Floats:
@@ -223,14 +246,10 @@ def _of_block(
         contrasts=np.concatenate([inside, _power(added, 0.5, ROUNDING)], axis=1),
         steps=np.einsum("n,nms->ms", local.residual, own),
     )
-    if clusters.are_declared or k > 1:
-        seen, unseen, spread = _over_clusters(regressions, clusters)
-    else:
-        seen, unseen, spread = _over_rows(regressions)
-    # The unseen part is like one more cluster, which is independent of the others.
-    spread += (unseen**2).sum(axis=(1, 2)) + np.trace(unseen, axis1=1, axis2=2) ** 2
-    df = np.clip(k * (k + 1) / np.maximum(spread, 1e-300), 1.0, clusters.count - 1.0)
-    return Sandwich(root=_power(model, 0.5), seen=seen, unseen=unseen, df=df)
+    is_by_row = not clusters.are_declared and k == 1
+    sums = _over_rows(regressions) if is_by_row else _over_clusters(regressions, clusters)
+    df = np.maximum(sums.df(), 1.0)
+    return Sandwich(root=_power(model, 0.5), seen=sums.seen, unseen=sums.unseen, df=df)
 
 
 def sandwich(local: Local, z: Floats, directions: Floats, clusters: Clusters) -> Sandwich:

@@ -54,15 +54,19 @@ def _positive(values: Floats) -> Floats:
     return np.where(values > 0, values, np.nan)
 
 
-def skew_allowance(u: Floats, residual: Floats, scores: Floats) -> Floats:
+def skew_allowance(local: Local, u: Floats) -> Floats:
     """What a sandwich lacks on the short side of a skewed score.
 
     The score S and the sum of its squared shares have the covariance sum(u^3) E(r^3). So the
     sandwich moves with S by the slope sum(u^3) E(r^3) / (sum(u^2) E(r^2)). Where that has made it
     smaller, as when a rare exposure holds no event, the loss is added back.
     """
+    residual = local.residual
     if looks_normal(residual):
-        return np.zeros(len(scores))
+        return np.zeros(u.shape[1])
+    scores = residual @ u
+    # In a Cox model this centres each row on its risk sets. Elsewhere it changes nothing.
+    u = local.weigh(u) / np.where(local.variance > 0, local.variance, np.inf)[:, None]
     slopes = (u**3).sum(axis=0) / _positive((u**2).sum(axis=0))
     slopes *= (residual**3).sum() / (residual**2).sum()
     return np.maximum(-slopes * scores, 0.0)
@@ -116,9 +120,7 @@ class VarianceSource:
         scores = fit.local.residual @ u
         found = sandwich(fit.local, fit.z, u[:, :, None], self.clusters)
         values = found.of_null_scores(scores[:, None])[:, 0, 0]
-        return Variances(
-            _positive(values + skew_allowance(u, fit.local.residual, scores)), found.df
-        )
+        return Variances(_positive(values + skew_allowance(fit.local, u)), found.df)
 
     def of_group(self, fit: ClassicalFit, u: Floats) -> Variances:
         """The sandwich covariance of the scores of several directions, under their joint null."""

@@ -1,0 +1,47 @@
+"""The three tests' p-values on one problem. It uses only what release 0.2.0 had, to compare.
+
+As a program it reads pickled problems from standard input, and prints their p-values as JSON.
+"""
+
+import json
+import pickle
+import sys
+import warnings
+from typing import Any
+from unittest.mock import patch
+
+import pycovtest as ct
+
+TESTS = ("covariance", "max-t", "score")
+# Max-t's null is sampled to this share of its p-value. The error is as often up as down.
+MAX_T_ERROR = 0.02
+
+
+def p_values(problem: dict[str, Any]) -> dict[str, list[float]]:
+    """The first step's p-values beside the ``adjust`` columns, and the score tests of ``subset``.
+
+    The score test adjusts for nothing: its lasso, at ``lambda_``, chooses among all the columns.
+    """
+    data = dict(problem)
+    adjust = data.pop("adjust") or None
+    score = {name: data.pop(name) for name in ("lambda_", "subset")}
+    found: dict[str, list[float]] = {test: [] for test in TESTS}
+    with (
+        warnings.catch_warnings(action="ignore"),
+        patch("pycovtest.methods.max_t.null.RELATIVE_ERROR", MAX_T_ERROR),
+    ):
+        try:
+            table = ct.covariance_test(**data, adjust=adjust, steps=1).table
+            found["covariance"] = table["p_calibrated"].tolist()
+            table = ct.max_t_test(**data, adjust=adjust, level=None).table
+            found["max-t"] = table["p_value"].tolist()
+            table = ct.score_test(**data, **score, level=None).table
+            found["score"] = table["p_calibrated"].to_numpy()[score["subset"]].tolist()
+        except (ct.InputError, ct.ConvergenceError):
+            # A simulated outcome without events, or one that the adjusted columns separate.
+            pass
+    return found
+
+
+if __name__ == "__main__":
+    json.dump([p_values(problem) for problem in pickle.load(sys.stdin.buffer)], sys.stdout)
