@@ -7,6 +7,9 @@ R's names (``lars``, ``covTest``, ``lassoscore``...) give CRAN's numbers. ``cova
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pycovtest.pickles import form as _form
+from pycovtest.pickles import former_names as _former_names
+
 __version__ = "0.2.0"
 
 # Names load on first use, so that `pycovtest --help` needs no numerical library.
@@ -146,3 +149,11 @@ else:
 
 def __dir__() -> list[str]:
     return sorted([*_HOME_OF, *_SUBPACKAGES, "__version__"])
+
+
+def _from_pickle(version: int, kind: str, fields: dict[str, Any]) -> Any:
+    """Stored pickles call this function by its name, so it must stay."""
+    return _form.restore(version, kind, fields)
+
+
+_former_names.install()

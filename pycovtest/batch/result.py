@@ -45,9 +45,9 @@ class ManyOutcomes(Result):
         Whether all the tests are corrected together instead.
     level : float or None
         The confidence level of the intervals, if `table` has any.
-    counts : Counts
+    counts : Counts or None
         The rows and clusters. If outcomes have missing values, their rows range from `least_n` to
-        `n`. Events are not counted, since each outcome has its own.
+        `n`. Events are not counted, since each outcome has its own. None in a pickle of 0.1.0.
     reported : str
         "p_calibrated" if `table` has it, and otherwise "p_value".
     """
@@ -67,12 +67,15 @@ class ManyOutcomes(Result):
     @property
     def reported(self) -> str:
         """The column of p-values that stars and plots go by."""
-        return "p_calibrated" if "p_calibrated" in self.table else "p_value"
+        return self._calibrated_if_held()
 
     @property
-    def counts(self) -> Counts:
+    def counts(self) -> Counts | None:
         """The rows and clusters. Events are not counted, since each outcome has its own."""
-        shared, sizes = self.data.counts, self.table["n"]
+        if self.data is None:
+            return None
+        shared = self.data.counts
+        sizes = self.table["n"]
         if sizes.empty or sizes.min() == shared.n:
             return shared
         return replace(shared, n=int(sizes.max()), least_n=int(sizes.min()))

@@ -28,6 +28,10 @@ class _Shared(dict[str, Any]):
     def __deepcopy__(self, memo: object) -> "_Shared":
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickled frame then names no class of ours.
+        return dict, (dict(self),)
+
 
 def layout_of(table: pd.DataFrame | pd.Series) -> Mapping[str, Any]:
     """All that is known."""

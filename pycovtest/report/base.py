@@ -10,6 +10,7 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.errors import InputError
 from pycovtest.notes import Note
+from pycovtest.pickles.form import Stored
 from pycovtest.r_names import python_name
 from pycovtest.report.counts import Counts
 from pycovtest.report.export import Destination, csv_text, deliver, json_text, plain
@@ -52,7 +53,7 @@ LOG_OF = {"p_value": "log_p", "p_calibrated": "log_p_calibrated"}
 
 
 @result
-class Fields:
+class Fields(Stored):
     """Named values that answer to R's spelling too: ``fit["lambda"]`` is ``fit.lambda_``."""
 
     FIELDS: ClassVar[tuple[str, ...]] = ()
@@ -134,6 +135,10 @@ class Result(Fields):
     def counts(self) -> Counts | None:
         """The rows, events and clusters. None if the data are not known."""
         return None if self.data is None else self.data.counts
+
+    def _calibrated_if_held(self) -> str:
+        """The name "p_calibrated", unless the table lacks it, as in a pickle of 0.1.0."""
+        return "p_calibrated" if "p_calibrated" in vars(self)["table"] else "p_value"
 
     def _tidy(self) -> pd.DataFrame:
         return self["table"]
