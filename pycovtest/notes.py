@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
 
 from pycovtest.errors import PycovtestWarning
+from pycovtest.pickles.form import Reduced, reduced
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _COLLECTOR: ContextVar["list[Note] | None"] = ContextVar("collector", default=None)
@@ -38,8 +38,9 @@ class Note(str):
         self.code, self.is_warning, self.dropped = code, is_warning, dropped
         return self
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, str(self), self.is_warning
+    def __reduce__(self) -> Reduced:
+        fields = {"code": self.code, "is_warning": self.is_warning, "dropped": self.dropped}
+        return reduced("Note", {"text": str(self), **fields})
 
 
 class Notes(list[Note]):

@@ -5,6 +5,7 @@ from typing import Any, cast
 from pycovtest.data import options
 from pycovtest.errors import InputError
 from pycovtest.families.base import Family
+from pycovtest.pickles.form import Reduced, reduced
 from pycovtest.typing import SigmaMethod
 
 LABELS = {
@@ -43,8 +44,8 @@ class Sigma(float):
         self.method, self.df = method, df
         return self
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return float(self), self.method, self.df
+    def __reduce__(self) -> Reduced:
+        return reduced("Sigma", {"value": float(self), "method": self.method, "df": self.df})
 
     @property
     def sigma(self) -> float:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+from pycovtest.pickles.form import Stored
+
 
 def _counted(count: float, singular: str, plural: str = "") -> str:
     return f"{count:,.10g} {singular if count == 1 else plural or singular + 's'}"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Counts:
+class Counts(Stored):
     """The rows, events and clusters of an analysis. `str` gives the line that a result prints.
 
     Attributes

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from pycovtest.pickles.form import Stored
 from pycovtest.report import numbers
 
 # Printing at the prompt shows at most this many rows. Exports show them all.
@@ -53,7 +54,7 @@ class Rows:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Report:
+class Report(Stored):
     """A printed table with its title and notes, from a result's `summary`.
 
     `report["Cp"]` gives a column, unrounded.
