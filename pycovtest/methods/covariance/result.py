@@ -76,7 +76,7 @@ class CovarianceTest(PathTest):
     @property
     def reported(self) -> str:
         """The column of p-values that stars, plots and selection go by: CRAN's, for `covTest`."""
-        return "p_value" if self.settings["fitter"] else "p_calibrated"
+        return "p_value" if self.settings["fitter"] else self._calibrated_if_held()
 
     @property
     def is_robust(self) -> bool:

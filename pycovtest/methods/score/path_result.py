@@ -11,7 +11,7 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.methods.robustness.sandwich import Clusters
 from pycovtest.methods.score.result import NULL_HYPOTHESIS
 from pycovtest.report import plots
-from pycovtest.report.base import Result, result
+from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.table import Report
 
 
@@ -52,7 +52,7 @@ class ScorePath(Result):
     @property
     def reported(self) -> str:
         """The column of p-values that is printed and plotted."""
-        return "p_calibrated"
+        return self._calibrated_if_held()
 
     @property
     def boundary(self) -> Floats:
@@ -82,10 +82,11 @@ class ScorePath(Result):
         table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
         after = [f"Variance: {self.variance}{Clusters.of(self.data).describe()}"]
         after += [self.sigma.describe()] if self.data.family.has_sigma else []
+        shown = plots.P_TITLES[self.reported]
         return Report(
             f"Penalized score tests along the lasso path ({self.data.family.label})",
             table,
-            before=[f"Calibrated p-values at {len(rows)} of {len(self.lambda_)} values of lambda:"],
+            before=[f"{shown} at {len(rows)} of {len(self.lambda_)} values of lambda:"],
             after=[*after, *more],
             kinds=dict.fromkeys(table.columns, "p"),
         )
@@ -110,7 +111,7 @@ class ScorePath(Result):
         """
         variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
         order = np.argsort(self.lambda_)
-        column = "log_p_conservative" if variance == "conservative" else "log_p_calibrated"
+        column = "log_p_conservative" if variance == "conservative" else LOG_OF[self.reported]
         heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
         selected = self.wide("selected").iloc[order]
         # In column order, so that a variable keeps its colour whichever the variance.

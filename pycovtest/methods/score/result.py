@@ -166,7 +166,7 @@ class ScoreTest(ColumnTest):
     @property
     def reported(self) -> str:
         """The column of p-values that stars and plots go by: CRAN's, for `lassoscore`."""
-        return "p_value" if self.as_on_cran else "p_calibrated"
+        return "p_value" if self.as_on_cran else self._calibrated_if_held()
 
     @property
     def resvar(self) -> float:
