@@ -11,30 +11,15 @@ from typing import Any
 import pandas as pd
 
 from pycovtest.pickles.form import Stored
-from pycovtest.report import numbers
+from pycovtest.report import latex, numbers
 
 # Printing at the prompt shows at most this many rows. Exports show them all.
 MAX_ROWS = 60
-LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-}
 
 
 def _one_line(text: str) -> str:
     """Control characters would break a table, or drive a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
-def _latex(text: str) -> str:
-    return "".join(LATEX.get(character, character) for character in text).replace("--", "-{}-")
 
 
 def _markdown(text: str) -> str:
@@ -222,11 +207,11 @@ class Report(Stored):
     def to_latex(self) -> str:
         """A ``tabular`` that needs no package, with the notes beneath it."""
         rows, is_text, below = self._cells(None)
-        header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
+        header, *body = (" & ".join(map(latex.escaped, row)) + r" \\" for row in rows)
         layout = "".join("l" if text else "r" for text in is_text)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", header, r"\hline", *body, r"\hline"]
         under = [*map(_one_line, self._above), *self._prose(below)[1]]
-        remarks = [rf"\par{{\footnotesize {_latex(line)}}}" for line in under]
+        remarks = [rf"\par{{\footnotesize {latex.escaped(line)}}}" for line in under]
         return "\n".join([*lines, r"\end{tabular}", *remarks])
 
     def __str__(self) -> str:
