@@ -66,6 +66,8 @@ class Report(Stored):
         The column of p-values that earns the stars.
     most_rows : int or None
         How many rows print. None is all.
+    aliases : mapping of str to str
+        Other headings that a column answers to. `table` has them last, and they do not print.
     """
 
     title: str
@@ -78,18 +80,24 @@ class Report(Stored):
     starred: str | None = None  # the column of p-values that earns the stars
     most_rows: int | None = None
     counts: str = ""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _printed(self) -> pd.DataFrame:
+        return self.rows.frame() if isinstance(self.rows, Rows) else self.rows
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows, unrounded."""
-        return self.rows.frame() if isinstance(self.rows, Rows) else self.rows
+        repeated = {alias: self._printed[name] for alias, name in self.aliases.items()}
+        return self._printed.assign(**repeated) if repeated else self._printed
 
     def __getitem__(self, column: str) -> pd.Series:
         return self.table[column]
 
     def _cells(self, most_rows: int | None) -> tuple[list[list[str]], list[bool], list[str]]:
         """The header and rows as text; which columns are text; the lines below the table."""
-        table = self.table if most_rows is None else self.table.head(most_rows)
+        table = self._printed if most_rows is None else self._printed.head(most_rows)
         columns, is_text = [["", *map(str, table.index)]], [True]
         for name in table.columns:
             values, kind = table[name].tolist(), table[name].dtype.kind

@@ -74,6 +74,7 @@ class SelectiveTest(PathTest):
             after=[*variance_lines(self.variance, self.sigma, self.data), ONE_SIDED, *more],
             kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
             starred=[*tests.values()][-1],
+            aliases={} if statistic == "z" else {"z": statistic},
         )
 
     def _report(self) -> Report:
