@@ -9,6 +9,7 @@ import pandas as pd
 
 from pycovtest.data import conventions
 from pycovtest.data.arrays import deletion_note
+from pycovtest.data.collation import note_reference
 from pycovtest.data.design import Design
 from pycovtest.data.files.options import Reading
 from pycovtest.data.files.read import load
@@ -52,7 +53,10 @@ class FileData:
         if options.get("groups") == []:
             options["groups"] = "factors"
         for name in self._members(options.pop("factor", [])):
+            is_text = pd.api.types.infer_dtype(self.frame[name]) == "string"
             self.frame[name] = self.frame[name].astype("category")
+            if is_text:
+                note_reference(name, self.frame[name].cat.categories.tolist(), notes)
         if "y" in options and options["y"][0] not in self._survival_names():
             options["y"] = self._members(options["y"])
         excluded = self._members(options.pop("exclude", []))

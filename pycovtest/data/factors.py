@@ -8,6 +8,8 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import is_number_type, to_floats
+from pycovtest.data.collation import note_reference
+from pycovtest.data.layout import layout_of
 from pycovtest.data.limits import check_memory
 from pycovtest.data.text import LIMIT, WITH_UNIT, disguised, warn_of_spellings
 from pycovtest.errors import InputError, listing
@@ -17,6 +19,8 @@ from pycovtest.r_names import label
 # Text with more distinct values than this is taken for identifiers, unless it is a category.
 MAX_TEXT_LEVELS = 100
 FEW_LEVELS = 10
+# Text that looks like quantities can be a factor of so many levels, such as the months of a year.
+MOST_QUANTITY_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,12 @@ def declared_factor(name: str, column: pd.Series, notes: Notes) -> Variable:
     return variable
 
 
+def note_text_reference(name: str, column: pd.Series, notes: Notes) -> None:
+    """Say which level of a column of text is the reference, if R would take another."""
+    if pd.api.types.infer_dtype(column) == "string":
+        note_reference(name, levels_of(column), notes)
+
+
 def _review_category(name: str, distinct: list[str], rows: int, notes: Notes) -> None:
     """Some readers make every column of text a category, so it may not be meant as one."""
     if cause := disguised(distinct):
@@ -108,24 +118,51 @@ def _like_identifiers(count: int, rows: int) -> bool:
     return count > MAX_TEXT_LEVELS or count > max(FEW_LEVELS, rows / 2)
 
 
-def _check_text(name: str, present: pd.Series, distinct: list[str]) -> None:
-    """Refuse text that is unlikely to be a factor."""
-    remedy = (
+def _repeats_few_values(present: pd.Series) -> bool:
+    count = present.nunique()
+    return bool(count <= MOST_QUANTITY_LEVELS and len(present) >= 2 * count)
+
+
+def _how_to_declare(name: str) -> str:
+    return (
         f"If it is a factor, declare it: --factor, factor({name}) in a formula, or a pandas "
         "category."
     )
+
+
+def _warn_of_quantities(name: str, problem: str, notes: Notes) -> None:
+    notes.warn(
+        "numbers_as_levels",
+        f"Column {name!r} repeats a few values, and is taken as a factor. If that is not meant: it "
+        f"holds {problem} {_how_to_declare(name)}",
+    )
+
+
+def _as_quantities(distinct: list[str], words: pd.Series, is_mostly_numbers: bool) -> str | None:
+    """What quantities a column of text holds, and the remedy. ``words`` are its other cells."""
     if cause := disguised(distinct):
-        raise InputError(f"Column {name!r} holds {cause} {remedy}")
-    words = present[pd.to_numeric(present, errors="coerce").isna()]
+        return str(cause)
     if not len(words):
-        raise InputError(f"Column {name!r} holds numbers stored as text. Convert it. {remedy}")
+        return "numbers stored as text. Convert it."
     kinds = words.unique()
-    if 2 * len(words) < len(present) or len(distinct) > 2 * len(kinds) + 1:
-        raise InputError(
-            f"Column {name!r} holds numbers, but also the text {listing(kinds, 3)} "
-            f"(first in row {words.index[0]}). Correct it or mark it as NA (--na). {remedy}"
+    if is_mostly_numbers or len(distinct) > 2 * len(kinds) + 1:
+        return (
+            f"numbers, but also the text {listing(kinds, 3)} (first in row {words.index[0]}). "
+            "Correct it or mark it as NA (--na)."
         )
-    if _like_identifiers(len(distinct), len(present)) or len(distinct) == len(present) > 5:
+    return None
+
+
+def _check_text(name: str, present: pd.Series, distinct: list[str], notes: Notes) -> None:
+    """Refuse text that is unlikely to be a factor, and warn of text that may not be one."""
+    remedy = _how_to_declare(name)
+    words = present[pd.to_numeric(present, errors="coerce").isna()]
+    is_mostly_numbers = 2 * len(words) < len(present)
+    if problem := _as_quantities(distinct, words, is_mostly_numbers):
+        if is_mostly_numbers or not _repeats_few_values(present):
+            raise InputError(f"Column {name!r} holds {problem} {remedy}")
+        _warn_of_quantities(name, problem, notes)
+    elif _like_identifiers(len(distinct), len(present)) or len(distinct) == len(present) > 5:
         if cause := disguised(distinct, [WITH_UNIT]):
             raise InputError(f"Column {name!r} holds {cause} {remedy}")
         raise InputError(
@@ -143,6 +180,10 @@ def as_variable(name: str, column: pd.Series, notes: Notes) -> Variable:
         return Variable(name, to_floats(column)[:, None])
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     kind = "category" if declared else pd.api.types.infer_dtype(column, skipna=True)
+    is_date_cells = column.name in layout_of(column).get("dates", ()) and column.dtype.kind in "mM"
+    if is_date_cells and _repeats_few_values(column.dropna()):
+        _warn_of_quantities(name, "dates or times. Convert them to numbers.", notes)
+        return declared_factor(name, column, notes)
     if kind.startswith(("date", "time", "period", "complex", "interval")):
         raise InputError(f"Column {name!r} holds {kind} values. Convert it to numbers or drop it.")
     if kind.startswith(("mixed", "unknown")) and not all(map(pd.api.types.is_hashable, column)):
@@ -155,5 +196,6 @@ def as_variable(name: str, column: pd.Series, notes: Notes) -> Variable:
     if declared:
         _review_category(name, distinct, len(present), notes)
     elif distinct:
-        _check_text(name, present, distinct)
+        _check_text(name, present, distinct, notes)
+        note_text_reference(name, column, notes)
     return declared_factor(name, column, notes)

@@ -4,14 +4,17 @@ It travels in ``frame.attrs``, under one key, as data that pandas can write to P
 
 labelled    the columns whose numbers are codes with labels
 matrices    each matrix's name, with the columns that it became
-survival    the names among those that are R's ``Surv``, right-censored, perhaps with a start
+survival    the names among those that are R's ``Surv``, right-censored, perhaps with a start; the
+            strata of glmnet's ``stratifySurv`` are one more column, whose name ends in `STRATA`
 censored    the names of those that are a ``Surv`` of another type
 aside       columns that are predictors only where they are named, each with the reason
+dates       the columns of a workbook's dates and durations, which may be meant as levels
 row_labels  a label for each row, or True if the source numbers its rows 1, 2, 3...
 chosen      the columns of a model matrix that R's formula names
 notes       what R has to say of a model matrix, as (code, text)
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +23,7 @@ import pandas as pd
 from pycovtest.errors import InputError
 
 KEY = "pycovtest"
+STRATA = "strata"
 
 
 class _Shared(dict[str, Any]):
@@ -60,6 +64,19 @@ def is_survival(value: Any) -> bool:
         return False
     layout = layout_of(value)
     return any(layout["matrices"][name] == [*value] for name in layout.get("survival", ()))
+
+
+def survival_parts(matrix: pd.DataFrame) -> tuple[pd.Series, dict[str, pd.Series]]:
+    """The times of a ``Surv``; and by name its status, and any start and strata."""
+    columns = [column for _, column in matrix.items()]
+    # A name that another column has taken gets a number.
+    has_strata = re.search(rf"{STRATA}(\.\d+)?$", str(matrix.columns[-1]))
+    beside = {STRATA: columns.pop()} if has_strata else {}
+    beside["status"] = columns.pop()
+    time = columns.pop()
+    if columns:
+        beside["start"] = columns.pop()
+    return time, beside
 
 
 def outcome_matrix(frame: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def test_a_column_that_counts_upward_gets_a_warning(route, extra):
 def test_clean_data_get_no_note(route):
     frame = BASE.sort_values("x").assign(
         income=np.sort(RNG.choice(10**5, N, replace=False)),
-        age=np.resize(["<18", "18-65", ">65"], N),
+        age=np.resize(["0-17", "18-65", "66+"], N),
         size=np.resize(["<50", ">=50"], N),
         dose=np.resize(["5 mg", "10 mg"], N),
         change=np.resize([-9, 0, 1, 2], N),
@@ -133,7 +133,6 @@ def test_plinks_marks_are_missing(tmp_path):
             prepare(*arguments)
 
 
-@pytest.mark.parametrize("distinct", [2, N])
 @pytest.mark.parametrize(
     ("spell", "cause"),
     [
@@ -148,18 +147,21 @@ def test_plinks_marks_are_missing(tmp_path):
         ("1-Mar-{:02}".format, "dates"),
     ],
 )
-def test_quantities_written_as_text_are_refused_by_their_cause(route, spell, cause, distinct):
+def test_quantities_written_as_text_are_refused_unless_a_few_repeat(route, spell, cause):
     with pytest.raises(ct.InputError, match=cause):
-        route(BASE.assign(v=[spell(k % distinct) for k in range(N)]))
+        route(BASE.assign(v=[spell(k) for k in range(N)]))
+    with pytest.warns(ct.PycovtestWarning, match=f"taken as a factor.*{cause}"):
+        design = route(BASE.assign(v=[spell(k % 2) for k in range(N)]))[0]
+    assert design.coding.levels["v"] == tuple(sorted(map(spell, (0, 1))))
 
 
 @pytest.mark.parametrize(
     ("column", "values", "cause"),
     [
         ("y", ["5%", "7%"], "y holds numbers with a percent sign"),
-        ("v", ["1,234.5", "987"], "thousands separator"),
+        ("v", [f"{k},234.5" for k in range(1, 14)], "thousands separator"),
         ("v", [f"{k} kg" for k in range(N)], "numbers with a unit"),
-        ("v", ["1.5", "2.5", "3.5", *["none"] * 5], "also the text 'none'"),
+        ("v", [*(f"{k}.5" for k in range(13)), *["none"] * 27], "also the text 'none'"),
         ("v", pd.Series([[1, 2], [3]] * 20), "is nested"),
     ],
 )
