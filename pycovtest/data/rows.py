@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.arrays import as_series
 from pycovtest.data.outcomes import GivenColumn
 from pycovtest.data.predictors import probe
 from pycovtest.data.text import warn_of_spellings
+from pycovtest.data.whole_numbers import exact_labels
 from pycovtest.errors import InputError
 from pycovtest.families.base import Family, Outcome, is_whole, repeats_of
 from pycovtest.notes import Notes
@@ -24,6 +26,7 @@ SAMPLING = 'If they are sampling weights, these p-values are wrong: pass varianc
 
 def _labels(name: str, values: Any, n: int, notes: Notes) -> Ints:
     """A number for each row's label, in the order of the labels."""
+    values = exact_labels(as_series(values, name), name, notes)
     places, labels = GivenColumn(values, n).classes(name)
     warn_of_spellings(name, (label for label in labels if isinstance(label, str)), notes)
     return places
