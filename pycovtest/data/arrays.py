@@ -15,12 +15,15 @@ from pycovtest.data.r.embedded import data_from_r, row_labels_from_r
 from pycovtest.data.r.values import R_INTEGER_NA
 from pycovtest.data.row_labels import check_labels, labels_of, warn_of_order
 from pycovtest.data.text import disguised
+from pycovtest.data.whole_numbers import LONG, exact_column
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note, Notes
 from pycovtest.optional import library_of
 
 
 def _from_polars(column: Any) -> pd.Series:
+    if column.dtype.is_integer() and (column.cast(float).abs() >= LONG).any():
+        return pd.Series(exact_column(column.to_list()), name=column.name)
     if column.dtype.is_numeric():
         return pd.Series(column.cast(float).to_numpy(), name=column.name)
     if str(column.dtype).startswith("Enum"):

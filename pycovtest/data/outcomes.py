@@ -20,6 +20,7 @@ from pycovtest.data.arrays import (
 )
 from pycovtest.data.conventions import marks_in, refuse_marks
 from pycovtest.data.factors import levels_of
+from pycovtest.data.layout import is_survival, survival_parts
 from pycovtest.data.options import choice, warn_unused
 from pycovtest.data.times import as_times
 from pycovtest.errors import InputError
@@ -113,6 +114,11 @@ def _columns(y: Any) -> list[pd.Series]:
 
 def split_survival(y: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The times, and the options with what else y holds: as R's ``Surv``, start and status."""
+    if is_survival(y) and "status" not in given:
+        time, parts = survival_parts(y)
+        for name in parts.keys() & given.keys():
+            raise InputError(f"y holds the {name} already, so {name} must not be given as well.")
+        return time, {**given, **parts}
     if "status" in given or np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
         return y, {**given}
     *start, time, status = _columns(y)

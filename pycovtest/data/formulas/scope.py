@@ -8,7 +8,7 @@ import pandas as pd
 
 from pycovtest.data import conventions
 from pycovtest.data.arrays import is_number_type, to_floats
-from pycovtest.data.factors import Variable, as_variable, declared_factor
+from pycovtest.data.factors import Variable, as_variable, declared_factor, note_text_reference
 from pycovtest.data.formulas.expressions import evaluate
 from pycovtest.data.formulas.functions import FACTORS
 from pycovtest.data.formulas.syntax import PREDEFINED, Node
@@ -109,6 +109,8 @@ class Scope:
             suffixes = tuple(value.columns) if len(columns) > 1 else ("",)
             return Variable(name, np.column_stack([*map(to_floats, columns)]), None, suffixes)
         if node.function in FACTORS and isinstance(value.dtype, pd.CategoricalDtype):
+            if node.function in ("factor", "as.factor", "C") and len(node.parts) == 1:
+                note_text_reference(str(node.parts[0]), self.evaluate(node.parts[0]), self.notes)
             return declared_factor(name, value, self.notes)
         return as_variable(name, value, self.notes)
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pycovtest.data.formulas.scope import Scope
 from pycovtest.data.formulas.syntax import Node, brief
-from pycovtest.data.layout import is_survival
+from pycovtest.data.layout import is_survival, survival_parts
 from pycovtest.data.outcomes import GivenColumn
 from pycovtest.errors import InputError
 
@@ -54,7 +54,7 @@ def left_side(node: Node, scope: Scope) -> tuple[pd.Series | pd.DataFrame, dict[
     if node.function == "Surv":
         columns = [_column(part, scope, problem) for part in _survival_arguments(node)]
     elif matrix is not None and is_survival(matrix):
-        columns = [column for _, column in matrix.items()]
+        return survival_parts(matrix)
     elif matrix is not None and matrix.shape[1] == 2:
         return matrix, {}
     else:
