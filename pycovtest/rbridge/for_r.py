@@ -61,6 +61,8 @@ def _described(report: Report, most_rows: int | None = None) -> RValue:
         "kinds": texts(report.kinds.get(name, "") for name in columns),
         "starred": texts([report.starred] if report.starred else []),
     }
+    if report.aliases:
+        parts["aliases"] = record({alias: texts([name]) for alias, name in report.aliases.items()})
     return record(parts)
 
 

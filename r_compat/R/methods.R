@@ -36,6 +36,8 @@ summary.pycovtest <- function(object, sigma2 = NULL, ...) {
   } else {
     table <- data.frame(held$summary$columns, row.names = make.unique(held$summary$labels),
                         check.names = FALSE)
+    aliases <- held$summary$aliases
+    for (alias in names(aliases)) table[[alias]] <- table[[aliases[[alias]]]]
     text <- paste(report_lines(held$summary, object), collapse = "\n")
   }
   structure(table, text = text, class = c("summary.pycovtest", "data.frame"))

@@ -76,9 +76,10 @@ test_that("integer64 is integers", {
 test_that("text and factors are looked at on both ways in", {
   d <- patients()
   for (test in ways_in) {
-    expect_error(test(cbind(d, v = c("5%", "10%"))), "percent sign")
-    expect_error(test(cbind(d, v = c("<0.5", "1.2"))), "detection limit")
-    expect_error(test(cbind(d, v = c("2020-01-02", "2020-03-04"))), "dates")
+    expect_warning(test(cbind(d, v = c("5%", "10%"))), "percent sign")
+    expect_warning(test(cbind(d, v = c("<0.5", "1.2"))), "detection limit")
+    expect_warning(test(cbind(d, v = c("2020-01-02", "2020-03-04"))), "dates")
+    expect_error(test(cbind(d, v = paste0(seq_len(nrow(d)), "%"))), "percent sign")
     expect_warning(test(cbind(d, v = factor(c("<0.5", "1.2")))), "detection limit")
     expect_warning(test(cbind(d, v = c("male", "Male", "f"))), "'male', 'Male'")
     expect_warning(test(cbind(d, v = factor(c("male", "Male", "f")))), "differ only in case")
