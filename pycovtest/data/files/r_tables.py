@@ -27,6 +27,8 @@ def _shape(value: RValue) -> tuple[int, ...]:
     if value.inherits("data.frame"):
         first = _shape(value.data[0]) if value.data else (0,)
         return first[0] if first else len(value.data[0].data), len(value.data)
+    if value.inherits("POSIXlt") or value.inherits("vctrs_rcrd"):
+        return (max(len(field.data) for field in value.data),)
     if value.kind not in ATOMIC and not value.inherits("dgCMatrix"):
         return ()
     sides = value.attribute("Dim" if value.kind == "S4" else "dim")
@@ -72,7 +74,7 @@ def _with_companions(name: str, objects: Mapping[str, RValue], notes: Notes) -> 
     table = objects[name]
     parts, rows = _parts_of(name, table), _shape(table)[0]
     bare = [] if table.inherits("data.frame") else [name]
-    own = joined(parts, bare)
+    own = joined(parts, found := Notes(quiet=True), bare)
     # A data frame is whole in itself, unless it is called x.
     lacks_outcome = bool(bare) or name in ("x", "X")
     beside = {
@@ -97,9 +99,11 @@ def _with_companions(name: str, objects: Mapping[str, RValue], notes: Notes) -> 
     everything = [*parts, *beside.items()]
     note_declared([key for key, item in everything if _has_declared(item)], notes)
     if not beside:
+        notes.repeat(found)
         # With nothing beside it, the matrix is the table, and its name stands for nothing.
         return record(record(own, matrices=None) if bare else own, row_labels=row_labels(table))
-    frame = joined(everything, [*bare, *(k for k in beside if not _is_one_variable(beside[k]))])
+    bare += [other for other, item in beside.items() if not _is_one_variable(item)]
+    frame = joined(everything, notes, bare)
     notes.add("objects_joined", f"The table is {name!r}, with {listing(beside)} beside it.")
     aside = dict.fromkeys(frame.columns[own.shape[1] :], "beside")
     matrices = layout_of(frame).get("matrices", {})

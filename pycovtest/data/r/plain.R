@@ -3,9 +3,11 @@
 
 plain <- function(value) {
   if (is.list(value)) {
-    kept <- attributes(value)[intersect(names(attributes(value)), c("names", "class", "row.names"))]
+    wanted <- c("names", "class", "row.names", "tzone")
+    kept <- attributes(value)[intersect(names(attributes(value)), wanted)]
     return(`attributes<-`(lapply(unclass(value), plain), kept))
   }
+  if (is.raw(value)) return(as.character(value))
   if (is.atomic(value) || isS4(value)) value
 }
 

@@ -6,22 +6,27 @@ an environment or a stored call arrives as NULL, so nothing from R is ever evalu
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycovtest.data.layout import layout_of, record
+from pycovtest.data.layout import STRATA, layout_of, record
 from pycovtest.data.limits import check_memory
+from pycovtest.data.r.times import SECONDS_IN, in_seconds, moments, moments_of_parts
 from pycovtest.data.row_labels import RowLabels, as_labels
+from pycovtest.data.whole_numbers import LONG
+from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 
 # What reticulate and rpy2 make of R's integer NA.
 R_INTEGER_NA = -2147483648
 ATTRIBUTES = (
     *("names", "dim", "dimnames", "class", "levels", "row.names"),
     *("labels", "na_values", "na_range"),  # haven's
-    "type",  # of a Surv
+    *("type", "strata"),  # of a Surv
+    *("units", "tzone"),  # of a duration, and of a time
     *("i", "p", "x", "Dim", "Dimnames"),  # the slots of a sparse matrix
 )
 NUMERIC = ("double", "integer", "logical")
@@ -107,14 +112,25 @@ def _cells(value: RValue) -> Any:
     return cells
 
 
+def _factor(value: RValue) -> pd.Categorical:
+    """The level that ``addNA`` makes is one like any other, as it is in R's models."""
+    given = value.attribute("levels")
+    for_missing = "<NA>" if "NA" in given else "NA"
+    names = np.array([for_missing if level is None else level for level in given], dtype=object)
+    places, levels = pd.factorize(names)
+    codes = np.append(-1, places)[np.nan_to_num(value.data).astype(int)]
+    return pd.Categorical.from_codes(codes, levels.tolist(), ordered=value.inherits("ordered"))
+
+
 def _vector(value: RValue) -> Any:
-    classes = value.attribute("class") or ()
-    if "factor" in classes:
-        levels = ["NA" if level is None else level for level in value.attribute("levels")]
-        codes = np.nan_to_num(value.data).astype(int) - 1
-        return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
-    if {"Date", "POSIXct"} & set(classes):
-        return pd.to_datetime(value.data, unit="D" if "Date" in classes else "s")
+    if value.inherits("factor"):
+        return _factor(value)
+    if value.inherits("Date") or value.inherits("POSIXct"):
+        return moments(in_seconds(value.data, "days" if value.inherits("Date") else "secs"))
+    if value.inherits("integer64") and value.kind == "double":
+        is_missing = np.isnan(rounded := _cells(value))
+        if (np.abs(rounded) >= LONG).any():
+            return pd.arrays.IntegerArray(np.array(value.data).view(np.int64), is_missing)
     if value.kind == "logical":
         missing = np.isnan(value.data)
         return (
@@ -127,7 +143,45 @@ def _is_right_censored(value: RValue) -> bool:
     return (value.attribute("type") or ["right"])[0] in ("right", "counting")
 
 
-def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> pd.DataFrame:
+def _unit(value: RValue) -> str | None:
+    """That of a duration."""
+    return (value.attribute("units") or [None])[0] if value.inherits("difftime") else None
+
+
+def _in_one_unit(parts: Sequence[tuple[str, RValue]], notes: Notes) -> list[tuple[str, RValue]]:
+    """Durations stay R's numbers if they share a unit, and otherwise all count in days."""
+    units = {name: unit for name, part in parts if (unit := _unit(part)) in SECONDS_IN}
+    if len(set(units.values())) < 2:
+        if others := [name for name, unit in units.items() if unit != "days"]:
+            notes.add("duration_unit", f"Durations are in {units[others[0]]}: {listing(others)}.")
+        return list(parts)
+    changed = {name: str(unit) for name, unit in units.items() if unit != "days"}
+    were = ", ".join(f"{name!r} was in {unit}" for name, unit in changed.items())
+    notes.warn("durations_in_days", f"The durations differ in unit, so all count in days: {were}.")
+    return [
+        (name, replace(part, data=in_seconds(part.data, changed[name]) / SECONDS_IN["days"]))
+        if name in changed
+        else (name, part)
+        for name, part in parts
+    ]
+
+
+def _column_content(name: str, part: RValue) -> Any:
+    content = to_python(part)
+    if hasattr(content, "toarray"):
+        check_memory(2 * np.prod(content.shape), f"A dense copy of the sparse matrix {name}")
+        return _with_columns(content.toarray(), part.attribute("Dimnames"))
+    if part.inherits("vctrs_rcrd"):
+        # Such a list has an element for each field, and not for each row.
+        return _nested(zip(*_nested(content), strict=True))
+    if isinstance(content, list | dict) or len(getattr(content, "shape", ())) > 2:
+        return _nested(content)
+    return content
+
+
+def joined(
+    parts: Sequence[tuple[str, RValue]], notes: Notes, bare: Collection[str] = ()
+) -> pd.DataFrame:
     """Named vectors and matrices as one frame, which remembers what they were.
 
     A matrix's columns get R's names, which join its name and their own, unless it is ``bare``.
@@ -135,13 +189,8 @@ def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> p
     columns: list[tuple[str, Any]] = []
     spans: dict[str, slice] = {}
     labelled = []
-    for name, part in parts:
-        content = to_python(part)
-        if hasattr(content, "toarray"):
-            check_memory(2 * np.prod(content.shape), f"A dense copy of the sparse matrix {name}")
-            content = _with_columns(content.toarray(), part.attribute("Dimnames"))
-        if isinstance(content, list | dict) or len(getattr(content, "shape", ())) > 2:
-            content = _nested(content)
+    for name, part in _in_one_unit(parts, notes):
+        content = _column_content(name, part)
         if np.ndim(content) < 2:
             labelled += [len(columns)] * is_labelled(part)
             columns.append((name, content))
@@ -158,6 +207,7 @@ def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> p
         labelled += [len(columns) + k for k, key in enumerate(own) if key in coded]
         columns += zip(names, (column.array for _, column in inner.items()), strict=True)
     names = _column_names([name for name, _ in columns])
+    _check_lengths(columns)
     frame = pd.DataFrame({name: content for name, (_, content) in zip(names, columns, strict=True)})
     survival = {name: _is_right_censored(part) for name, part in parts if part.inherits("Surv")}
     return record(
@@ -167,6 +217,16 @@ def joined(parts: Sequence[tuple[str, RValue]], bare: Collection[str] = ()) -> p
         survival=[name for name in survival if survival[name]],
         censored=[name for name in survival if not survival[name]],
     )
+
+
+def _check_lengths(columns: Sequence[tuple[str, Any]]) -> None:
+    lengths = {name: len(content) for name, content in columns if content is not None}
+    for usual, _ in Counter(lengths.values()).most_common(1):
+        if odd := [name for name, length in lengths.items() if length != usual]:
+            raise InputError(
+                f"The columns {listing(odd)} are of a class that has no value for each row. In R, "
+                "convert them to plain vectors, or remove them."
+            )
 
 
 def _nested(content: Any) -> Any:
@@ -222,7 +282,11 @@ def to_python(value: RValue) -> Any:
         return csc_array((value.attribute("x"), i, p), shape=tuple(shape))
     if value.kind == "list":
         if value.inherits("data.frame"):
-            return joined([*zip(value.attribute("names") or (), value.data, strict=True)])
+            return joined([*zip(value.attribute("names") or (), value.data, strict=True)], Notes())
+        if value.inherits("POSIXlt"):
+            fields = zip(value.attribute("names"), value.data, strict=True)
+            parts = {name: field.data for name, field in fields}
+            return moments_of_parts(parts, value.attribute("tzone"))
         if value.inherits("pycovtest_noted"):
             return _noted(value)
         items, names = [*map(to_python, value.data)], value.attribute("names")
@@ -234,6 +298,8 @@ def to_python(value: RValue) -> Any:
     cells = _cells(value).reshape(shape.astype(int), order="F")
     found = _with_columns(cells, value.attribute("dimnames"))
     if value.inherits("Surv") and _is_right_censored(value) and isinstance(found, pd.DataFrame):
+        if value.attribute(STRATA) is not None:
+            found[STRATA] = _vector(value.attributes[STRATA])
         record(found, matrices={"Surv": [*found]}, survival=["Surv"])
     return found
 
