@@ -1,5 +1,6 @@
 """Parquet files and folders, a few columns at a time."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -14,10 +15,13 @@ from pycovtest.data.conventions import PLINK_IDENTIFIERS, ROW_NAMES, is_plink
 from pycovtest.data.limits import check_memory
 from pycovtest.data.row_labels import RowLabels, as_labels, labels_of_index
 from pycovtest.data.unpack import start_of
-from pycovtest.errors import InputError, PycovtestError
+from pycovtest.data.whole_numbers import LONG, exact_column
+from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.optional import require
 
 SUFFIXES = (".parquet", ".pq")
+WHOLE_TYPES = ("bool", "int", "uint")
+FRACTION_TYPES = ("halffloat", "float", "double", "decimal")
 PARTITIONED = (
     "The folder is partitioned, so its rows come grouped, and not in the order of writing."
 )
@@ -98,7 +102,13 @@ class Parquet:
         """Every column but the index, with the types that pandas stored."""
         check_memory(2 * self.rows * len(self._fields), "Reading the Parquet data")
         table = self._file.read() if self._file is not None else self.columns(self._fields)
-        return table.to_pandas().reset_index(drop=True)
+        frame = table.to_pandas().reset_index(drop=True)
+        # With a null, integers become doubles.
+        for name, column in zip(self._fields, table.columns, strict=True):
+            is_rounded = column.null_count and str(column.type) in ("int64", "uint64")
+            if is_rounded and name in frame and (frame[name].abs() >= LONG).any():
+                frame[name] = exact_column(column.to_pylist())
+        return frame
 
     def identifiers(self) -> list[str]:
         """The columns that hold row names, or PLINK's identifiers."""
@@ -127,7 +137,61 @@ def _open_folder(folder: Path) -> Any:
         partitioning=dataset.HivePartitioning.discover(infer_dictionary=True),
         partition_base_dir=str(folder),
     )
-    # pyarrow takes the columns of the first file, and would drop those that only others have.
-    if len({frozenset(part.physical_schema.names) for part in found.get_fragments()}) > 1:
+    # pyarrow takes the columns and the types of the first file, and would cast the others to them.
+    schemas = [part.physical_schema for part in found.get_fragments()]
+    if len({frozenset(schema.names) for schema in schemas}) > 1:
         raise InputError(f"The files in {folder} have different columns. Name one file.")
-    return found
+    if all(schema.equals(schemas[0]) for schema in schemas):
+        return found
+    return dataset.FileSystemDataset(
+        list(found.get_fragments()),
+        _widened(found.schema, schemas, folder),
+        found.format,
+        found.filesystem,
+    )
+
+
+def _common_type(kinds: list[Any]) -> Any:
+    """An Arrow type that holds the values of each of these, or None."""
+    arrow = require("pyarrow", "files", "Reading Parquet")
+    kinds = [kind for kind in kinds if not arrow.types.is_null(kind)]
+    if len(set(kinds)) == 1:
+        return kinds[0]
+    if not all(map(arrow.types.is_dictionary, kinds)):
+        kinds = [k.value_type if arrow.types.is_dictionary(k) else k for k in kinds]
+    names = [str(kind) for kind in kinds]
+    if all(name.startswith(WHOLE_TYPES) for name in names):
+        is_unsigned = "uint64" in names and not any(name.startswith("int") for name in names)
+        return arrow.uint64() if is_unsigned else arrow.int64()
+    if all(name.startswith(WHOLE_TYPES + FRACTION_TYPES) for name in names):
+        return arrow.float64()
+    try:
+        schemas = [arrow.schema([("column", kind)]) for kind in kinds]
+        return arrow.unify_schemas(schemas, promote_options="permissive").types[0]
+    except arrow.ArrowException:
+        return None
+
+
+def _widened(first: Any, schemas: list[Any], folder: Path) -> Any:
+    """The first file's schema, with a wider type for each column in which the files differ."""
+    widened = first
+    changed = set()
+    for name in schemas[0].names:
+        kinds = list(dict.fromkeys(schema.field(name).type for schema in schemas))
+        if len(kinds) == 1:
+            continue
+        if (common := _common_type(kinds)) is None:
+            raise InputError(
+                f"The files in {folder} store the column {name!r} as {listing(kinds)}, which no "
+                "one type holds. Save them with one type, or name one file."
+            )
+        place = widened.get_field_index(name)
+        widened = widened.set(place, widened.field(place).with_type(common).with_nullable(True))
+        changed.add(name)
+    if (stored := first.pandas_metadata) is None:
+        return widened
+    # pandas would cast those columns back to the types that it stored with the first file.
+    for column in stored["columns"]:
+        if column["field_name"] in changed:
+            column.update(pandas_type="object", numpy_type="object", metadata=None)
+    return widened.with_metadata({"pandas": json.dumps(stored)})
