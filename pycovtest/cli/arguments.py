@@ -11,6 +11,7 @@ FORMATS = ("text", "csv", "json", "markdown", "latex", "html")
 FILE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".data", ".raw", ".gz", ".bz2", ".xz", ".zip", ".xlsx"),
     *(".parquet", ".pq", ".rds", ".rda", ".rdata", ".dta", ".sav", ".por", ".sas7bdat", ".xpt"),
+    ".xls",
 )
 
 
@@ -87,7 +88,7 @@ OPTIONS = {
     "by": _option("what --select goes by: p_calibrated or p_value", metavar="COLUMN"),
     "sep": _option("the field separator, tab or whitespace; by default it is detected"),
     "decimal": _option("the decimal mark; by default it is detected"),
-    "sheet": _option("the sheet of a workbook, or the object of an .RData file"),
+    "sheet": _option("a workbook's sheet, an .RData file's object, or an .xpt file's data set"),
     "na": _option("more values that are missing", action="extend", nargs="+", metavar="VALUE"),
     "encoding": _option("of the text, such as latin-1; by default it is detected"),
     "transpose": _option("FILE has a variable in each row", action="store_true"),
@@ -223,7 +224,7 @@ PLOT_TYPES = {
     "mbscore": ("qq", "matrix", "graph"),
 }
 FILE_HELP = (
-    "delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS; - for standard input"
+    "delimited text, Excel, Parquet, or a file of R, Stata, SPSS or SAS; - for standard input"
 )
 SIGMA_METHODS = "auto (default), least_squares, cv, refitted_cv or scaled_lasso"
 

@@ -99,7 +99,7 @@ def test_an_option_of_another_format_is_refused(tmp_path, way, option):
         ("", "empty"),
         ('a,b,g\n1,2,u\n2,3,v\n3,4,u\n5,6,"v\n7,8,u\n9,1,v', "open quote"),
         ("u,1,2\nv,3,4\nu,5,6\n", "looks like data"),
-        (",a,b\n1,2,3\n2,3,4\nTotal,5,7\n", "like a summary"),
+        ("<html>\n<table><tr><td>1</td> <td>2</td></tr></table>", "holds HTML"),
         ("\n".join(ROWS), "not column names"),
         ("a,b,c\nkg,m,s\n1,2,3\n4,5,6\n", "both look like headers"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 fields"),

@@ -1,8 +1,8 @@
 """Large delimited files, with the numbers left to pandas.
 
-The result must be the one that reading cell by cell gives. pandas pads short rows and reads "01" as
-1, so its result is checked against counts of the file's bytes. Where they disagree, or the file is
-irregular, there is no result, and the caller reads it cell by cell.
+The result must be the one that reading cell by cell gives. pandas pads short rows, reads "01" as
+1 and rounds long identifiers, so its result is checked against counts of the file's bytes. Where
+they disagree, or the file is irregular, there is no result, and the caller reads it cell by cell.
 """
 
 import re
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycovtest.arraytypes import Mask
 from pycovtest.data.files import cells
 from pycovtest.data.files.head import LONGEST_LINE, Head, head_of
 from pycovtest.data.files.options import Reading
@@ -35,6 +36,7 @@ class Tally:
     separators: int = 0
     points: int = 0
     codes: int = 0  # fields that start with 0 and another digit
+    long_numbers: int = 0  # with more digits before the decimal mark than a double holds
 
     def add(self, piece: bytes, head: Head) -> None:
         """Count in whole lines."""
@@ -46,9 +48,23 @@ class Tally:
             self.points += int(np.count_nonzero(data == ord(".")))
         # Below the quote are the space, the tab and the line's end.
         starts = (data[:-2] <= ord('"')) | (data[:-2] == separator)
+        is_digit = data - ord("0") < 10
         starts &= data[1:-1] == ord("0")
-        starts &= data[2:] - ord("0") < 10
+        starts &= is_digit[2:]
         self.codes += int(np.count_nonzero(starts)) + bool(re.match(rb"0\d", piece))
+        self.long_numbers += _long_numbers(data, is_digit, head.decimal)
+
+
+def _long_numbers(data: Any, is_digit: Mask, decimal: str) -> int:
+    """Count the runs of 16 digits or more that follow no decimal mark."""
+    run = is_digit
+    for length in (1, 2, 4, 8):
+        run = run[:-length] & run[length:]
+    if not run.any():
+        return 0
+    before = slice(len(run) - 1)
+    is_first = run[1:] > (is_digit[before] | (data[before] == ord(decimal)))
+    return int(run[0]) + int(np.count_nonzero(is_first))
 
 
 def _pieces(file: Path, offset: int) -> Iterator[bytes]:
@@ -81,7 +97,7 @@ def _text_of(column: Any, head: Head, tally: Tally) -> tuple[Any, str]:
     own.add(joined.encode(), head)
     if own.lines >= len(raw):
         raise ValueError("a cell has several lines")
-    if own.separators or own.points or own.codes:
+    if own.separators or own.points or own.codes or own.long_numbers:
         tally.add("\n".join(np.array(raw, dtype=object)[places].tolist()).encode(), head)
     stripped = [*map(str.strip, raw)]
     is_unique = len(distinct) == len(column)
@@ -115,6 +131,8 @@ def _read(file: Path, head: Head, reading: Reading, notes: Notes) -> pd.DataFram
     between = 0 if head.separator == " " else whole.lines * (width - 1)
     if (whole.separators - between, whole.codes) != (in_text.separators, in_text.codes):
         return None
+    if whole.long_numbers != in_text.long_numbers:
+        return None
     is_continental = head.separator == ";"
     if whole.points > in_text.points and (
         head.decimal == "," or not (reading.decimal or cells.WITH_POINT.search(head.sample))
@@ -123,7 +141,7 @@ def _read(file: Path, head: Head, reading: Reading, notes: Notes) -> pd.DataFram
     if not reading.decimal and cells.decimal_mark(distinct, is_continental) != head.decimal:
         return None
     frame.index = pd.RangeIndex(head.first_line, head.first_line + whole.lines, name="line")
-    cells.note_title(head.header_line, notes)
+    head.header.note_skipped(notes)
     return cells.assembled(head.names, text, frame, head.decimal, reading, notes)
 
 

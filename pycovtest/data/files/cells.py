@@ -11,8 +11,10 @@ import pandas as pd
 
 from pycovtest.data.files.header import LOGICAL, Row, header_and_body
 from pycovtest.data.files.options import Reading
+from pycovtest.data.files.summary_rows import label_in
 from pycovtest.data.layout import record
 from pycovtest.data.predictors import check_unique
+from pycovtest.data.whole_numbers import LONG, exact_column
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 
@@ -29,6 +31,19 @@ THOUSANDS = {
 }
 # What R, readr and pandas call a column of row names when they read it as data.
 ROW_NAME_HEADINGS = ("X", "...1", "Unnamed: 0")
+WHOLE = re.compile(r"[-+]?[0-9]+")
+
+
+class NumberCell(str):
+    """A workbook's true number. It is written with a point, whatever the text beside it has."""
+
+
+class DateCell(str):
+    """A workbook's true date."""
+
+
+class DurationCell(str):
+    """A workbook's true duration."""
 
 
 def decimal_mark(columns: Sequence[str], is_continental: bool) -> str:
@@ -100,20 +115,26 @@ def typed(name: str, cells: Any, decimal: str, reading: Reading, notes: Notes) -
         if (numbers := _floats(bare, "\n".join(bare), decimal)) is not None:
             notes.add("thousands", f"In {name!r}, {separator!r} is read as a thousands separator.")
     if numbers is not None:
+        if (np.abs(numbers) >= LONG).any() and all(map(WHOLE.fullmatch, present)):
+            return exact_column([*map(int, present), None])[places]
         return np.append(numbers, np.nan)[places]
     if all(cell in LOGICAL for cell in present):
         return pd.array([*map(LOGICAL.get, present), None], dtype="boolean")[places]
+    for kind, parse in ((DateCell, pd.Timestamp), (DurationCell, pd.Timedelta)):
+        if all(isinstance(cell, kind) for cell in present):
+            return pd.array([*(parse(str(cell)) for cell in present), pd.NaT])[places]
     if decimal == ",":
         # So that a column with one stray word is still seen to be mostly numbers.
         present = [cell.replace(",", ".") if WITH_COMMA.match(cell) else cell for cell in present]
-    return np.array([*present, None], dtype=object)[places]
+    return np.array([*map(str, present), None], dtype=object)[places]
 
 
 def _holds_row_names(name: str, cells: Sequence[str]) -> bool:
     if name:
         counts = tuple(cells[:2]) in (("1", "2"), ("0", "1")) and all(map(str.isdigit, cells))
         return name in ROW_NAME_HEADINGS and counts and len(set(cells)) == len(cells)
-    if len(set(cells)) < len(cells):
+    # A column may be there only to label the rows of totals.
+    if len(set(cells)) < len(cells) and not all(map(label_in, filter(None, cells))):
         raise InputError(
             "The first column has no name, but its values repeat, so they are not row names. "
             "Name it in the header, or remove it."
@@ -134,6 +155,12 @@ def assembled(
     ``text`` has, by position, at least the columns that have no name or may hold row names.
     ``frame`` has the index, and any other columns as numbers; it is changed.
     """
+    if reading.left_out:
+        frame = frame.drop(index=frame.index[list(reading.left_out)])
+        text = {
+            j: np.delete(np.array(cells, dtype=object), reading.left_out).tolist()
+            for j, cells in text.items()
+        }
     kept = [j for j, name in enumerate(names) if name or any(text[j])]
     first, row_names = kept[0], None
     if reading.transpose:
@@ -141,8 +168,6 @@ def assembled(
     elif first in text and _holds_row_names(names[first], text[first]):
         row_names = text[first]
         notes.add("row_names", "The first column holds row names, and is not a variable.")
-        if row_names[-1].casefold() in ("total", "sum", "mean", "average"):
-            raise InputError(f"The last row is named {row_names[-1]!r}, like a summary. Remove it.")
     kept = kept if row_names is None else kept[1:]
     if unnamed := [text[j][0] for j in kept if not names[j]]:
         raise InputError(
@@ -161,26 +186,38 @@ def assembled(
         for j in text.keys() - columns.keys():
             del frame[j]
     frame.columns = pd.Index([names[j] for j in kept])
-    return record(frame, row_labels=row_names is not None and tuple(row_names))
+    return record(frame, row_labels=row_names is not None and tuple(map(str, row_names)))
 
 
-def note_title(line: int | None, notes: Notes) -> None:
-    """Say that what stands above the header's line was skipped."""
-    if line is not None:
-        notes.add(
-            "title_skipped", f"The header is on line {line}; what stands above it is skipped."
-        )
+def _with_comma(cell: str) -> str:
+    return cell.replace(".", ",") if isinstance(cell, NumberCell) else cell
 
 
-def frame_of(rows: list[Row], reading: Reading, notes: Notes, is_continental: bool) -> pd.DataFrame:
-    """Find the header, set row names aside, and give each column its type. Rows keep their line."""
-    names, body, header_line = header_and_body(rows, reading)
-    note_title(header_line, notes)
-    first = header_line or next(line for line, cells in rows if any(cells))
-    if empty := sum(first < line < body[-1][0] and not any(cells) for line, cells in rows):
+def frame_of(
+    rows: list[Row],
+    reading: Reading,
+    notes: Notes,
+    *,
+    is_continental: bool = False,
+    has_numbers: bool = False,
+) -> pd.DataFrame:
+    """Find the header, set row names aside, and give each column its type. Rows keep their line.
+
+    With ``has_numbers``, some cells may be a `NumberCell`.
+    """
+    header, body = header_and_body(rows, reading)
+    header.note_skipped(notes)
+    names = [*map(str, header.names)]
+    if empty := sum(header.line < line < body[-1][0] and not any(cells) for line, cells in rows):
         notes.add("empty_rows", f"Empty rows are skipped: {empty:,}.")
     text = dict(zip(range(len(names)), zip(*(row for _, row in body), strict=False), strict=False))
     data = [column for j, column in text.items() if names[j]]
+    if has_numbers:
+        data = [tuple(c for c in column if not isinstance(c, NumberCell)) for column in data]
     decimal = reading.decimal or decimal_mark([*map("\n".join, data)], is_continental)
+    if has_numbers and decimal == ",":
+        text = {
+            j: tuple(map(_with_comma, cells)) if names[j] else cells for j, cells in text.items()
+        }
     lines = pd.DataFrame(index=pd.Index([line for line, _ in body], name="line"))
     return assembled(names, text, lines, decimal, reading, notes)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from pycovtest.data.files.header import NUMBER, Row
+from pycovtest.data.files.header import COMMENT, NUMBER, Row
 from pycovtest.data.unpack import PIECE, start_of
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
@@ -27,9 +27,11 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 # Quoted fields, and the white space between fields.
 QUOTED_OR_WHITE = re.compile(r'((?<!\S)"[^"]*")|[\t\v\f]')
 SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+# The empty lines and the comments with which a text starts.
+COMMENTS = re.compile(rf"(?:(?:{COMMENT}.*|\r)?\n)*")
 NOT_TEXT = (
-    "The file is not text. Use CSV, TSV, xlsx, Parquet, .rds, .RData, or a file of Stata, SPSS or "
-    "SAS. If it is text, name it with encoding= (--encoding)."
+    "The file is not text. Use CSV, TSV, Excel, Parquet, .rds, .RData, or a file of Stata, SPSS "
+    "or SAS. If it is text, name it with encoding= (--encoding)."
 )
 
 
@@ -81,6 +83,21 @@ def _spaced(line: str) -> str:
     if "\t" in line or "\v" in line or "\f" in line:
         line = QUOTED_OR_WHITE.sub(lambda match: match[1] or " ", line)
     return line.strip() + "\n"
+
+
+def _with_quotes_closed(text: str) -> str:
+    """A quote that a comment leaves open must not take in the lines under it."""
+    if not (comments := _comments(text)):
+        return text
+    lines = (
+        line.replace('"', "") if line.count('"') % 2 else line for line in comments.split("\n")
+    )
+    return "\n".join(lines) + text[len(comments) :]
+
+
+def _comments(text: str) -> str:
+    found = COMMENTS.match(text)
+    return found[0] if found else ""
 
 
 def rows_of(text: str, separator: str) -> Iterator[Row]:
@@ -142,11 +159,15 @@ def _is_white_space(sample: str, by_tabs: list[list[str]]) -> bool:
 
 def separator_of(text: str, given: str | None) -> tuple[str, str]:
     """The separator; and the text, in which Excel's line that declares one is now empty."""
+    text = _with_quotes_closed(text)
     if declared := re.match(r'"?sep=([^"\r\n])"?(?=\r?\n)', text):
         return given or declared[1], text[declared.end() :]
     if given is not None:
         return given, text
-    sample, shares = text[: text.find("\n", 2_000_000) + 1 or None], {}
+    sample = text[: text.find("\n", 2_000_000) + 1 or None]
+    table = sample[len(_comments(sample)) :]
+    sample = table if table.strip() else sample
+    shares = {}
     for mark in SEPARATORS:
         rows = _first_rows(sample, mark) if mark in sample else []
         shares[mark] = _regularity(rows)

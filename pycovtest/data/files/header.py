@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import pairwise, takewhile
 
 from pycovtest.data.conventions import UNKNOWN
 from pycovtest.data.files.options import Reading
 from pycovtest.errors import InputError, listing
+from pycovtest.notes import Notes
 
 # (the line it ends on, its cells)
 Row = tuple[int, list[str]]
@@ -15,6 +17,29 @@ Row = tuple[int, list[str]]
 LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False, "true": True, "false": False}
 NUMBER = re.compile(r"[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 ADD_HEADER = "Add a header line that names the columns."
+COMMENT = "#"
+# Qualtrics puts each question under its name, and in text files this under the question.
+IMPORT_ID = re.compile(r"""\{['"]ImportId['"]:""")
+QUESTIONS = {("StartDate", "Start Date"), ("ResponseId", "Response ID")}
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of the columns, and the lines around them that are skipped."""
+
+    names: list[str]
+    line: int
+    has_title: bool  # whether anything stands above it
+    survey_rows: int  # under it
+
+    def note_skipped(self, notes: Notes) -> None:
+        """Say which lines are neither names nor data."""
+        if self.has_title:
+            text = f"The header is on line {self.line}; what stands above it is skipped."
+            notes.add("title_skipped", text)
+        if self.survey_rows:
+            text = f"Qualtrics' further header rows are skipped: {self.survey_rows}."
+            notes.add("survey_header", text)
 
 
 def _numbers_in(cells: Sequence[str]) -> int:
@@ -57,6 +82,52 @@ def _is_data(cells: list[str], below: list[Row], missing: frozenset[str]) -> boo
     steps = {(a < b) - (a > b) for (a, _), (b, _) in pairwise(named)}
     is_apart = all(not min(column) <= name <= max(column) for name, column in named)
     return not (steps in ({1}, {-1}, set()) and (is_apart or len(named) > 6))
+
+
+def _names_numbers(cells: list[str], below: list[Row], missing: frozenset[str]) -> bool:
+    """Whether a row has a word above each column of numbers, and repeats nothing under it."""
+    body = [row for _, row in below if len(row) == len(cells)]
+    has_numbers = False
+    for cell, column in zip(cells, zip(*body, strict=True), strict=False):
+        present = [value for value in column if value not in missing]
+        if present and _numbers_in(present) == len(present):
+            has_numbers = True
+            if cell and (cell in missing or NUMBER.fullmatch(cell)):
+                return False
+        elif cell in present:
+            return False
+    return has_numbers and any(cells[1:])
+
+
+def _comment_rows(rows: list[Row], reading: Reading) -> int:
+    """How many of the first rows are comments. A header can start with "#" too, as PLINK's does."""
+    marked = [cells for _, cells in takewhile(lambda row: row[1][0].startswith(COMMENT), rows)]
+    count = len(marked)
+    if count in (0, len(rows)):
+        return 0
+    first = rows[count][1]
+    below = rows[count + 1 : count + 200]
+    missing = reading.missing | {UNKNOWN}
+    # Those that have a field for each column, or for each but the row names.
+    full = [k for k, cells in enumerate(marked) if 0 <= len(first) - _filled(cells) <= 1]
+    full = [k for k in full if _filled(marked[k]) > 1]
+    if not full or _names_numbers(first, below, missing):
+        return count
+    has_names = not _numbers_in(first[:1]) and not _is_data(first, below, missing)
+    if has_names and (len(full) > 1 or full[0] < count - 1):
+        return count
+    # The header is the last comment, unless identifiers under it start with "#" too.
+    return max((k for k in full if not _numbers_in(marked[k][1:])), default=full[0])
+
+
+def _survey_rows(rows: list[Row]) -> int:
+    """How many rows under the first are further headers of a Qualtrics export."""
+    for count in (2, 1):
+        if len(rows) > count and IMPORT_ID.match(rows[count][1][0]):
+            return count
+    return int(
+        len(rows) > 1 and not QUESTIONS.isdisjoint(zip(rows[0][1], rows[1][1], strict=False))
+    )
 
 
 def find_header(rows: list[Row], reading: Reading) -> int:
@@ -127,11 +198,15 @@ def aligned(header: Row, body: list[Row]) -> list[str]:
     return names[:width]
 
 
-def header_and_body(rows: list[Row], reading: Reading) -> tuple[list[str], list[Row], int | None]:
-    """The names, the rows of data, and the header's line if a title stands above it."""
+def header_and_body(rows: list[Row], reading: Reading) -> tuple[Header, list[Row]]:
+    """The header, and the rows of data."""
     kept = [(line, cells) for line, cells in rows if any(cells)]
     if not kept:
         raise InputError("The file is empty. Check the path.")
+    comments = _comment_rows(kept, reading)
+    del kept[:comments]
+    survey_rows = _survey_rows(kept)
+    del kept[1 : 1 + survey_rows]
     start = find_header(kept, reading)
     header, body = kept[start], kept[start + 1 :]
     if not body:
@@ -139,4 +214,4 @@ def header_and_body(rows: list[Row], reading: Reading) -> tuple[list[str], list[
     names = aligned(header, body)
     if reading.transpose and not names_rows(header[1], len(names)):
         names, body = ["", *map(str, range(1, len(names)))], [header, *body]
-    return names, body, header[0] if start else None
+    return Header(names, header[0], bool(comments or start), survey_rows), body

@@ -30,6 +30,8 @@ class Reading:
     transpose: bool = False
     # Whether pandas may read on several cores, for which it maps the file into memory.
     in_parallel: bool = False
+    # The rows that an earlier reading found to be summaries, counting from 0.
+    left_out: tuple[int, ...] = ()
 
     @classmethod
     def of(

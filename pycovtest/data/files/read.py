@@ -1,7 +1,9 @@
 """Tables from files. The format is told by the content, not by the name."""
 
 import os
+import re
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +14,10 @@ from pycovtest.data import conventions
 from pycovtest.data.files.options import Reading
 from pycovtest.data.files.r_tables import read_r_table
 from pycovtest.data.files.statistical import format_of, read_statistical
+from pycovtest.data.files.summary_rows import note_suspects, suspects_in, without_rows
 from pycovtest.data.files.text import read_text
 from pycovtest.data.files.transpose import hint_if_transposed, transposed
-from pycovtest.data.files.workbook import read_workbook
+from pycovtest.data.files.workbook import XLS, read_workbook
 from pycovtest.data.layout import layout_of, record
 from pycovtest.data.parquet import PARTITIONED, Parquet
 from pycovtest.data.parquet import reading as reading_parquet
@@ -26,6 +29,7 @@ from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.notes import Notes
 
 R_STARTS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n", ZSTD)
+MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)[\s>]", re.IGNORECASE)
 
 
 def _parquet(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
@@ -48,24 +52,27 @@ def _by_content(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.Da
     if start.startswith(R_STARTS):
         reading.allow(name, "a file of R's", "sheet")
         return read_r_table(file, name, reading.sheet, notes)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
+    if MARKUP.match(start):
+        raise InputError(
+            f"{name} holds HTML or XML, as some exports that are named .xls do. Open it in a "
+            "spreadsheet, and save it as xlsx or CSV."
+        )
     if start.startswith(b"PAR1") and b"\0" in start:
         return _parquet(file, name, reading, notes)
-    if (form := format_of(start)) is None and not start.startswith(ZIP):
+    if (form := format_of(start)) is None and not start.startswith((ZIP, XLS)):
         reading.allow(name, "delimited text", "sep", "decimal", "encoding")
         return read_text(file, replace(reading, in_parallel=file == name), notes)
     try:
         if form is None:
             reading.allow(name, "a workbook", "decimal", "sheet")
             return read_workbook(file, name, reading, notes)
-        reading.allow(name, form.name, *["encoding"] * (form.reader != "read_por"))
-        return read_statistical(file, form, reading.encoding, notes)
+        reading.allow(name, form.name, *form.options)
+        return read_statistical(file, form, reading, notes)
     except (PycovtestError, MemoryError):
         raise
     except Exception as error:
         # The readers raise many kinds of error on a damaged file.
-        kind = "an xlsx workbook" if form is None else form.name
+        kind = "an Excel workbook" if form is None else form.name
         remedy = "Save it again" + (
             "." if form is None else ", or name it with encoding= (--encoding)."
         )
@@ -97,14 +104,11 @@ def _with_na(frame: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFram
     return conventions.with_marks_missing(frame, notes)
 
 
-def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.DataFrame:
-    """`read_table`, with the caller's own notes. Rows are indexed by their line, or from 1."""
-    name = Path(path).expanduser()
+def _table(file: Path, name: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
     if name.is_dir():
         frame = _parquet(name, name, reading, notes)
     else:
-        with unpacked(name) as file:
-            frame = _by_content(file, name, reading, notes)
+        frame = _by_content(file, name, reading, notes)
     if frame.index.name != "line":
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     check_unique([*map(str, frame.columns.tolist())])
@@ -118,6 +122,25 @@ def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.Dat
     return _with_na(frame, reading, notes)
 
 
+def load(path: str | os.PathLike[str], reading: Reading, notes: Notes) -> pd.DataFrame:
+    """`read_table`, with the caller's own notes. Rows are indexed by their line, or from 1."""
+    name = Path(path).expanduser()
+    with nullcontext(name) if name.is_dir() else unpacked(name) as file:
+        frame = _table(file, name, reading, found := Notes(quiet=True))
+        suspects = suspects_in(frame)
+        index = frame.index
+        summaries = tuple(suspect.row for suspect in suspects if suspect.is_certain)
+        if summaries and index.name == "line":
+            # A label may have made text of a column, so the cells get their types again.
+            reading = replace(reading, left_out=summaries)
+            frame = _table(file, name, reading, found := Notes(quiet=True))
+        elif summaries:
+            frame = without_rows(frame, summaries)
+    notes.repeat(found)
+    note_suspects(suspects, index, notes)
+    return frame
+
+
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -128,11 +151,11 @@ def read_table(
     encoding: str | None = None,
     transpose: bool = False,
 ) -> pd.DataFrame:
-    r"""Read delimited text, xlsx, Parquet, or a file of R, Stata, SPSS or SAS as a frame.
+    r"""Read delimited text, Excel, Parquet, or a file of R, Stata, SPSS or SAS as a frame.
 
-    The format, compression, encoding, separator, decimal mark, a title above the header and row
-    names are found from the content. What is ambiguous is an error. All formats but text need
-    `pip install "pycovtest[files]"`.
+    The format, compression, encoding, separator, decimal mark, a title or comments above the
+    header, row names and closing rows of totals are found from the content. What is ambiguous is an
+    error. All formats but text need `pip install "pycovtest[files]"`.
 
     Parameters
     ----------
@@ -142,10 +165,11 @@ def read_table(
         The separator of a text file: one character, `"tab"`, or `" "` for any white space. By
         default it is found from the content.
     decimal
-        The decimal mark of text, `"."` or `","`. By default it is found from the content.
+        The decimal mark of text, `"."` or `","`. By default it is found from the content. It does
+        not apply to a workbook's true numbers.
     sheet
-        The name of a sheet of a workbook, or of an object in an .RData file or a saved list. It is
-        needed if the file has several tables.
+        The name of a sheet of a workbook, of a data set in a SAS transport file, or of an object in
+        an .RData file or a saved list. It is needed if the file has several tables.
     na
         More values to take as missing, such as -99 or `[-99, "unknown"]`, beside blanks, `NA` and
         the like. A number matches however it is written.

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from pycovtest.data.arrays import is_number_type, to_floats
 from pycovtest.data.conventions import note_declared
+from pycovtest.data.files.options import Reading
+from pycovtest.data.files.transport import data_set
 from pycovtest.data.layout import record
 from pycovtest.data.limits import check_memory
 from pycovtest.notes import Notes
@@ -23,15 +26,21 @@ class Format:
     start: bytes
     reader: str
     declares_missing: bool = False
-    record_size: int = 1  # where the file does not count its rows, this shows that it is whole
+    time_unit: Literal["s", "ms"] = "s"
+    options: tuple[str, ...] = ("encoding",)  # those of `read_table` that apply
 
 
 FORMATS = (
-    Format("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "read_dta"),
+    Format("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "read_dta", time_unit="ms"),
     Format("an SPSS file", rb"\$FL[23]@\(#\)", "read_sav", declares_missing=True),
-    Format("a portable SPSS file", rb".{0,200}SPSS PORT FILE", "read_por"),
+    Format("a portable SPSS file", rb".{0,200}SPSS PORT FILE", "read_por", options=()),
     Format("a SAS file", rb"\0{12}\xc2\xea\x81\x60", "read_sas7bdat"),
-    Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "read_xport", record_size=80),
+    Format(
+        "a SAS transport file",
+        rb"HEADER RECORD\*{7}LIB",
+        "read_xport",
+        options=("encoding", "sheet"),
+    ),
 )
 
 
@@ -48,26 +57,43 @@ def _is_declared(values: pd.Series, spans: list[dict[str, Any]]) -> pd.Series:
     return found
 
 
-def read_statistical(file: Path, form: Format, encoding: str | None, notes: Notes) -> pd.DataFrame:
+def read_statistical(file: Path, form: Format, reading: Reading, notes: Notes) -> pd.DataFrame:
     """Codes stay numbers. Blank text, and values that the file declares missing, are NA."""
+    if "sheet" not in form.options:
+        return _read(file, form, reading.encoding, notes)
+    with data_set(file, reading.sheet) as single:
+        return _read(single, form, reading.encoding, notes)
+
+
+def _read(file: Path, form: Format, encoding: str | None, notes: Notes) -> pd.DataFrame:
     read = getattr(require("pyreadstat", "files", f"Reading {form.name}"), form.reader)
-    if file.stat().st_size % form.record_size:
-        raise ValueError("it is cut short")
     settings: dict[str, Any] = {"encoding": encoding} if encoding else {}
     size = read(str(file), metadataonly=True, **settings)[1]
     cells = (size.number_rows or 0) * size.number_columns
     check_memory(6 * max(cells, file.stat().st_size / 8), f"Reading {form.name}")
     settings |= {"user_missing": True} if form.declares_missing else {}
     frame, about = read(str(file), dates_as_pandas_datetime=True, **settings)
-    spans, declared = about.missing_ranges or {}, []
+    spans = about.missing_ranges or {}
+    # pyreadstat makes a time of day of each duration, and so loses its whole days and its sign.
+    others = frame.select_dtypes(exclude="number").items()
+    durations = [name for name, column in others if infer_dtype(column) == "time"]
+    if durations:
+        numbers, raw = read(
+            str(file), usecols=durations, disable_datetime_conversion=True, **settings
+        )
+        frame[durations] = numbers[durations]
+        spans = spans | (raw.missing_ranges or {})
+    declared = []
     for name in frame.columns:
         if name in spans and (missing := _is_declared(frame[name], spans[name])).any():
             frame[name] = frame[name].mask(missing)
             declared.append(name)
-        if pd.api.types.infer_dtype(column := frame[name]) == "string":
+        if infer_dtype(column := frame[name]) == "string":
             frame[name] = column.mask(column.str.strip() == "")
         elif column.dtype != float and is_number_type(column):
             frame[name] = to_floats(column)
+    for name in durations:
+        frame[name] = pd.to_timedelta(frame[name], unit=form.time_unit)
     note_declared(declared, notes)
 
     def has_labels(name: str) -> bool:

@@ -1,16 +1,17 @@
 """Delimited text as a frame: in bulk where that is safe, and otherwise cell by cell."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from pycovtest.data.files import delimited
+from pycovtest.data.files import delimited, series_matrix
 from pycovtest.data.files.bulk import read_in_bulk
 from pycovtest.data.files.cells import frame_of
 from pycovtest.data.files.options import Reading
 from pycovtest.data.limits import check_memory
-from pycovtest.data.unpack import PIECE
+from pycovtest.data.unpack import PIECE, start_of
 from pycovtest.errors import InputError
 from pycovtest.notes import Notes
 
@@ -56,12 +57,18 @@ def _is_plain_utf8(file: Path) -> bool:
 
 def read_text(file: Path, reading: Reading, notes: Notes) -> pd.DataFrame:
     """The table in an unpacked file."""
-    if delimited.encoding_of(file, reading.encoding) in ("utf-8", "utf-8-sig"):
+    encoding = delimited.encoding_of(file, reading.encoding)
+    is_series = series_matrix.is_series_matrix(start_of(file).decode(encoding, "ignore"))
+    if encoding in ("utf-8", "utf-8-sig") and not is_series:
         if (frame := read_in_bulk(file, reading, notes)) is not None:
             return frame
         if _is_plain_utf8(file):
             return _cell_by_cell(file, reading, notes)
     with tempfile.TemporaryDirectory() as folder:
         delimited.as_utf8(file, reading.encoding, copy := Path(folder, "utf8"), notes)
+        if is_series:
+            series_matrix.extract_table(copy, table := Path(folder, "table"), notes)
+            copy = table
+            reading = replace(reading, na=(*reading.na, series_matrix.MISSING_MARK))
         frame = read_in_bulk(copy, reading, notes)
         return _cell_by_cell(copy, reading, notes) if frame is None else frame
