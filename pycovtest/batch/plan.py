@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Ints
+from pycovtest.batch.references import Reference, blank_rows, references_of
 from pycovtest.data.design import Design
 from pycovtest.data.many import Block
 from pycovtest.data.prepare import with_outcome
@@ -48,6 +50,11 @@ class Plan(ABC):
     def labels(self) -> tuple[str, ...]:
         """What the positions in the ``variable`` column stand for."""
         return self.design.names
+
+    @cached_property
+    def references(self) -> list[Reference]:
+        """The reference levels of the factors that are tested."""
+        return references_of(self.design)
 
     @abstractmethod
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
@@ -96,11 +103,27 @@ class Plan(ABC):
                 answers.note(k, [note for note in notes if note not in self.known])
             else:
                 answers.failed[k] = " ".join(with_code(notes, "no_entry", "path_ends"))
+        for reference in self.references:
+            self._mark_undefined(reference, values, answers)
         if len(answers.parts) > 1:
             joined = {name: joined_column(answers.parts, name) for name in list(answers.parts[0])}
             order = np.argsort(joined["outcome"], kind="stable")
             answers.parts = [{name: column[order] for name, column in joined.items()}]
         return answers
+
+    def _mark_undefined(self, reference: Reference, values: Block, answers: Answers) -> None:
+        """Blank a factor's contrasts, for each outcome that lacks all its reference rows."""
+        is_lost = np.asarray(pd.isna(values[reference.rows])).all(axis=0)
+        lost = [k for k in np.flatnonzero(is_lost).tolist() if k not in answers.failed]
+        if not lost:
+            return
+        contrasts = [j for j, label in enumerate(self.labels) if label in reference.contrasts]
+        if not contrasts:
+            return
+        for part in answers.parts:
+            blank_rows(part, np.isin(part["outcome"], lost) & np.isin(part["variable"], contrasts))
+        # The warning of the whole call quotes the first note, and this one matters most.
+        answers.notes = {reference.note: lost, **answers.notes}
 
 
 def joined_column(parts: list[dict[str, Any]], name: str) -> Any:
