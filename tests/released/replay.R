@@ -22,7 +22,9 @@ results <- function() {
   suppressWarnings(list(
     lars(x, y), covTest(lars(x, y), x, y), lassoscore(y, x, 0.5), glmpath(x[, 1:3], mtcars$vs),
     mbscore(x, 0.2), covariance_test(x, y), score_test(x, y, lambda = 0.5),
-    selective_test(x, y, sigma = 2), graph_test(x)))
+    selective_test(x, y, sigma = 2), graph_test(x), max_t_test(x, y, steps = 3), debiased_test(x, y),
+    cv.lars(x, y, K = 4, plot.it = FALSE),
+    covariance_test(mpg ~ wt + factor(cyl), data = mtcars, weights = gear)))
 }
 
 check <- function(old) {
@@ -31,7 +33,7 @@ check <- function(old) {
   }
   stopifnot(all.equal(lapply(old$results, uses), old$uses))
   fresh <- results()
-  for (k in seq_along(fresh)) {
+  for (k in seq_along(old$uses)) {
     stopifnot(old$uses[[k]]$fields %in% names(fresh[[k]]),
               names(old$uses[[k]]$frame) %in% names(as.data.frame(fresh[[k]])))
   }
@@ -43,5 +45,8 @@ if (length(given) > 1) {
   saveRDS(list(arguments = arguments(), results = saved, uses = lapply(saved, uses)),
           file.path(given[1], paste0(given[2], ".rds")))
 } else {
+  # The first release had the column z, whether or not sigma was known.
+  selective <- summary(selective_test(x, y))
+  stopifnot(is.numeric(selective$t), identical(selective$z, selective$t))
   for (file in Sys.glob(file.path(given[1], "*.rds"))) check(readRDS(file))
 }
