@@ -21,8 +21,19 @@ GREEK_NAMES = (
 )
 # TeX has no command for a Greek letter that looks like a Latin one.
 LATIN_CAPITALS = {
-    **{"alpha": "A", "beta": "B", "epsilon": "E", "zeta": "Z", "eta": "H", "iota": "I"},
-    **{"kappa": "K", "mu": "M", "nu": "N", "omicron": "O", "rho": "P", "tau": "T", "chi": "X"},
+    "alpha": "A",
+    "beta": "B",
+    "epsilon": "E",
+    "zeta": "Z",
+    "eta": "H",
+    "iota": "I",
+    "kappa": "K",
+    "mu": "M",
+    "nu": "N",
+    "omicron": "O",
+    "rho": "P",
+    "tau": "T",
+    "chi": "X",
 }
 SYMBOLS = {
     "GREEK SMALL LETTER OMICRON": "o",
@@ -75,7 +86,7 @@ def _as_math(character: str) -> str | None:
     """A Greek letter, a symbol or a raised or lowered character, perhaps with accents."""
     if character in MATH:
         return MATH[character]
-    base, *accents = unicodedata.normalize("NFKD", character)
+    base, *accents = list(unicodedata.normalize("NFKD", character))
     script = SCRIPTS.get(unicodedata.decomposition(character[0]).partition(" ")[0])
     if base in MATH:
         command = MATH[base]
