@@ -54,6 +54,11 @@ def _field_names(cls: type) -> tuple[str, ...] | None:
     return tuple(field.name for field in dataclasses.fields(cls) if field.name not in NOT_STORED)
 
 
+def _stored_names(value: Any) -> tuple[str, ...] | None:
+    cls: type = type(value)
+    return _field_names(cls)
+
+
 def _named_families() -> dict[str, Any]:
     return import_module("pycovtest.families").FAMILIES
 
@@ -109,7 +114,7 @@ def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
 
 def _fields(value: object, convert: Callable[[Any], Any]) -> FieldValues:
     held = vars(value)
-    names = _field_names(value.__class__) or ()
+    names = _stored_names(value) or ()
     return {name: _converted(held[name], convert) for name in names if name in held}
 
 
@@ -134,14 +139,14 @@ class Stored:
     """A dataclass that users hold, and that therefore pickles in the versioned form."""
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        if _field_names(self.__class__) is None:
+        if _stored_names(self) is None:
             return super().__reduce_ex__(protocol)
         return reduced(type(self).__name__, _fields(self, _as_part))
 
     def __setstate__(self, state: FieldValues) -> None:
         """Only 0.2.0's pickles, and those of the caller's own subclasses, come this way."""
         vars(self).update(state)
-        if _field_names(self.__class__) is not None:
+        if _stored_names(self) is not None:
             renewed = _renewed(self)
             vars(self).clear()
             vars(self).update(vars(renewed))
