@@ -39,6 +39,7 @@ Reduced = tuple[Callable[..., Any], tuple[Any, ...]]
 _PACKAGE = import_module("pycovtest")
 
 
+@cache
 def class_of(kind: str) -> Any:
     """Today's class of a kind, or None."""
     if kind in HOMES:

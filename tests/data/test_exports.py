@@ -78,6 +78,11 @@ def test_a_header_that_starts_with_a_hash_is_no_comment(read, above, mark):
     assert_allclose(frame[["age", "y"]], TABLE[["age", "y"]])
 
 
+def test_such_a_header_above_row_numbers_and_with_empty_columns(read):
+    frame = read("#,y,,\n1,2.5,,\n2,0.5,,\n3,7,,\n")
+    assert frame.to_dict("list") == {"#": [1, 2, 3], "y": [2.5, 0.5, 7]}
+
+
 def test_comments_above_numbers_for_names_and_above_text_alone(read):
     assert list(read(f"#a,b,c\n#d,e,f\nid,age,2020\n{BODY}")) == ["id", "age", "2020"]
     frame = read("#Patient,Sex\n#STRING,STRING\nID,SEX\nP1,f\nP2,m\nP3,f\n")

@@ -115,7 +115,7 @@ def typed(name: str, cells: Any, decimal: str, reading: Reading, notes: Notes) -
         if (numbers := _floats(bare, "\n".join(bare), decimal)) is not None:
             notes.add("thousands", f"In {name!r}, {separator!r} is read as a thousands separator.")
     if numbers is not None:
-        if (np.abs(numbers) >= LONG).any() and all(map(WHOLE.fullmatch, present)):
+        if LONG <= np.abs(numbers).max(initial=0) < np.inf and all(map(WHOLE.fullmatch, present)):
             return exact_column([*map(int, present), None])[places]
         return np.append(numbers, np.nan)[places]
     if all(cell in LOGICAL for cell in present):

@@ -28,7 +28,7 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 QUOTED_OR_WHITE = re.compile(r'((?<!\S)"[^"]*")|[\t\v\f]')
 SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 # The empty lines and the comments with which a text starts.
-COMMENTS = re.compile(rf"(?:(?:{COMMENT}.*|\r)?\n)*")
+COMMENTS = re.compile(rf"(?:(?:{COMMENT}.*|\r)?\n)*+")
 NOT_TEXT = (
     "The file is not text. Use CSV, TSV, Excel, Parquet, .rds, .RData, or a file of Stata, SPSS "
     "or SAS. If it is text, name it with encoding= (--encoding)."

@@ -109,8 +109,8 @@ def _comment_rows(rows: list[Row], reading: Reading) -> int:
     below = rows[count + 1 : count + 200]
     missing = reading.missing | {UNKNOWN}
     # Those that have a field for each column, or for each but the row names.
-    full = [k for k, cells in enumerate(marked) if 0 <= len(first) - _filled(cells) <= 1]
-    full = [k for k in full if _filled(marked[k]) > 1]
+    least = max(_filled(first) - 1, 2)
+    full = [k for k, cells in enumerate(marked) if least <= _filled(cells) <= len(first)]
     if not full or _names_numbers(first, below, missing):
         return count
     has_names = not _numbers_in(first[:1]) and not _is_data(first, below, missing)

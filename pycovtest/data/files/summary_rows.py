@@ -5,7 +5,7 @@ of their columns. Both together set it aside. One alone earns a warning.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import comb
 from typing import Any
@@ -59,8 +59,10 @@ MOST_WORDS = 4
 # Labels are looked for in the first row and so many last ones, and values alone in fewer.
 LAST_ROWS = 8
 LAST_UNLABELLED_ROWS = 2
+# Every table is checked for values without a label, so that check reads only so many columns.
+UNLABELLED_COLUMNS = 6
 # The columns that are looked at, at either side of a wide table.
-SIDE_COLUMNS = 20
+SIDE_COLUMNS = 10
 LEAST_OTHER_ROWS = 2
 # How rarely an observation may agree so well with the statistics, for the values to count.
 RARE_WITH_LABEL = 0.25
@@ -130,6 +132,7 @@ def _has_summary_values(
     """Whether at least half of a row's numbers are statistics of the others, and not by chance."""
     statistics = label.statistics if label else ("sum", "mean")
     filled = [column for column in numbers if np.isfinite(column[row])]
+    filled = filled if label else filled[:UNLABELLED_COLUMNS]
     misses = 0
     chance = 1.0
     for column in filled:
@@ -147,10 +150,9 @@ def _has_summary_values(
     return chance * comb(len(filled), misses) < RARE_WITHOUT_LABEL
 
 
-def _side_columns(frame: pd.DataFrame) -> Iterator[pd.Series]:
-    width = frame.shape[1]
-    for j in sorted({*range(width)[:SIDE_COLUMNS], *range(width)[-SIDE_COLUMNS:]}):
-        yield frame.iloc[:, j]
+def _side_columns(frame: pd.DataFrame) -> list[pd.Series]:
+    names = frame.columns.tolist()
+    return [frame[name] for name in dict.fromkeys(names[:SIDE_COLUMNS] + names[-SIDE_COLUMNS:])]
 
 
 @dataclass(frozen=True)
