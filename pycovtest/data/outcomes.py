@@ -116,7 +116,7 @@ def split_survival(y: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any
     """The times, and the options with what else y holds: as R's ``Surv``, start and status."""
     if is_survival(y) and "status" not in given:
         time, parts = survival_parts(y)
-        for name in parts.keys() & given.keys():
+        if name := next((name for name in parts if name in given), None):
             raise InputError(f"y holds the {name} already, so {name} must not be given as well.")
         return time, {**given, **parts}
     if "status" in given or np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
