@@ -1,5 +1,6 @@
 """Columns of a frame as numbers, with R's treatment coding and R's names for factors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +90,20 @@ def declared_factor(name: str, column: pd.Series, notes: Notes) -> Variable:
             "in R would give it polynomial contrasts.",
         )
     return variable
+
+
+def warn_of_empty_references(variables: Iterable[Variable], notes: Notes) -> None:
+    """Warn of each factor that has no row of its reference level, and so other contrasts."""
+    for variable in variables:
+        if variable.levels is None or (variable.values == 0).any():
+            continue
+        if np.nanmin(variable.values, initial=np.inf) < np.nanmax(variable.values, initial=0):
+            notes.warn(
+                "reference_missing",
+                f"No row in use has the reference level {variable.levels[0]!r} of "
+                f"{variable.name!r}, so its columns do not compare their levels with that one. "
+                "Remove the level, or choose another reference.",
+            )
 
 
 def note_text_reference(name: str, column: pd.Series, notes: Notes) -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data import conventions
 from pycovtest.data.arrays import as_array, as_frame, not_finite
-from pycovtest.data.factors import as_factor, as_variable
+from pycovtest.data.factors import as_factor, as_variable, warn_of_empty_references
 from pycovtest.data.layout import layout_of
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError, listing
@@ -113,6 +113,8 @@ def _code_frame(
         else as_variable(name, frame.iloc[:, j], notes)
         for j, name in enumerate(names)
     ]
+    if like is None:
+        warn_of_empty_references(variables, notes)
     levels = {v.name: v.levels for v in variables if v.levels is not None}
     return join_terms([(v.name, *v.columns()) for v in variables], levels)
 
