@@ -12,7 +12,7 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import as_frame, check_length, check_same_rows, deletion_note
-from pycovtest.data.factors import Variable, as_factor
+from pycovtest.data.factors import Variable, as_factor, warn_of_empty_references
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.scope import Scope
 from pycovtest.data.formulas.specials import Term, label_columns, left_side, without_specials
@@ -164,6 +164,7 @@ def from_formula(
     kept = ~_incomplete(gaps, notes)
     if not kept.all():
         variables = {node: _on_rows(node, v, kept, scope) for node, v in variables.items()}
+    warn_of_empty_references(variables.values(), notes)
 
     parts = _coded_terms(terms, variables, int(kept.sum()))
     x, coding = join_terms(parts, {v.name: v.levels for v in variables.values() if v.levels})
