@@ -137,3 +137,13 @@ def test_a_few_repeated_quantities_are_the_factor_of_the_first_release(levels):
 def test_many_values_values_that_do_not_repeat_and_mostly_numbers_are_refused(values):
     with pytest.raises(ct.InputError, match=r"percent sign|detection limit"):
         prepare("t ~ g", data=BASE[: len(values)].assign(g=values))
+
+
+def test_a_declared_reference_with_no_rows_earns_a_warning():
+    frame = BASE.assign(g=pd.Categorical(np.resize([*"abc"], N)))
+    lost = frame.assign(t=frame["t"].mask(frame["g"] == "a"))
+    for formula in ("t ~ g", "t ~ factor(g)"):
+        with pytest.warns(ct.PycovtestWarning, match="No row in use has the reference level 'a'"):
+            prepare(formula, data=lost)
+    with pytest.warns(ct.PycovtestWarning, match="reference level 'a' of 'g'"):
+        prepare(lost.dropna()[["g", "t"]], "t")
