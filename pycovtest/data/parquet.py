@@ -1,7 +1,6 @@
 """Parquet files and folders, a few columns at a time."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +11,9 @@ import pandas as pd
 
 from pycovtest.data.conventions import PLINK_IDENTIFIERS, ROW_NAMES, is_plink
 from pycovtest.data.limits import check_memory
+from pycovtest.data.parquet_folders import open_folder
 from pycovtest.data.row_labels import RowLabels, as_labels, labels_of_index
-from pycovtest.data.unpack import start_of
+from pycovtest.data.whole_numbers import LONG, exact_column
 from pycovtest.errors import InputError, PycovtestError
 from pycovtest.optional import require
 
@@ -42,23 +42,6 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path} as Parquet: {error}. Save it again.") from error
 
 
-def _parts(folder: Path) -> list[str]:
-    """A folder's files in the order of their numbers, since part.10 must follow part.9."""
-
-    def is_data(file: Path) -> bool:
-        return file.is_file() and not any(
-            part.startswith((".", "_")) for part in file.relative_to(folder).parts
-        )
-
-    def numbers_by_value(name: str) -> list[Any]:
-        return [int(run) if k % 2 else run for k, run in enumerate(re.split("([0-9]+)", name))]
-
-    files = [file for file in folder.rglob("*") if is_data(file)]
-    if not files or not all(start_of(file, 4) == b"PAR1" for file in files):
-        raise InputError(f"{folder} is a folder, and not one of Parquet files only. Name a file.")
-    return sorted(map(str, files), key=numbers_by_value)
-
-
 def _leaves(kind: Any) -> int:
     """How many of Parquet's own columns a field takes: a nested one has several."""
     kind = getattr(kind, "storage_type", kind)
@@ -72,7 +55,7 @@ class Parquet:
         parquet = require("pyarrow.parquet", "files", "Reading Parquet")
         self._file = self._folder = None
         if path.is_dir():
-            self._folder = _open_folder(path)
+            self._folder = open_folder(path)
             schema, self.rows = self._folder.schema, self._folder.count_rows()
         else:
             self._file = parquet.ParquetFile(path)
@@ -98,7 +81,13 @@ class Parquet:
         """Every column but the index, with the types that pandas stored."""
         check_memory(2 * self.rows * len(self._fields), "Reading the Parquet data")
         table = self._file.read() if self._file is not None else self.columns(self._fields)
-        return table.to_pandas().reset_index(drop=True)
+        frame = table.to_pandas().reset_index(drop=True)
+        # With a null, integers become doubles.
+        for name, column in zip(self._fields, table.columns, strict=True):
+            is_rounded = column.null_count and str(column.type) in ("int64", "uint64")
+            if is_rounded and name in frame and (frame[name].abs() >= LONG).any():
+                frame[name] = exact_column(column.to_pylist())
+        return frame
 
     def identifiers(self) -> list[str]:
         """The columns that hold row names, or PLINK's identifiers."""
@@ -117,17 +106,3 @@ class Parquet:
             (span,) = self._index
             return labels_of_index(pd.RangeIndex(span["start"], span["stop"], span["step"]))
         return None
-
-
-def _open_folder(folder: Path) -> Any:
-    dataset = require("pyarrow.dataset", "files", "Reading Parquet")
-    found = dataset.dataset(
-        _parts(folder),
-        format="parquet",
-        partitioning=dataset.HivePartitioning.discover(infer_dictionary=True),
-        partition_base_dir=str(folder),
-    )
-    # pyarrow takes the columns of the first file, and would drop those that only others have.
-    if len({frozenset(part.physical_schema.names) for part in found.get_fragments()}) > 1:
-        raise InputError(f"The files in {folder} have different columns. Name one file.")
-    return found

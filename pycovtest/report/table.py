@@ -10,30 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from pycovtest.report import numbers
+from pycovtest.pickles.form import Stored
+from pycovtest.report import latex, numbers
 
 # Printing at the prompt shows at most this many rows. Exports show them all.
 MAX_ROWS = 60
-LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-}
 
 
 def _one_line(text: str) -> str:
     """Control characters would break a table, or drive a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
-def _latex(text: str) -> str:
-    return "".join(LATEX.get(character, character) for character in text).replace("--", "-{}-")
 
 
 def _markdown(text: str) -> str:
@@ -53,7 +39,7 @@ class Rows:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Report:
+class Report(Stored):
     """A printed table with its title and notes, from a result's `summary`.
 
     `report["Cp"]` gives a column, unrounded.
@@ -80,6 +66,8 @@ class Report:
         The column of p-values that earns the stars.
     most_rows : int or None
         How many rows print. None is all.
+    aliases : mapping of str to str
+        Other headings that a column answers to. `table` has them last, and they do not print.
     """
 
     title: str
@@ -92,18 +80,24 @@ class Report:
     starred: str | None = None  # the column of p-values that earns the stars
     most_rows: int | None = None
     counts: str = ""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _printed(self) -> pd.DataFrame:
+        return self.rows.frame() if isinstance(self.rows, Rows) else self.rows
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows, unrounded."""
-        return self.rows.frame() if isinstance(self.rows, Rows) else self.rows
+        repeated = {alias: self._printed[name] for alias, name in self.aliases.items()}
+        return self._printed.assign(**repeated) if repeated else self._printed
 
     def __getitem__(self, column: str) -> pd.Series:
         return self.table[column]
 
     def _cells(self, most_rows: int | None) -> tuple[list[list[str]], list[bool], list[str]]:
         """The header and rows as text; which columns are text; the lines below the table."""
-        table = self.table if most_rows is None else self.table.head(most_rows)
+        table = self._printed if most_rows is None else self._printed.head(most_rows)
         columns, is_text = [["", *map(str, table.index)]], [True]
         for name in table.columns:
             values, kind = table[name].tolist(), table[name].dtype.kind
@@ -221,11 +215,11 @@ class Report:
     def to_latex(self) -> str:
         """A ``tabular`` that needs no package, with the notes beneath it."""
         rows, is_text, below = self._cells(None)
-        header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
+        header, *body = (" & ".join(map(latex.escaped, row)) + r" \\" for row in rows)
         layout = "".join("l" if text else "r" for text in is_text)
         lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", header, r"\hline", *body, r"\hline"]
         under = [*map(_one_line, self._above), *self._prose(below)[1]]
-        remarks = [rf"\par{{\footnotesize {_latex(line)}}}" for line in under]
+        remarks = [rf"\par{{\footnotesize {latex.escaped(line)}}}" for line in under]
         return "\n".join([*lines, r"\end{tabular}", *remarks])
 
     def __str__(self) -> str:
