@@ -182,7 +182,7 @@ def main() -> None:
     """Run every set, or those that are named."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*")
-    parser.add_argument("--runs", type=int, default=600, help="of shuffled columns, for each set")
+    parser.add_argument("--runs", type=int, default=400, help="of shuffled columns, for each set")
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--record", action="store_true", help="keep the rates for the manual")
     arguments = parser.parse_args()

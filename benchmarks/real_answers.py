@@ -7,14 +7,23 @@ import json
 import pickle
 import sys
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 from unittest.mock import patch
 
 import pycovtest as ct
 
 TESTS = ("covariance", "max-t", "score")
-# Max-t's null is sampled to this share of its p-value. The error is as often up as down.
-MAX_T_ERROR = 0.02
+
+
+def coarse_max_t() -> AbstractContextManager[object]:
+    """Sample max-t's null to 3% of the p-value, in small batches, which saves most of its time.
+
+    The error is as often up as down, so it leaves a rate as it is.
+    """
+    return patch.multiple(
+        "pycovtest.methods.max_t.null", RELATIVE_ERROR=0.03, LEAST_TOTAL=100.0, BATCH_CELLS=8000
+    )
 
 
 def p_values(problem: dict[str, Any]) -> dict[str, list[float]]:
@@ -26,10 +35,7 @@ def p_values(problem: dict[str, Any]) -> dict[str, list[float]]:
     adjust = data.pop("adjust") or None
     score = {name: data.pop(name) for name in ("lambda_", "subset")}
     found: dict[str, list[float]] = {test: [] for test in TESTS}
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("pycovtest.methods.max_t.null.RELATIVE_ERROR", MAX_T_ERROR),
-    ):
+    with warnings.catch_warnings(action="ignore"), coarse_max_t():
         try:
             table = ct.covariance_test(**data, adjust=adjust, steps=1).table
             found["covariance"] = table["p_calibrated"].tolist()

@@ -2,7 +2,7 @@
 
 The measure is the silent false rejection: a null p-value at or below 0.05, with no warning. It is
 ``p_calibrated`` where a test has one. A cell fails if a rate is beyond its limit by more than two
-standard errors of the simulation. Cells that are too close to call get more runs.
+standard errors of the simulation. A cell gets more runs while a rate may be too high.
 """
 
 import argparse
@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from benchmarks import records
 from benchmarks import stress_data as data
 from benchmarks.calibration import simulate
 from benchmarks.designs import Rng
+from benchmarks.real_answers import coarse_max_t
 from pycovtest.arraytypes import Floats
 from pycovtest.workers import run_tasks
 
@@ -38,10 +38,9 @@ FAMILIES = {
 CHECKS = {"uneven_variance", "overdispersion", "not_normal", "few_clusters"}
 OUTCOMES_PER_DESIGN = 10
 # Multiples of the least number of runs.
-STAGES = (1, 4)
-# The max-t test samples its p-value to a tenth of this share, which would take most of the grid's
-# time. The error is as often up as down, so it leaves a rate as it is.
-MAX_T_ERROR = 0.02
+STAGES = (1, 4, 16)
+# A cell goes on to the next while its rejections are this many standard errors above their limit.
+UNDECIDED = (0.5, 3.0)
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class Tester:
                 found = ct.selective_test(x, steps=steps, **outcome)
                 p_value = self._after_signals(found.table, "p_value")
             elif test == "max-t":
-                with patch("pycovtest.methods.max_t.null.RELATIVE_ERROR", MAX_T_ERROR):
+                with coarse_max_t():
                     found = ct.max_t_test(x, steps=steps, level=None, **outcome)
                 p_value = self._after_signals(found.table, "p_value")
             elif test == "selective lasso":
@@ -165,15 +164,15 @@ def rate(values: Floats) -> tuple[float, float]:
     return share, np.sqrt(max(((hits - share * counts) ** 2).sum() / total**2, floor))
 
 
-def _beyond(cell: Cell, found: dict[str, Floats]) -> dict[str, float]:
-    """By how many standard errors each rate is outside its limits. Inside, it is negative."""
+def _beyond(cell: Cell, found: dict[str, Floats]) -> dict[str, tuple[float, float]]:
+    """By how many standard errors each rate is above its upper limit, and below its lower one."""
     distances = {}
     for measure, (low, high) in LIMITS.items():
         if measure in found and not np.isnan(found[measure]).all():
             share, error = rate(found[measure])
             is_sparse = cell.design == "rare" and cell.errors == "rare events"
             below = low - share if low and not is_sparse else -np.inf
-            distances[measure] = max(share - high, below) / error
+            distances[measure] = (share - high) / error, below / error
     return distances
 
 
@@ -184,14 +183,15 @@ def judge(cell: Cell, runs: int, seed: str = "", n_jobs: int = 1) -> dict[str, A
         count = multiple * runs // OUTCOMES_PER_DESIGN - len(found.get("silent", ()))
         more = simulate(f"{cell.name}{seed}{stage}", partial(run, cell=cell), count, n_jobs)
         found = {k: np.vstack([found[k], v]) if k in found else v for k, v in more.items()}
-        if not any(-0.5 < distance < 4 for distance in _beyond(cell, found).values()):
+        distances = _beyond(cell, found)
+        above = [distances[name][0] for name in ("silent", "sandwich") if name in distances]
+        if not any(UNDECIDED[0] < distance < UNDECIDED[1] for distance in above):
             break
-    fails = [measure for measure, distance in _beyond(cell, found).items() if distance > 2]
     return {
         **vars(cell),
         "runs": int((~np.isnan(found["silent"])).sum()),
         **{measure: rate(values)[0] for measure, values in found.items()},
-        "fails": ", ".join(fails),
+        "fails": ", ".join(measure for measure, pair in distances.items() if max(pair) > 2),
     }
 
 
@@ -199,7 +199,7 @@ def main() -> None:
     """Run the grid, or the cells whose name contains each of some texts."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*")
-    parser.add_argument("--runs", type=int, default=400, help="the least, for each cell")
+    parser.add_argument("--runs", type=int, default=100, help="the least, for each cell")
     parser.add_argument("--seed", default="", help="any text, for other random numbers")
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--record", action="store_true", help="keep the rates for the manual")

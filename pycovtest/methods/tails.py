@@ -85,6 +85,15 @@ def log_truncated_tail(squared: Floats, ratio: Floats, df: Floats | float | None
     return np.minimum(beyond_value - beyond_bound, 0.0)
 
 
+def log_tail_over_share(squared: Floats, ratio: Floats | float, df: Floats | float) -> Floats:
+    """log P(|T| > t) / P(|T| > t ratio), for t^2 = ``squared``.
+
+    This is `log_truncated_tail` where the residuals that give the variance also set the bound, so
+    that the bound keeps its ratio to the t value.
+    """
+    return np.minimum(log_f_tail(squared, 1, df) - log_f_tail(squared * ratio**2, 1, df), 0.0)
+
+
 def normal_deviate(log_p: Floats | float) -> Floats:
     """The |z| value that has this two-sided log p-value."""
     from scipy.special import ndtri_exp

@@ -254,6 +254,13 @@ def truncated(t, lower, upper, df):
     return (tail(t) - tail(upper)) / (tail(lower) - tail(upper))
 
 
+def truncated_by_sandwich(t, lower, upper, df):
+    """The same, where a positive lower limit is taken as a t value as it stands."""
+    if lower > 0:
+        lower *= np.sqrt((t * t + df) / (lower * lower + df))
+    return truncated(t, lower, upper, df)
+
+
 def full_sigma(model):
     fit = model.fit(range(model.p))
     df = model.n - model.p - 1
@@ -322,7 +329,7 @@ def _covariance_by_sandwich(model, fit, j, knot):
     bound = optimize.brentq(lead, 0, 1, xtol=1e-14)
     variance, df = fit.by_sandwich(sign * u[:, j])
     t = sign * u[:, j] @ fit.r / np.sqrt(variance)
-    return truncated(t, t * bound, np.inf, df)
+    return stats.t.sf(t, df) / stats.t.sf(t * bound, df)
 
 
 def single_test(model, active, j, coefficient=0.0):
@@ -444,7 +451,7 @@ def stepwise_by_sandwich(model, steps):
     move = before.efficient(move + d * (1 - move @ d))
     lower, upper = _limits(lambda t: path(y + t * move) == (chosen, signs))
     variance, df = fit.cr2(d)
-    return truncated(*(d @ y + np.array([0, lower, upper])) / np.sqrt(variance), df)
+    return truncated_by_sandwich(*(d @ y + np.array([0, lower, upper])) / np.sqrt(variance), df)
 
 
 def lasso_by_sandwich(model, penalty):
@@ -461,5 +468,5 @@ def lasso_by_sandwich(model, penalty):
         lower, upper = _limits(lambda t, move=move: ((coef + t * move) * coef > 0).all())
         variance, df = fit.cr2(directions[:, k])
         values = (sign * estimates[k] + np.array([0, lower, upper])) / np.sqrt(variance)
-        found.append(truncated(*values, df))
+        found.append(truncated_by_sandwich(*values, df))
     return found

@@ -15,7 +15,7 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.sigma.estimators import is_from_a_lasso
 from pycovtest.methods.steps import Steps
-from pycovtest.methods.tails import log_f_tail, log_truncated_tail
+from pycovtest.methods.tails import log_tail_over_share, log_truncated_tail
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
     log_tail_ratio,
@@ -67,14 +67,13 @@ def least_squares_log_p(
     ratio = knot_ratios(steps)
     squared = z_squared(steps.statistic, ratio)
     if is_from_a_lasso(sigma):
-        # The residual sets the bound too, so the bound keeps its ratio to the t value.
         df = np.ones(len(ratio))
         for row, active in _active_before(steps, np.flatnonzero(squared > 0)):
             gain = squared[row] * sigma**2
             own, df[row] = signals.sigma_beside(gain, steps.column[row], active)
             squared[row] = gain / own**2 if own else np.nan
         squared /= variance.dispersion.ratio
-        log_p = np.minimum(log_f_tail(squared, 1, df) - log_f_tail(squared * ratio**2, 1, df), 0.0)
+        log_p = log_tail_over_share(squared, ratio, df)
     else:
         squared /= variance.dispersion.ratio
         log_p = log_truncated_tail(squared, ratio, sigma.df)
@@ -185,7 +184,7 @@ def sandwich_log_p(
         found = variance.of_scores(fit, u)
         assert found.df is not None
         df[row] = found.df[0]
-        log_p[row] = log_truncated_tail(score**2 / found.values, np.array([bound]), df[row])[0]
+        log_p[row] = log_tail_over_share(score**2 / found.values, bound, df[row])[0]
     variance.note_few_df(design, steps.column, df, notes)
     if (np.isnan(log_p) & ~np.isnan(steps.statistic)).any():
         notes.add(

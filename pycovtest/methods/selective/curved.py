@@ -28,7 +28,8 @@ def _sandwich(
     shares = variance.shares(fit.local, directions)
     covariance = shares.T @ shares
     own = covariance.diagonal()
-    return covariance / np.where(own > 0, own, np.inf), Spread(np.sqrt(found.values), found.df)
+    spread = Spread(np.sqrt(found.values), found.df, sets_limits=True)
+    return covariance / np.where(own > 0, own, np.inf), spread
 
 
 def curved_selection(

@@ -19,7 +19,8 @@ class Spread:
 
     sd: Floats  # NaN where there is none
     df: Floats | None  # None if sigma is known
-    # Whether sd comes from the residual that also sets the lower limits, as on wide data.
+    # Whether sd comes from the residual that also sets the lower limits, as on wide data, and
+    # with the sandwich.
     sets_limits: bool = False
 
     def below(self, z: Floats, distance: Floats) -> Floats:
@@ -82,5 +83,6 @@ class SandwichMotion:
         self.spread = Spread(
             sd=np.sqrt(np.concatenate([variances.values for variances, _ in found])),
             df=np.concatenate([np.asarray(variances.df) for variances, _ in found]),
+            sets_limits=True,
         )
         return np.hstack([moves for _, moves in found])

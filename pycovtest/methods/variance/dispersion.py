@@ -25,14 +25,17 @@ def _of_counts(signals: Signals) -> Dispersion:
     if fit is None:
         return Dispersion()
     ratio = shuffle_ratio(fit.local, fit.z, fit.covariance, signals.repeats)
-    if not ratio > 1:
+    if np.isnan(ratio):
         return Dispersion()
-    if ratio <= HARMLESS_DISPERSION:
-        return Dispersion(ratio)
-    assert design.family.overdispersion is not None
-    test = design.family.overdispersion(design.outcome, fit.local.residual, fit.leverage)
-    check = Check(float(skewed_tail(np.array(test.z), np.array(test.skewness))), ratio)
-    return Dispersion(ratio, shuffle_df(fit, signals.repeats) if check.fails else None, check)
+    ratio = max(ratio, 1.0)
+    df = shuffle_df(fit, signals.repeats)
+    p_value = 1.0
+    if ratio > HARMLESS_DISPERSION:
+        assert design.family.overdispersion is not None
+        test = design.family.overdispersion(design.outcome, fit.local.residual, fit.leverage)
+        p_value = float(skewed_tail(np.array(test.z), np.array(test.skewness)))
+    check = Check(p_value, ratio, df=df)
+    return Dispersion(ratio, df if check.fails else None, check)
 
 
 def _of_weighted_errors(signals: Signals) -> Dispersion:
