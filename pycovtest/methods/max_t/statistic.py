@@ -13,6 +13,7 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.methods.max_t.intervals import accepted
 from pycovtest.methods.max_t.null import MaxNull
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
+from pycovtest.methods.variance.doubts import SAFE_AMONG_MANY
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
     looks_normal,
@@ -98,12 +99,18 @@ class _Winner:
     def log_tail(self, shift: float = 0.0) -> float:
         """The log p-value of this one column, if y has ``shift`` along its direction."""
         residual = self.residual - shift * self.direction
-        t = abs(float(residual @ self.direction)) / self.sd
+        score = float(residual @ self.direction)
+        t = abs(score) / self.sd
         log_p = float(log_f_tail(np.array([t * t]), 1, self.df)[0])
         if looks_normal(residual):
             return log_p
         deviate = resampled_deviates(self.direction, residual, t)[0]
-        return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
+        resampled = float(log_chi2_tail(squared_deviate(deviate)))
+        # A strong signal in a skewed column skews y too, though the errors are normal.
+        is_safe = resampled < math.log(SAFE_AMONG_MANY)
+        if is_safe and looks_normal(residual - score * self.direction):
+            return log_p
+        return float(np.fmax(log_p, resampled))
 
     def interval(self, log_bar: float) -> tuple[float, float]:
         """The shifts whose log p-value is above ``log_bar``."""

@@ -314,7 +314,7 @@ def resampled_tests(
     outcomes = read_only(outcomes)
     outcome, model, column = (np.array(a, np.int64, order="C") for a in (outcome, model, column))
     basis = np.empty((model.shape[1] + 2, n))
-    found = np.empty((min(len(column), max(BLOCK_CELLS // 2 // n, 4)), 2, n))
+    found = np.empty((min(len(column), max(BLOCK_CELLS // 16 // n, 4)), 2, n))
     for part in blocks(len(column), len(found)):
         rows = np.zeros(part.stop - part.start, dtype=np.int64)
         _screen(

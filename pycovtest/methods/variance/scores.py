@@ -30,6 +30,8 @@ from pycovtest.notes import Notes
 
 # A column keeps less than this share of its information only when the fit spans it.
 SPANNED = 1e-10
+# Below this many degrees of freedom, a sandwich's t test does not keep its level (Tipton, 2015).
+UNRELIABLE_DF = 4
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,8 @@ class VarianceSource:
 
     def note_few_df(self, design: Design, columns: Ints, df: Floats, notes: Notes) -> None:
         """Name the columns whose sandwich rests on a few of the clusters."""
-        is_few = df < min(FEW_DF, (self.clusters.count - 1) / 2)
+        enough = FEW_DF if self.clusters.are_declared else UNRELIABLE_DF
+        is_few = df < min(enough, (self.clusters.count - 1) / 2)
         if not self.is_sandwich or not is_few.any():
             return
         units = "clusters" if self.clusters.are_declared else "rows"
