@@ -199,6 +199,8 @@ def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
         raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
     check_same_rows(x=x, y=y)
     outcomes, design = open_outcomes(y), prepare_predictors(x, **given)
+    if design.family.is_survival:
+        raise InputError("Many outcomes cannot have matched sets (strata). Test each one alone.")
     if outcomes.rows != design.n:
         raise InputError(
             f"y has {outcomes.rows:,} rows but x has {design.n:,}. Each outcome is a column: "

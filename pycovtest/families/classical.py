@@ -13,6 +13,8 @@ MAX_ITERATIONS = 60
 # A fit is taken to be separated when a standardized coefficient's standard error passes this,
 # for weights of mean 1.
 LARGEST_ERROR = 100.0
+# A column that keeps no more of its information, beside those before it, keeps only rounding error.
+COLLINEAR = 1e-13
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,9 @@ def fit_with_own_intercept(
     if not len(coef):
         return ClassicalFit(z, coef, np.empty((0, 0)), eta, local)
     for _ in range(MAX_ITERATIONS):
-        factor, failed = dpotrf(local.information(z), lower=True)
-        if failed:
+        information = local.information(z)
+        factor, failed = dpotrf(information, lower=True)
+        if failed or (factor.diagonal() ** 2 <= COLLINEAR * information.diagonal()).any():
             return None
         if likelihood.is_quadratic:
             return _least_squares(likelihood, z, factor, eta, local)

@@ -141,7 +141,7 @@ def test_calibrated_p_values_are_the_same_one_outcome_at_a_time(monkeypatch):
     x, y = data(6)
     y[:3, 2] = np.nan
     together = ct.covariance_test(x, y).table
-    monkeypatch.setattr("pycovtest.methods.covariance.many.Batch.of", lambda *_: None)
+    monkeypatch.setattr("pycovtest.methods.covariance.many.BlockFit.of", lambda *_: None)
     pd.testing.assert_frame_equal(ct.covariance_test(x, y).table, together, rtol=1e-7)
     assert (together["p_calibrated"].isna() == (together["action"] == "drop")).all()
 
@@ -210,7 +210,7 @@ def test_outcomes_stream_from_a_file(tmp_path):
 
 
 def test_processes_give_the_same_table(monkeypatch):
-    monkeypatch.setattr("pycovtest.solvers.many_paths.BLOCK_CELLS", 1000)
+    monkeypatch.setattr("pycovtest.methods.covariance.many.BLOCK_CELLS", 2000)
     x, y = data(70)
     y[0, ::3] = np.nan
     one, two = (ct.covariance_test(x, y, lambda2=1, n_jobs=jobs).table for jobs in (1, 2))

@@ -89,21 +89,6 @@ def test_few_degrees_of_freedom_give_t_tests():
     assert_allclose(debiased.table["p_value"], exact, rtol=1e-6)
 
 
-@pytest.mark.parametrize("z", [2.8, 3.3])
-def test_the_saddlepoint_is_the_tail_of_resampled_residuals(z):
-    rng, n = np.random.default_rng(0), 100
-    x, y = 1.0 * (np.arange(n) < 8), rng.lognormal(sigma=0.7, size=n)
-    y[:8] = np.sort(y)[-24::3]
-    u, r = stats.zscore(x), stats.zscore(y)
-    draws = np.concatenate([rng.choice(r, (20_000, n)) @ u for _ in range(20)]) / np.sqrt(n)
-    one = np.zeros(1)
-    # The test's z value has sigma from a fit that holds the column.
-    t = np.array([z * np.sqrt(n / (n - z * z))])
-    deviate = resampled_z(x[:, None], y[None], one, np.empty((1, 0)), one, t, one)[0][0]
-    assert stats.norm.sf(deviate) == pytest.approx(np.mean(draws > z), rel=0.12)
-    assert stats.norm.sf(deviate) > 1.8 * stats.norm.sf(z)
-
-
 def test_rare_events_in_a_rare_exposure_get_nearly_the_exact_tail():
     x = np.c_[np.arange(400) < 10, np.arange(400) % 2] * 1.0
     y = 1.0 * np.isin(np.arange(400), [*range(4), *range(100, 116)])

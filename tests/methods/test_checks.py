@@ -71,7 +71,9 @@ def test_many_outcomes_get_one_warning_and_marks(name, family):
     sound, broken = ("normal", "uneven") if family == "gaussian" else ("model", "overdispersed")
     (x, good), bad = sample(family, sound, 60), sample(family, broken, 5)[1]
     assert not said(CALLS[name], x, good, family=family)[1]
-    test, (message,) = said(CALLS[name], x, np.c_[bad, good], family=family)
+    test, (message, *others) = said(CALLS[name], x, np.c_[bad, good], family=family)
+    # Overdispersed outcomes are also discoveries by the published p-value.
+    assert all("Go by p_calibrated_adjusted" in other for other in others)
     marks = test.table.groupby("outcome", observed=True, sort=False)["variance_doubt"].all()
     assert marks.iloc[:5].all()
     assert marks.iloc[5:].sum() <= 3

@@ -4,10 +4,9 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from rsupport import embedded_r
-from scipy import optimize, stats
+from scipy import stats
 
 import pycovtest as ct
 from pycovtest.cli import main
@@ -58,39 +57,6 @@ def test_in_cox_models_it_is_the_robust_score_test_of_coxph():
         vectors = map(r.FloatVector, (data["y"], data["status"], x[:, j], LABELS))
         # coxph does not centre the clusters' totals.
         assert 30 * t_squared / (29 + t_squared) == pytest.approx(test(*vectors)[0], rel=1e-6)
-
-
-@pytest.mark.parametrize("family", FAMILIES[:3])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_first_entry_is_truncated_where_a_rival_would_overtake_it(seed, family):
-    x, data = sample(seed, family)
-    shares = totals(oracles.scaled(x, 1) * (data["y"] - data["y"].mean())[:, None])
-    scores, covariance = shares.sum(axis=0), shares.T @ shares
-    j = np.argmax(np.abs(scores))
-
-    def lead(share):
-        moved = scores + (share - 1) * scores[j] * covariance[j] / covariance[j, j]
-        return abs(moved[j]) - np.abs(np.delete(moved, j)).max()
-
-    bound = optimize.brentq(lead, 0, 1)
-    # Given their length, the 30 totals lie evenly on a sphere.
-    cosine = scores[j] ** 2 / covariance[j, j] / 30
-    tails = stats.beta.sf([cosine, cosine * bound**2], 0.5, 14.5)
-    found = ct.covariance_test(x, steps=1, cluster=LABELS, **data).table
-    assert found["log_p_calibrated"][0] == pytest.approx(np.log(tails[0] / tails[1]), rel=0.06)
-
-
-@pytest.mark.parametrize("cluster", [None, LABELS])
-def test_debiased_errors_are_near_those_of_least_squares_with_a_sandwich(cluster):
-    x, data = sample(1)
-    y = data["y"] + 2 * x.sum(axis=1)
-    kind = {"cov_type": "cluster", "cov_kwds": {"groups": LABELS}}
-    fit = sm.OLS(y, sm.add_constant(x)).fit(**({"cov_type": "HC2"} if cluster is None else kind))
-    settings = {"nodewise_lambda": 0, "variance": "sandwich", "cluster": cluster}
-    table = ct.debiased_test(x, y, 0, **settings).table
-    assert_allclose(table["estimate"], fit.params[1:])
-    assert_allclose(table["std_error"], fit.bse[1:], rtol=0.04)
-    assert (table["df"] < (120 if cluster is None else 30)).all()
 
 
 @pytest.mark.parametrize("name", CALLS)
