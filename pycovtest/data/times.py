@@ -1,5 +1,6 @@
 """Survival times: durations, ties that rounding has split, delayed entry, and split rows."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -54,7 +55,9 @@ def check_units(time: Any, start: Any) -> None:
         )
 
 
-def with_ties_mended(outcome: Outcome, notes: Notes) -> Outcome:
+def with_ties_mended(
+    outcome: Outcome, notes: Notes, row_name: Callable[[int], str] = "row {}".format
+) -> Outcome:
     """Give times that differ only by rounding one value, and check that entry comes before exit."""
     n, start = len(outcome.y), outcome.start
     both = given = outcome.y if start is None else np.concatenate([outcome.y, start])
@@ -73,7 +76,7 @@ def with_ties_mended(outcome: Outcome, notes: Notes) -> Outcome:
         others = f", and in {len(late) - 1:,} more" * (len(late) > 1)
         raise InputError(
             f"start must be before the time of exit, but {start[late[0]]:g} is not before "
-            f"{outcome.y[late[0]]:g}, in row {late[0]} (counting the rows in use from 0){others}. "
+            f"{outcome.y[late[0]]:g}, in {row_name(int(late[0]))}{others}. "
             "Correct those rows or leave them out. The time is that of exit, on the clock of "
             "start, not the length of follow-up."
         )

@@ -71,6 +71,7 @@ class Outcome:
     start: Floats | None = None  # the time of entry
     folds: Ints | int | None = None  # for cross-validation: the caller's own, or their number
     weighs_columns: bool = False  # it is false in glmpath, which scales x as if it had no weights
+    positions: Ints | None = None  # of the rows in the data as given, until an outcome is attached
 
     @property
     def column_weights(self) -> Floats | None:
@@ -105,6 +106,9 @@ class Column(Protocol):
     @property
     def may_be_constant(self) -> bool:
         """Whether a constant y has something to explain, as beside an offset."""
+
+    def row_name(self, row: int) -> str:
+        """What a message calls the row at this place."""
 
     def holds_numbers(self) -> bool:
         """Whether `numbers` can read it."""
