@@ -13,7 +13,7 @@ from pycovtest.data.limits import MAX_SPARSE_CELLS, check_memory
 from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.r.embedded import data_from_r, row_labels_from_r
 from pycovtest.data.r.values import R_INTEGER_NA
-from pycovtest.data.row_labels import check_labels, labels_of, warn_of_order
+from pycovtest.data.row_labels import check_labels, labels_of, row_name, warn_of_order
 from pycovtest.data.text import disguised
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note, Notes
@@ -203,9 +203,7 @@ def check_length(name: str, length: int, n: int | None) -> None:
 
 def not_finite(where: str, value: float, row: int, labels: Any, count: int) -> InputError:
     """The error for a missing or infinite value."""
-    place = f"row {row} (counting from 0)"
-    if labels is not None and labels[row] != row:
-        place = f"the row labelled {str(labels[row])!r}"
+    place = row_name(row, labels)
     others = f", and {count - 1:,} more values are not finite" if count > 1 else ""
     if np.isnan(value):
         return InputError(

@@ -21,7 +21,8 @@ from pycovtest.data.arrays import (
 from pycovtest.data.conventions import marks_in, refuse_marks
 from pycovtest.data.factors import levels_of
 from pycovtest.data.options import choice, warn_unused
-from pycovtest.data.times import as_times
+from pycovtest.data.row_labels import row_name
+from pycovtest.data.times import as_column, as_times
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
 from pycovtest.families.base import Family, is_whole
@@ -56,6 +57,10 @@ class GivenColumn:
     weights: Floats | None = None
     may_be_constant: bool = False
     less: Floats | None = None  # an offset that least squares takes out of y
+
+    def row_name(self, row: int) -> str:
+        """What a message calls the row at this place."""
+        return row_name(row, as_column(self.values, "y").index)
 
     def holds_numbers(self) -> bool:
         """Whether `numbers` can read it."""
@@ -137,9 +142,10 @@ def shares_of_trials(pair: Any, weights: Any, n: int) -> tuple[Floats, Floats]:
     for name, column in zip(("successes", "failures"), _columns(pair), strict=True):
         counts.append(GivenColumn(column, n).numbers(f"The count of {name}"))
         if counts[-1].min() < 0:
+            row = row_name(int(counts[-1].argmin()), column.index)
             raise InputError(
-                f"The count of {name} is negative in row {counts[-1].argmin()} (counting from 0). "
-                "Correct it: the two columns are the successes and the failures."
+                f"The count of {name} is negative in {row}. Correct it: the two columns are the "
+                "successes and the failures."
             )
     trials = counts[0] + counts[1]
     each = 1.0 if weights is None else GivenColumn(weights, n).numbers("weights")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pycovtest.arraytypes import Floats, Mask
 from pycovtest.data import conventions
@@ -22,6 +23,7 @@ from pycovtest.data.outcomes import (
 )
 from pycovtest.data.predictors import Coding, as_matrix, select_columns, suggestion
 from pycovtest.data.r.embedded import data_from_r
+from pycovtest.data.row_labels import POSITIONS, with_positions
 from pycovtest.data.rows import with_row_options
 from pycovtest.data.times import (
     as_column,
@@ -98,6 +100,10 @@ def with_outcome(
 ) -> Design:
     """Attach an outcome to predictors that are checked, and know its family."""
     notes, known, family = Notes(design.notes, quiet=quiet), design.outcome, design.family
+    if known.positions is not None:
+        if isinstance(y, np.ndarray) and known.positions[-1] >= design.n:
+            y = pd.Series(y, pd.Index(known.positions, name=POSITIONS), copy=False)
+        known = replace(known, positions=None)
     # In least squares an offset is part of y. glmpath keeps it apart, to report it.
     less = known.offset if family.has_sigma and known.weighs_columns else None
     known = known if less is None else replace(known, offset=None)
@@ -107,7 +113,7 @@ def with_outcome(
     found = family.check(column, events, design.event, notes)
     x, outcome = design.x, replace(known, y=found.y, status=found.status)
     if family.is_survival:
-        outcome = with_ties_mended(outcome, notes)
+        outcome = with_ties_mended(outcome, notes, column.row_name)
     if outcome.start is not None:
         x, outcome = joined_rows(x, outcome, notes)
     if outcome.start is not None or outcome.strata is not None:
@@ -175,14 +181,15 @@ def prepare_predictors(
     """A design with no outcome: for a graph, or for many outcomes of one family."""
     _refuse_data(data)
     x, beside = _named_columns(x, _given(per_row))
-    design = _predictors_only(x, adjust).having(weighs_columns=True)
+    design = _predictors_only(x, adjust)
+    design = design.having(weighs_columns=True, positions=np.arange(design.n))
     return _with_options(design, family_of(family), beside, event, ties)
 
 
 def _cut(value: Any, name: str, kept: Mask) -> Any:
     column = as_column(value, name)
     check_length(name, len(column), len(kept))
-    return column[kept]
+    return with_positions(column)[kept]
 
 
 def prepare(

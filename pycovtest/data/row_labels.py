@@ -1,7 +1,7 @@
-"""Row labels, and the check that two tables which are paired by position agree on them."""
+"""Row labels: how a message names a row, and whether two tables agree on their rows."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,31 @@ from pycovtest.r_names import label
 
 # True if the source numbers its rows of its own accord, and None if it says nothing of them.
 RowLabels: TypeAlias = Sequence[str] | Literal[True] | None
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
+
+# The name of an index that holds each row's position in the data as the caller gave them.
+POSITIONS = "given position"
+
+
+def with_positions(table: Table) -> Table:
+    """The same data. If they have no labels, each row keeps its position when others are cut."""
+    if labels_of_index(table.index) is not True:
+        return table
+    table = table.copy(deep=False)
+    table.index = pd.RangeIndex(len(table), name=POSITIONS)
+    return table
+
+
+def row_name(row: int, index: pd.Index | None) -> str:
+    """What a message calls a row, which is at this place among the rows of ``index``.
+
+    The R package looks for both forms, to put R's name for the row in their place.
+    """
+    if index is None:
+        return f"row {row} (counting from 0)"
+    if index.name == POSITIONS or labels_of_index(index) is True:
+        return f"row {index[row]} (counting from 0)"
+    return f"the row labelled {str(index[row])!r}"
 
 
 def as_labels(values: Iterable[Any]) -> tuple[str, ...]:

@@ -50,7 +50,7 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
     if (values < 0).any():
         row = int(np.argmax(values < 0))
         raise InputError(
-            f"y holds the negative count {values[row]:g} in row {row} (counting from 0). "
+            f"y holds the negative count {values[row]:g} in {y.row_name(row)}. "
             'Correct it, or use family="gaussian".'
         )
     if values.min() == values.max() and not (y.may_be_constant and values.any()):
