@@ -30,11 +30,12 @@ def _labels(name: str, values: Any, n: int, notes: Notes) -> Ints:
 
 
 def _weights(name: str, values: Any, n: int) -> Floats | None:
-    weights = GivenColumn(values, n).numbers(name)
+    column = GivenColumn(values, n)
+    weights = column.numbers(name)
     if (weights < 0).any():
         row = int(np.argmax(weights < 0))
         raise InputError(
-            f"{name} must be 0 or more, but row {row} (counting from 0) has {weights[row]:g}. "
+            f"{name} must be 0 or more, but {column.row_name(row)} has {weights[row]:g}. "
             "Correct it."
         )
     if not weights.any():
