@@ -11,6 +11,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.predictors import Positions, select_columns
 from pycovtest.errors import InputError
 from pycovtest.r_names import label
+from pycovtest.report.term_names import own_name
 
 FORMS = (
     "groups must be a mapping from names to columns, a list of lists of columns, a label for each "
@@ -37,7 +38,7 @@ def _members(groups: Any, design: Design) -> dict[str, Any]:
         return {f"group {k + 1}": item for k, item in enumerate(items)}
     if any(np.ndim(item) or pd.isna(item) for item in items):
         raise InputError(f"{FORMS}. This one mixes those forms, or has a missing label.")
-    if len(set(items)) == len(items) and all(item in terms for item in items):
+    if len(set(items)) == len(items) and all(own_name(item, terms) in terms for item in items):
         return {item: item for item in items}
     if len(items) != design.p:
         raise InputError(f"{FORMS}. It has {len(items)} labels, but x has {design.p} columns.")

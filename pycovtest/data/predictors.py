@@ -19,6 +19,7 @@ from pycovtest.data.layout import layout_of
 from pycovtest.data.limits import check_memory
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note, Notes
+from pycovtest.report.term_names import own_name
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,7 @@ def select_columns(selection: Any, coding: Coding, name: str, first: int = 0) ->
     positions: list[int] = []
     for item in items:
         if isinstance(item, str):
+            item = own_name(item, place, coding.terms)
             if item not in place and item not in coding.terms:
                 hint = suggestion(item, [*coding.terms, *coding.names])
                 raise InputError(f"{name} names {item!r}, which is not a column of x. {hint}")

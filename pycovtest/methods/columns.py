@@ -7,6 +7,7 @@ from pycovtest.methods.effects import forest_of
 from pycovtest.report import plots
 from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.forest import Forest
+from pycovtest.report.term_names import term_index
 
 MOST_INTERVALS = 30
 
@@ -34,7 +35,7 @@ class ColumnTest(Result):
         -------
         pandas.DataFrame
         """
-        return self.table.set_axis(pd.Index(self.table["variable"]).rename(None))
+        return self.table.set_axis(term_index(self.table["variable"]))
 
     def _forest(self) -> Forest | None:
         """The intervals of the smallest p-values, in the order of the table."""

@@ -14,6 +14,7 @@ from pycovtest.methods.steps import Steps
 from pycovtest.methods.stopping import NO_ROBUST_TAIL_STOP, RULES
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import shown
+from pycovtest.report.term_names import term_index
 from pycovtest.solvers.knots import ENTER
 from pycovtest.typing import (
     Adjustment,
@@ -164,7 +165,7 @@ class PathTest(Result):
         frame["step"] = frame["step"].astype("Int64")
         frame["entries"] = entered["variable"].value_counts().reindex(frame.index, fill_value=0)
         frame["active"] = frame.index.isin(_active_after(self.table, len(self.table)))
-        return frame
+        return frame.set_axis(term_index(frame.index))
 
     def select(
         self,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import InputError, listing
+from pycovtest.report.term_names import own_name, term_index
 
 NO_INTERVALS = (
     "This result has no intervals. score_test (but for groups and SCAD), selective_test, "
@@ -34,6 +35,7 @@ def checked_level(level: Any) -> float:
 
 
 def _rows_named(name: str, labels: pd.Index) -> Ints:
+    name = own_name(name, set(labels.get_level_values(-1)))
     found = np.flatnonzero(labels.get_level_values(-1) == name)
     if not len(found) and labels.nlevels > 1:
         found = np.flatnonzero([":".join(pair) == name for pair in labels])
@@ -60,7 +62,7 @@ def _rows(parm: Any, labels: pd.Index) -> list[int]:
 
 def interval_table(table: pd.DataFrame, ends: Floats, level: float, parm: Any) -> pd.DataFrame:
     """``ends``, which has a row for each of ``table``, with labels; cut to the rows of ``parm``."""
-    labels = pd.Index(table["variable"]).rename(None)
+    labels = term_index(table["variable"])
     if "outcome" in table:
         labels = pd.MultiIndex.from_frame(table[["outcome", "variable"]])
     headings = interval_headings(level)
