@@ -251,3 +251,83 @@ def test_any_text_gives_a_design_or_an_input_error(left, right):
     else:
         assert np.isfinite(design.x).all() and design.shape == (len(design.y), len(design.names))
     assert FRAME.equals(before)
+
+
+def test_strata_in_an_interaction_give_each_stratum_its_own_slope():
+    frame = FRAME.assign(t=FRAME["b"], e=1)
+    design = prepare("Surv(t) ~ a * strata(k)", data=frame)
+    assert design.names == ("a", *(f"a:strata(k)k={k}" for k in (2, 3, 4)))
+    assert_allclose(design.x[:, 1], frame["a"] * (frame["k"] == 2))
+    assert design.outcome.strata.tolist() == (frame["k"] - 1).tolist()
+    assert design.outcome.status.all()
+    nested = prepare("Surv(t, e) ~ a:strata(h, g)", data=frame)
+    assert nested.names[:2] == ("a:strata(h, g)off, hi", "a:strata(h, g)off, lo")
+    assert nested.p == nested.counts.strata == 6
+
+
+@pytest.mark.parametrize(
+    ("right", "words"),
+    [
+        ("a + ridge(b, theta = 1)", "lose its penalty"),
+        ("survival::pspline(a)", "lose its penalty"),
+        ("a + frailty.gamma(k)", "no random effects"),
+        ("a + (1 | k)", "no random effects"),
+        ("a + (b | k)", "no random effects"),
+        ("a * offset(b)", "part of an interaction"),
+    ],
+)
+def test_a_special_term_is_not_taken_for_columns(right, words):
+    with pytest.raises(ct.InputError, match=words):
+        prepare(f"y ~ {right}", data=FRAME)
+
+
+def test_as_in_r_a_minus_sign_leaves_an_offset_in():
+    with pytest.warns(ct.PycovtestWarning, match="added whatever sign"):
+        design = prepare("y ~ a - offset(b)", data=FRAME)
+    assert_allclose(design.y, FRAME["y"] - FRAME["b"])
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_the_date_cells_of_a_file_subtract(tmp_path, suffix):
+    days = np.arange(60) * 7 % 59 + 1.5
+    entry = pd.Series(pd.date_range("2020-01-01", periods=60))
+    frame = pd.DataFrame(
+        {"a": FRAME["a"], "entry": entry, "exit": entry + pd.to_timedelta(days, "D")}
+    )
+    frame.loc[3, "exit"] = pd.NaT
+    file = tmp_path / f"dates{suffix}"
+    (frame.to_csv if suffix == ".csv" else frame.to_excel)(file, index=False)
+    design = prepare("Surv(exit - entry) ~ .", data=ct.read_table(file))
+    assert design.names == ("a",)
+    assert_allclose(design.y, np.delete(days, 3))
+
+
+@pytest.mark.parametrize("cell", ["03/04/2020", "2020-02-30", "unknown"])
+def test_a_date_that_cannot_be_told_is_refused(cell):
+    frame = FRAME.assign(entry="2020-01-01", exit=["2020-06-01"] * 59 + [cell])
+    with pytest.raises(ct.InputError, match=f"'{cell}' is not a date"):
+        prepare("Surv(exit - entry) ~ a", data=frame)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("I(a * 100000)", "I(a * 1e+05)"), ("I(b * 0.0001):a", "I(b * 1e-04):a")]
+)
+def test_a_column_answers_to_its_name_with_the_numbers_written_out(old, new):
+    def run(**options):
+        with collected_warnings():
+            return ct.score_test(f"y ~ k + {old}", data=FRAME, lambda_=0.01, **options)
+
+    test = run()
+    assert test.table["variable"].tolist() == ["k", new]
+    for table in (test.by_variable(), test.confint()):
+        assert old in table.index
+        assert table.loc[old].equals(table.loc[new])
+        assert table.loc[[old]].to_numpy().tolist() == table.loc[[new]].to_numpy().tolist()
+    assert test.confint(old).equals(test.confint(new))
+    for option in ("subset", "adjust", "groups"):
+        assert (
+            run(**{option: [old]}).table["p_value"].equals(run(**{option: [new]}).table["p_value"])
+        )
+    with collected_warnings():
+        path = ct.covariance_test(f"y ~ k + {old}", data=FRAME).by_variable()
+    assert path.loc[old, "variable"] == new

@@ -49,11 +49,6 @@ class _Expansion:
         if (node.kind, node.value) == ("operator", "-"):
             self.negated |= self.terms(node.parts[0], not adds)
             return {}
-        if node.kind == "chain" and node.value[0] == "|":
-            raise InputError(
-                f"'|' is not expected between terms, in {brief(node)}. There are no random "
-                "effects: see cluster. For a logical or, use I()."
-            )
         if node.kind == "chain" and TERM_OPERATORS.issuperset(node.value):
             return self._chain(node, adds)
         return self._variables([node])
@@ -139,6 +134,14 @@ def expand(right: Node, dot: Callable[[], Sequence[Node]], notes: Notes) -> list
             "Every model has an intercept. Remove the '- 1' or '+ 0' from the formula."
         )
     variables = list(expansion.numbers)
+    for number, variable in enumerate(variables):
+        if variable.function == "offset" and not any(number in term for term in terms):
+            terms[frozenset([number])] = None
+            notes.warn(
+                "offset_added",
+                f"As in R, {brief(variable)} is added whatever sign it has. To subtract it, put "
+                "the minus sign inside.",
+            )
     if kept := [term for term in expansion.negated if term in terms]:
         names = (":".join(str(variables[k]) for k in sorted(term)) for term in kept)
         notes.add(

@@ -22,6 +22,8 @@ from pycovtest.data.formulas.syntax import Node, brief
 from pycovtest.errors import InputError
 
 DAY = pd.Timedelta(days=1)
+DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+YEAR_FIRST = r"\d{4}[-/.]\d\d?[-/.]\d\d?(?:[ T]|$)"
 ARITHMETIC: dict[str, Any] = {
     "+": np.add,
     "-": np.subtract,
@@ -59,8 +61,25 @@ def _is_among(value: Any, choices: Any) -> pd.Series:
     return (value.isin(choices.dropna()) | (value.isna() & choices.isna().any())).astype("boolean")
 
 
-def _are_dates(value: pd.Series) -> bool:
-    return value.dtype.kind == "M" or pd.api.types.infer_dtype(value) in ("date", "datetime")
+def _as_dates(value: pd.Series) -> pd.Series | None:
+    """A column of dates as times in UTC, or None if it is another kind of column.
+
+    The date cells of a file arrive as text. That counts if it has the year first, since day and
+    month cannot be told apart otherwise.
+    """
+    if value.dtype.kind == "M" or pd.api.types.infer_dtype(value) in ("date", "datetime"):
+        return pd.to_datetime(value, utc=True)
+    if value.dtype.kind != "O" or is_number_type(value):
+        return None
+    text = labels(value)
+    present = text.dropna()
+    if not present.str.match(DATE).any():
+        return None
+    dates = pd.to_datetime(text, utc=True, format="ISO8601", errors="coerce")
+    others = present[~present.str.match(YEAR_FIRST) | dates[text.notna()].isna()]
+    if len(others):
+        raise ValueError(f"{others.iloc[0]!r} is not a date in the form 2020-12-31")
+    return dates
 
 
 def _in_days(value: pd.Series) -> pd.Series:
@@ -77,8 +96,10 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
         return left.apply(lambda each: _arithmetic(symbol, each, column(right)))
     if isinstance(right, pd.DataFrame):
         return right.apply(lambda each: _arithmetic(symbol, left, each))
-    if symbol == "-" and _are_dates(left) and _are_dates(right):
-        return (pd.to_datetime(left, utc=True) - pd.to_datetime(right, utc=True)) / DAY
+    if symbol == "-":
+        later, earlier = map(_as_dates, (left, right))
+        if later is not None and earlier is not None:
+            return (later - earlier) / DAY
     return ARITHMETIC[symbol](_in_days(left), _in_days(right))
 
 

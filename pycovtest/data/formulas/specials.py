@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from pycovtest.data.arrays import is_number_type
+from pycovtest.data.factors import Variable, as_factor
 from pycovtest.data.formulas.scope import Scope
 from pycovtest.data.formulas.syntax import Node, brief
 from pycovtest.data.layout import is_survival
@@ -13,9 +16,23 @@ from pycovtest.errors import InputError
 Term = tuple[Node, ...]
 SPECIALS = ("offset", "strata", "cluster")
 SURV_USAGE = (
-    "Surv() takes a time and a status, or a start, a stop and a status. Left and interval "
+    "Surv() takes a time, a time and a status, or a start, a stop and a status. Left and interval "
     "censoring are not supported."
 )
+# The status of times that are all events.
+EVENT = Node("constant", 1.0)
+# Terms to which R's modelling functions give a meaning that no column can have.
+PENALIZED = "It would lose its penalty."
+UNSUPPORTED = {
+    **dict.fromkeys(
+        ("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t"),
+        "There are no random effects. For dependent rows, use cluster().",
+    ),
+    "ridge": f"{PENALIZED} Name its variables as plain terms.",
+    "pspline": f"{PENALIZED} For a spline with no penalty of its own, use ns().",
+    "tt": "Split the follow-up into rows, and use Surv(start, stop, status).",
+    "strat": "Write strata().",
+}
 
 
 def _column(node: Node, scope: Scope, problem: str) -> pd.Series:
@@ -28,6 +45,7 @@ def _survival_arguments(node: Node) -> list[Node]:
     """Those of ``Surv``, in the order start, time, status. R matches names first, then places."""
     parts = [part for part in node.parts if part.keyword != "type"]
     types = {str(part.value) for part in node.parts if part.keyword == "type"}
+    parts += [EVENT] * (len(parts) == 1)
     names = ("time", "time2", "event") if len(parts) == 3 else ("time", "event")
     named = {part.keyword: part for part in parts if part.keyword}
     unnamed = [part for part in parts if not part.keyword]
@@ -88,31 +106,80 @@ def _crossed(labels: Sequence[pd.Series]) -> pd.Series:
     return table.groupby([*table], observed=True).ngroup().mask(table.isna().any(axis=1))
 
 
-def without_specials(terms: list[Term], scope: Scope, beside: dict[str, pd.Series]) -> list[Term]:
-    """The other terms. The values of the specials join the options in ``beside``."""
-    found: dict[str, list[pd.Series]] = {}
-    plain = []
+def _is_logical(node: Node, scope: Scope) -> bool:
+    value = scope.evaluate(node)
+    return isinstance(value, pd.Series) and pd.api.types.infer_dtype(value) == "boolean"
+
+
+def _check_variable(node: Node, scope: Scope) -> None:
+    """Refuse a term that would be taken for plain columns, and means something else in R."""
+    if node.function in UNSUPPORTED:
+        raise InputError(f"{brief(node)} is not supported. {UNSUPPORTED[node.function]}")
+    is_bar = node.kind == "chain" and node.value[0] == "|"
+    if is_bar and not all(_is_logical(part, scope) for part in node.parts):
+        raise InputError(
+            f"'|' is not expected between terms, in {brief(node)}. There are no random effects: "
+            "see cluster. For a logical or, use I()."
+        )
+
+
+def _arguments(special: Node, scope: Scope) -> list[pd.Series]:
+    """The columns in ``offset()``, ``cluster()`` or ``strata()``."""
+    takes_several = special.function == "strata"
+    usage = (
+        f"{special.function}() takes {'columns' if takes_several else 'one column'}, and no option."
+    )
+    parts = special.parts
+    if not parts or any(part.keyword for part in parts) or (len(parts) > 1 and not takes_several):
+        raise InputError(usage)
+    return [_column(part, scope, usage) for part in parts]
+
+
+def is_special(term: Term) -> bool:
+    """Whether a term gets no columns. An interaction with ``strata()`` does get them."""
+    return all(node.function in SPECIALS for node in term)
+
+
+def read_specials(terms: list[Term], scope: Scope, beside: dict[str, pd.Series]) -> None:
+    """Check the terms, and add the values of their specials to the options in ``beside``."""
     for term in terms:
-        special = next((node for node in term if node.function in SPECIALS), None)
-        if special is None:
-            plain.append(term)
-            continue
-        name, parts = str(special.function), special.parts
-        if len(term) > 1:
-            raise InputError(
-                f"{brief(special)} cannot be part of an interaction. Add it as a term of its own."
-            )
-        usage = f"{name}() takes {'columns' if name == 'strata' else 'one column'}, and no option."
-        if (
-            any(part.keyword for part in parts)
-            or (len(parts) != 1 and name != "strata")
-            or not parts
-        ):
-            raise InputError(usage)
-        found.setdefault(name, []).extend(_column(part, scope, usage) for part in parts)
+        for node in term if len(term) > 1 else ():
+            if node.function in ("offset", "cluster"):
+                raise InputError(
+                    f"{brief(node)} cannot be part of an interaction. Add it as a term of its own."
+                )
+    found: dict[str, list[pd.Series]] = {}
+    for node in dict.fromkeys(node for term in terms for node in term):
+        _check_variable(node, scope)
+        if node.function in SPECIALS:
+            found.setdefault(node.function, []).extend(_arguments(node, scope))
     for name, columns in found.items():
         columns += [beside[name]] if name in beside else []
         if name == "cluster" and len(columns) > 1:
             raise InputError("The clusters are given twice. Keep one cluster() or cluster=.")
         beside[name] = _summed(columns) if name == "offset" else _crossed(columns)
-    return plain
+
+
+def strata_factor(special: Node, scope: Scope) -> Variable:
+    """``strata()`` as the factor of an interaction, with the levels that survival gives it.
+
+    Each combination that occurs is a level, and the first column varies slowest. Unless all the
+    columns are text or factors, a level names them, as in "site=2, sex=f".
+    """
+    columns = _arguments(special, scope)
+    are_named = any(map(is_number_type, columns))
+    factors = [as_factor(str(special), column) for column in columns]
+    codes = np.hstack([factor.values for factor in factors])
+    is_known = ~np.isnan(codes).any(axis=1)
+    combinations, places = np.unique(codes[is_known].astype(int), axis=0, return_inverse=True)
+    prefixes = [f"{part}=" if are_named else "" for part in special.parts]
+    levels = [
+        ", ".join(
+            prefix + (factor.levels or ())[code]
+            for prefix, factor, code in zip(prefixes, factors, combination, strict=True)
+        )
+        for combination in combinations
+    ]
+    values = np.full((len(codes), 1), np.nan)
+    values[is_known, 0] = places.ravel()
+    return Variable(str(special), values, tuple(levels))

@@ -15,10 +15,18 @@ from pycovtest.data.arrays import as_frame, check_length, check_same_rows, delet
 from pycovtest.data.factors import Variable, as_factor
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.scope import Scope
-from pycovtest.data.formulas.specials import Term, label_columns, left_side, without_specials
+from pycovtest.data.formulas.specials import (
+    Term,
+    is_special,
+    label_columns,
+    left_side,
+    read_specials,
+    strata_factor,
+)
 from pycovtest.data.formulas.syntax import TOKEN, Node, brief, check_size, parse
 from pycovtest.data.limits import check_memory
 from pycovtest.data.predictors import Coding, check_finite, join_terms
+from pycovtest.data.row_labels import with_positions
 from pycovtest.data.times import as_column
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
@@ -43,7 +51,8 @@ def _coded_terms(
     terms: Sequence[Term], variables: Mapping[Node, Variable], rows: int
 ) -> list[tuple[str, Floats, list[str]]]:
     """R's rule: a factor loses its first level if the term without it is already in the model."""
-    size = sum(prod(max(_width(variables[node]) - 1, 1) for node in term) for term in terms)
+    coded = [term for term in terms if not is_special(term)]
+    size = sum(prod(max(_width(variables[node]) - 1, 1) for node in term) for term in coded)
     check_memory(2 * rows * min(size, 1e30), "The formula's model matrix", "Use fewer terms.")
     parts = []
     earlier: set[frozenset[Node]] = set()
@@ -54,7 +63,7 @@ def _coded_terms(
             return True
         return any(rest <= other for other in min((holding[node] for node in rest), key=len))
 
-    for term in terms:
+    def columns_of(term: Term) -> tuple[Floats, list[str]]:
         whole = frozenset(term)
         (values, names), *others = (
             variables[node].columns(not variables[node].levels or is_in_model(whole - {node}))
@@ -65,7 +74,12 @@ def _coded_terms(
             with np.errstate(all="ignore"):
                 values = (own[:, :, None] * values[:, None, :]).reshape(len(own), -1)
             names = [f"{name}:{label}" for label in labels for name in names]
-        parts.append((":".join(variables[node].name for node in term), values, names))
+        return values, names
+
+    for term in terms:
+        if not is_special(term):
+            parts.append((":".join(variables[node].name for node in term), *columns_of(term)))
+        whole = frozenset(term)
         earlier.add(whole)
         for node in term:
             holding[node].append(whole)
@@ -91,7 +105,7 @@ def _per_row(name: str, value: Any, scope: Scope) -> pd.Series:
     check_same_rows(**{"data": scope.frame, name: value})
     column = as_column(value, name)
     check_length(name, len(column), len(scope.frame))
-    return column
+    return with_positions(column)
 
 
 def _with_adjusted(terms: list[Term], names: Sequence[str], scope: Scope) -> list[Term]:
@@ -99,6 +113,13 @@ def _with_adjusted(terms: list[Term], names: Sequence[str], scope: Scope) -> lis
     present = set(terms)
     added = [(Node("column", name),) for name in dict.fromkeys(names) if scope.has(name)]
     return sorted([*terms, *(term for term in added if term not in present)], key=len)
+
+
+def _variables(terms: Sequence[Term], scope: Scope) -> dict[Node, Variable]:
+    """The variables of the terms that get columns."""
+    nodes = dict.fromkeys(node for term in terms for node in term)
+    strata = {node: strata_factor(node, scope) for node in nodes if node.function == "strata"}
+    return scope.variables([node for node in nodes if node not in strata]) | strata
 
 
 def _incomplete(gaps: Mapping[str, Any], notes: Notes) -> Any:
@@ -113,9 +134,13 @@ def _incomplete(gaps: Mapping[str, Any], notes: Notes) -> Any:
 
 
 def _on_rows(node: Node, variable: Variable, kept: Any, scope: Scope) -> Variable:
-    """Text has only the levels of the complete rows; a declared factor keeps all of its own."""
+    """Text and strata have only the levels of the complete rows; a factor keeps all of its own."""
     if node.kind == "column" and variable.levels not in (None, ("FALSE", "TRUE")):
         return as_factor(variable.name, scope.evaluate(node)[kept])
+    if node.function == "strata":
+        present, places = np.unique(variable.values[kept], return_inverse=True)
+        levels = tuple((variable.levels or ())[int(code)] for code in present)
+        return Variable(variable.name, places.reshape(-1, 1).astype(float), levels)
     return replace(variable, values=variable.values[kept])
 
 
@@ -133,6 +158,7 @@ def from_formula(
         raise InputError("A formula needs data=, a pandas or polars frame with named columns.")
     if not len(frame):
         raise InputError("The data have no rows.")
+    frame = with_positions(frame)
     response, model = parse(left), parse(right)
     adjusted = [adjust] if isinstance(adjust, str) else () if adjust is None else adjust
     adjusted = [n for n in adjusted if isinstance(n, str)] if isinstance(adjusted, Iterable) else []
@@ -147,15 +173,17 @@ def from_formula(
 
     scope.check_names(model.columns())
     in_use = taken | {*named.values()} | label_columns(model)
-    terms = without_specials(expand(model, cache(partial(scope.dot, in_use)), notes), scope, beside)
-    terms = _with_adjusted(terms, adjusted, scope)
+    model_terms = expand(model, cache(partial(scope.dot, in_use)), notes)
+    read_specials(model_terms, scope, beside)
+    model_terms = _with_adjusted(model_terms, adjusted, scope)
+    terms = [term for term in model_terms if not is_special(term)]
     outcomes = {Node("column", name) for name in taken}
     if repeated := [term[0] for term in terms if outcomes.issuperset(term)]:
         raise InputError(f"The outcome {listing(repeated)} is among the predictors. Remove it.")
     if not terms:
         raise InputError(f"The formula {brief(formula)!r} leaves no predictors. Name at least one.")
 
-    variables = scope.variables([*{node: None for term in terms for node in term}])
+    variables = _variables(terms, scope)
     gaps = {v.name: np.isnan(v.values).any(axis=1) for v in variables.values()}
     for name, column in {"y": y, **beside}.items():
         where = str(response) if name in ("y", "status", *survival) else name
@@ -165,7 +193,7 @@ def from_formula(
     if not kept.all():
         variables = {node: _on_rows(node, v, kept, scope) for node, v in variables.items()}
 
-    parts = _coded_terms(terms, variables, int(kept.sum()))
+    parts = _coded_terms(model_terms, variables, int(kept.sum()))
     x, coding = join_terms(parts, {v.name: v.levels for v in variables.values() if v.levels})
     check_finite(x, coding.names, frame.index[kept], "the data")
     x.flags.writeable = False
