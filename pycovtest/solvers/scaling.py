@@ -80,7 +80,7 @@ def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
     return means, norms
 
 
-def _squared_length(design: Design, unit: Unit) -> float:
+def squared_length(design: Design, unit: Unit) -> float:
     """The weighted sum of squares that a unit asks for."""
     n, total = design.n, design.total
     if unit != "sd":
@@ -130,7 +130,7 @@ def standardize(
     if not usable.all() and (constant := _unexplained(design, np.flatnonzero(~usable))):
         kind = "Constant" if center else "All-zero"
         notes.warn("constant_columns", f"{kind} columns are left out: {design.quote(constant)}.")
-    divisor = norms if unit == "raw" else np.sqrt(_squared_length(design, unit))
+    divisor = norms if unit == "raw" else np.sqrt(squared_length(design, unit))
     scale = np.divide(norms, divisor, out=np.ones(p), where=usable)
     if unit != "raw":
         z *= 1 / scale
