@@ -13,6 +13,7 @@ from pycovtest.data import options
 from pycovtest.data.door import public
 from pycovtest.data.predictors import Coding
 from pycovtest.errors import InputError
+from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.paths import (
     Prediction,
     along_path,
@@ -238,10 +239,13 @@ class LarsFit(Result):
 
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda", "r_squared": "R-squared"}
+        has_penalty = self.intercept and self.type in (TYPES["lasso"], TYPES["lar"])
+        scale = scale_lines(self.data, "length" if self.normalize else "raw") if has_penalty else []
         return Report(
             f"Sequence of {self.type} moves",
             shown_rows(self._moves, "variable", headings),
             before=[f"R-squared: {self.R2[-1]:.3f}"],
+            after=scale,
         )
 
     def summary(self, sigma2: float | None = None) -> Report:
@@ -414,6 +418,7 @@ class ElasticNetFit(Result):
         return Report(
             f"Sequence of elastic net moves, lambda2 = {self.lambda2:g}",
             shown(self.table, "variable", {"number": "Var", "step": "Step", "lambda": "Lambda"}),
+            after=scale_lines(self.data, "sd" if self.normalize else "raw"),
         )
 
     def plot(

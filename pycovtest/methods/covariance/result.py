@@ -13,6 +13,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.covariance.path import Entries
+from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.paths import event_columns
 from pycovtest.methods.robustness.checks import warn_of_variance
 from pycovtest.methods.robustness.sandwich import Clusters
@@ -121,6 +122,16 @@ class CovarianceTest(PathTest):
     def _report(self) -> Report:
         return self._described(self._crans_rows())
 
+    def _scale_lines(self) -> list[str]:
+        settings = self.settings
+        if not settings["intercept"]:
+            return []
+        if not settings["normalize"]:
+            return scale_lines(self.data, "raw")
+        is_plain_lasso = self.data.family.has_sigma and not settings["lambda2"]
+        is_like_lars = is_plain_lasso and settings["fitter"] in (None, "lars")
+        return scale_lines(self.data, "length" if is_like_lars else "sd")
+
     def _summary(self) -> Report:
         fit = "R-squared" if self.data.family.has_sigma else "Dev.ratio"
         headings = {"step": "Step", "action": "Action", "lambda": "Lambda", "r_squared": fit}
@@ -129,7 +140,10 @@ class CovarianceTest(PathTest):
         rows = shown_rows(
             self._columns(), "variable", {**headings, "statistic": "Drop_in_covariance"}
         )
-        lines = ["Null hypothesis at each step: every true signal is already in the model."]
+        lines = [
+            *self._scale_lines(),
+            "Null hypothesis at each step: every true signal is already in the model.",
+        ]
         if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
         return self._described(rows, *lines)
