@@ -8,6 +8,7 @@ from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
+from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.robustness.wald import variance_lines
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
@@ -16,6 +17,7 @@ from pycovtest.report.forest import Forest
 from pycovtest.report.intervals import interval_headings
 from pycovtest.report.p_value_plots import MOST_ROWS, PValues
 from pycovtest.report.table import Report
+from pycovtest.solvers.scaling import Unit
 
 ONE_SIDED = (
     "P-values are one-sided, in the selected sign, and intervals are two-sided. So an interval on "
@@ -67,6 +69,9 @@ class SelectiveTest(PathTest):
         tests = {"p_naive": "Naive", "p_spacing": "Spacing", **headings}
         tests |= p_value_headings(self.table, self.reported)
         ends = interval_headings(self.level)
+        if self.method == "lasso":
+            unit: Unit = "length" if self.data.family.has_sigma else "sd"
+            more = (*scale_lines(self.data, unit, self.lambda_), *more)
         statistic = "z" if self.sigma.df is None and self.variance == "model" else "t"
         return Report(
             f"Selective tests for {what[self.method]}",
