@@ -132,6 +132,7 @@ def _curved(fields: Mapping[str, Any], outer: Mapping[str, Any]) -> GlmPathFit |
         "nopenalty_subset": np.sort(free) if len(free) else None,
         "standardize": bool(floats(fields["standardize"])[0]),
         "coding": _coding(outer, fields["xnames"], len(sdx)),
+        "ends_unlike_cran": bool(floats(_extras(outer).get("ends.unlike.cran")).any()),
     }
     if is_cox:
         (method,) = _texts(fields["method"])

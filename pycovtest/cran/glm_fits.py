@@ -24,6 +24,7 @@ from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES
 from pycovtest.families.base import Family, Outcome
 from pycovtest.families.glm import glm_of
+from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.paths import at_lambda, check_range, move_table, rows_to_predict
 from pycovtest.notes import Notes
 from pycovtest.r_names import label
@@ -34,6 +35,10 @@ from pycovtest.solvers.knots import interpolate
 from pycovtest.typing import Numbers, PathMode, Table, Vector
 
 MODES = ("step", "norm.fraction", "norm", "lambda.fraction", "lambda")
+OTHER_END = (
+    "This path does not end where CRAN's does, so a fraction of it is another model than there. "
+    'Use mode="lambda" or mode="norm", or end both paths alike with a larger min_lambda.'
+)
 SHARED_FIELDS = (
     *("lambda", "lambda2", "step.length", "corr", "new.df", "df", "aic", "bic", "b.predictor"),
     *("b.corrector", "new.A", "actions", "meanx", "sdx", "xnames", "nopenalty.subset"),
@@ -103,6 +108,9 @@ class CurvedFit(Result):
         The columns that carry no penalty, counting from 1 as in R.
     coding : Coding
         How the columns of x were named and coded, which `predict` needs for new rows.
+    ends_unlike_cran : bool
+        Whether CRAN's path of these data ends elsewhere, as on wide or separated data. A point that
+        is given as a fraction of the path then comes with a warning.
     """
 
     family: str
@@ -119,6 +127,7 @@ class CurvedFit(Result):
     nopenalty_subset: Ints | None  # counts from 1, as in R
     standardize: bool
     coding: Coding
+    ends_unlike_cran: bool = False
 
     @property
     def _family(self) -> Family:
@@ -190,6 +199,10 @@ class CurvedFit(Result):
         if s is None:
             return rows[self.new_A]
         at, norms = options.numbers("s", s), self._norms()
+        # The null fit is the same wherever the path ends.
+        null_fraction = {"norm.fraction": 0, "lambda.fraction": 1}.get(mode)
+        if self.ends_unlike_cran and null_fraction is not None and (at != null_fraction).any():
+            Notes().warn("fraction_of_path", OTHER_END)
         if mode == "lambda":
             coef = at_lambda(rows, self.lambda_, at)
         elif mode == "lambda.fraction":
@@ -227,7 +240,8 @@ class CurvedFit(Result):
     def _report(self) -> Report:
         headings = {"number": "Var", "step": "Step", "lambda": "Lambda"}
         title = f"Sequence of lasso moves ({self._family.label})"
-        return Report(title, shown(self.table, "variable", headings))
+        scale = scale_lines(self.data, "sd" if self.standardize else "raw")
+        return Report(title, shown(self.table, "variable", headings), after=scale)
 
     def _criteria(self, name: str, values: Floats) -> Report:
         steps = [f"Step {k + 1}" for k in range(len(values))]

@@ -78,6 +78,10 @@ def fit_curve(
     actions = [*path.signed_actions(), []]
     actions[0] = [int(j) + 1 for j in np.sort(columns.unpenalized) if j < p] + actions[0]
     df = (slopes != 0).sum(axis=1) + model.likelihood.has_intercept
+    # CRAN's path goes on through separation, stops once it has nearly n coefficients, and counts
+    # steps between the knots towards max_steps.
+    is_saturated = p >= n and df.max() >= n - 1
+    is_out_of_steps = not path.complete and len(path.actions) >= stops.steps
     fields: dict[str, Any] = {
         "family": design.family.name,
         "lambda_": path.lambdas,
@@ -89,6 +93,7 @@ def fit_curve(
         "nopenalty_subset": design.fixed + 1 if len(design.fixed) else None,
         "standardize": standardize,
         "coding": design.coding,
+        "ends_unlike_cran": bool(stop or is_saturated or is_out_of_steps),
         "notes": tuple(notes),
         "data": design,
     }
@@ -115,15 +120,25 @@ def fit_curve(
     )
 
 
+def _are_equal(one: Any, other: Any) -> bool:
+    return one is other or np.array_equal(np.asarray(one), np.asarray(other))
+
+
 def admit_glm(function: str, arguments: Mapping[str, Any]) -> Request:
     """Check x and y, which R also takes as a list named ``data``, and R's ``weight``."""
     x, y, data = arguments["x"], arguments["y"], arguments["data"]
+    notes = Notes()
     if data is not None:
-        if x is not None or not isinstance(data, dict) or not {"x", "y"} <= set(data):
+        if not isinstance(data, dict) or not {"x", "y"} <= set(data):
             raise InputError('Pass either x and y, or data={"x": ..., "y": ...}.')
+        for name in ("x", "y"):
+            if arguments[name] is not None and not _are_equal(arguments[name], data[name]):
+                options.warn_unused(name, "as on CRAN, that of data takes its place", notes)
         x, y = data["x"], data["y"]
     renamed = {"x": x, "y": y, "data": None, "weights": arguments["weight"]}
-    return admit(function, {**arguments, **renamed}, families=GLM_FAMILIES, as_glmpath=True)
+    request = admit(function, {**arguments, **renamed}, families=GLM_FAMILIES, as_glmpath=True)
+    request.notes.extend(notes)
+    return request
 
 
 def admit_cox(function: str, arguments: Mapping[str, Any]) -> Request:
@@ -176,7 +191,8 @@ def glmpath(
     y
         The outcome, or its name in the frame `x`.
     data
-        In place of `x` and `y`, as in R: a dictionary with the keys `"x"` and `"y"`.
+        In place of `x` and `y`, as in R: a dictionary with the keys `"x"` and `"y"`. If those
+        are given too, it comes first.
     nopenalty_subset
         Columns with no L1 penalty: names, positions from 0, or a mask. The field of this name in
         the result counts from 1, as in R.
@@ -229,7 +245,8 @@ def glmpath(
     -----
     Each knot is solved for, where R approximates it and adds rows in between, so the steps are not
     numbered as R's are. Between knots, `coef` and `predict` interpolate linearly. The path ends
-    early, with a warning, where the fit stops existing, as under separation.
+    early, with a warning, where the fit stops existing, as under separation. There and on wide
+    data R's ends elsewhere, so a fraction of the path is another model, and `predict` warns.
 
     **Scale of lambda.** Columns have standard deviation 1, unless `standardize` is off, and the fit
     minimises `-loglik + lambda |b|_1 + lambda2 |b|^2 / 2`, where `-loglik` is `RSS / 2` in least
@@ -250,13 +267,14 @@ def glmpath(
     1      bmi    99.3   2  606.7
     2      map    53.7   3  516.3
     """
-    design = with_unpenalized(admit_glm("glmpath", locals()).design, nopenalty_subset)
+    request = admit_glm("glmpath", locals())
+    design = with_unpenalized(request.design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-6)
     lambda2, standardize = (
         options.number("lambda2", lambda2),
         options.flag("standardize", standardize),
     )
-    fit = fit_curve(design, standardize, lambda2, stops, Notes(design.notes))
+    fit = fit_curve(design, standardize, lambda2, stops, request.notes)
     assert isinstance(fit, GlmPathFit)
     return _with_classes(fit, design, y if data is None else data["y"])
 
@@ -340,7 +358,8 @@ def coxpath(
     -----
     Each knot is solved for, where R approximates it and adds rows in between, so the steps are not
     numbered as R's are. Between knots, `coef` and `predict` interpolate linearly. The path ends
-    early, with a warning, where the fit stops existing, as under separation.
+    early, with a warning, where the fit stops existing, as under separation. There and on wide
+    data R's ends elsewhere, so a fraction of the path is another model, and `predict` warns.
 
     **Scale of lambda.** Columns have standard deviation 1, unless `standardize` is off, and the fit
     minimises `-loglik + lambda |b|_1 + lambda2 |b|^2 / 2`, with the partial likelihood. That is

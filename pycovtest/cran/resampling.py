@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from pycovtest.data.door import SHARED_OPTIONS, Request, public
 from pycovtest.data.outcomes import TIES
 from pycovtest.errors import ConvergenceError, InputError, UnsupportedOptionError
 from pycovtest.families.glm import glm_of
-from pycovtest.notes import Notes, collected_warnings, with_code
+from pycovtest.notes import collected_warnings, with_code
 from pycovtest.solvers.cross_validation import cross_validate, fold_members, other_rows
 from pycovtest.typing import (
     FamilyLike,
@@ -54,6 +54,13 @@ def _inner_path(design: Design, rows: Ints, settings: dict[str, Any]) -> tuple[C
     return fit, bool(with_code(fit.notes, "path_ends"))
 
 
+class _PathEnd(NamedTuple):
+    """How the path of a fold ended."""
+
+    is_early: bool  # the fit stopped existing
+    is_unlike_cran: bool
+
+
 def _fold_errors(
     design: Design,
     settings: dict[str, Any],
@@ -62,9 +69,11 @@ def _fold_errors(
     rows: Ints,
     points: Floats,
     _: None,
-) -> tuple[Floats, bool]:
+) -> tuple[Floats, _PathEnd]:
     fit, ended = _inner_path(design, np.setdiff1d(np.arange(design.n), rows), settings)
-    coef, likelihood = fit.coef(points, mode), design.likelihood()
+    with collected_warnings():
+        coef = fit.coef(points, mode)
+    likelihood = design.likelihood()
     etas = coef[:, -design.p :] @ design.x.T + (coef[:, :1] if likelihood.has_intercept else 0.0)
     weights = np.ones(design.n) if design.outcome.weights is None else design.outcome.weights
     if type == "loglik":
@@ -77,7 +86,7 @@ def _fold_errors(
         fitted = glm_of(design.family).mean(etas[:, rows] + offset)
         fitted = fitted.round() if design.family.has_classes else fitted
         losses = (design.y[rows] - fitted) ** 2 @ weights[rows]
-    return losses / weights[rows].sum(), ended
+    return losses / weights[rows].sum(), _PathEnd(ended, fit.ends_unlike_cran)
 
 
 def _validate(
@@ -92,17 +101,24 @@ def _validate(
     scale = cast(PathMode, options.choice("mode", mode, ("norm", "lambda")) + ".fraction")
     points = np.linspace(0, 1, 100) if fraction is None else options.numbers("fraction", fraction)
     # One step on all the rows checks the settings, and finds the columns that are left out.
-    notes = Notes(
-        n for n in _path(design, {**settings, "max_steps": 1}).notes if n.code != "path_cut"
-    )
+    first_step = _path(design, {**settings, "max_steps": 1})
+    notes = request.notes
+    notes.extend(n for n in first_step.notes if n.code != "path_cut" and n not in notes)
     errors = partial(_fold_errors, design, settings, scale, type)
     curve = cross_validate(
         errors, points, folds, by_size=False, n_jobs=request.n_jobs, processes=True
     )
-    if ended := sum(curve.kept):
+    other_models = "A fraction of such a path is another model than on CRAN."
+    if ended := sum(end.is_early for end in curve.kept):
         notes.warn(
             "path_ends",
-            f"In {ended} of {count} folds the fit stops existing, and the path ends early.",
+            f"In {ended} of {count} folds the fit stops existing, and the path ends early. "
+            + other_models,
+        )
+    elif unlike := sum(end.is_unlike_cran for end in curve.kept):
+        notes.warn(
+            "fraction_of_path",
+            f"In {unlike} of {count} folds the path does not end where CRAN's does. {other_models}",
         )
     wrong = "Misclassification rate" if design.family.has_classes else "Mean squared error"
     loss = "Half the deviance"
@@ -357,15 +373,21 @@ def _sample_rows(index: Any, B: Any, n: int, seed: int) -> Ints:
 
 
 def _admit_cox_bootstrap(arguments: Mapping[str, Any]) -> Request:
-    unused = [name for name in ("y", "weight", "offset") if arguments[name] is not None]
+    has_data = arguments["data"] is not None
+    foreign = ("weight", "offset") if has_data else ("y", "weight", "offset")
+    unused = [name for name in foreign if arguments[name] is not None]
     if unused or arguments["family"] not in (LOGISTIC, COX):
         raise InputError(
             f'{(*unused, "family")[0]} belongs to path="glmpath". With path="coxpath", pass only '
             "data with x, time and status."
         )
-    data = arguments["x" if arguments["data"] is None else "data"]
+    data = arguments["data" if has_data else "x"]
     ties = options.choice("ties", arguments["ties"], TIES)
-    return admit_cox("bootstrap_path", {**arguments, "data": data, "method": ties})
+    request = admit_cox("bootstrap_path", {**arguments, "data": data, "method": ties})
+    for name in ("x", "y"):
+        if has_data and arguments[name] is not None:
+            options.warn_unused(name, "as on CRAN, data takes its place", request.notes)
+    return request
 
 
 @public

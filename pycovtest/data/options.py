@@ -40,7 +40,7 @@ def choice(name: str, value: Choice, options: Sequence[str]) -> Choice:
         matches = [option for key, option in spelled.items() if key.startswith(typed)]
         if len(matches) == 1:
             return cast(Choice, matches[0])
-    raise InputError(f"{name} must be one of {listing(options, 20)}, not {value!r}.")
+    raise InputError(f"{name} must be one of {listing(options, 20)}, not {_brief(value)}.")
 
 
 def number(name: str, value: Any, *, positive: bool = False, infinite: bool = False) -> float:
@@ -83,9 +83,9 @@ def fraction(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    """True or False. Text is refused, because "FALSE" would count as true."""
+    """True or False. As in R, any number but 0 is true. Text is refused, even "FALSE"."""
     value = _scalar(value)
-    if isinstance(value, Real) and value in (0, 1):
+    if isinstance(value, Real) and not math.isnan(value):
         return bool(value)
     raise InputError(f"{name} must be True or False, not {_brief(value)}.")
 
@@ -110,7 +110,9 @@ def jobs(n_jobs: Any) -> int:
     """A worker count as joblib takes it: positive, or -1 for every core."""
     n_jobs = 1 if n_jobs is None else _scalar(n_jobs)
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Real) or not n_jobs or n_jobs % 1:
-        raise InputError(f"n_jobs must be a positive integer or -1 (all cores), not {n_jobs!r}.")
+        raise InputError(
+            f"n_jobs must be a positive integer or -1 (all cores), not {_brief(n_jobs)}."
+        )
     return int(float(n_jobs))
 
 
@@ -123,8 +125,11 @@ def verbosity(verbose: Any) -> bool | None:
 
 
 def _brief(value: Any) -> str:
+    """A short value as it is written. A table, a mapping or a nested list is told by its type."""
     text = repr(value)
-    return text if len(text) <= 60 else f"this {type(value).__name__}"
+    is_nested = isinstance(value, list) and not all(map(np.isscalar, value))
+    is_plain = len(text) <= 60 and "\n" not in text and not is_nested
+    return text if is_plain and not isinstance(value, dict) else f"this {type(value).__name__}"
 
 
 def warn_unused(name: str, reason: str, notes: Notes) -> None:
