@@ -5,11 +5,12 @@ runs with one BLAS thread. So results are the same, bit for bit, at any ``n_jobs
 """
 
 import math
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from itertools import chain
 from typing import Any, TypeVar
@@ -23,6 +24,13 @@ LONG_SECONDS = 0.1
 LARGE_CELLS = 4_000_000
 # Products with x go through blocks of this many cells, which bounds the memory they take.
 BLOCK_CELLS = 2_000_000
+# A thread that has been told to stop is waited for this long at most.
+SECONDS_TO_STOP = 5.0
+
+# R forks without telling Python, so only the process number shows that this is a child.
+_LOADED_IN = os.getpid()
+# Set once processes have been started. They stay for the next call, with threads that serve them.
+_has_processes = threading.Event()
 
 
 @cache
@@ -86,8 +94,12 @@ def with_progress(
         return items
     from tqdm import tqdm
 
+    class Bar(tqdm):
+        # tqdm's monitor is a thread that would outlive the call.
+        monitor_interval = 0
+
     delay = 0 if verbose else SECONDS_BEFORE_BAR
-    return tqdm(items, total=total, desc=label, delay=delay, leave=bool(verbose))
+    return Bar(items, total=total, desc=label, delay=delay, leave=bool(verbose))
 
 
 def call_with_one_thread(work: Callable[..., Done], *arguments: Any) -> Done:
@@ -114,6 +126,8 @@ def _answers(
 
     # Large arrays reach processes as shared maps. Copy-on-write ones need no kernels of their own.
     backend = "loky" if processes else "threading"
+    if processes:
+        _has_processes.set()
     pool = Parallel(n_jobs, backend=backend, return_as="generator", mmap_mode="c")
     call = partial(call_with_one_thread, work) if processes else work
     yield from pool(map(delayed(call), chain([task], tasks)))
@@ -137,12 +151,38 @@ def run_tasks(
     With ``only_if_long``, tasks run here until they have proved worth the start of workers.
     With ``total`` given, ``tasks`` is consumed as work proceeds.
     """
+    if processes and os.getpid() != _LOADED_IN:
+        # A forked child has its parent's pool but not the threads that serve it, and would wait
+        # for ever. Its siblings have the other cores in any case.
+        n_jobs = 1
     if total is None:
         tasks = list(tasks)
         total = len(tasks)
     with one_blas_thread():
         answers = _answers(work, iter(tasks), n_jobs if total > 1 else 1, processes, only_if_long)
         return list(with_progress(answers, total, label, verbose))
+
+
+@contextmanager
+def leaving_no_workers() -> Iterator[None]:
+    """End the processes and threads that a ``with`` block starts.
+
+    This is for a caller that may fork without telling Python, as R does. A thread that waits for
+    the interpreter's lock at that moment is not copied, and the child would wait for it for ever.
+    """
+    before = set(threading.enumerate())
+    try:
+        yield
+    finally:
+        if _has_processes.is_set() and os.getpid() == _LOADED_IN:
+            from joblib.externals.loky import get_reusable_executor
+
+            get_reusable_executor(reuse=True).shutdown(wait=True)
+            _has_processes.clear()
+        for thread in set(threading.enumerate()) - before:
+            # A thread that Python did not start cannot be joined.
+            with suppress(AssertionError, RuntimeError):
+                thread.join(SECONDS_TO_STOP)
 
 
 def blocks(count: int, size: int) -> list[slice]:
