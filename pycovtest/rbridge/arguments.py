@@ -1,8 +1,7 @@
 """The arguments of a call from R, as the Python functions take them."""
 
 import inspect
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -18,7 +17,7 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, UnsupportedOptionError
 from pycovtest.families import FAMILIES
 from pycovtest.notes import Notes
-from pycovtest.r_names import python_keywords, python_name
+from pycovtest.r_names import python_keywords
 
 # Arguments that hold data stay vectors even at length one.
 DATA = (
@@ -38,7 +37,7 @@ DATA = (
 )
 COLUMNS = ("subset", "adjust", "nopenalty_subset")
 # Each of these names one choice.
-CHOICES = ("penalty", "method", "mode", "type", "path")
+CHOICES = ("penalty", "method", "mode", "type", "path", "p_adjust", "variance", "ties")
 
 
 def decode(node: Mapping[str, Any]) -> RValue:
@@ -59,7 +58,10 @@ def decode(node: Mapping[str, Any]) -> RValue:
 
 
 def _positions(value: Any) -> Any:
-    return Positions(value) if np.asarray(value).dtype.kind == "f" else value
+    """Columns that R has chosen. Numbers count from 1, in whatever shape they come."""
+    if isinstance(value, list | dict | pd.DataFrame):
+        raise InputError("Columns are chosen by a vector, and this is a list. Use unlist().")
+    return Positions(np.ravel(value)) if np.asarray(value).dtype.kind == "f" else value
 
 
 def _model_matrix(parts: dict[str, Any]) -> Coded:
@@ -92,8 +94,11 @@ def _argument(function: str, name: str, node: RValue) -> Any:
             if columns is None
             else pd.DataFrame(as_array(value, name), columns=columns, copy=False)
         )
-    if name in COLUMNS and np.ndim(value) == 1:
+    is_for_pairs = name == "subset" and function in ("glassoscore", "mbscore")
+    if name in COLUMNS and value is not None and not (is_for_pairs and np.ndim(value) == 2):
         return _positions(value)
+    if name == "groups" and len(getattr(value, "shape", ())) > 1:
+        raise InputError("groups cannot be a matrix or a frame. Pass a list of vectors of columns.")
     if name == "groups" and isinstance(value, dict):
         return {group: _positions(columns) for group, columns in value.items()}
     if name == "groups" and isinstance(value, list):
@@ -141,9 +146,3 @@ def check_names(function: Callable[..., Any], given: Mapping[str, Any]) -> None:
         )
     if absent := [name for name in needed if name not in given]:
         raise InputError(f"{absent[0].rstrip('_')} is missing, and has no default. Pass it.")
-
-
-def in_r_spelling(message: str, names: Iterable[str]) -> str:
-    """A message, with the arguments named as the caller named them. Quoted text is left alone."""
-    spelled = {python_name(name): name for name in names}
-    return re.sub(r"'[^' ]*'|\"[^\"]*\"|\w+", lambda word: spelled.get(word[0], word[0]), message)

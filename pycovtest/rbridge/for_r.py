@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pycovtest.batch.result import ManyOutcomes
 from pycovtest.cran.from_r import PATHS, R_FORMAT_VERSION
 from pycovtest.cran.glm_fits import CurvedFit
 from pycovtest.cran.graph_results import EdgeTest
@@ -18,6 +19,7 @@ from pycovtest.methods.sequence import PathTest
 from pycovtest.rbridge.drawings import drawing, inner_path
 from pycovtest.rbridge.export import as_r_list
 from pycovtest.rbridge.vectors import column, integers, numbers, parts_of, record, texts
+from pycovtest.rbridge.wording import in_r_words
 from pycovtest.report.base import Result, columns_of, plain_columns, printed_report, summary_report
 from pycovtest.report.counts import Counts
 from pycovtest.report.table import MAX_ROWS, Report, Rows
@@ -40,6 +42,7 @@ def _fit_extras(result: Any) -> dict[str, RValue]:
         "n": integers(getattr(fit, "n", None) or result.data.n),
         "y.mean": from_python(getattr(result, "y_mean", None)),
         "classes": from_python(getattr(fit, "classes", None) or None),
+        "ends.unlike.cran": integers(getattr(fit, "ends_unlike_cran", False), kind="logical"),
     }
 
 
@@ -108,5 +111,8 @@ def for_r_package(result: Result) -> RValue:
         fields["boundary"] = from_python(result.boundary)
     if isinstance(result, EdgeTest):
         fields["corrected"] = from_python(result.corrected)
-    ours = {"table": _table(result), "notes": texts(result.notes), "pycovtest": record(extras)}
+    if isinstance(result, ManyOutcomes):
+        fields["failed"] = from_python({k: in_r_words(why) for k, why in result.failed.items()})
+    notes = texts(map(in_r_words, result.notes))
+    ours = {"table": _table(result), "notes": notes, "pycovtest": record(extras)}
     return record(fields | ours)

@@ -20,12 +20,14 @@ from pycovtest.methods.sequence import select_rows
 from pycovtest.notes import collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge import first_release
-from pycovtest.rbridge.arguments import check_names, decode, in_r_spelling, python_arguments
+from pycovtest.rbridge.arguments import check_names, decode, python_arguments
 from pycovtest.rbridge.for_r import for_r_package
 from pycovtest.rbridge.last_fit import LastFit
 from pycovtest.rbridge.serial import serialize
 from pycovtest.rbridge.vectors import integers, record, texts
+from pycovtest.rbridge.wording import in_r_words, with_r_types
 from pycovtest.report.base import Result
+from pycovtest.workers import leaving_no_workers
 
 # The R package looks for its own protocol here: 2 for `exchange`, and 1 for `call`.
 PROTOCOLS = (1, 2)
@@ -59,19 +61,20 @@ def _for_r(found: Any, convert: Callable[[Result], RValue]) -> RValue:
 def _attempt(work: Callable[[], Any], names: list[str]) -> dict[str, Any]:
     """The value or the error, and the warnings, as data for R to raise."""
     answer: dict[str, Any] = {}
-    with collected_warnings() as caught:
+    with leaving_no_workers(), collected_warnings() as caught:
         try:
             answer["value"] = work()
         except (PycovtestError, MemoryError) as error:
-            message = in_r_spelling(str(error), names)
+            message = in_r_words(str(error), names)
             answer["error"] = {"message": message, "kind": type(error).__name__}
         except Exception as error:
             message = (
                 f"The arguments ({listing(names, 20)}) could not be used. Check the type and the "
-                f"length of each; if they are right, please report this. The cause: {error}"
+                f"length of each; if they are right, please report this. The cause: "
+                + in_r_words(with_r_types(str(error)), names)
             )
             answer["error"] = {"message": message, "kind": "UnexpectedError"}
-    return {**answer, "warnings": [*map(str, caught)]}
+    return {**answer, "warnings": [in_r_words(note, names) for note in caught]}
 
 
 def exchange(function: str, arguments: Mapping[str, Any], uses_kept: bool) -> bytearray:

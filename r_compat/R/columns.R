@@ -2,7 +2,12 @@
 
 as_plain <- function(value) {
   if (inherits(value, "sparseMatrix") && !inherits(value, "dgCMatrix")) value <- as.matrix(value)
-  if (inherits(value, "Surv") && !is_survival(value)) stop(ONLY_RIGHT, call. = FALSE)
+  if (inherits(value, "Surv") && !is_survival(value)) refuse(ONLY_RIGHT)
+  if (!is.null(own_strata(value))) {
+    refuse("The strata of stratifySurv() cannot be used here. Pass it as the y of covariance_test ",
+           "or score_test.")
+  }
+  check_not_penalized(value, "A column")
   if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   value <- true_values(value)
   if (inherits(value, "haven_labelled")) {
@@ -49,6 +54,16 @@ has_labelled_codes <- function(column) {
 }
 
 warn_of_data <- function(...) warning(warningCondition(paste0(...), class = "pycovtest_warning"))
+
+# Python codes the factors of a frame that is passed as x, and always as dummies.
+warn_of_contrasts <- function(x) {
+  if (!is.data.frame(x)) return(invisible())
+  own <- names(x)[vapply(x, function(column) !is.null(attr(column, "contrasts")), NA)]
+  if (length(own)) {
+    warn_of_data("The contrasts of ", toString(sQuote(own, FALSE), 200), " are not used: a frame that ",
+                 "is passed as x gets dummies. A formula uses them.")
+  }
+}
 
 # Rows are paired by position, as everywhere in R. Names in another order show that this is wrong.
 warn_of_row_order <- function(x, y) {

@@ -9,6 +9,14 @@ caution <- function(..., call = NULL) {
   warning(warningCondition(paste0(...), class = "pycovtest_warning", call = call))
 }
 
+# The value of `code`. An error of R's own in it gets our class, and says what it is about.
+explained <- function(about, code) {
+  withCallingHandlers(code, error = function(condition) {
+    if (inherits(condition, "pycovtest_error")) return()
+    refuse(about, " cannot be evaluated: ", conditionMessage(condition))
+  })
+}
+
 # As match.arg(), with an error that names the argument. `more` are choices beyond the signature's.
 one_of <- function(value, more = NULL) {
   name <- as.character(substitute(value))
@@ -25,11 +33,12 @@ chosen <- function(value, name, choices) {
   refuse(name, " must be one of ", toString(dQuote(choices, FALSE)), ".")
 }
 
+# As in R, any number but 0 is true.
 check_flags <- function(...) {
   flags <- list(...)
   for (name in names(flags)) {
     flag <- flags[[name]]
-    if (!(is.logical(flag) || is.numeric(flag)) || length(flag) != 1 || !flag %in% 0:1) {
+    if (!(is.logical(flag) || is.numeric(flag)) || length(flag) != 1 || is.na(flag)) {
       refuse(name, " must be TRUE or FALSE.")
     }
   }
@@ -39,7 +48,7 @@ is_number <- function(value) is.numeric(value) && length(value) == 1 && is.finit
 
 is_count <- function(value) is_number(value) && value >= 1 && value == round(value)
 
-# CRAN's methods take further arguments and ignore them, so a misspelt one goes unnoticed there.
+# A method must take further arguments. Were they ignored, a misspelt one would go unnoticed.
 warn_unused <- function(dots) {
   if (!length(dots)) return(invisible())
   names <- if (is.null(names(dots))) character(length(dots)) else names(dots)

@@ -9,6 +9,8 @@ MARKERS <- c(16, 15, 18, 17, 6)
 
 # Call a plotting function with defaults that the caller's own arguments override.
 draw_with <- function(draw, defaults, own) {
+  # An empty frame has no points or lines to take these.
+  if (identical(defaults[["type"]], "n")) warn_unused(own[names(own) %in% c("col", "pch", "lty", "lwd")])
   do.call(draw, c(defaults[!names(defaults) %in% names(own)], own), quote = TRUE)
 }
 

@@ -1,39 +1,17 @@
 # A formula is evaluated by R itself, so that every R function and contrast means what it does in
 # lm(). Python receives the finished matrix, with the columns of each term.
 
-MAX_INTERACTIONS <- 200000
-
-# At most how many terms a right side stands for. terms() would run for hours before it said so.
-count_terms <- function(side, dot) {
-  # A long sum is a deep tree, so its left edge is walked in a loop.
-  steps <- list()
-  operators <- c("+", "-", "*", ":", "/", "%in%", "^", "(")
-  while (is.call(side) && is.name(side[[1]]) && as.character(side[[1]]) %in% operators) {
-    if (length(side) == 3) {
-      steps[[length(steps) + 1]] <- list(operator = as.character(side[[1]]), right = side[[3]])
-    }
-    side <- side[[2]]
+# A list such as list(x =, y =) serves as a frame, as it does in lm(). One whose elements differ in
+# length is only a place to look names up, like an environment.
+as_model_data <- function(data, enclosure) {
+  if (is.null(data) || is.data.frame(data) || is.environment(data)) return(data)
+  if (!is.list(data) || is.object(data) || is.null(names(data))) {
+    refuse("data must be a data frame, a named list or an environment. This has class ",
+           class(data)[1], ".")
   }
-  count <- if (identical(side, quote(.))) dot else 1
-  for (step in rev(steps)) {
-    right <- count_terms(step$right, dot)
-    power <- if (is.numeric(step$right)) max(1, min(step$right, count, 100), na.rm = TRUE) else 1
-    count <- switch(step$operator, "+" = , "/" = count + right, ":" = count * right,
-                    "*" = count + right + count * right, "^" = sum(choose(count, seq_len(power))),
-                    count)
-    if (count > MAX_INTERACTIONS + dot) {
-      stop("The formula expands to too many interactions: the limit is 200,000. Use a lower ",
-           "power, or fewer variables.", call. = FALSE)
-    }
-  }
-  count
-}
-
-# A list such as list(x =, y =) serves as a frame, as it does in lm().
-as_model_data <- function(data) {
-  if (!is.list(data) || is.object(data) || is.null(names(data))) return(data)
   rows <- unique(vapply(data, NROW, 0))
-  if (length(rows) == 1) structure(data, class = "data.frame", row.names = seq_len(rows)) else data
+  if (length(rows) != 1) return(list2env(data, parent = enclosure))
+  structure(data, class = "data.frame", row.names = seq_len(rows))
 }
 
 # The data with their true values, and with NA for the marks of missing ones, which are listed.
@@ -85,94 +63,153 @@ text_columns <- function(frame, data) {
   })
 }
 
-# With the dot written out. Removed columns are then no longer named, so their NA drop no rows.
-without_dot <- function(formula, dot) {
-  simple <- stats::formula(stats::terms(formula, data = dot, simplify = TRUE))
-  environment(simple) <- environment(formula)
-  simple
+# The left side, with a status that was given as an argument. Its values go into `scope`.
+with_status <- function(outcome, status, scope) {
+  if (is.null(status)) return(outcome)
+  if (is_name(status)) return(call("Surv", outcome, as.name(status)))
+  scope$.status <- status
+  call("Surv", outcome, quote(.status))
 }
 
-from_formula <- function(arguments) {
-  formula <- arguments[["x"]]
-  if (is.character(formula) && length(formula) == 1) {
-    formula <- stats::as.formula(formula, env = globalenv())
+# The names that the dot stands for, and those that are set aside from it, by the reason.
+# `taken` are the columns that have another use, and `chosen` those that the formula names.
+dot_columns <- function(data, taken, chosen) {
+  if (is.null(data)) {
+    refuse("The dot stands for the other columns of data. Pass a data frame, or name the variables.")
   }
-  if (!inherits(formula, "formula")) {
-    if (inherits(arguments[["y"]], "Surv") && is.null(arguments[["family"]])) arguments$family <- "cox"
-    if (!is.null(arguments[["start"]])) arguments[c("y", "start")] <- lapply(arguments[c("y", "start")], in_days)
-    return(arguments)
+  if (anyDuplicated(names(data))) {
+    refuse("data has two columns named ", sQuote(names(data)[anyDuplicated(names(data))], FALSE),
+           ". Rename one.")
   }
-  data <- if (is.null(arguments[["data"]])) arguments[["y"]] else arguments[["data"]]
-  data <- as_model_data(data)
-  if (length(formula) != 3 || !is.data.frame(data)) {
-    stop("A formula needs an outcome, as in y ~ ., and a data frame as data.", call. = FALSE)
-  }
-  count_terms(formula[[3]], ncol(data))
-  clean <- cleaned(data)
-  data <- clean$data
-  scope <- list2env(SPECIALS, parent = environment(formula))
-  environment(formula) <- scope
-  status <- arguments[["status"]]
-  if (is.character(status) && length(status) == 1) {
-    formula[[2]] <- call("Surv", formula[[2]], as.name(status))
-  } else if (!is.null(status)) {
-    scope$.status <- status
-    formula[[2]] <- call("Surv", formula[[2]], quote(.status))
-  }
-  for (name in intersect(if (is.character(arguments[["adjust"]])) arguments$adjust, names(data))) {
-    formula[[3]] <- call("+", formula[[3]], as.name(name))
-  }
-  # A column that an option names is not part of the dot.
-  beside <- per_row(arguments, data)
-  named <- unlist(Filter(is_name, arguments[names(beside)]))
-  labels <- setdiff(label_columns(formula[[3]]), all.vars(formula[[2]]))
-  dot <- data
-  dot[c(setdiff(named, all.vars(formula)), intersect(labels, names(data)))] <- NULL
-  chosen <- all.vars(formula)
-  aside <- if ("." %in% chosen) lapply(not_predictors(dot), setdiff, chosen)
-  dot[unlist(aside)] <- NULL
-  terms <- stats::terms(without_dot(formula, dot))
+  aside <- lapply(not_predictors(data), setdiff, c(chosen, taken))
+  list(names = setdiff(names(data), c(taken, unlist(aside))), aside = aside)
+}
+
+# The terms, without the variables that are only removed, so that their NA drop no rows.
+model_terms <- function(formula, mentions) {
+  terms <- explained("The formula", stats::terms(formula))
   if (!attr(terms, "intercept")) {
-    stop("Every model has an intercept. Remove the '- 1' or '+ 0' from the formula.", call. = FALSE)
+    refuse("Every model has an intercept. Remove the '- 1' or '+ 0' from the formula.")
   }
-  frame <- stats::model.frame(terms, data, na.action = stats::na.pass)
+  if (!length(attr(terms, "order"))) refuse(NO_PREDICTORS)
+  variables <- variables_of(terms)
+  is_used <- seq_along(variables) == 1 | is_in_terms(terms) | special_of(variables) == "offset"
+  if (!any(vapply(mentions, `[[`, NA, "is_removed")) && !all(is_used)) {
+    refuse(quoted_terms(variables[!is_used]), " would drop out of the formula, beside a number. ",
+           "Put arithmetic in I().")
+  }
+  terms <- part_of_terms(terms, TRUE, is_used)
+  structure(terms, predvars = as.call(c(quote(list), lapply(variables[is_used], with_stand_in))))
+}
+
+NO_PREDICTORS <- "The formula leaves no predictors. Name at least one."
+
+# Every row of every variable.
+model_frame <- function(terms, data) {
+  frame <- explained("The formula", stats::model.frame(terms, data, na.action = stats::na.pass))
+  if (!nrow(frame)) refuse("The data have no rows.")
   # A variable may come from outside the data.
-  for (k in which(vapply(frame, is.object, NA))) frame[[k]] <- true_values(frame[[k]])
-  beside <- with_specials(beside, frame)
-  is_predictor <- c(FALSE, special_of(names(frame))[-1] == "")
-  notes <- formula_notes(aside, clean$marks[names(clean$marks) %in% c(all.vars(terms), named)],
-                         frame[is_predictor])
-  y <- frame[[1]]
-  if (inherits(y, "Surv") && !is_survival(y)) stop(ONLY_RIGHT, call. = FALSE)
-  has_trials <- NCOL(y) == 2 && !is_survival(y) && "binomial" %in% arguments[["family"]][1]
-  # Of several outcomes, each uses its own complete rows.
-  is_many <- NCOL(y) > 1 && !is_survival(y) && !has_trials
-  complete <- stats::complete.cases(if (is_many) frame[-1] else frame)
-  for (values in beside) complete <- complete & !is.na(values)
-  arguments[names(beside)] <- lapply(beside, `[`, complete)
-  frame <- frame[complete, , drop = FALSE]
-  # As in lm(), a level that no row has gets no column.
-  for (k in which(is_predictor)) {
-    if (is.factor(frame[[k]]) && !all(levels(frame[[k]]) %in% frame[[k]])) {
-      frame[[k]] <- droplevels(frame[[k]])
-    }
+  for (k in which(vapply(frame, is.object, NA))) {
+    check_not_penalized(frame[[k]], names(frame)[k])
+    frame[[k]] <- true_values(frame[[k]])
   }
-  labels <- attr(terms, "term.labels")
-  is_plain <- special_of(labels) == ""
-  if (!any(is_plain)) stop("The formula leaves no predictors. Name at least one.", call. = FALSE)
-  if (!all(is_plain)) terms <- stats::terms(stats::reformulate(labels[is_plain], env = scope))
-  x <- stats::model.matrix(terms, frame)
+  if (inherits(frame[[1]], "Surv") && !is_survival(frame[[1]])) refuse(ONLY_RIGHT)
+  frame
+}
+
+# As in lm(), a level that no row has gets no column.
+without_empty_levels <- function(column, name) {
+  if (!is.factor(column) || all(levels(column) %in% column)) return(column)
+  if (!is.null(attr(column, "contrasts"))) {
+    caution("As in lm(), the contrasts of ", sQuote(name, FALSE), " are dropped, since it has ",
+            "levels with no rows.")
+  }
+  droplevels(column)
+}
+
+# The columns of the terms that are not specials, and the numbers of each term's columns.
+# An interaction with strata() has columns, as in coxph().
+model_columns <- function(terms, frame) {
+  is_plain <- special_of(variables_of(terms)) == ""
+  has_columns <- colSums(attr(terms, "factors")[is_plain, , drop = FALSE]) > 0
+  if (!any(has_columns)) refuse(NO_PREDICTORS)
+  is_needed <- replace(is_in_terms(terms, has_columns), 1, TRUE)
+  terms <- part_of_terms(terms, has_columns, is_needed)
+  frame <- frame[is_needed]
+  for (k in which(vapply(frame, is.factor, NA))) {
+    frame[[k]] <- without_empty_levels(frame[[k]], names(frame)[k])
+  }
+  x <- explained("The formula", stats::model.matrix(terms, structure(frame, terms = terms)))
   plain <- function(names) gsub("`", "", names, fixed = TRUE)
   labels <- plain(attr(terms, "term.labels"))
   columns <- split(seq_len(ncol(x) - 1), factor(attr(x, "assign")[-1], seq_along(labels), labels))
   colnames(x) <- plain(colnames(x))
-  arguments[c("data", "status")] <- NULL
-  noted <- list(matrix = x[, -1, drop = FALSE], notes = notes,
-                chosen = setdiff(colnames(x), setdiff(names(data), chosen)))
-  arguments$x <- list(model_matrix = structure(noted, class = "pycovtest_noted"), terms = columns,
+  list(matrix = x[, -1, drop = FALSE], terms = columns[lengths(columns) > 0])
+}
+
+# A formula with its dot written out, and the terms of the model, to which the options add.
+# `data` is a frame or NULL, and `scope` has the names that it lacks.
+read_formula <- function(formula, arguments, data, scope) {
+  if (length(formula) != 3) refuse("A formula needs an outcome, as in y ~ a + b.")
+  count_terms(formula[[3]], length(data))
+  mentions <- mentions(formula[[3]])
+  for (mention in mentions) {
+    check_mention(mention, function(part) explained("The formula", eval(part, data, scope)))
+  }
+  warn_of_idle_removal(Filter(function(m) function_name(m$variable) != "offset", mentions),
+                       c(".", names(data)))
+  outcome <- with_status(formula[[2]], arguments[["status"]], scope)
+  adjusted <- intersect(if (is.character(arguments[["adjust"]])) arguments$adjust, names(data))
+  chosen <- c(all.vars(formula), adjusted)
+  named <- unlist(Filter(is_name, arguments[intersect(PER_ROW, names(arguments))]))
+  dot <- NULL
+  if (any(vapply(mentions, function(mention) identical(mention$variable, quote(.)), NA))) {
+    # A column that an option names is not part of the dot.
+    dot <- dot_columns(data, c(all.vars(outcome), setdiff(named, chosen), label_columns(mentions)), chosen)
+    formula[[3]] <- with_dot(formula[[3]], joined_by("+", lapply(dot$names, as.name)))
+  }
+  right <- joined_by("+", c(list(formula[[3]]), lapply(adjusted, as.name)))
+  terms <- model_terms(stats::as.formula(call("~", outcome, right), env = scope), mentions)
+  list(formula = formula, terms = terms, aside = dot$aside, chosen = chosen,
+       used = c(all.vars(attr(terms, "variables")), named))
+}
+
+# The arguments for Python, the formula as it was understood, and a function that names the rows.
+from_formula <- function(arguments) {
+  formula <- arguments[["x"]]
+  enclosure <- if (is.null(environment(formula))) globalenv() else environment(formula)
+  source <- as_model_data(arguments[["data"]], enclosure)
+  clean <- if (is.data.frame(source)) cleaned(source)
+  data <- clean$data
+  if (is.environment(source)) enclosure <- source else source <- data
+  arguments <- without_one_sided(arguments, source)
+  model <- read_formula(formula, arguments, data, list2env(list(Surv = survival_times), parent = enclosure))
+  frame <- model_frame(model$terms, data)
+  kinds <- special_of(variables_of(model$terms))
+  is_predictor <- c(FALSE, kinds[-1] == "")
+  notes <- formula_notes(model$aside, clean$marks[names(clean$marks) %in% model$used], frame[is_predictor])
+
+  beside <- with_specials(per_row(arguments, source, nrow(frame)), frame, kinds)
+  beside$strata <- all_strata(frame[[1]], beside[["strata"]])
+  y <- frame[[1]] <- without_strata(frame[[1]])
+  has_trials <- NCOL(y) == 2 && !is_survival(y) && is_binomial(arguments[["family"]])
+  # Of several outcomes, each uses its own complete rows.
+  is_many <- NCOL(y) > 1 && !is_survival(y) && !has_trials
+  action <- na_action_of(arguments[["na.action"]])
+  checked <- c(if (is_many && action == "omit") frame[-1] else frame, beside)
+  complete <- complete_rows(checked, action, row_namer(rownames(frame)))
+  row_name <- row_namer(rownames(frame), which(complete))
+
+  frame <- frame[complete, , drop = FALSE]
+  columns <- model_columns(model$terms, frame)
+  noted <- list(matrix = columns$matrix, notes = notes,
+                chosen = setdiff(colnames(columns$matrix), setdiff(names(data), model$chosen)))
+  arguments[c("data", "status", "na.action")] <- NULL
+  arguments[names(beside)] <- lapply(beside, `[`, complete)
+  arguments$x <- list(model_matrix = structure(noted, class = "pycovtest_noted"), terms = columns$terms,
                       dropped = sum(!complete), text = text_columns(frame[is_predictor], data))
   arguments$y <- if (NCOL(y) > 1) unclass(y)[complete, , drop = FALSE] else y[complete]
-  if (has_trials) arguments[c("y", "weights")] <- as_trials(arguments$y, arguments[["weights"]])
-  if (is_survival(y) && is.null(arguments[["family"]])) arguments$family <- "cox"
-  arguments
+  if (has_trials) arguments[c("y", "weights")] <- as_trials(arguments$y, arguments[["weights"]], row_name)
+  if (is_survival(y)) arguments$y <- structure(arguments$y, type = attr(y, "type"), class = "Surv")
+  list(arguments = arguments, formula = model$formula, row_name = row_name)
 }

@@ -2,19 +2,20 @@
 
 print.glmpath <- function(x, ...) {
   if (is_crans(x, "glmpath")) return(by_cran("glmpath", "print.glmpath"))
-  print_path(x)
+  print_path(x, ...)
 }
 
 print.coxpath <- function(x, ...) {
   if (is_crans(x, "glmpath")) return(by_cran("glmpath", "print.coxpath"))
-  print_path(x)
+  print_path(x, ...)
 }
 
-print_path <- function(path) {
-  if (is_ours(path)) return(print.pycovtest(path))
-  writeLines(c("Call:", call_lines(path)))
-  print(moves_of(path$actions))
-  invisible(path)
+print_path <- function(x, ...) {
+  if (is_ours(x)) return(print.pycovtest(x, ...))
+  warn_unused(list(...))
+  writeLines(c("Call:", call_lines(x)))
+  print(moves_of(x$actions))
+  invisible(x)
 }
 
 summary.glmpath <- function(object, ...) {
@@ -118,6 +119,8 @@ predict.coxpath <- function(object, data, s,
     return(located(fit, object, at))
   }
   rows <- if (is.list(data) && !is.data.frame(data)) data[["x"]] else data
+  # The point has had its warning with the coefficients.
+  object$pycovtest$ends.unlike.cran <- NULL
   values <- predicted(object, rows, data = data, s = at$s, mode = at$mode, type = type)
   if (type == "loglik") return(located(stats::setNames(c(values), at$s), object, at))
   located(structure(by_row(values, at), `scaled:center` = coef %*% object$meanx), object, at)

@@ -2,7 +2,8 @@
 
 print.lars <- function(x, ...) {
   if (is_crans(x, "lars")) return(by_cran("lars", "print.lars"))
-  if (is_ours(x)) return(print.pycovtest(x))
+  if (is_ours(x)) return(print.pycovtest(x, ...))
+  warn_unused(list(...))
   writeLines(c("Call:", call_lines(x), sprintf("R-squared: %.3f", x$R2[length(x$R2)]),
                paste("Sequence of", x$type, "moves")))
   print(moves_of(x$actions))

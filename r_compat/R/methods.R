@@ -17,17 +17,25 @@ reported <- function(result) {
   if (is.null(extras(result)$reported)) "p_value" else extras(result)$reported
 }
 
+# The column that has the printed stars: the reported one, or its adjusted form.
+starred <- function(result) {
+  adjusted <- c(p_value = "p_adjusted", p_calibrated = "p_calibrated_adjusted")[[reported(result)]]
+  if (adjusted %in% names(result$table)) adjusted else reported(result)
+}
+
 log_reported <- function(result) {
   result$table[[if (reported(result) == "p_value") "log_p" else "log_p_calibrated"]]
 }
 
 print.pycovtest <- function(x, ...) {
+  warn_unused(list(...))
   writeLines(if (is_first_format(x)) extras(x)$text else report_lines(extras(x)$report, x))
   invisible(x)
 }
 
 summary.pycovtest <- function(object, sigma2 = NULL, ...) {
   if (!is.null(sigma2)) refuse("sigma2 is for a lars fit.")
+  warn_unused(list(...))
   held <- extras(object)
   if (is_first_format(object)) {
     table <- held$summary.table
@@ -42,6 +50,7 @@ summary.pycovtest <- function(object, sigma2 = NULL, ...) {
 }
 
 print.summary.pycovtest <- function(x, ...) {
+  warn_unused(list(...))
   cat(attr(x, "text"), "\n", sep = "")
   invisible(x)
 }
@@ -72,6 +81,11 @@ predict.pycovtest <- function(object, ...) {
 
 coef.pycovtest <- function(object, ...) {
   if (!is.null(extras(object)$names)) return(with_names(forward("coef"), object))
+  dots <- list(...)
+  if (any(names(dots) %in% c("s", "lambda"))) {
+    refuse("A test holds the coefficients of its own fit only. Run it again with that lambda.")
+  }
+  warn_unused(dots)
   column <- intersect(c("coefficient", "estimate"), names(object$table))
   if (!length(column)) refuse("This result has no coefficients.")
   stats::setNames(object$table[[column[1]]], object$table$variable)

@@ -27,6 +27,8 @@ draw_path <- function(result, drawing, xvar = c("norm", "step", "df", "arc.lengt
   coef <- drawing$coef
   if (!length(coef)) refuse("No variable enters this path.")
   xvar <- one_of(xvar)
+  # The result holds the variables that enter, and no others.
+  warn_unused(list(omit.zeros = omit.zeros, eps = eps)[c(!omit.zeros, eps > 1e-10)])
   has_tests <- length(drawing$rows) > 0
   # A test's step is the knot at which its variable enters, and a fit's the end of its move.
   position <- switch(xvar,

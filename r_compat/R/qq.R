@@ -23,7 +23,10 @@ draw_qq <- function(log_p, cone = TRUE, log = TRUE, add = FALSE, col = 1, pch = 
   scale <- if (log) function(log_p) -log_p / base::log(10) else exp
   ranks <- seq_len(count)
   expected <- scale(base::log(stats::ppoints(count)))
-  if (!add) {
+  if (add) {
+    # The plot that is added to keeps its own title.
+    warn_unused(without_title(list(...)))
+  } else {
     band <- lapply(c(0.025, 0.975), function(q) {
       scale(base::log(stats::qbeta(q, ranks, count + 1 - ranks)))
     })

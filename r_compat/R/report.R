@@ -87,12 +87,21 @@ is_brief <- function(value) {
 # The rows, events and clusters. CRAN's fits, and results saved before these were held, have none.
 count_line <- function(result) if (is_ours(result)) extras(result)[["counts"]]
 
+# A score test has two coefficients for each variable, and only one of them has an interval.
+estimate_line <- function(result) {
+  has_both <- inherits(result, "pycovtest_score_test") && !is.null(result$table[["estimate"]])
+  if (has_both && !identical(result[["lambda"]], 0)) {
+    paste("Each estimate and its interval, as in tidy() and confint(), leave that one variable",
+          "unpenalized. coef() gives the penalized coefficients, which can lie outside the intervals.")
+  }
+}
+
 wrapped <- function(lines) strwrap(one_line(lines), 89, exdent = 2)
 
 note_lines <- function(result) wrapped(sprintf("Note: %s", as.character(result[["notes"]])))
 
 report_lines <- function(report, result, most_rows = 1000) {
-  under <- c(wrapped(report$after), note_lines(result))
+  under <- c(wrapped(c(report$after, estimate_line(result))), note_lines(result))
   above <- c(count_line(result), one_line(report$before))
   c(report$title, "", "Call:", call_lines(result), "", if (length(above)) c(above, ""),
     table_lines(report, most_rows), if (length(under)) c("", under))

@@ -3,59 +3,57 @@
 covariance_test <- function(x, y = NULL, family = "gaussian", status = NULL, ties = "efron",
                             sigma = NULL, lambda2 = 0, steps = NULL, adjust = NULL, n_jobs = 1,
                             data = NULL, ...) {
-  forward("covariance_test", from_formula)
+  forward_model("covariance_test")
 }
 
 score_test <- function(x, y = NULL, lambda = "cv", df = NULL, penalty = "lasso",
                        family = "gaussian", status = NULL, sigma = NULL, variance = "model",
                        groups = NULL, level = 0.95, adjust = NULL, n_jobs = 1, data = NULL, ...) {
-  forward("score_test", from_formula)
+  forward_model("score_test")
 }
 
 score_path <- function(x, y = NULL, lambdas = NULL, family = "gaussian", status = NULL,
                        sigma = NULL, variance = "model", adjust = NULL, n_jobs = 1, data = NULL,
                        ...) {
-  forward("score_path", from_formula)
+  forward_model("score_path")
 }
 
 debiased_test <- function(x, y = NULL, lambda = "cv1se", sigma = NULL, level = 0.95, data = NULL,
                           ..., family = "gaussian") {
-  forward("debiased_test", from_formula)
+  forward_model("debiased_test")
 }
 
 compare <- function(x, y = NULL, lambda = "cv", sigma = NULL, family = "gaussian", status = NULL,
                     data = NULL, ...) {
-  forward("compare", from_formula)
+  forward_model("compare")
 }
 
 selective_test <- function(x, y = NULL, method = "lar", sigma = NULL, steps = NULL, level = 0.95,
                            lambda = NULL, data = NULL, ..., family = "gaussian", status = NULL) {
-  forward("selective_test", from_formula)
+  forward_model("selective_test")
 }
 
 max_t_test <- function(x, y = NULL, steps = 1, level = 0.95, family = "gaussian", status = NULL,
                        sigma = NULL, adjust = NULL, data = NULL, ...) {
-  forward("max_t_test", from_formula)
+  forward_model("max_t_test")
 }
 
-graph_test <- function(x, steps = NULL) {
+graph_test <- function(x, steps = NULL, ...) {
   forward("graph_test")
 }
 
 estimate_sigma <- function(x, y = NULL, method = "auto", data = NULL, ...) {
-  forward("estimate_sigma", from_formula)
+  forward_model("estimate_sigma")
 }
 
-tau_lars <- function(x, y = NULL, max_steps = NULL, data = NULL) {
-  forward("tau_lars", from_formula)
+tau_lars <- function(x, y = NULL, max_steps = NULL, data = NULL, ...) {
+  forward_model("tau_lars")
 }
 
 kest <- function(x, y = NULL, path = "lasso", steps = NULL, permutations = 999, seed = NULL,
                  data = NULL, ...) {
-  forward("kest", function(arguments) {
-    if (is.null(arguments[["seed"]])) arguments$seed <- sample.int(.Machine$integer.max, 1)
-    from_formula(arguments)
-  })
+  # Python's default would not follow set.seed().
+  forward_model("kest", function(arguments) replace(arguments, "seed", list(seed)))
 }
 
 # A stopping rule takes a test's result in place of its column.

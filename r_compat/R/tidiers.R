@@ -5,10 +5,33 @@ NO_INTERVALS <- paste(
   "This result has no intervals. score_test (but for groups and SCAD), selective_test, max_t_test",
   "and debiased_test give them unless level is NULL, and so does bootstrap.path.")
 
-tidy.pycovtest <- function(x, ..., conf.level = NULL) {
-  table <- x$table
-  if (!is.null(conf.level)) table[c("lower", "upper")] <- confint.pycovtest(x, level = conf.level)
-  # p.value is the p-value to report, whichever column holds it.
+# The table with intervals as they are asked for. By default it keeps any that it has.
+with_intervals <- function(result, conf.int, conf.level) {
+  table <- result$table
+  if (!is.null(conf.int)) check_flags(conf.int = conf.int)
+  if (!is.null(conf.int) && !conf.int) return(table[setdiff(names(table), c("lower", "upper"))])
+  if (!is.null(conf.level)) {
+    table[c("lower", "upper")] <- confint.pycovtest(result, level = conf.level)
+  } else if (!is.null(conf.int) && is.null(table[["lower"]])) {
+    caution("Not used: conf.int. ", NO_INTERVALS)
+  }
+  table
+}
+
+# As in broom, standard errors and statistics stay on the scale of the linear predictor.
+exponentiated <- function(table) {
+  columns <- intersect(c("estimate", "coefficient", "mean", "lower", "upper"), names(table))
+  if (!length(columns)) caution("Not used: exponentiate. This result has no estimates.")
+  table[columns] <- lapply(table[columns], exp)
+  table
+}
+
+tidy.pycovtest <- function(x, conf.int = NULL, conf.level = NULL, exponentiate = FALSE, ...) {
+  warn_unused(list(...))
+  check_flags(exponentiate = exponentiate)
+  table <- with_intervals(x, conf.int, conf.level)
+  if (exponentiate) table <- exponentiated(table)
+  # p.value is the p-value that has the stars, whichever column holds it.
   renamed <- TIDY_NAMES
   if (reported(x) != "p_value") {
     renamed[c("p_value", "log_p", "p_calibrated", "log_p_calibrated")] <-
@@ -17,11 +40,17 @@ tidy.pycovtest <- function(x, ..., conf.level = NULL) {
   if (is.null(table[["estimate"]])) renamed["coefficient"] <- "estimate"
   known <- names(table) %in% names(renamed)
   names(table) <- ifelse(known, renamed[names(table)], chartr("_", ".", names(table)))
+  if (starred(x) != reported(x)) {
+    table[c("p.unadjusted", "log.p.unadjusted")] <- table[c("p.value", "log.p")]
+    table$p.value <- x$table[[starred(x)]]
+    table$log.p <- log(table$p.value)
+  }
   first <- intersect(c("outcome", "term", "estimate", "statistic", "p.value"), names(table))
   table[union(first, names(table))]
 }
 
 glance.pycovtest <- function(x, ...) {
+  warn_unused(list(...))
   p <- x$table[[reported(x)]]
   tests <- if (!is.null(p)) list(tests = sum(!is.na(p)))
   data.frame(c(extras(x)$overview, list(rows = nrow(x$table)), tests, list(notes = length(x$notes))))

@@ -13,8 +13,7 @@ state <- new.env()
 
 engine <- function() {
   if (is.null(state$exchange)) {
-    prefer_own_python()
-    wire <- tryCatch(reticulate::import("pycovtest.rbridge.wire"), error = function(condition) {
+    wire <- tryCatch(in_own_python(reticulate::import("pycovtest.rbridge.wire")), error = function(condition) {
       refuse("The Python package pycovtest cannot be loaded. Run install_pycovtest(source) once ",
              "and restart R, or name a Python that has it before the first call: ",
              "Sys.setenv(RETICULATE_PYTHON = \"<path to python>\"). Python said: ",
@@ -64,7 +63,7 @@ bare <- function(fit) {
   if (!is.list(fit) || !is.list(fit[["pycovtest"]])) return(fit)
   fit <- unclass(fit)
   fit[c("table", "Gram", "call")] <- NULL
-  fit$pycovtest[c("report", "summary", "summary.table", "drawing", "overview")] <- NULL
+  fit$pycovtest[c("report", "summary", "summary.table", "drawing", "overview", "formula")] <- NULL
   fit
 }
 
@@ -82,7 +81,7 @@ is_kept <- function(arguments) {
 }
 
 # Call a function of the Python package. Its warnings and errors become R conditions.
-run <- function(name, arguments, call) {
+run <- function(name, arguments, call, row_name = rows_of(arguments)) {
   names <- names(arguments)
   if (length(arguments) && (is.null(names) || !all(nzchar(names)) || anyDuplicated(names))) {
     refuse("Further arguments must be named, each once.", call = call)
@@ -96,46 +95,25 @@ run <- function(name, arguments, call) {
   }
   if (name == "lars") state$kept <- NULL
   uses_kept <- name == "covTest" && is_kept(arguments)
-  if (uses_kept) arguments[c("fitobj", "x", "y")] <- NULL
+  sent <- if (uses_kept) arguments[!names %in% c("fitobj", "x", "y")] else arguments
   for (fit in c("fitobj", "object")) {
-    if (!is.null(arguments[[fit]])) arguments[[fit]] <- bare(arguments[[fit]])
+    if (!is.null(sent[[fit]])) sent[[fit]] <- bare(sent[[fit]])
   }
-  answer <- unserialize(engine()(name, lapply(arguments, encode), uses_kept))
-  for (message in answer$warnings) caution(message, call = call)
+  nodes <- lapply(sent, encode)
+  answer <- unserialize(engine()(name, nodes, uses_kept))
+  for (message in answer$warnings) caution(with_row_names_in(message, row_name), call = call)
   # A handler of a warning may have made another fit.
   state$python_keeps <- answer$kept && !length(answer$warnings)
-  if (!is.null(answer$error)) refuse(answer$error$message, kind = answer$error$kind, call = call)
-  answer$value
-}
-
-# The arguments that a function was given, evaluated. The others keep Python's defaults, which are
-# those of the R signature.
-given <- function(frame, definition, call = NULL, caller = globalenv()) {
-  defaults <- formals(definition)
-  names <- names(defaults)
-  if (!is.null(call)) names <- names[names %in% c(names(call), "...")]
-  arguments <- list()
-  for (name in names) {
-    if (name == "...") {
-      arguments <- c(arguments, further(frame, arguments, caller))
-    } else if (!eval(call("missing", as.name(name)), frame)) {
-      value <- eval(as.name(name), frame)
-      # As in match.arg(), the whole vector of choices means the default.
-      if (is.character(value) && length(value) > 1 &&
-          identical(as.call(c(quote(c), as.list(value))), defaults[[name]])) {
-        value <- value[1]
-      }
-      arguments[name] <- list(value)
-    }
+  if (!is.null(answer$error)) {
+    refuse(with_row_names_in(answer$error$message, row_name), kind = answer$error$kind, call = call)
   }
-  if (is.function(arguments[["family"]])) arguments$family <- family_of(arguments$family)
-  arguments
-}
-
-family_of <- function(make) {
-  family <- tryCatch(make(), error = function(condition) NULL)
-  if (!inherits(family, "family")) refuse("family must be a name, or a function such as binomial.")
-  family
+  value <- answer$value
+  # The outcomes that failed come with their errors.
+  if (is.list(value) && length(value[["failed"]])) {
+    value$failed[] <- lapply(value$failed, with_row_names_in, row_name)
+    value$notes <- with_row_names_in(value$notes, row_name)
+  }
+  value
 }
 
 # The class that CRAN's result has, after our own.
@@ -144,18 +122,28 @@ CRAN_CLASSES <- c(
   glassoscore = "glassoscore", mbscore = "mbscore", covTest = "list", lars.en = "list",
   lars.glm = "list", cv.lars = "list", cv.glmpath = "list", cv.coxpath = "list")
 
-# Run the Python function of this name on the caller's arguments, after `prepare` has seen them.
-forward <- function(name, prepare = identity) {
-  definition <- sys.function(sys.parent())
-  call <- match.call(definition, sys.call(sys.parent()), envir = parent.frame(2))
-  arguments <- given(parent.frame(), definition, call, parent.frame(2))
-  warn_of_row_order(arguments[[if (name == "lassoscore") "X" else "x"]], arguments[["y"]])
-  arguments <- prepare(arguments)
-  value <- run(name, arguments, call)
+# The answer of the Python function of this name, with its call and its classes if it is a result.
+result_of <- function(name, arguments, call, row_name = rows_of(arguments)) {
+  value <- run(name, with_seed(arguments), call, row_name)
   if (!is.list(value) || is.null(value[["pycovtest"]])) return(value)
   value$call <- call
   class(value) <- c(paste0("pycovtest_", name), "pycovtest",
                     if (name %in% names(CRAN_CLASSES)) CRAN_CLASSES[[name]])
   if (name == "lars") keep(value, arguments)
   value
+}
+
+# Run the Python function of this name on the caller's arguments, after `prepare` has seen them.
+forward <- function(name, prepare = identity) {
+  request <- request_of(sys.function(sys.parent()), sys.call(sys.parent()), parent.frame(), parent.frame(2))
+  # lars.en needs its lambda2, so there the abbreviation can mean nothing else.
+  if (name != "lars.en") check_abbreviations(request, caution)
+  arguments <- request$arguments
+  x <- arguments[[if (name == "lassoscore") "X" else "x"]]
+  warn_of_row_order(x, arguments[["y"]])
+  warn_of_contrasts(x)
+  # As on CRAN, a frame that holds the matrix x serves as list(x =, y =).
+  data <- arguments[["data"]]
+  if (is.data.frame(data) && is.matrix(data[["x"]]) && "y" %in% names(data)) arguments$data <- as.list(data)
+  result_of(name, prepare(arguments), request$call)
 }

@@ -42,7 +42,7 @@ test_that("strata and delayed entry are those of coxph", {
   expect_equal(statistics(Surv(as.difftime(age, units = "weeks"), 7 * exit, dead) ~ bmi + strata(g, sex),
                           d, weights = w), fit$score)
   expect_equal(statistics(y ~ bmi + cluster(age), d), statistics(y ~ bmi, d, cluster = "age"))
-  expect_error(score_test(Surv(exit, dead) ~ bmi * strata(g), d), "interaction")
+  expect_error(score_test(Surv(exit, dead) ~ bmi * cluster(g), d), "interaction")
   expect_error(score_test(Surv(exit, age, dead) ~ bmi, d), "start must be before")
 })
 
