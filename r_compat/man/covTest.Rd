@@ -11,7 +11,7 @@ covTest(fitobj, x, y, sigma.est = "full", status = NULL, maxp = min(nrow(x),
 }
 \arguments{
   \item{fitobj}{A fit from \code{lars}, \code{lars.en}, \code{lars.glm}, \code{glmpath} or \code{coxpath}, of this package or of CRAN's.}
-  \item{x}{The predictors: a matrix or data frame. In the corrected tests, also a formula.}
+  \item{x}{The predictors: a matrix or data frame.}
   \item{y}{The outcome; the times, for a Cox model. \code{covariance_test} and \code{score_test} test each column of a matrix.}
   \item{sigma.est}{\code{"full"} for least squares, or the error standard deviation.}
   \item{status}{The events of a Cox model.}

@@ -24,7 +24,7 @@ bootstrap.path(x, y, data, B, index = NULL, path = c("glmpath", "coxpath"),
 cv.folds(n, folds = 10)
 }
 \arguments{
-  \item{x}{The predictors: a matrix or data frame. In the corrected tests, also a formula.}
+  \item{x}{The predictors: a matrix or data frame.}
   \item{y}{The outcome; the times, for a Cox model. \code{covariance_test} and \code{score_test} test each column of a matrix.}
   \item{K}{The number of folds.}
   \item{index}{The points to evaluate, or the rows of each bootstrap run.}

@@ -4,7 +4,8 @@
 \description{
 Makes a Python environment in \code{tools::R_user_dir("pycovtest")}, and installs pycovtest in it.
 Every later R session finds it, unless \code{RETICULATE_PYTHON} or \code{reticulate::use_python}
-names another Python. Run it again to upgrade.
+names another Python, or an environment that has pycovtest is activated. A \code{.venv} in the
+working folder does not count. Run it again to upgrade.
 }
 \usage{
 install_pycovtest(source, python = NULL, pip_options = character())

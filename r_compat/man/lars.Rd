@@ -4,11 +4,10 @@
 \alias{lars.glm}
 \alias{glmpath}
 \alias{coxpath}
-\alias{tau_lars}
 \title{Paths}
 \description{
 Lasso paths with exact knots, with the arguments and fields of the lars, covTest and glmpath
-packages. \code{tau_lars} selects by Kendall's tau.
+packages.
 }
 \usage{
 lars(x, y, type = c("lasso", "lar", "forward.stagewise", "stepwise"), trace = FALSE,
@@ -26,11 +25,10 @@ coxpath(data, nopenalty.subset = NULL, method = c("breslow", "efron"), lambda2 =
     max.arclength = Inf, frac.arclength = 1, add.newvars = 1, bshoot.threshold = 0.1,
     relax.lambda = 1e-07, approx.Gram = FALSE, standardize = TRUE,
     eps = .Machine$double.eps, trace = FALSE, ...)
-tau_lars(x, y = NULL, max_steps = NULL, data = NULL)
 }
 \arguments{
-  \item{x}{The predictors: a matrix or data frame. In the corrected tests, also a formula.}
-  \item{y}{The outcome; the times, for a Cox model. \code{covariance_test} and \code{score_test} test each column of a matrix.}
+  \item{x}{The predictors: a matrix or data frame.}
+  \item{y}{The outcome; the times, for a Cox model.}
   \item{type}{The kind of path, error or prediction.}
   \item{trace}{Whether to show progress, where there is any.}
   \item{normalize}{Whether to scale the columns.}
@@ -44,16 +42,22 @@ tau_lars(x, y = NULL, max_steps = NULL, data = NULL)
   \item{family}{The model.}
   \item{standardize}{Whether to scale the columns.}
   \item{frac.arclength}{Accepted; knots are exact.}
-  \item{data}{The data frame of a formula; for the paths, a list of \code{x} with \code{y}, or with \code{time} and \code{status}.}
+  \item{data}{A list of \code{x} with \code{y}, or with \code{time} and \code{status}. As on CRAN, it comes before the arguments \code{x} and \code{y}.}
   \item{nopenalty.subset}{Columns with no L1 penalty.}
   \item{weight}{A weight for each row.}
   \item{offset}{An offset for each row.}
-  \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
+  \item{...}{\code{event}, the value that marks an event; by default the later one.}
   \item{method}{The method.}
   \item{max.norm, max.vars}{End the path at the first knot whose L1 norm, or number of variables, reaches this.}
   \item{min.lambda}{End the path here. By default at 0, or just above it on wide data.}
   \item{max.arclength, add.newvars, bshoot.threshold, relax.lambda, approx.Gram}{Accepted; knots are exact.}
-  \item{max_steps}{The most steps to take.}
+}
+\details{
+For n rows, the lambda of \code{lars} is \code{sqrt(n)} times glmnet's, and that of the others
+\code{sqrt(n * (n - 1))} times.
+
+On wide or separated data, \code{glmpath} and \code{coxpath} do not end where CRAN's do. A fraction
+of the path is then another model, and \code{predict} warns of it.
 }
 \value{
 A list of class \code{pycovtest}. It has a tidy \code{table}, \code{notes} on anything left

@@ -26,7 +26,7 @@ mbscore(x, lambda, subset = NULL, tol = 1e-08, ...)
   \item{verbose}{Whether to show a progress bar.}
   \item{subset}{The columns, or for a graph the pairs, to test.}
   \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
-  \item{x}{The predictors: a matrix or data frame. In the corrected tests, also a formula.}
+  \item{x}{The predictors: a matrix or data frame.}
   \item{penalize.diagonal}{Whether to penalize the diagonal.}
 }
 \value{

@@ -19,7 +19,7 @@ and clusters; its notes say why rows were dropped.
 }
 \arguments{
   \item{x}{A fit or a test.}
-  \item{...}{Further named arguments of the Python function, such as \code{corrected}; for plots, graphical parameters.}
+  \item{...}{For plots, \code{type} and graphical parameters; for \code{coef} of a path, \code{s} and \code{mode}. Anything else gets a warning.}
   \item{object}{A fit or a test.}
   \item{sigma2}{Only for a \code{lars} fit.}
   \item{row.names}{As for \code{as.data.frame}.}
@@ -46,7 +46,8 @@ Where p-values are drawn by name or against lambda and one is below 1e-12, the a
 is compressed above 2. Give \code{ylim} for a plain axis, on which you can draw.
 }
 \value{
-\code{summary} and \code{as.data.frame} give data frames, and \code{coef} coefficients.
+\code{summary} and \code{as.data.frame} give data frames, and \code{coef} coefficients. Those of
+a score test are the penalized ones, and not the estimates that \code{\link{confint.pycovtest}} is for.
 \code{as.data.frame} gives \code{table}; \code{data.frame} and \code{write.csv} lay out the result of
 \code{covTest} or \code{cv.lars} with CRAN's columns.
 }
