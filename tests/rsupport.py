@@ -10,6 +10,7 @@ from pycovtest.data.r import embedded
 from pycovtest.errors import DependencyError
 
 CRAN_ONLY = {"lars", "glmpath", "covTest", "lassoscore", "selectiveInference"}
+NOT_IN_DEBIAN = CRAN_ONLY | {"hdi", "slcma"}
 
 
 def absent(reason):
@@ -27,7 +28,7 @@ def need_r(*packages):
         absent("R is not installed")
     for package in packages:
         if package not in _installed():
-            (pytest.skip if package in CRAN_ONLY else absent)(f"R lacks the package {package}")
+            (pytest.skip if package in NOT_IN_DEBIAN else absent)(f"R lacks the package {package}")
 
 
 def embedded_r(*packages):
