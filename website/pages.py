@@ -18,7 +18,7 @@ from pycovtest.report.counts import Counts
 ROOT = Path(__file__).resolve().parents[1]
 MENU = {
     "Guide": ("which-test", "models", "data", "options", "results", "reference", "command-line"),
-    "With R": ("from-r", "differences-from-cran", "cross-checking"),
+    "With R": ("from-r", "moving-over", "differences-from-cran", "cross-checking"),
     "Evidence": ("methods", "calibration", "performance", "citing"),
     "Project": ("upgrading", "../CONTRIBUTING", "layout"),
 }
