@@ -82,7 +82,7 @@ def rpy2_remedy(r: tuple[int, ...] | None, rpy2: str | None) -> str:
         # rpy2 3.6 is three packages, and pip leaves two of them in place when it goes back to 3.5.
         return (
             f"R {text} needs rpy2 3.5, with nothing left of a later one. Run: pip uninstall --yes "
-            'rpy2 rpy2-rinterface rpy2-robjects; then: pip install "rpy2==3.5.17" --no-cache-dir'
+            'rpy2 rpy2-rinterface rpy2-robjects && pip install "rpy2==3.5.17" --no-cache-dir'
         )
     rebuild = f"pip install --force-reinstall --no-cache-dir rpy2=={rpy2}"
     return f"rpy2 {rpy2} cannot load R {text}. Rebuild it: {rebuild}"
