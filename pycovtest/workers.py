@@ -177,7 +177,9 @@ def leaving_no_workers() -> Iterator[None]:
         if _has_processes.is_set() and os.getpid() == _LOADED_IN:
             from joblib.externals.loky import get_reusable_executor
 
-            get_reusable_executor(reuse=True).shutdown(wait=True)
+            # joblib's own executor has `terminate`, which also removes its temporary folder.
+            executor = get_reusable_executor(reuse=True)
+            getattr(executor, "terminate", executor.shutdown)()
             _has_processes.clear()
         for thread in set(threading.enumerate()) - before:
             # A thread that Python did not start cannot be joined.

@@ -6,6 +6,8 @@ one raw vector.
 """
 
 import inspect
+import os
+import sysconfig
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -37,6 +39,17 @@ PROTOCOL = 1
 _last = LastFit()
 
 
+def _put_own_libraries_first() -> None:
+    """R's search path would make a worker process load the system's libpython, and not this one.
+
+    Newer releases of reticulate do this themselves.
+    """
+    own = sysconfig.get_config_var("LIBDIR")
+    path = os.environ.get("LD_LIBRARY_PATH")
+    if own and path and own not in path.split(os.pathsep):
+        os.environ["LD_LIBRARY_PATH"] = os.pathsep.join([own, path])
+
+
 def _run(name: str, arguments: dict[str, Any]) -> Any:
     if name == "select":
         rules = tuple(np.atleast_1d(arguments.pop("rules")).tolist())
@@ -47,6 +60,8 @@ def _run(name: str, arguments: dict[str, Any]) -> Any:
     if not inspect.isfunction(function):
         raise InputError(f"pycovtest has no function {name}.")
     check_names(function, arguments)
+    if "n_jobs" in arguments:
+        _put_own_libraries_first()
     return function(**arguments)
 
 

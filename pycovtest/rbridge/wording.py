@@ -77,5 +77,6 @@ def in_r_words(message: str, names: Iterable[str] = ()) -> str:
 
 
 def with_r_types(cause: str) -> str:
-    """The message of one of Python's own errors, which quotes the names of types."""
+    """The message of one of Python's own errors, which names Python's types and methods."""
+    cause = re.sub(r"[\w.]+\(\) got an unexpected keyword argument", "there is no argument", cause)
     return re.sub(rf"'(?:numpy\.)?({_TYPE})'", lambda found: TYPES[found[1]], cause)

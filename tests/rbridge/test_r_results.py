@@ -4,6 +4,7 @@ import subprocess
 import sys
 import sysconfig
 import tarfile
+import venv
 import warnings
 import zipfile
 from io import BytesIO
@@ -151,15 +152,31 @@ def test_r_makes_a_python_environment_and_finds_it_again(script, tmp_path):
            refused(install_pycovtest("no/such/folder"), "does not exist")
            refused(install_pycovtest("."), "pyproject.toml")
            refused(install_pycovtest(given[1], python = "no-such-python"), "3.11 or later")
-           install_pycovtest(given[1], given[2], c("--no-index", "--ignore-installed"))
+           said <- testthat::capture_messages(
+             install_pycovtest(given[1], given[2], c("--no-index", "--ignore-installed")))
+           stopifnot(any(grepl("Installing collected packages", said)))
            writeLines("", broken <- "pycovtest-9-py3-none-any.whl")
            refused(install_pycovtest(broken, given[2], "--no-index"), "pip could")""",
         wheel(folder),
         sys.executable,
         **variables,
     )
+    # Newer reticulate would take this one, in the working folder or activated.
+    venv.create(tmp_path / ".venv")
     shown = script(
         """cat(forward_stop(c(1e-9, 0.9)), reticulate::import("pycovtest")$`__file__`)""",
-        **variables,
+        **variables | {"VIRTUAL_ENV": tmp_path / ".venv"},
     )
     assert shown.startswith(f"1 {folder}")
+
+
+def test_a_python_that_r_starts_has_its_own_libraries(script):
+    shown = script(
+        """python <- commandArgs(TRUE); ask <- c("-c", "import ssl, sys; print(sys.version)")
+           path <- pycovtest:::library_path_for(python)
+           writeLines(pycovtest:::with_variables(path, pycovtest:::watched(python, ask)))
+           invisible(estimate_sigma(mpg ~ wt, mtcars, n_jobs = 2))
+           writeLines(pycovtest:::output_of(python, ask))""",
+        sys.executable,
+    )
+    assert shown.splitlines() == [sys.version] * 2

@@ -132,6 +132,9 @@ def test_doctor_and_its_remedies():
         "ok",
     ]
     assert 'pip install "rpy2==3.5.17"' in embedded.rpy2_remedy((4, 2, 2), "3.6.9")
+    for version in ("3.6.9", "3.5.17"):
+        remedy = embedded.rpy2_remedy((4, 2, 2), version)
+        assert "pip uninstall --yes rpy2 rpy2-rinterface rpy2-robjects" in remedy
     assert "Install R" in embedded.rpy2_remedy(None, "3.6.9")
 
 
