@@ -1,6 +1,8 @@
 # A formula is evaluated by R itself, so that every R function and contrast means what it does in
 # lm(). Python receives the finished matrix, with the columns of each term.
 
+NO_PREDICTORS <- "The formula leaves no predictors. Name at least one."
+
 # A list such as list(x =, y =) serves as a frame, as it does in lm(). One whose elements differ in
 # length is only a place to look names up, like an environment.
 as_model_data <- function(data, enclosure) {
@@ -94,15 +96,15 @@ model_terms <- function(formula, mentions) {
   if (!length(attr(terms, "order"))) refuse(NO_PREDICTORS)
   variables <- variables_of(terms)
   is_used <- seq_along(variables) == 1 | is_in_terms(terms) | special_of(variables) == "offset"
-  if (!any(vapply(mentions, `[[`, NA, "is_removed")) && !all(is_used)) {
-    refuse(quoted_terms(variables[!is_used]), " would drop out of the formula, beside a number. ",
-           "Put arithmetic in I().")
+  removed <- mentioned(mentions, function(mention) mention$is_removed)
+  lost <- variables[!is_used][!is_among(variables[!is_used], removed)]
+  if (length(lost) && !is_among(list(quote(.)), removed)) {
+    refuse(quoted_terms(lost), " would drop out of the formula, since it is crossed with no ",
+           "variable. Put arithmetic in I().")
   }
   terms <- part_of_terms(terms, TRUE, is_used)
   structure(terms, predvars = as.call(c(quote(list), lapply(variables[is_used], with_stand_in))))
 }
-
-NO_PREDICTORS <- "The formula leaves no predictors. Name at least one."
 
 # Every row of every variable.
 model_frame <- function(terms, data) {

@@ -80,10 +80,10 @@ is_among <- function(variables, others) {
 
 joined_by <- function(operator, parts) Reduce(function(left, right) call(operator, left, right), parts)
 
-# A right side with `value` for its dot. Parentheses are needed only within a product or a removal.
+# A right side with `value` for its dot. NULL stands for no term.
 with_dot <- function(side, value) {
   if (identical(side, quote(.)) && !is.null(value)) return(value)
-  if (is.call(value)) value <- call("(", value)
+  if (!is.name(value)) value <- call("(", value)
   map_variables(side, function(variable) if (identical(variable, quote(.))) value else variable)
 }
 

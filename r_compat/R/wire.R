@@ -14,7 +14,8 @@ state <- new.env()
 engine <- function() {
   if (is.null(state$exchange)) {
     wire <- tryCatch(in_own_python(reticulate::import("pycovtest.rbridge.wire")), error = function(condition) {
-      refuse("The Python package pycovtest cannot be loaded. Run install_pycovtest(source) once ",
+      where <- if (reticulate::py_available()) paste(" in", reticulate::py_config()$python)
+      refuse("The Python package pycovtest cannot be loaded", where, ". Run install_pycovtest(source) once ",
              "and restart R, or name a Python that has it before the first call: ",
              "Sys.setenv(RETICULATE_PYTHON = \"<path to python>\"). Python said: ",
              conditionMessage(condition))

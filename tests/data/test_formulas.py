@@ -133,6 +133,12 @@ def test_random_formulas_have_rs_terms_in_rs_order():
         ("I(m - mean(m))", "na.rm = TRUE"),
         ("mgcv::ns(a)", "not among the functions"),
         ("a - nope", "no column 'nope'"),
+        ("a + ridge(b, theta = 1)", "lose its penalty"),
+        ("survival::pspline(a)", "lose its penalty"),
+        ("a + frailty.gamma(k)", "no random effects"),
+        ("a + (1 | k)", "no random effects"),
+        ("a + (b | k)", "no random effects"),
+        ("a * offset(b)", "part of an interaction"),
     ],
 )
 def test_a_refusal_names_its_cause(right, words):
@@ -263,22 +269,6 @@ def test_strata_in_an_interaction_give_each_stratum_its_own_slope():
     nested = prepare("Surv(t, e) ~ a:strata(h, g)", data=frame)
     assert nested.names[:2] == ("a:strata(h, g)off, hi", "a:strata(h, g)off, lo")
     assert nested.p == nested.counts.strata == 6
-
-
-@pytest.mark.parametrize(
-    ("right", "words"),
-    [
-        ("a + ridge(b, theta = 1)", "lose its penalty"),
-        ("survival::pspline(a)", "lose its penalty"),
-        ("a + frailty.gamma(k)", "no random effects"),
-        ("a + (1 | k)", "no random effects"),
-        ("a + (b | k)", "no random effects"),
-        ("a * offset(b)", "part of an interaction"),
-    ],
-)
-def test_a_special_term_is_not_taken_for_columns(right, words):
-    with pytest.raises(ct.InputError, match=words):
-        prepare(f"y ~ {right}", data=FRAME)
 
 
 def test_as_in_r_a_minus_sign_leaves_an_offset_in():

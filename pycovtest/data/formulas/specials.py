@@ -21,8 +21,8 @@ SURV_USAGE = (
 )
 # The status of times that are all events.
 EVENT = Node("constant", 1.0)
-# Terms to which R's modelling functions give a meaning that no column can have.
 PENALIZED = "It would lose its penalty."
+# Terms to which R's modelling functions give a meaning that no column can have.
 UNSUPPORTED = {
     **dict.fromkeys(
         ("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t"),
@@ -45,7 +45,8 @@ def _survival_arguments(node: Node) -> list[Node]:
     """Those of ``Surv``, in the order start, time, status. R matches names first, then places."""
     parts = [part for part in node.parts if part.keyword != "type"]
     types = {str(part.value) for part in node.parts if part.keyword == "type"}
-    parts += [EVENT] * (len(parts) == 1)
+    if len(parts) == 1 and parts[0].keyword in ("", "time"):
+        parts.append(EVENT)
     names = ("time", "time2", "event") if len(parts) == 3 else ("time", "event")
     named = {part.keyword: part for part in parts if part.keyword}
     unnamed = [part for part in parts if not part.keyword]

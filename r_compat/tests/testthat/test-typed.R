@@ -64,7 +64,8 @@ test_that("a special term is honoured or refused", {
     refused(score_test(paste("Surv(time, dead) ~ ldl +", term), d), "is not supported")
   }
   refused(score_test(y ~ age * offset(ldl), d), "part of an interaction")
-  refused(score_test(y ~ age + 1 / bmi, d), "would drop out")
+  refused(score_test(y ~ age + 1 / bmi - ldl, d), "'bmi' would drop out")
+  refused(score_test(y ~ ., d["y"]), "no predictors")
   refused(score_test(y ~ age + nowhere, d), "'nowhere' not found")
   warned(estimate_sigma(y ~ age - offset(ldl), d), "added whatever sign")
   warned(estimate_sigma(y ~ . - Age, d), "no 'Age' to remove")
@@ -96,7 +97,7 @@ test_that("no argument is passed over", {
   for (method in methods) utils::capture.output(warned(method(test, unknown = 1), "Not used: unknown"))
   utils::capture.output(warned(print(lars(x, d$y), digits = 2), "Not used: digits"))
   refused(coef(test, s = 0.3), "own fit only")
-  expect_equal(score_test(x, d$y, 0.1, subset = matrix(1:2))$table$variable, c("age", "bmi"))
+  expect_equal(score_test(x, d$y, 0.1, subset = matrix(1:2))$table, score_test(x, d$y, 0.1, subset = 1:2)$table)
   refused(score_test(x, d$y, 0.1, groups = rbind(1:2)), "cannot be a matrix")
   refused(score_test(y ~ age, data = d, 0.5), "y would not be used")
   refused(score_test(y ~ age, d, subset = bmi > 30), "does not choose rows")
