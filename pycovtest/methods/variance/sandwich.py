@@ -174,8 +174,7 @@ def _over_clusters(found: _Regressions, clusters: Clusters) -> _Sums:
         fitted = fitted.reshape(count, len(members), -1)
         between += _transposed(fitted) @ fitted
     between = between.reshape(count, width, k, width, k)
-    summed = np.einsum("masbs->mab", between)
-    spread += np.einsum("masbt,matbs->m", between, between) + (summed**2).sum(axis=(1, 2))
+    spread += np.einsum("masbt,matbs->m", between, between) + (between**2).sum(axis=(1, 2, 3, 4))
     return _Sums(seen, unseen, mean, spread)
 
 
