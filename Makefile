@@ -27,6 +27,7 @@ benchmark: .venv/with-test
 
 calibration: .venv/with-base
 	$(BIN)/python -m benchmarks.calibration --record --plots docs/figures
+	$(BIN)/python -m benchmarks.real --record
 	$(BIN)/python -m benchmarks.stress --record
 	$(BIN)/python -m benchmarks.appendix
 

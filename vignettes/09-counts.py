@@ -58,11 +58,12 @@ poisson.table[["variable", "p_value"]]
 
 # %% [markdown]
 # Besides the three real effects, it finds that the kind of hospital matters, which is false. The
-# warning gives one reason not to believe it: the counts vary far more than a Poisson model allows.
+# warning says that the counts vary far more than a Poisson model allows. The test has already
+# raised its variance by that factor, so the cause of the false finding must lie elsewhere.
 #
 # ## The variance that holds
 #
-# The warning's first suggestion is `variance="sandwich"`, which allows for overdispersion.
+# The warning's first suggestion is `variance="sandwich"`, which allows for any variance of a row.
 
 # %%
 sandwich = ct.max_t_test(formula, data=frame, family="poisson", steps=6, variance="sandwich")
@@ -120,7 +121,7 @@ false_findings
 # It should be about 5 times, give or take 4. Only the clustered test comes near that.
 
 # %% tags=["hidden"]
-assert false_findings["Poisson"] > false_findings["sandwich"] > 50
+assert min(false_findings["Poisson"], false_findings["sandwich"]) > 50
 assert false_findings["clustered"] <= 9
 
 # %% [markdown]

@@ -45,7 +45,9 @@ OPTIONS = {
         "as in R's lm, glm and coxph; the trials, if y holds shares", metavar="COLUMN"
     ),
     "offset": _option("added to the linear predictor", metavar="COLUMN"),
-    "strata": _option("for a Cox model, a label for each baseline hazard", metavar="COLUMN"),
+    "strata": _option(
+        "a label for each baseline hazard (Cox) or matched set (logistic)", metavar="COLUMN"
+    ),
     "start": _option("for a Cox model, the time of entry", metavar="COLUMN"),
     "folds": _option("a number of folds, or a column of their labels", type=_number_or_name),
     "corrected": _option("mend CRAN's known defects", action="store_true"),

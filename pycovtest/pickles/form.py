@@ -64,10 +64,16 @@ def _named_families() -> dict[str, Any]:
     return import_module("pycovtest.families").FAMILIES
 
 
+def _family(fields: FieldValues) -> Any:
+    if fields.get("has_matched_sets"):
+        return import_module("pycovtest.families").MATCHED_FAMILY
+    return _named_families().get(fields["name"])
+
+
 def build(kind: str, fields: FieldValues) -> Any:
     """An object of today's class. Fields that are not given take their defaults."""
     if kind == "Family":
-        return _named_families()[fields["name"]]
+        return _family(fields)
     cls = class_of(kind)
     names = _field_names(cls) or fields
     return cls(**{name: fields[name] for name in names if name in fields})
@@ -123,9 +129,11 @@ def _as_part(value: Any) -> Any:
     kind = type(value).__name__
     if kind != "Family":
         return _Part(kind, _fields(value, _as_part))
+    for fields in ({"name": value.name}, {"name": value.name, "has_matched_sets": True}):
+        if _family(fields) == value:
+            return _Part(kind, fields)
     # A family of the caller's own is made of functions, which only plain pickling can name.
-    is_named = _named_families().get(value.name) == value
-    return _Part(kind, {"name": value.name}) if is_named else value
+    return value
 
 
 def _renewed(value: Any) -> Any:

@@ -49,8 +49,8 @@ covariance_test(x, y = NULL, family = "gaussian", status = NULL, ties = "efron",
     \code{glm} and \code{coxph}.}
   \item{\code{offset}}{A known term of the linear predictor: a value for each row, or a column's
     name.}
-  \item{\code{strata}}{For Cox: a label for each row, or a column's name. Each has its own
-    baseline hazard.}
+  \item{\code{strata}}{A label for each row, or a column's name. In a Cox model each has its own
+    baseline hazard. In a logistic model each is a matched set, as in R's \code{clogit}.}
   \item{\code{start}}{For Cox with delayed entry: the time after which each row is at risk, or a
     column's name.}
   \item{\code{cluster}}{Labels that mark dependent rows, or a column's name. It implies the
@@ -82,7 +82,8 @@ and \eqn{\sigma = 1}{sigma = 1}. A ridge multiplies \eqn{T}{T} by \code{1 + lamb
 
 \code{p_value} refers \eqn{T}{T} to Exp(1), or to F(2, df) if sigma is estimated.
 \code{p_calibrated} is the tail of the entering column's z value, given that it beat the other
-columns. The test warns if it finds uneven variance or overdispersed counts.
+columns. Its variance is the larger of the model's and a shuffled column's, or the CR2 sandwich.
+The test warns if it finds uneven variance or overdispersed counts.
 
 \strong{Null hypothesis.} At each step, the active set \eqn{A}{A} already holds every variable
 whose true coefficient is not 0.

@@ -95,8 +95,8 @@ with a scaled column as the outcome.
     regions and tests for high-dimensional models. Annals of Statistics 42, 1166-1202.
 }
 
-Leaving the clear signals unpenalized, and the sandwich with its degrees of freedom, are this
-project's own. They rest on simulation, and not on a published proof.
+The sandwich is CR2, with Satterthwaite's degrees of freedom. Leaving the clear signals
+unpenalized is this project's own. It rests on simulation, and not on a published proof.
 }
 \seealso{
 \link{pycovtest} for the choice of a test, \link{pycovtest-models} for formulas, and

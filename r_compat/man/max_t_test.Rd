@@ -48,8 +48,8 @@ max_t_test(x, y = NULL, steps = 1, level = 0.95, family = "gaussian",
     \code{glm} and \code{coxph}.}
   \item{\code{offset}}{A known term of the linear predictor: a value for each row, or a column's
     name.}
-  \item{\code{strata}}{For Cox: a label for each row, or a column's name. Each has its own
-    baseline hazard.}
+  \item{\code{strata}}{A label for each row, or a column's name. In a Cox model each has its own
+    baseline hazard. In a logistic model each is a matched set, as in R's \code{clogit}.}
   \item{\code{start}}{For Cox with delayed entry: the time after which each row is at risk, or a
     column's name.}
   \item{\code{variance}}{\code{"model"}, or \code{"sandwich"} for uneven variance, overdispersed
@@ -84,9 +84,10 @@ the largest of those correlated t values is as large. Other families, and the sa
 efficient scores at the unpenalized fit of \eqn{A}{A}.
 
 With normal errors and the default sigma the test is exact at step 1, but for a sampling error
-within 1\% of the p-value. It is conservative once a null variable has entered. For skewed
-outcomes and rare events, a p-value below 0.1 comes from a saddlepoint approximation if that is
-larger.
+within 1\% of the p-value. It is conservative once a null variable has entered. Outside least
+squares the model's variance is raised to what a shuffled column's score would have, if that is
+larger. For skewed outcomes and rare events, the p-value comes from a saddlepoint approximation
+if that is larger. An interval excludes 0 exactly when its p-value is below \code{1 - level}.
 
 \strong{Null hypothesis.} At each step, \eqn{A}{A} already holds every variable whose true
 coefficient is not 0.

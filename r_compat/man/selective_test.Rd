@@ -57,8 +57,8 @@ selective_test(x, y = NULL, method = "lar", sigma = NULL, steps = NULL,
     \code{glm} and \code{coxph}.}
   \item{\code{offset}}{A known term of the linear predictor: a value for each row, or a column's
     name.}
-  \item{\code{strata}}{For Cox: a label for each row, or a column's name. Each has its own
-    baseline hazard.}
+  \item{\code{strata}}{A label for each row, or a column's name. In a Cox model each has its own
+    baseline hazard. In a logistic model each is a matched set, as in R's \code{clogit}.}
   \item{\code{start}}{For Cox with delayed entry: the time after which each row is at risk, or a
     column's name.}
   \item{\code{variance}}{\code{"model"}, or \code{"sandwich"} for uneven variance, overdispersed

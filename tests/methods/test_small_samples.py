@@ -1,6 +1,7 @@
 """The sandwich against R's clubSandwich, and matched sets against clogit, as recorded."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -76,6 +77,8 @@ def test_every_test_takes_matched_sets_as_a_cox_model_at_one_time(function, opti
     expected = function(x, np.ones(160), family="cox", status=STUDY["best"], **options)
     assert found.family == "binomial"
     assert found.table.equals(expected.table)
+    stored = pickle.dumps(found)
+    assert str(pickle.loads(stored)) == str(found) and b"families" not in stored
 
 
 def test_many_outcomes_cannot_have_matched_sets():

@@ -167,7 +167,8 @@ def covariance_test(
     offset
         A known term of the linear predictor: a value for each row, or a column's name.
     strata
-        For Cox: a label for each row, or a column's name. Each has its own baseline hazard.
+        A label for each row, or a column's name. In a Cox model each has its own baseline hazard.
+        In a logistic model each is a matched set, as in R's `clogit`.
     start
         For Cox with delayed entry: the time after which each row is at risk, or a column's name.
     cluster
@@ -202,8 +203,9 @@ def covariance_test(
     `1 + lambda2 / d`, where `d` is the mean information of a column.
 
     `p_value` refers $T$ to Exp(1), or to F(2, df) if sigma is estimated. `p_calibrated` is the tail
-    of the entering column's z value, given that it beat the other columns. The test warns if it
-    finds uneven variance or overdispersed counts.
+    of the entering column's z value, given that it beat the other columns. Its variance is the
+    larger of the model's and a shuffled column's, or the CR2 sandwich. The test warns if it finds
+    uneven variance or overdispersed counts.
 
     **Null hypothesis.** At each step, the active set $A$ already holds every variable whose true
     coefficient is not 0.

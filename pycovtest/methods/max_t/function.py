@@ -136,7 +136,8 @@ def max_t_test(
     offset
         A known term of the linear predictor: a value for each row, or a column's name.
     strata
-        For Cox: a label for each row, or a column's name. Each has its own baseline hazard.
+        A label for each row, or a column's name. In a Cox model each has its own baseline hazard.
+        In a logistic model each is a matched set, as in R's `clogit`.
     start
         For Cox with delayed entry: the time after which each row is at risk, or a column's name.
     variance
@@ -177,9 +178,10 @@ def max_t_test(
     and the sandwich, use the efficient scores at the unpenalized fit of $A$.
 
     With normal errors and the default sigma the test is exact at step 1, but for a sampling error
-    within 1% of the p-value. It is conservative once a null variable has entered. For skewed
-    outcomes and rare events, a p-value below 0.1 comes from a saddlepoint approximation if that is
-    larger.
+    within 1% of the p-value. It is conservative once a null variable has entered. Outside least
+    squares the model's variance is raised to what a shuffled column's score would have, if that is
+    larger. For skewed outcomes and rare events, the p-value comes from a saddlepoint approximation
+    if that is larger. An interval excludes 0 exactly when its p-value is below `1 - level`.
 
     **Null hypothesis.** At each step, $A$ already holds every variable whose true coefficient is
     not 0.

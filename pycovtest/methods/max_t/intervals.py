@@ -57,7 +57,7 @@ def accepted(
 def agreeing(estimate: float, reach: float, share_of_bar: float) -> tuple[float, float]:
     """Wald's interval, unless it contradicts a test whose statistic is this share of its bar.
 
-    The interval is then the test-based one (Miettinen, 1976), which takes the estimate over the
+    The interval is then Miettinen's test-based one, which takes the estimate over the
     statistic for the standard error.
     """
     if math.isnan(reach) or (abs(estimate) > reach) != (share_of_bar > 1):

@@ -205,7 +205,8 @@ def score_test(
     offset
         A known term of the linear predictor: a value for each row, or a column's name.
     strata
-        For Cox: a label for each row, or a column's name. Each has its own baseline hazard.
+        A label for each row, or a column's name. In a Cox model each has its own baseline hazard.
+        In a logistic model each is a matched set, as in R's `clogit`.
     start
         For Cox with delayed entry: the time after which each row is at risk, or a column's name.
     cluster

@@ -315,8 +315,8 @@ def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) ->
         notes.warn(
             "overdispersion",
             f"The counts are overdispersed{sampled}: their variance is about {check.ratio:.2g} "
-            f"times the model's, which makes p-values too small, but for p_calibrated and "
-            f"max-t's. If it is not in proportion to the mean, use {remedy}; or with cluster=, "
+            f"times the model's. That makes p-values too small, except that p_calibrated and "
+            f"max_t_test allow for a constant factor. For more, use {remedy}; or with cluster=, "
             "if the rows come in groups.",
         )
         return

@@ -1,4 +1,4 @@
-"""The tail of a score that is not normal, from its cumulant function K (Barndorff-Nielsen, 1986).
+"""The tail of a score that is not normal, from its cumulant function K, by Barndorff-Nielsen.
 
 Let t solve K'(t) = s, and let w = sqrt(2 (ts - K(t))) and v = t sqrt(K''(t)). The tail at s is that
 of a standard normal at the deviate w + log(v / w) / w. It is never above Chernoff's bound
@@ -107,7 +107,7 @@ def tilted_deviate(
 def _recurrence(values: Floats, work: Floats, matrix: Floats) -> None:
     """Fill the Jacobi matrix of the values' distribution, by Lanczos's recurrence.
 
-    Its eigenvalues are the nodes of the Gauss rule (Golub and Welsch, 1969). With few distinct
+    Its eigenvalues are the nodes of the Gauss rule. With few distinct
     values the recurrence ends early, and the other nodes get no weight.
     """
     last, this, beside = work[0], work[1], 0.0

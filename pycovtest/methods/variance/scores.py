@@ -30,8 +30,8 @@ from pycovtest.notes import Notes
 
 # A column keeps less than this share of its information only when the fit spans it.
 SPANNED = 1e-10
-# Below this many degrees of freedom, a sandwich's t test does not keep its level (Tipton, 2015).
-UNRELIABLE_DF = 4
+# Without clusters, a long-tailed column often has few degrees of freedom. Fewer than this are noted.
+FEW_DF_OF_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class VarianceSource:
 
     def note_few_df(self, design: Design, columns: Ints, df: Floats, notes: Notes) -> None:
         """Name the columns whose sandwich rests on a few of the clusters."""
-        enough = FEW_DF if self.clusters.are_declared else UNRELIABLE_DF
+        enough = FEW_DF if self.clusters.are_declared else FEW_DF_OF_ROWS
         is_few = df < min(enough, (self.clusters.count - 1) / 2)
         if not self.is_sandwich or not is_few.any():
             return
