@@ -362,6 +362,8 @@ def score(model, j, lambda_):
     if model.is_sandwich:
         variance, df = fit.by_sandwich(u)
         phi, pooled = variance / left, fit.phi()
+        shares = model.totals(model.shares(fit.eta, x[:, None]))
+        beyond = (shares**2).sum() / (x @ fit.hessian @ x)
     else:
         phi, df = fit.by_model()
         if model.family == "gaussian":
@@ -369,12 +371,12 @@ def score(model, j, lambda_):
             phi *= whole_fit.r @ whole_fit.r / df
         elif model.dispersion()[0] is not None:
             phi = max(phi, whole_fit.phi())
-        pooled = phi
+        pooled = beyond = phi
     squared = total**2 / (phi * left)
     if lambda_:
         regression = (fit.inverse @ fit.z.T @ fit.hessian @ x)[: len(fit.active)]
         statistics = [
-            _given_firm_columns(fit, x, phi, pooled),
+            _given_firm_columns(fit, x, phi * left, beyond, pooled),
             total**2 / (phi * left + penalty**2 * regression @ regression),
         ]
         if not model.is_sandwich:
@@ -392,7 +394,7 @@ def score(model, j, lambda_):
     return max(two_sided(z, df), two_sided(deviate))
 
 
-def _given_firm_columns(fit, x, phi, pooled):
+def _given_firm_columns(fit, x, variance, phi, pooled):
     model, coef = fit.model, dict(zip(fit.active, fit.coef, strict=False))
 
     def given(columns):
@@ -403,15 +405,13 @@ def _given_firm_columns(fit, x, phi, pooled):
     errors = np.diag(given(candidates).inverse)
     strength = {k: coef[k] ** 2 / (phi * e) for k, e in zip(candidates, errors, strict=False)}
     order = sorted((k for k in candidates if strength[k] > 4), key=lambda k: -strength[k])
-    return max(
-        min(
-            [
-                (x @ fit.r) ** 2 / (phi * x @ given(order[:m]).p_matrix @ x),
-                *[*map(strength.get, order[:m])],
-            ]
+    statistics = []
+    for m in range(len(order) + 1):
+        more = x @ (given(order[:m]).p_matrix - fit.p_matrix) @ x
+        statistics.append(
+            min([(x @ fit.r) ** 2 / (variance + phi * more), *map(strength.get, order[:m])])
         )
-        for m in range(len(order) + 1)
-    )
+    return max(statistics)
 
 
 def _limits(is_same):

@@ -11,10 +11,10 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.score.calibrated import (
-    Noise,
     as_at_random,
     given_own_firm_columns,
     may_be_firm,
+    noise_of,
     with_random_signs,
 )
 from pycovtest.methods.score.intervals import score_bounds
@@ -96,7 +96,7 @@ class ScoreBlock:
         if plan.options.variance == "conservative":
             table[CALIBRATED] = score**2 / whole
             return table
-        noise = Noise(left, whole, np.ones(len(score)))
+        noise = noise_of(left, whole, 1.0, is_penalized=True)
         near = may_be_firm(coef, among.diagonal(), is_free, 1.0)
         table[CALIBRATED] = np.maximum.reduce(
             [

@@ -32,14 +32,10 @@ MOST_SWEPT = 32
 class Noise:
     """For each tested column, on the scale of x'r."""
 
+    variance: Floats  # of the score, given the whole active set
     left: Floats  # u'Wu
     whole: Floats  # x'Wx
-    scale: Floats  # the variance of a score, for each unit of information
-
-    @property
-    def variance(self) -> Floats:
-        """That of the score, given the whole active set."""
-        return self.scale * self.left
+    scale: Floats  # the variance for each unit of information that fewer columns leave
 
     def of(self, part: slice) -> "Noise":
         """For some of the columns."""
@@ -50,7 +46,7 @@ def noise_of(left: Floats, whole: Floats, scale: Floats | float, is_penalized: b
     """Under a penalty, a column that the fit spans still has a score, and gets x'Wx."""
     left = np.where(left <= SPANNED * whole, whole if is_penalized else np.nan, left)
     scale = np.broadcast_to(np.where(np.greater(scale, 0), scale, np.nan), left.shape)
-    return Noise(left, whole, scale)
+    return Noise(scale * left, left, whole, scale)
 
 
 def may_be_firm(coef: Floats, information: Floats, is_free: Mask, scale: float) -> Mask:
@@ -89,7 +85,7 @@ def given_firm_columns(
 
 def _best_projection(score: Floats, noise: Noise, strength: Floats, left: Floats) -> Floats:
     """Row m is for the m strongest columns: the least strength, and what they leave of x'Wx."""
-    squared = score**2 / (noise.scale * np.maximum(left, noise.left))
+    squared = score**2 / (noise.variance + noise.scale * np.maximum(left - noise.left, 0.0))
     firmness = strength / noise.scale
     return np.where(firmness > FIRM**2, np.minimum(squared, firmness), 0.0).max(axis=0)
 

@@ -7,7 +7,7 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.methods.score.published import kept_share_inflation
 from pycovtest.methods.score.statistic import Projection, Recipe, calibrate
 from pycovtest.methods.score.table import CALIBRATED, DF, ROWS, SCORE, empty_table
-from pycovtest.methods.variance.scores import SPANNED, information, skew_allowance
+from pycovtest.methods.variance.scores import SPANNED, skew_allowance
 from pycovtest.solvers.penalized import Fit
 
 
@@ -68,10 +68,8 @@ def group_table(fit: Fit, columns: Ints, recipe: Recipe) -> tuple[Floats, int]:
     elif not _is_singular(covariance):
         weights = np.linalg.solve(covariance, score)[:, None]
         weights *= np.sqrt(len(x)) / np.linalg.norm(x @ weights)
-        scale = None
+        own = None
         if recipe.variance.is_sandwich:
-            along = u @ weights
-            allowance = skew_allowance(local, along)
-            scale = (weights.T @ covariance @ weights + allowance)[0] / information(local, along)
-        calibrate(table, null, Projection.of(null, x @ weights, null.support), recipe, scale)
+            own = (weights.T @ covariance @ weights)[0] + skew_allowance(local, u @ weights)
+        calibrate(table, null, Projection.of(null, x @ weights, null.support), recipe, own)
     return table[:, 0], int(kept.sum())

@@ -9,7 +9,7 @@ active column is refitted from the full solution.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -139,11 +139,11 @@ def _refit_spreads(fit: Fit, found: Refits, variance: VarianceSource) -> Floats:
 
 
 def calibrate(
-    table: Floats, fit: Fit, projection: Projection, recipe: Recipe, scale: Floats | None = None
+    table: Floats, fit: Fit, projection: Projection, recipe: Recipe, own: Floats | None = None
 ) -> None:
     """Fill in the calibrated statistics of a projection's directions, and their tails.
 
-    A group gives the sandwich's ``scale``, and its degrees of freedom, from its whole covariance.
+    A group gives its direction's ``own`` sandwich, and degrees of freedom, from its covariance.
     """
     variance = recipe.variance
     assert variance is not None
@@ -159,11 +159,13 @@ def calibrate(
         table[DF] = variance.dispersion.df or np.nan
     else:
         pooled = shuffle_ratio(null.local, null.z, null.covariance, 1.0)
-        if scale is None:
+        if own is None:
             found = variance.of_scores(null, u)
-            scale = found.values / noise.left
+            own = found.values
             table[DF] = found.df
-        noise = noise_of(noise.left, whole, scale, is_penalized=False)
+        # What a projection takes from x need not vary as the rest does, so x's shares stand for it.
+        plain = (variance.shares(null.local, projection.x) ** 2).sum(axis=0)
+        noise = replace(noise_of(noise.left, whole, plain / whole, False), variance=own)
     table[CALIBRATED] = score**2 / noise.variance
     if _is_projected(fit, recipe):
         is_free = ~fit.model.columns.tested[projection.active]

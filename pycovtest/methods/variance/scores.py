@@ -30,7 +30,7 @@ from pycovtest.notes import Notes
 
 # A column keeps less than this share of its information only when the fit spans it.
 SPANNED = 1e-10
-# Without clusters, a long-tailed column often has few degrees of freedom. Fewer than this are noted.
+# Without clusters, a long-tailed column often has few degrees of freedom, so a note needs fewer.
 FEW_DF_OF_ROWS = 4
 
 
