@@ -39,6 +39,7 @@ LUNG = "Surv(time, status) ~ age + sex + ph.ecog + ph.karno + pat.karno + meal.c
 CRIME = "violent ~ hs_grad + poverty + single + white + urban"
 VOTE = "vote ~ logpopul + TVnews + selfLR + ClinLR + DoleLR + PID + age + educ + income"
 SCHOOLS = "cbind(NABOVE, NBELOW) ~ LOWINC + PERASIAN + PERBLACK + PERHISP + PERMINTE + PERSPENK"
+SNAILS = "cbind(Deaths, N - Deaths) ~ Species + Exposure + Rel.Hum + Temp"
 BREAST = "Surv(rfstime, status) ~ age + meno + size + grade + nodes + pgr + er + hormon"
 
 SETS = (
@@ -70,16 +71,22 @@ SETS = (
     RealSet("statsmodels", "statecrime", "gaussian", CRIME, True),
     RealSet("MASS", "Pima.te", "binomial", "type ~ .", True),
     RealSet("statsmodels", "anes96", "binomial", VOTE, True),
-    RealSet("statsmodels", "star98", "binomial", SCHOOLS, True),
+    RealSet("statsmodels", "star98", "binomial", SCHOOLS),
     RealSet(
         "MASS",
         "Insurance",
         "poisson",
         "Claims ~ factor(District) + Group + Age + offset(log(Holders))",
-        True,
     ),
-    RealSet("statsmodels", "cpunish", "poisson", "EXECUTIONS ~ INCOME + PERPOVERTY + SOUTH", True),
-    RealSet("survival", "solder", "poisson", "skips ~ Opening + Solder + Mask + PadType", True),
+    RealSet("statsmodels", "cpunish", "poisson", "EXECUTIONS ~ INCOME + PERPOVERTY + SOUTH"),
+    RealSet("survival", "solder", "poisson", "skips ~ Opening + Solder + Mask + PadType"),
+    RealSet("MASS", "menarche", "binomial", "cbind(Menarche, Total - Menarche) ~ Age", True),
+    RealSet("MASS", "snails", "binomial", SNAILS, True),
+    RealSet("datasets", "InsectSprays", "poisson", "count ~ spray", True),
+    RealSet("MASS", "Traffic", "poisson", "y ~ limit + year + day", True),
+    RealSet(
+        "statsmodels", "committee", "poisson", "BILLS104 ~ SIZE + SUBS + STAFF + PRESTIGE", True
+    ),
     RealSet("survival", "gbsg", "cox", BREAST, True),
     RealSet(
         "MASS", "Melanoma", "cox", "Surv(time, status == 1) ~ sex + age + thickness + ulcer", True

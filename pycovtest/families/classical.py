@@ -1,6 +1,7 @@
 """The classical fit of a family: maximum likelihood with no penalty, by Newton's method."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -27,7 +28,7 @@ class ClassicalFit:
     eta: Floats
     local: Local
 
-    @property
+    @cached_property
     def leverage(self) -> Floats:
         """The diagonal of the hat matrix."""
         return np.einsum("ij,ij->i", self.local.weigh(self.z) @ self.covariance, self.z)

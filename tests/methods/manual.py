@@ -28,7 +28,6 @@ class Model:
     cluster: np.ndarray | None = None
     variance: str = "model"
     strata: np.ndarray | None = None
-    is_overdispersed: bool = False  # whether the test gave that warning
 
     def __post_init__(self):
         self.n, self.p = self.x.shape
@@ -119,17 +118,15 @@ class Model:
         return Fit(self, active, z[:, kept], coef[kept], z @ coef + offset)
 
     def dispersion(self):
-        """The factor and degrees of freedom that the full model gives every score."""
+        """The least factor that the full model gives every score. None for events."""
         fit = self.fit(range(self.p))
         if self.family == "gaussian":
             freedom = np.diag(fit.p_matrix)
             phi = (self.w @ fit.r**2) / (self.w @ freedom)
-            return max(phi / (fit.r @ fit.r / freedom.sum()), 1), None
+            return max(phi / (fit.r @ fit.r / freedom.sum()), 1)
         if self.family == "cox" or (self.family == "binomial" and not self.has_trials):
-            return None, None
-        each = fit.of_observations()
-        phi, trace = each.phi(), np.trace(each.p_matrix)
-        return max(phi, 1), trace**2 / (each.p_matrix**2).sum() if self.is_overdispersed else None
+            return None
+        return max(fit.phi(), 1)
 
 
 @dataclass
@@ -164,9 +161,17 @@ class Fit:
         return each.r @ each.r / np.trace(each.p_matrix)
 
     def by_model(self):
-        """What multiplies u'Wu, but for sigma^2; and its degrees of freedom."""
-        ratio, df = self.model.dispersion()
-        return (max(self.phi(), 1), None) if ratio is None else (ratio, df)
+        """What multiplies u'Wu, but for sigma^2."""
+        least = self.model.dispersion()
+        if least is None:
+            return max(self.phi(), 1)
+        if self.model.family == "gaussian":
+            return least
+        own, full = self.of_observations(), self.model.fit(range(self.model.p)).of_observations()
+        left_by_full = np.diag(full.p_matrix) / full.v
+        left = np.maximum(np.diag(own.p_matrix) / own.v, left_by_full)
+        left_out = ((full.r * left / left_by_full) ** 2).sum() / (full.v @ left)
+        return max(least, min(self.phi(), left_out))
 
     def cr2(self, d):
         """The sandwich variance of d'r, and its degrees of freedom."""
@@ -294,8 +299,8 @@ def covariance(model, table, row):
         return _covariance_by_sandwich(model, fit, j, top * knots[row] / knots[0])
     ratio = knots[row + 1] / knots[row]
     z = np.sqrt(table["statistic"][row] / (1 - ratio))
-    df = full_sigma(model)[1] if model.family == "gaussian" else model.dispersion()[1]
-    plain = z / np.sqrt(model.dispersion()[0] or 1)
+    df = full_sigma(model)[1] if model.family == "gaussian" else None
+    plain = z / np.sqrt(model.dispersion() or 1)
     if (p := truncated(plain, plain * ratio, np.inf, df)) >= 0.1:
         return p
     if model.family == "gaussian":
@@ -303,7 +308,7 @@ def covariance(model, table, row):
             return p
         deviates = [resampled(u, fit.r, plain, share) for share in (1, ratio)]
     else:
-        phi = fit.by_model()[0]
+        phi = fit.by_model()
         p = truncated(z / np.sqrt(phi), z * ratio / np.sqrt(phi), np.inf, df)
         own = abs(u @ fit.r) / np.sqrt(phi * u @ fit.hessian @ u)
         deviates = [fit.tilted(u * np.sign(u @ fit.r), own * share) for share in (1, ratio)]
@@ -341,7 +346,7 @@ def single_test(model, active, j, coefficient=0.0):
         variance, df = fit.by_sandwich(u)
         t = abs(score) / np.sqrt(variance)
         return t, two_sided(t, df), two_sided(t, df)
-    phi, df = fit.by_model()
+    phi, df = fit.by_model(), None
     if model.family == "gaussian":
         sigma, df = full_sigma(model)
         t = abs(score) / np.sqrt(phi * u @ u) / sigma
@@ -365,11 +370,11 @@ def score(model, j, lambda_):
         shares = model.totals(model.shares(fit.eta, x[:, None]))
         beyond = (shares**2).sum() / (x @ fit.hessian @ x)
     else:
-        phi, df = fit.by_model()
+        phi, df = fit.by_model(), None
         if model.family == "gaussian":
             df = model.n - whole_fit.z.shape[1]
             phi *= whole_fit.r @ whole_fit.r / df
-        elif model.dispersion()[0] is not None:
+        elif model.dispersion() is not None:
             phi = max(phi, whole_fit.phi())
         pooled = beyond = phi
     squared = total**2 / (phi * left)
@@ -381,7 +386,7 @@ def score(model, j, lambda_):
         ]
         if not model.is_sandwich:
             unfitted = Fit(model, [], model.columns([]), fit.coef[:0], fit.eta).phi()
-            unfitted *= model.dispersion()[0] if model.family == "gaussian" else 1
+            unfitted *= model.dispersion() if model.family == "gaussian" else 1
             statistics.append(total**2 / max(phi * left, unfitted * x @ fit.hessian @ x))
         squared = max(statistics)
     z = np.sqrt(squared)

@@ -56,10 +56,7 @@ def case(kind, option):
         data["cluster"] = TEN_CLUSTERS
     if kind == "cox" and option == "sandwich":
         data["strata"] = np.arange(N) % 8
-    codes = [note.code for note in ct.covariance_test(**data, steps=1).notes]
-    model = manual.Model(**data, is_overdispersed="overdispersion" in codes)
-    assert model.is_overdispersed or model.is_sandwich or kind != "overdispersed"
-    return data, model
+    return data, manual.Model(**data)
 
 
 def places(table):
@@ -118,7 +115,7 @@ def largest_passes(model, active, waiting, p_value):
         df = len(root) - 1
     else:
         root = manual.power(u.T @ fit.hessian @ u, 0.5)
-        df = manual.full_sigma(model)[1] if model.family == "gaussian" else fit.by_model()[1]
+        df = manual.full_sigma(model)[1] if model.family == "gaussian" else None
     noise = rng.standard_normal((20_000, len(root)))
     z = np.abs(noise @ (root / np.linalg.norm(root, axis=0))).max(axis=1)
     if model.is_sandwich:

@@ -97,11 +97,16 @@ def test_other_families_are_their_definition(family, p):
     test = ct.max_t_test(x, steps=2, adjust=active, **data)
 
     def dispersion(z, gradient, w):
-        if family == "poisson":
-            # Counts take theirs from the full model, or on wide data from the clear signals.
-            _, z, gradient, w = oracles.unpenalized(x if p == 5 else x[:, [p - 1, 0]], **data)
         left = w - w @ z @ np.linalg.solve(z.T @ w @ z, z.T @ w)
-        return max(gradient @ gradient / np.trace(left), 1)
+        ratio = gradient @ gradient / np.trace(left)
+        if family != "poisson":
+            return max(ratio, 1)
+        # Counts also look at the full model, or on wide data at the clear signals.
+        _, more, r, v = oracles.unpenalized(x if p == 5 else x[:, [p - 1, 0]], **data)
+        by_full = 1 - np.diag(v @ more @ np.linalg.solve(more.T @ v @ more, more.T))
+        own = np.maximum(np.diag(left) / np.diag(w), by_full)
+        left_out = ((r * own / by_full) ** 2).sum() / (np.diag(v) @ own)
+        return max(1, r @ r / (np.diag(v) @ by_full), min(ratio, left_out))
 
     for _, row in test.table.iterrows():
         _, z, gradient, w = oracles.unpenalized(x[:, active], **data)

@@ -59,23 +59,36 @@ def test_a_table_is_judged_by_its_full_model(seed, family, has_empty_site):
     frame = trial_table(seed)
     if has_empty_site:
         frame.loc[frame["site"] == 5, ["yes", "no", "count"]] = 0, 400, 0
-    left = "count" if family == "poisson" else "cbind(yes, no)"
+    outcome = "count" if family == "poisson" else "cbind(yes, no)"
     options = {"data": frame, "family": family, "steps": 1}
-    test = ct.covariance_test(f"{left} ~ factor(site) + treated", **options)
-    assert "overdispersion" not in codes(test) and "unchecked_dispersion" in codes(test)
+    test = ct.covariance_test(f"{outcome} ~ factor(site) + treated", **options)
+    assert "overdispersion" not in codes(test) and test.table["p_calibrated"][0] < 1e-3
     kept = frame[frame["count"] > 0]
     x = sm.add_constant(pd.get_dummies(kept["site"], drop_first=True).assign(t=kept["treated"]))
     y = kept["count"] if family == "poisson" else kept[["yes", "no"]]
     model = sm.families.Poisson() if family == "poisson" else sm.families.Binomial()
     fit = sm.GLM(y, x.astype(float), model).fit(tol=1e-13)
-    size = 1 if family == "poisson" else 400
-    expected = fit.model.weights @ (1 - fit.get_influence().hat_matrix_diag)
-    ratio = max(((size * (fit.model.endog - fit.mu)) ** 2).sum() / expected, 1)
-    options |= {"adjust": "factor(site)", "level": None}
-    found = ct.max_t_test(f"{left} ~ factor(site) + treated", **options).table
     null = sm.GLM(y, x.drop(columns="t").astype(float), model).fit(tol=1e-13)
+    residual = (1 if family == "poisson" else 400) * (fit.model.endog - fit.mu)
+    left, left_by_null = (1 - each.get_influence().hat_matrix_diag for each in (fit, null))
+    left_by_null = np.maximum(left_by_null, left)
+    own = residual @ residual / (fit.model.weights @ left)
+    left_out = ((residual * left_by_null / left) ** 2).sum() / (fit.model.weights @ left_by_null)
+    options |= {"adjust": "factor(site)", "level": None}
+    found = ct.max_t_test(f"{outcome} ~ factor(site) + treated", **options).table
     plain = null.score_test(x[["t"]].to_numpy(float))[0].item()
-    assert found["statistic"][0] ** 2 == pytest.approx(plain / ratio, rel=1e-5)
+    assert found["statistic"][0] ** 2 == pytest.approx(plain / max(1, own, left_out), rel=1e-5)
+
+
+def test_shuffled_columns_that_can_fit_away_the_largest_count_keep_their_level():
+    rng = np.random.default_rng(0)
+    y = np.r_[40, rng.poisson(2, 17)]
+    tests = [
+        ct.max_t_test(rng.lognormal(size=(18, 4)), y, family="poisson", level=None)
+        for _ in range(60)
+    ]
+    assert np.mean(["overdispersion" not in codes(test) for test in tests]) > 0.1
+    assert np.mean([test.table["p_value"][0] < 0.05 for test in tests]) < 0.1
 
 
 def misspecified_survival(rng, n=150):

@@ -99,13 +99,12 @@ def curved_log_p(steps: Steps, signals: Signals, variance: VarianceSource) -> Fl
     """For each row of a path in another family."""
     ratio = knot_ratios(steps)
     squared = z_squared(steps.statistic, ratio)
-    df = variance.dispersion.df
-    log_p = log_truncated_tail(squared / variance.dispersion.ratio, ratio, df)
+    log_p = log_truncated_tail(squared / variance.dispersion.ratio, ratio, None)
     for row, active in _active_before(steps, np.flatnonzero(log_p < np.log(LARGEST_P))):
         if (fit := _null_fit(signals, active)) is None:
             continue
         dispersion = variance.dispersion_at(fit.local, fit.z, fit.covariance)
-        log_p[row] = log_truncated_tail(squared[[row]] / dispersion, ratio[[row]], df)[0]
+        log_p[row] = log_truncated_tail(squared[[row]] / dispersion, ratio[[row]], None)[0]
         x = signals.standardized(steps.column[[row]])
         u = fit.efficient(x)
         if is_spanned(fit.local, x, u)[0]:

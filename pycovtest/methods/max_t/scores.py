@@ -66,7 +66,7 @@ class _ScoreStep:
         """The null of the directions' largest |t|. Null shares lie evenly on a sphere."""
         variance = self.variance
         if not variance.is_sandwich:
-            return MaxNull(_model_directions(self.fit, u), variance.dispersion.df, self.seed)
+            return MaxNull(_model_directions(self.fit, u), None, self.seed)
         shares = variance.shares(self.fit.local, u)
         return MaxNull(shares, variance.clusters.count - 1.0, self.seed, on_sphere=True)
 

@@ -156,7 +156,6 @@ def calibrate(
     if not variance.is_sandwich:
         pooled = recipe.sigma**2 * variance.dispersion_at(null.local, null.z, null.covariance)
         noise = noise_of(noise.left, whole, pooled, is_penalized=False)
-        table[DF] = variance.dispersion.df or np.nan
     else:
         pooled = shuffle_ratio(null.local, null.z, null.covariance, 1.0)
         if own is None:

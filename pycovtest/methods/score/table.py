@@ -14,7 +14,7 @@ from pycovtest.methods.variance.clusters import Clusters
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
 # The calibrated statistic; and if the score is not normal, the square of a deviate with its tail.
 CALIBRATED, NOT_NORMAL = 5, 6
-# The degrees of freedom of the calibrated statistic's variance, where they are not sigma's.
+# The degrees of freedom of the calibrated statistic's sandwich.
 DF = 7
 TABLE_ROWS = 8
 # The row of a table of scores that holds each variance.
@@ -68,7 +68,7 @@ class Scores:
         size: Any = 1 if ranks is None else np.maximum(ranks, 1)
         statistic, log_p = chi_square_test(self.table[SCORE] ** 2, self.variance(name), size, df)
         calibrated = self.table[CALIBRATED]
-        own_df: Any = self.sigma.df if np.isnan(self.table[DF]).all() else self.table[DF]
+        own_df: Any = self.table[DF] if "sandwich" in name else self.sigma.df
         if ranks is not None and "sandwich" in name:
             # Hotelling's F allows for estimating the whole covariance matrix.
             left: Any = np.where(own_df + 1 > size, own_df + 1 - size, np.nan)

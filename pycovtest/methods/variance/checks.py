@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import read_only, vector_kernel
 from pycovtest.data.design import Design
-from pycovtest.methods.sigma.estimators import FEW_DF, without_rounding
+from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.variance.forward import MOST_ADDED
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
@@ -51,7 +51,6 @@ class Check:
     ratio: float = 1.0  # of the true variance of a score to the model's
     column: int | None = None  # with which the variance changes
     suspects: tuple[int, ...] = ()  # see `_suspects`; of a check that passes
-    df: float = math.inf  # of the residuals, in a check for overdispersion
 
     @property
     def fails(self) -> bool:
@@ -301,12 +300,6 @@ def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) ->
             f"The tests of {design.quote(check.suspects)} rest on few rows, which vary more than "
             "the others. If that is no chance, their p-values are too small. Compare "
             f"{remedy}.",
-        )
-    if check.df < FEW_DF and not check.fails:
-        notes.add(
-            "unchecked_dispersion",
-            f"The full model leaves the counts about {check.df:.2g} degrees of freedom, too few to "
-            "show overdispersion. The p-values take the model's variance on trust.",
         )
     if not check.fails:
         return

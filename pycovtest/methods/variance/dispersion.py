@@ -4,19 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.variance.checks import HARMLESS_DISPERSION, Check, skewed_tail
-from pycovtest.methods.variance.shuffle import shuffle_df, shuffle_ratio, weighted_ratio
+from pycovtest.methods.variance.shuffle import shuffle_ratio, weighted_ratio
 from pycovtest.methods.variance.signals import Signals
 
 
 @dataclass(frozen=True)
 class Dispersion:
-    """What multiplies the model's variance of every score of one outcome."""
+    """The least that multiplies the model's variance of any score of one outcome."""
 
     ratio: float = 1.0  # the larger of 1 and the shuffle's
-    df: float | None = None  # of that estimate, where the check rejects the model
     check: Check = field(default_factory=Check)  # for overdispersion
+    fit: ClassicalFit | None = None  # from which they come, for counts
 
 
 def _of_counts(signals: Signals) -> Dispersion:
@@ -25,17 +26,12 @@ def _of_counts(signals: Signals) -> Dispersion:
     if fit is None:
         return Dispersion()
     ratio = shuffle_ratio(fit.local, fit.z, fit.covariance, signals.repeats)
-    if np.isnan(ratio):
-        return Dispersion()
-    ratio = max(ratio, 1.0)
-    df = shuffle_df(fit, signals.repeats)
-    p_value = 1.0
-    if ratio > HARMLESS_DISPERSION:
-        assert design.family.overdispersion is not None
-        test = design.family.overdispersion(design.outcome, fit.local.residual, fit.leverage)
-        p_value = float(skewed_tail(np.array(test.z), np.array(test.skewness)))
-    check = Check(p_value, ratio, df=df)
-    return Dispersion(ratio, df if check.fails else None, check)
+    if not ratio > HARMLESS_DISPERSION:
+        return Dispersion(float(np.fmax(ratio, 1.0)), fit=fit)
+    assert design.family.overdispersion is not None
+    test = design.family.overdispersion(design.outcome, fit.local.residual, fit.leverage)
+    p_value = float(skewed_tail(np.array(test.z), np.array(test.skewness)))
+    return Dispersion(ratio, Check(p_value, ratio), fit)
 
 
 def _of_weighted_errors(signals: Signals) -> Dispersion:

@@ -100,14 +100,14 @@ def warn_of_shuffle(
 
     ``log_p_with`` gives the test's log p-values, with the model's variance times a factor.
     """
-    can_differ = variance.has_events or variance.dispersion.ratio > 1
+    can_differ = not variance.has_sigma or variance.dispersion.ratio > 1
     if variance.dispersion.check.fails or not can_differ:
         return
     log_p = log_p_with(1.0)
     if not (log_p <= SIGNIFICANT).any():
         return
     ratio = variance.dispersion.ratio
-    if variance.has_events and (fit := signals.selection[1]) is not None:
+    if not variance.has_sigma and (fit := signals.selection[1]) is not None:
         ratio = variance.dispersion_at(fit.local, fit.z, fit.covariance)
     is_doubtful = is_too_small(log_p, log_p_with(ratio), TOO_SMALL, SAFE_ALONE)
     if (is_doubtful & (log_p <= SIGNIFICANT)).any():

@@ -24,7 +24,7 @@ from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.dispersion import Dispersion, dispersion_of
 from pycovtest.methods.variance.saddlepoint import looks_normal
 from pycovtest.methods.variance.sandwich import sandwich
-from pycovtest.methods.variance.shuffle import shuffle_ratio
+from pycovtest.methods.variance.shuffle import left_out_ratio, shuffle_ratio
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 
@@ -81,39 +81,37 @@ class VarianceSource:
     is_sandwich: bool
     clusters: Clusters
     repeats: Floats | float  # the observations that each row stands for
-    has_events: bool  # whether the rows are 0 or 1, or survival times
+    has_sigma: bool
     dispersion: Dispersion  # of counts, trials or weighted errors, from the full model
 
     @classmethod
     def of(cls, signals: Signals) -> "VarianceSource":
         """That of the outcome, and the kind of variance, for which the signals were sought."""
         design = signals.design
-        family = design.family
         return cls(
             is_sandwich=signals.is_sandwich,
             clusters=Clusters.of(design),
             repeats=signals.repeats,
-            has_events=not (family.has_sigma or family.has_counts(design.outcome)),
+            has_sigma=design.family.has_sigma,
             dispersion=Dispersion() if signals.is_sandwich else dispersion_of(signals),
         )
 
     def dispersion_at(self, local: Local, z: Floats, covariance: Floats) -> float:
         """What multiplies the model's variance at a fit of the columns z. It is at least 1.
 
-        A signal that a fit leaves out inflates the residuals of counts, so theirs is the full
-        model's. It does not inflate those of events, so theirs is the fit's own.
+        A signal that the fit lacks inflates the residuals of counts, so the full model can lower
+        their dispersion. It does not inflate those of events.
         """
-        if not self.has_events:
+        if self.has_sigma:
             return self.dispersion.ratio
-        return float(np.fmax(shuffle_ratio(local, z, covariance, self.repeats), 1.0))
+        ratio = shuffle_ratio(local, z, covariance, self.repeats)
+        if (full := self.dispersion.fit) is not None and ratio > self.dispersion.ratio:
+            ratio = min(ratio, left_out_ratio(local, z, covariance, full, self.repeats))
+        return float(np.fmax(ratio, self.dispersion.ratio))
 
     def _by_model(self, fit: ClassicalFit, u: Floats) -> Variances:
         dispersion = self.dispersion_at(fit.local, fit.z, fit.covariance)
-        df = self.dispersion.df
-        return Variances(
-            values=_positive(dispersion * information(fit.local, u)),
-            df=None if df is None else np.full(u.shape[1], df),
-        )
+        return Variances(_positive(dispersion * information(fit.local, u)), df=None)
 
     def of_scores(self, fit: ClassicalFit, u: Floats) -> Variances:
         """For directions whose columns the fit lacks, under the null hypothesis of each."""

@@ -35,15 +35,23 @@ def shuffle_ratio(local: Local, z: Floats, covariance: Floats, repeats: Floats |
     return float((local.residual**2 / repeats).sum() / trace)
 
 
-def shuffle_df(fit: ClassicalFit, repeats: Floats) -> float:
-    """Satterthwaite's degrees of freedom of phi, tr(P)^2 / tr(P^2), where W is diagonal."""
-    variance = fit.local.variance
-    fitted = _fitted_parts(fit.local, fit.z, fit.covariance)
-    weighed = fit.local.weigh(fit.z)
-    product = fit.covariance @ (weighed.T / repeats) @ weighed
-    trace = (variance - fitted / repeats).sum()
-    squares = (variance * (variance - 2 * fitted / repeats) / repeats).sum()
-    return max(float(trace**2 / (squares + (product * product.T).sum())), 1.0)
+def left_out_ratio(
+    local: Local, z: Floats, covariance: Floats, full: ClassicalFit, repeats: Floats | float
+) -> float:
+    """Phi of a fit of z, with the signal that it lacks taken out by a ``full`` model.
+
+    The full model's own residuals will not do: its further columns can fit away a row that carries
+    most of the information. So each row's residual is what it would be had that row no say in
+    their coefficients. A row that they fit exactly keeps the residual that it has without them.
+    """
+    own = _fitted_parts(local, z, covariance) / np.where(local.variance > 0, local.variance, np.inf)
+    left = 1 - np.minimum(own, full.leverage) / repeats
+    left_by_full = 1 - full.leverage / repeats
+    is_exact = left_by_full < 1e-8
+    scaled = full.local.residual * left / np.where(is_exact, 1.0, left_by_full)
+    residual = np.where(is_exact, local.residual, scaled)
+    expected = full.local.variance @ left
+    return float((residual**2 / repeats).sum() / expected) if expected > 0 else np.inf
 
 
 def weighted_ratio(fit: ClassicalFit, root: Floats) -> float:
