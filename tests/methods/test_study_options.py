@@ -61,8 +61,7 @@ def test_whole_weights_are_repeated_rows(test, family):
     rows = np.repeat(np.arange(N), counts)
     weighted = TESTS[test](X, weights=counts, **options)
     repeated = TESTS[test](X.iloc[rows], **on_rows(options, rows))
-    # The saddlepoint of a Cox model is called for by the shape of its rows' residuals.
-    assert_same(weighted, repeated, ["p_calibrated", "log_p_calibrated"] * (family == "cox"))
+    assert_same(weighted, repeated)
     assert {"zero_weights", "weights"} <= codes(weighted)
 
 
@@ -73,7 +72,12 @@ def test_trials_are_a_row_for_each(test):
     each = np.concatenate([[1] * s + [0] * f for s, f in STUDY[["yes", "no"]].to_numpy()])
     options = {"family": "binomial", "offset": STUDY["o"]}
     grouped = TESTS[test](X, STUDY["yes"] / trials, weights=trials, **options)
-    assert_same(grouped, TESTS[test](X.iloc[rows], each, **on_rows(options, rows)), ["r_squared"])
+    # Rows of trials can vary more than the model has them, and the p-value to report allows for it.
+    reported = ["p_calibrated", "log_p_calibrated"]
+    if test == "max-t":
+        reported = ["statistic", "p_value", "log_p", "p_naive", "std_error", "lower", "upper"]
+    single = TESTS[test](X.iloc[rows], each, **on_rows(options, rows))
+    assert_same(grouped, single, ["r_squared", *reported])
     assert_same(grouped, TESTS[test](X, STUDY[["yes", "no"]], **options))
 
 
@@ -229,7 +233,14 @@ def test_with_no_penalty_the_other_tests_are_the_weighted_fit(family):
     assert_allclose(multiple, 2 * stats.t.sf(np.abs(fit.tvalues[1:]), df), rtol=1e-4)
     last = ct.max_t_test(X, steps=None, **options).table.iloc[-1]
     assert last["estimate"] == pytest.approx(fit.params[last["variable"]])
-    assert last["std_error"] == pytest.approx(fit.bse[last["variable"]])
+    # The standard error is raised by the shuffle's dispersion, here that of the full model.
+    w, left = STUDY["k"], 1 - fit.get_influence().hat_matrix_diag
+    squares = fit.resid_response**2
+    if family == "gaussian":
+        ratio = (w**2 @ squares) / (w @ left) / fit.scale
+    else:
+        ratio = (w @ squares) / (fit.model.weights @ (1 - (1 - left) / w))
+    assert last["std_error"] == pytest.approx(fit.bse[last["variable"]] * max(ratio, 1) ** 0.5)
 
 
 @pytest.mark.parametrize("method", ["least_squares", "cv", "refitted_cv", "scaled_lasso"])
