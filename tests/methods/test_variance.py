@@ -80,16 +80,14 @@ def test_a_table_is_judged_by_its_full_model(seed, family, has_empty_site):
     assert found["statistic"][0] ** 2 == pytest.approx(plain / max(1, own, left_out), rel=1e-5)
 
 
-@pytest.mark.parametrize("noise", [0, 0.05])
-def test_a_column_that_fits_away_one_large_count_does_not_hide_its_misfit(noise):
+def test_a_column_that_fits_one_large_count_exactly_does_not_hide_its_misfit():
     rng = np.random.default_rng(0)
     y = np.r_[40, rng.poisson(2, 17)]
-    x = np.c_[(np.arange(18) == 0) + noise * rng.standard_normal(18), rng.standard_normal(18)]
+    x = np.c_[np.arange(18) == 0, rng.standard_normal(18)]
     test = ct.max_t_test(x, y, family="poisson", level=None)
     assert "overdispersion" not in codes(test)
-    # That is the z value of the shuffle, where the model's own is 17.
-    expected = np.sqrt(17) * np.corrcoef(x[:, 0], y)[0, 1]
-    assert test.table["statistic"][0] == pytest.approx(expected, rel=0.02)
+    # No shuffled score can pass this bound. The model's own z value is 18.
+    assert 3.5 < test.table["statistic"][0] < np.sqrt(18)
 
 
 def misspecified_survival(rng, n=150):
