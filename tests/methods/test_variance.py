@@ -36,6 +36,16 @@ def test_pairs_as_dummies_get_the_conditional_test_and_a_warning_that_names_stra
     assert not any(note.is_warning for note in conditional.notes)
 
 
+def test_pairs_as_clusters_are_a_regression_of_their_differences_through_the_origin():
+    frame = pairs(2)
+    options = {"data": frame, "family": "binomial", "cluster": "pair"}
+    found = ct.max_t_test("case ~ a + strata(pair)", **options).table["statistic"][0]
+    differences = -np.diff(frame["a"].to_numpy().reshape(-1, 2))
+    sides = frame["case"].to_numpy()[::2] - 0.5
+    # The martingale residuals are all of one size, so their skew adds nothing.
+    assert found == pytest.approx(abs(sm.OLS(sides, differences).fit(cov_type="HC2").tvalues[0]))
+
+
 @pytest.mark.parametrize(("levels", "is_small"), [(60, True), (15, True), (10, False), (3, False)])
 def test_bare_indicators_count_as_a_factor(levels, is_small):
     frame = pairs(1)

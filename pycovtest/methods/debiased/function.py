@@ -281,7 +281,7 @@ def debiased_test(
     estimate, error, df = estimate[rows], error[rows], None
     sd: Any = used or np.nan
     if is_robust and used:
-        sd, df = sandwich_spread(signals, source, nodewise.residuals[:, rows], per_root)
+        sd, df = sandwich_spread(signals, source, nodewise, rows, per_root)
         source.note_few_df(design, rows, df, notes)
         if len(lost := rows[np.isnan(sd) & ~np.isnan(error)]):
             notes.warn(

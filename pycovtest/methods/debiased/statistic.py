@@ -12,7 +12,6 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
-from pycovtest.methods.sigma.estimators import is_enough
 from pycovtest.methods.variance.scores import VarianceSource
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.solvers.penalized import Fit
@@ -67,15 +66,16 @@ def debias(z: Floats, residuals: Floats, coef: Floats, r: Floats) -> tuple[Float
 
 
 def sandwich_spread(
-    signals: Signals, variance: VarianceSource, residuals: Floats, per_root: Floats
+    signals: Signals, variance: VarianceSource, nodewise: Nodewise, columns: Ints, per_root: Floats
 ) -> tuple[Floats, Floats]:
     """What replaces sigma for each column, and its df, from its nodewise residuals.
 
-    The errors are the residuals of the full model if that leaves enough, and otherwise of the
-    clear signals. ``per_root`` takes the weight of a generalized linear model out of each row.
+    The errors are the residuals of the clear signals; or of the full model, if the nodewise fits
+    have no penalty and so test its coefficients. ``per_root`` takes the weight of a generalized
+    linear model out of each row.
     """
-    n, p = signals.design.shape
-    fit = signals.residual_fit if is_enough(n - p - 1, n) else signals.selection[1]
+    fit = signals.selection[1] if nodewise.lambda_ else signals.residual_fit
+    residuals = nodewise.residuals[:, columns]
     assert fit is not None, "the lasso's start is a fit of the adjusted columns"
     lengths = np.linalg.norm(residuals, axis=0)
     u = residuals / np.where(lengths > 0, lengths, np.inf) * per_root[:, None]

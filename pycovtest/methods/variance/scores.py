@@ -129,11 +129,13 @@ class VarianceSource:
         return Variances(found.of_null_scores(scores[None])[0], found.df)
 
     def of_estimates(self, fit: ClassicalFit, directions: Floats) -> Variances:
-        """For directions whose columns the fit has. A coefficient's is Z (Z'WZ)^-1 e_j."""
+        """For the directions of estimates. That of a coefficient of the fit is Z (Z'WZ)^-1 e_j."""
         if not self.is_sandwich:
             return self._by_model(fit, directions)
         found = sandwich(fit.local, fit.z, directions[:, :, None], self.clusters)
-        return Variances(_positive(found.of_estimates()[:, 0, 0]), found.df)
+        # A direction in the fit's span has a score of 0, and so no allowance.
+        values = found.of_estimates()[:, 0, 0] + skew_allowance(fit.local, directions)
+        return Variances(_positive(values), found.df)
 
     def shares(self, local: Local, u: Floats) -> Floats:
         """Each cluster's share of each score. Their cross-products give the scores' correlation."""
