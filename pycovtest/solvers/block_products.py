@@ -27,7 +27,7 @@ CACHED_CELLS = 100_000
 
 @vector_kernel
 def _centre(values: Floats, out: Floats, means: Floats, squares: Floats) -> None:
-    """Centre each row of ``values``, which may be ``out`` itself."""
+    """Centre each row of ``values``, into that row of ``out``."""
     for k in range(len(values)):
         row, centred = values[k], out[k]
         mean, total = 0.0, 0.0
@@ -101,7 +101,7 @@ class Products:
 
     SHARED: ClassVar = ("lengths", "cross", "on_fixed")
 
-    y: Floats  # (k, n), centred; NaN in a gap
+    y: Floats  # (k, n), with NaN in a gap. It may be a view of the caller's array
     rows: Ints  # (k,) how many are complete
     mean: Floats  # (k,)
     total: Floats  # (k,) y's sum of squares about its mean
@@ -159,13 +159,14 @@ class BlockProducts:
     def complete(self, values: Floats) -> Products:
         """For an (n, k) block. An outcome with a gap is not ordinary."""
         n, count = values.shape
-        y = np.empty((count, n))
+        y = read_only(values.T)
         means, total = np.empty((2, count))
         linear = np.empty((count, self.z.shape[1]))
+        centred = np.empty((min(max(CACHED_CELLS // n, self.z.shape[1]), count), n))
         with np.errstate(all="ignore"):
-            for part in blocks(count, max(CACHED_CELLS // n, self.z.shape[1])):
-                _centre(read_only(values.T[part]), y[part], means[part], total[part])
-                np.matmul(y[part], self.z, out=linear[part])
+            for part in blocks(count, len(centred)):
+                _centre(y[part], centred, means[part], total[part])
+                np.matmul(centred[: part.stop - part.start], self.z, out=linear[part])
             along = linear[:, self.independent] @ self._whitener
             return self._products(
                 y=y,
@@ -182,7 +183,7 @@ class BlockProducts:
     def with_gaps(self, values: Floats) -> Products:
         """For an (n, k) block, in which NaN marks a gap."""
         y = np.array(values.T, dtype=float, order="C")
-        count, gaps = len(y), np.isnan(y)
+        count = len(y)
         grams = self.gram[None].repeat(count, axis=0)
         rows = np.empty(count, dtype=np.int64)
         means = np.empty(count)
@@ -193,7 +194,6 @@ class BlockProducts:
             lengths = np.sqrt(squares)
             grams /= lengths[:, :, None] * lengths[:, None, :]
             linear = y @ self.z / lengths
-            y[gaps] = np.nan
             explained = np.zeros(count)
             least = np.ones(count)
             basis = grams.take(self.independent, axis=1).take(self.independent, axis=2)
@@ -201,7 +201,7 @@ class BlockProducts:
             is_regular = (least > 0) & (least * squares.min(axis=1) > LEAST_PIVOT)
             grams[~is_regular] = self.gram
             return self._products(
-                y=y,
+                y=read_only(values.T),
                 rows=rows,
                 means=means,
                 total=np.where(is_regular, total, np.nan),
@@ -252,9 +252,8 @@ class BlockProducts:
             y_on_fixed=y_on_fixed,
         )
 
-    def fitted(self, products: Products, outcomes: Ints, coef: Floats) -> Floats:
-        """The fits of some outcomes, up to a constant, given the tested columns' coefficients."""
+    def coefficients(self, products: Products, outcomes: Ints, coef: Floats) -> Floats:
+        """Those of z in the fits of some outcomes, given the tested columns' coefficients."""
         own = outcomes if len(products.cross) > 1 else [0]
         leaning = np.einsum("...fp,...p->...f", products.on_fixed[own], coef)
-        whole = np.hstack([products.y_on_fixed[outcomes] - leaning, coef])
-        return whole / products.lengths[own] @ self.z.T
+        return np.hstack([products.y_on_fixed[outcomes] - leaning, coef]) / products.lengths[own]

@@ -96,7 +96,7 @@ def test_the_max_t_test_of_one_waiting_column_and_its_interval(kind, option):
         assert row["statistic"] == pytest.approx(t, rel=1e-6)
         assert row["p_naive"] == pytest.approx(plain, rel=1e-6)
         assert row["p_value"] == pytest.approx(corrected if is_corrected else plain, rel=1e-6)
-        is_inverted = model.family != "gaussian" or (is_corrected and corrected > plain)
+        is_inverted = model.family != "gaussian" or plain < 0.1 < corrected
         spread = np.sqrt(np.cov(data["x"][:, j], aweights=model.w, ddof=0))
         if model.is_sandwich:
             assert_sandwich_interval(row, model, others, j, spread)
@@ -104,6 +104,17 @@ def test_the_max_t_test_of_one_waiting_column_and_its_interval(kind, option):
         for end in row[["lower", "upper"]]:
             at_end = manual.single_test(model, others, j, end * spread)
             assert at_end[2 if is_inverted else 1] == pytest.approx(0.1, rel=1e-6)
+
+
+def test_a_least_squares_interval_inverts_the_test_where_skew_changes_the_verdict():
+    data, model = case("skewed", "plain")
+    _, plain, corrected = manual.single_test(model, [0, 1, 3], 2)
+    alpha = np.sqrt(plain * corrected)
+    assert plain < alpha < min(corrected, 0.1)
+    row = ct.max_t_test(**data, adjust=[0, 1, 3], level=1 - alpha).table.iloc[0]
+    assert row["lower"] < 0 < row["upper"]
+    for end in row[["lower", "upper"]] * data["x"][:, 2].std():
+        assert manual.single_test(model, [0, 1, 3], 2, end)[2] == pytest.approx(alpha, rel=1e-6)
 
 
 def largest_passes(model, active, waiting, p_value):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pycovtest as ct
-from pycovtest.methods.variance.saddlepoint import resampled_deviates
+from pycovtest.methods.variance.saddlepoint import resampled_deviate
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
 
@@ -223,7 +223,7 @@ def test_the_saddlepoint_is_the_tail_of_resampled_residuals(z):
     u, r = stats.zscore(x), stats.zscore(y)
     draws = np.concatenate([rng.choice(r, (20_000, n)) @ u for _ in range(20)]) / np.sqrt(n)
     # The test's t value has sigma from a fit that holds the column.
-    deviate = resampled_deviates(u, r, z * np.sqrt(n / (n - z * z)))[0]
+    deviate = resampled_deviate(u, r, z * np.sqrt(n / (n - z * z)))
     assert stats.norm.sf(deviate) == pytest.approx(np.mean(draws > z), rel=0.12)
     assert stats.norm.sf(deviate) > 1.8 * stats.norm.sf(z)
 

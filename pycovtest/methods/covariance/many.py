@@ -63,7 +63,7 @@ class CovariancePlan(BlockPlan):
         # A ridge would need a scale for each outcome's rows.
         self.takes_gaps = not options.lambda2
         steps = most_steps(options.steps, design.p)
-        by_cells = BLOCK_CELLS // 2 // max(design.n, 6 * steps)
+        by_cells = BLOCK_CELLS // max(design.n, 6 * steps)
         self.block_size = max(min(by_cells, BLOCK_WORK // (steps * design.p**2)), 1)
         if len(self.fit.x.collinear) and not options.lambda2:
             notes.warn(

@@ -222,7 +222,7 @@ def max_t_test(
         notes.add(
             "saddlepoint",
             f"The p-values of {design.quote(entries.column[entries.is_skewed])} allow for skewed "
-            "or heavy-tailed scores, and so do any intervals.",
+            "or heavy-tailed scores.",
         )
     table = entry_columns(design, entries.column) | table_columns(entries, request.level)
     return MaxTTest(

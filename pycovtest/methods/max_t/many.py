@@ -65,7 +65,7 @@ class MaxTPlan(BlockPlan):
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         df = None if block.df is None else float(block.df[0])
-        entries = self.path.stepwise.run(block.y, block.noise, block.sigma, df)
+        entries = self.path.stepwise.run(block.centred(), block.noise, block.sigma, df)
         # A tie, or no entry, needs the note that an outcome gets when it is tested alone.
         is_left = np.bincount(entries.outcome, minlength=len(block.y)) == 0
         is_left[entries.outcome[entries.rival >= 0]] = True

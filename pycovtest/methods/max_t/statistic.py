@@ -17,7 +17,7 @@ from pycovtest.methods.variance.doubts import SAFE_AMONG_MANY
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
     looks_normal,
-    resampled_deviates,
+    resampled_deviate,
     squared_deviate,
 )
 from pycovtest.solvers.knots import PIVOT
@@ -104,7 +104,7 @@ class _Winner:
         log_p = float(log_f_tail(np.array([t * t]), 1, self.df)[0])
         if looks_normal(residual):
             return log_p
-        deviate = resampled_deviates(self.direction, residual, t)[0]
+        deviate = resampled_deviate(self.direction, residual, t)
         resampled = float(log_chi2_tail(squared_deviate(deviate)))
         # A strong signal in a skewed column skews y too, though the errors are normal.
         is_safe = resampled < math.log(SAFE_AMONG_MANY)
@@ -193,6 +193,7 @@ class Stepwise:
         log_p = np.minimum(log_single + null.log_tests(np.nan_to_num(statistic)), 0.0)
         critical = null.critical_value(self.level) if self.level else np.nan
         ends = score + np.outer([-critical, critical], sd)
+        log_bar = null.log_single(np.array([critical]))[0]
         log_tail = log_single.copy()
         small = np.flatnonzero(log_p < np.log(LARGEST_P))
         for k, residual in zip(small.tolist(), _less(y[rows[small]], waiting.basis), strict=True):
@@ -200,8 +201,8 @@ class Stepwise:
                 continue
             entering = _Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
             log_tail[k] = entering.log_tail()
-            if self.level and log_tail[k] > log_single[k] + 1e-9:
-                ends[:, k] = entering.interval(null.log_bar(self.level))
+            if log_single[k] < log_bar < log_tail[k]:
+                ends[:, k] = entering.interval(log_bar)
         if len(skewed := np.flatnonzero(log_tail > log_single + 1e-9)):
             log_p[skewed] = null.log_p_of_tail(log_tail[skewed])
         column = waiting.columns[winner]

@@ -136,7 +136,7 @@ class ScoreBlock:
         count = len(block.places)
         # The fits are of outcomes with mean square 1.
         spread = np.sqrt(block.products.total / n)
-        linear = block.y @ plan.columns.z / spread[:, None]
+        linear = block.centred() @ plan.columns.z / spread[:, None]
         lambdas = plan.design.lambda_unit * float(options.lambda_) / spread
         fits = BlockProfiles(plan.columns, self.cross, linear, lambdas, plan.tested)
         squares, df = self._squares(fits.coef, linear), n - 1 - (fits.coef[:, :p] != 0).sum(axis=1)

@@ -13,7 +13,7 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.sigma.estimators import is_enough, is_from_a_lasso
-from pycovtest.methods.variance.checks import CACHED_CELLS, SIGNIFICANT, EvenVariance
+from pycovtest.methods.variance.checks import CACHED_CELLS, SIGNIFICANT, EvenVariance, Trends
 from pycovtest.methods.variance.forward import MOST_ADDED, Forward, Limits, most_added, most_signals
 from pycovtest.methods.variance.saddlepoint import (
     SMALLEST_SQUARE,
@@ -63,8 +63,12 @@ class FittedBlock:
 
     @property
     def y(self) -> Floats:
-        """(k, n): the centred outcomes, with NaN in a gap."""
+        """(k, n): the outcomes, with NaN in a gap."""
         return self.products.y
+
+    def centred(self) -> Floats:
+        """The outcomes less their means."""
+        return self.y - self.products.mean[:, None]
 
     @cached_property
     def noise(self) -> Floats:
@@ -200,20 +204,42 @@ class BlockFit:
             forward.add(np.flatnonzero(wanted), columns[wanted])
         return forward.place >= 0
 
-    def residuals(self, block: FittedBlock, least: Floats, outcomes: Ints) -> Floats:
-        """Of some outcomes, on their signals and `significant` columns; up to a constant."""
+    def _coefficients(self, block: FittedBlock, least: Floats, outcomes: Ints) -> Floats:
+        """Of some outcomes' fits on their signals and `significant` columns."""
         products = block.products
-        is_in = self._with_significant(block, least, outcomes)
-        cross = products.cross if len(products.cross) == 1 else products.cross[outcomes]
-        coef = regressions(cross, is_in, products.linear[outcomes])
-        return block.y[outcomes] - self.x.fitted(products, outcomes, coef)
+        coef = np.zeros((len(outcomes), len(self.x.tested)))
+        has_columns = (block.signals[outcomes] | np.isfinite(least[outcomes])).any(axis=1)
+        places = np.flatnonzero(has_columns)
+        for part in blocks(len(places), self._outcomes_at_once):
+            rows = outcomes[places[part]]
+            cross = products.cross if len(products.cross) == 1 else products.cross[rows]
+            is_in = self._with_significant(block, least, rows)
+            coef[places[part]] = regressions(cross, is_in, products.linear[rows])
+        return self.x.coefficients(products, outcomes, coef)
+
+    def residuals(self, block: FittedBlock, least: Floats, outcomes: Ints) -> Floats:
+        """The residuals of those fits, up to a constant."""
+        return block.y[outcomes] - self._coefficients(block, least, outcomes) @ self.x.z.T
 
     def doubts(self, block: FittedBlock, least: Floats) -> Floats:
-        """The p-value of each outcome's check of its variance. This overwrites the block's y."""
-        is_fitted = (block.signals | np.isfinite(least)).any(axis=1) | (len(self.x.fixed) > 0)
-        some = np.flatnonzero(is_fitted)
-        for part in blocks(len(some), min(self._outcomes_at_once, CACHED_CELLS // self.design.n)):
-            block.y[some[part]] = self.residuals(block, least, some[part])
+        """The p-value of each outcome's check of its variance."""
+        coef = self._coefficients(block, least, np.arange(len(least)))
+
+        def residuals(rows: Ints | slice) -> Floats:
+            fitted = coef[rows] @ self.x.z.T
+            return np.subtract(block.y[rows], fitted, out=fitted)
+
+        step = CACHED_CELLS // self.design.n
+        if len(self.x.fixed):
+            trends = Trends.joined(
+                [self.check.trends(residuals(s)) for s in blocks(len(coef), step)]
+            )
+        else:
+            # Most outcomes have no column in their fit, and are their own residuals.
+            trends = self.check.trends(block.y)
+            fitted = np.flatnonzero(coef.any(axis=1))
+            for part in blocks(len(fitted), step):
+                trends.put(fitted[part], self.check.trends(residuals(fitted[part])))
         is_focus = np.isfinite(least)
         if least.shape[1] > MOST_ADDED:
             crowded = np.flatnonzero(is_focus.sum(axis=1) > MOST_ADDED)
@@ -221,6 +247,6 @@ class BlockFit:
         focus = np.zeros((len(least), self.design.p), dtype=bool)
         focus[:, self.x.tested] = is_focus
         p_values = np.ones(len(least))
-        for k, failed in self.check.judge(block.y, focus).items():
+        for k, failed in self.check.judge(trends, focus, residuals).items():
             p_values[k] = failed.p_value
         return p_values

@@ -6,6 +6,7 @@ trifles.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,13 +130,31 @@ def _raw_trend_sums(x: Floats, center: Floats, sizes: Floats) -> Floats:
     return sums.T
 
 
+@dataclass(frozen=True)
+class Trends:
+    """How the size of each outcome's residuals changes with the columns."""
+
+    z: Floats  # (outcomes, 2 x columns): with each column, and then with its distance
+    skewness: Floats  # (outcomes,): that of the sizes, over sqrt(n)
+
+    @classmethod
+    def joined(cls, parts: list["Trends"]) -> "Trends":
+        """Those of several blocks of outcomes."""
+        return cls(np.vstack([p.z for p in parts]), np.concatenate([p.skewness for p in parts]))
+
+    def put(self, outcomes: Ints, other: "Trends") -> None:
+        """Replace those of some outcomes."""
+        self.z[outcomes] = other.z
+        self.skewness[outcomes] = other.skewness
+
+
 class EvenVariance:
     """Does the size of the residuals change with a column, or with its distance from its mean?"""
 
     def __init__(self, signals: Signals, many: bool = False) -> None:
         self.signals, self.tested = signals, np.flatnonzero(signals.tested)
         self.basis = None
-        self.distance = np.empty(0)  # the mean of each |column|, after `judge` of one outcome
+        self.distance = np.empty(0)  # the mean of each |column|, after the `trends` of one outcome
         if many:
             d = signals.standardized(self.tested)
             self.basis = np.hstack([d, np.abs(d) / self._distance_sd(np.abs(d).mean(axis=0))])
@@ -161,15 +180,15 @@ class EvenVariance:
         self.distance = mean[0]
         return np.hstack([linear, distance / self._distance_sd(mean)])
 
-    def _z_values(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """For each row of residuals: the z values, and the skewness of the sizes over sqrt(n)."""
+    def trends(self, residuals: Floats) -> Trends:
+        """Those of each row of residuals, which has NaN in a gap."""
         (count, n), found = residuals.shape, []
         skewness, step = np.empty(count), max(CACHED_CELLS // n, 1)
         sizes, rows = np.empty((min(step, count), n), dtype=np.float32), read_only(residuals)
         for part in blocks(count, step):
             _sizes(rows[part], sizes, skewness[part])
             found.append(self._trends(sizes[: part.stop - part.start]))
-        return np.vstack(found), skewness
+        return Trends(np.vstack(found), skewness)
 
     def _column_skewness(self, places: Ints) -> Floats:
         distinct, back = np.unique(places, return_inverse=True)
@@ -181,18 +200,19 @@ class EvenVariance:
             found[part] = (d * d * d).mean(axis=0) / (d * d).mean(axis=0) ** 1.5
         return found[back]
 
-    def judge(self, residuals: Floats, focus: Mask) -> dict[int, Check]:
+    def judge(
+        self, trends: Trends, focus: Mask, residuals: Callable[[Ints], Floats]
+    ) -> dict[int, Check]:
         """The failed checks, by outcome.
 
-        Each outcome has a row of ``residuals``, of the fit of its clear signals and significant
-        columns, with NaN in a gap; and a row of ``focus``, which marks those significant columns.
+        The ``residuals`` of an outcome are those of its clear signals and significant columns. Its
+        row of ``focus`` marks those significant columns.
         """
-        trends, skewness = self._z_values(residuals)
         width, focus = len(self.tested), focus[:, self.tested]
-        outcome, place = np.nonzero(np.abs(trends) > LEAST_Z)
+        outcome, place = np.nonzero(np.abs(trends.z) > LEAST_Z)
         if not len(outcome):
             return {}
-        z, column = trends[outcome, place].astype(float), place % width
+        z, column = trends.z[outcome, place].astype(float), place % width
         own = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
         # Each column has three tails: a trend up, a trend down, and growth with the distance.
         rest, is_distance = (1 - FOCUS) / width / 3, place >= width
@@ -202,14 +222,14 @@ class EvenVariance:
             return {}
         shape = self._column_skewness(place[near])
         share = rest + own[near] * np.where(np.abs(shape) > RARE, is_distance[near], 1 / 3)
-        lean = np.sign(z[near]) * skewness[outcome[near]] * shape
+        lean = np.sign(z[near]) * trends.skewness[outcome[near]] * shape
         p_values = skewed_tail(np.abs(z[near]), lean) / share
         order = np.argsort(-p_values, kind="stable")
         order = order[p_values[order] < ALARM]
         failed: dict[int, Check] = {}
         for part in blocks(len(order), CACHED_CELLS // self.signals.design.n):
             rows, columns = outcome[near[order[part]]], self.tested[column[near[order[part]]]]
-            r = residuals[rows]
+            r = residuals(rows)
             squares = (r - np.nanmean(r, axis=1, keepdims=True)) ** 2
             leverage = np.where(np.isnan(r), np.nan, self.signals.standardized(columns).T ** 2)
             ratios = np.nanmean(squares * leverage, axis=1) / np.nanmean(squares, axis=1)
@@ -277,7 +297,8 @@ def check_errors(signals: Signals, significant: Ints) -> Check:
     focus = np.zeros((1, design.p), dtype=bool)
     focus[0, significant] = True
     check = EvenVariance(signals.unweighted())
-    if failed := check.judge(residual[None], focus):
+    rows = residual[None]
+    if failed := check.judge(check.trends(rows), focus, rows.__getitem__):
         return failed[0]
     gains = np.zeros(design.p)
     gains[columns] = (fit.coef**2 / fit.covariance.diagonal())[: len(columns)]

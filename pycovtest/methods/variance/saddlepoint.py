@@ -31,7 +31,7 @@ LEAST_Z = 0.01
 # A rule of this many nodes matches the first 23 moments, which gives a deviate to about 8 digits.
 NODES = 12
 # A residual that keeps less of its squared length is rounding error.
-SPANNED = 1e-14
+SPANNED = 1e-18
 
 
 @vector_kernel
@@ -55,13 +55,12 @@ def looks_normal(residual: Floats, bar: float = JARQUE_BERA) -> bool:
     return bool(jarque_bera(np.array(residual)) <= bar)
 
 
-def _deviate(t: float, rate: float, curvature: float) -> float:
+def _deviate(t: Floats | float, rate: Floats | float, curvature: Floats | float) -> Floats:
     """The normal deviate with the same tail, from t, ts - K(t) and K''(t). NaN without a t."""
-    if not rate > 0:
-        return math.nan
-    w = math.sqrt(2 * rate)
-    v = t * math.sqrt(max(curvature, 1e-300))
-    return max(w + math.log(v / w) / w, -float(ndtri_exp(-rate)))
+    rate = np.where(np.greater(rate, 0), rate, np.nan)
+    w = np.sqrt(2 * rate)
+    v = t * np.sqrt(np.maximum(curvature, 1e-300))
+    return np.maximum(w + np.log(v / w) / w, -ndtri_exp(-rate))
 
 
 def squared_deviate(deviate: Floats | float) -> Floats:
@@ -98,7 +97,7 @@ def tilted_deviate(
         curvature = float(u @ local.weigh(u))
         if abs(slope - target) <= 1e-9 * target:
             cumulant = local.loss - fit.local.loss + t * score
-            return _deviate(t, t * target - cumulant, curvature)
+            return float(_deviate(t, t * target - cumulant, curvature))
         low, high = (t, high) if slope < target else (low, t)
     return math.nan
 
@@ -132,20 +131,53 @@ def _recurrence(values: Floats, work: Floats, matrix: Floats) -> None:
         last, this = this, last
 
 
-def _gauss_rule(values: Floats) -> tuple[Floats, Floats]:
-    """The nodes and weights that stand for values of mean square 1."""
-    matrix = np.zeros((NODES, NODES))
-    _recurrence(values, np.empty((2, len(values))), matrix)
-    nodes, vectors = np.linalg.eigh(matrix)
-    weights = vectors[0] ** 2
-    return nodes[weights > 1e-20], weights[weights > 1e-20]
+@vector_kernel
+def _standardize(values: Floats) -> None:
+    """Scale to mean 0 and mean square 1."""
+    mean, squares = 0.0, 0.0
+    for i in range(len(values)):
+        mean += values[i] / len(values)
+    for i in range(len(values)):
+        values[i] -= mean
+        squares += values[i] * values[i]
+    unit = math.sqrt(len(values) / squares)
+    for i in range(len(values)):
+        values[i] *= unit
+
+
+@kernel
+def _prepare(u: Floats, r: Floats, t: float, work: Floats, matrices: Floats) -> float:
+    """Fill the Jacobi matrices of u and r, which are overwritten, and return the score's z value.
+
+    u is turned to the side of the observed score. Where t is beyond the range that the draws can
+    reach, the observed score takes its place.
+    """
+    n = len(u)
+    _standardize(u)
+    _standardize(r)
+    score, positive, low, high = 0.0, 0.0, 0.0, 0.0
+    for i in range(n):
+        score += u[i] * r[i]
+        positive += max(u[i], 0.0)
+        low = min(low, r[i])
+        high = max(high, r[i])
+    for i in range(n if score < 0 else 0):
+        u[i] = -u[i]
+    _recurrence(u, work, matrices[0])
+    _recurrence(r, work, matrices[1])
+    # The draws still hold the column's own part, which the sigma of a t value does not.
+    z = t * math.sqrt(n / (n + t * t))
+    reach = 0.999 * positive * (high - low) / math.sqrt(n)
+    return z if z <= reach else min(abs(score) / math.sqrt(n), reach)
 
 
 @kernel
 def _resampled_saddlepoint(
-    u: Floats, u_weights: Floats, r: Floats, r_weights: Floats, n: float, z: float
+    nodes: Floats, weights: Floats, n: int, z: float
 ) -> tuple[float, float, float]:
-    """The arguments of `_deviate` at z standard deviations, from two Gauss rules in order."""
+    """The arguments of `_deviate` at z standard deviations, from the Gauss rules of u and r."""
+    u, r = nodes[0], nodes[1]
+    u_weights, r_weights = weights[0], weights[1]
     target = z * math.sqrt(n)
     t = z / math.sqrt(n)
     low, high = 0.0, math.inf
@@ -173,31 +205,36 @@ def _resampled_saddlepoint(
     return math.nan, math.nan, math.nan
 
 
-def _standardized(values: Floats) -> Floats:
-    centred = values - values.mean()
-    return centred * math.sqrt(len(values) / (centred @ centred))
+class _Resampled:
+    """Scores u'r in least squares. They are gathered, so that LAPACK finds their rules at once."""
+
+    def __init__(self, count: int, n: int) -> None:
+        self.matrices = np.zeros((count, 2, NODES, NODES))
+        self.work = np.empty((2, n))
+        self.tests: list[tuple[int, float]] = []
+
+    def add(self, u: Floats, r: Floats, t: float) -> None:
+        """Add a score with this t value. u and r are overwritten."""
+        self.tests.append((len(u), _prepare(u, r, t, self.work, self.matrices[len(self.tests)])))
+
+    def deviates(self, ratios: Floats) -> Floats:
+        """(2, scores): the deviates at each t value, and at its ratio times that."""
+        nodes, vectors = np.linalg.eigh(self.matrices)
+        weights = vectors[..., 0, :] ** 2
+        points = np.array([z for _, z in self.tests]) * np.array([np.ones(len(ratios)), ratios])
+        found = np.full((*points.shape, 3), np.nan)
+        for row, k in zip(*np.nonzero(points >= LEAST_Z), strict=True):
+            n = self.tests[k][0]
+            found[row, k] = _resampled_saddlepoint(nodes[k], weights[k], n, points[row, k])
+        deviates = _deviate(found[..., 0], found[..., 1], found[..., 2])
+        return np.where(points >= LEAST_Z, deviates, points)
 
 
-def resampled_deviates(u: Floats, r: Floats, t: float, ratio: float = 0.0) -> tuple[float, float]:
-    """In least squares: the deviates at a t value of the score u'r, and at ``ratio`` times that.
-
-    The side is that of the observed score. Where t is beyond the range that the draws can reach,
-    the observed score takes its place.
-    """
-    n = len(u)
-    u = _standardized(u if u @ r > 0 else -u)
-    r = _standardized(r)
-    # The draws still hold the column's own part, which the sigma of a t value does not.
-    z = t * math.sqrt(n / (n + t * t))
-    reach = 0.999 * float(np.maximum(u, 0.0).sum() * np.ptp(r)) / math.sqrt(n)
-    if z > reach:
-        z = min(float(u @ r) / math.sqrt(n), reach)
-    rules = *_gauss_rule(u), *_gauss_rule(r)
-    value, bound = (
-        at if at < LEAST_Z else _deviate(*_resampled_saddlepoint(*rules, float(n), at))
-        for at in (z, z * ratio)
-    )
-    return value, bound
+def resampled_deviate(u: Floats, r: Floats, t: float) -> float:
+    """In least squares: the deviate at a t value of the score u'r, on the score's own side."""
+    scores = _Resampled(1, len(u))
+    scores.add(np.array(u), np.array(r), float(t))
+    return float(scores.deviates(np.zeros(1))[0, 0])
 
 
 @vector_kernel
@@ -298,9 +335,9 @@ def resampled_tests(
     ratio: Floats | float = 0.0,
     root: Floats | None = None,
 ) -> Floats:
-    """(2, tests): the `resampled_deviates` of many tests. NaN where the residuals look normal.
+    """(2, tests): each test's deviates at t and at ``ratio`` times t; NaN if r looks normal.
 
-    A test is of a ``column`` of z for one of the centred ``outcomes`` (a row each, NaN where
+    A test is of a ``column`` of z for one of the ``outcomes`` (a row each, NaN where
     missing), given the intercept and the columns in its row of ``model``. With weights, the rows
     of both are multiplied by ``root``.
     """
@@ -314,7 +351,7 @@ def resampled_tests(
     outcomes = read_only(outcomes)
     outcome, model, column = (np.array(a, np.int64, order="C") for a in (outcome, model, column))
     basis = np.empty((model.shape[1] + 2, n))
-    found = np.empty((min(len(column), max(BLOCK_CELLS // 16 // n, 4)), 2, n))
+    found = np.empty((min(len(column), max(BLOCK_CELLS // 4 // n, 4)), 2, n))
     for part in blocks(len(column), len(found)):
         rows = np.zeros(part.stop - part.start, dtype=np.int64)
         _screen(
@@ -328,8 +365,10 @@ def resampled_tests(
             found,
             rows,
         )
-        for k in np.flatnonzero(rows).tolist():
-            u, r = found[k, :, : rows[k]]
-            test = part.start + k
-            deviates[:, test] = resampled_deviates(u, r, float(t[test]), float(ratio[test]))
+        if not len(skewed := np.flatnonzero(rows)):
+            continue
+        scores = _Resampled(len(skewed), n)
+        for k in skewed.tolist():
+            scores.add(found[k, 0, : rows[k]], found[k, 1, : rows[k]], float(t[part.start + k]))
+        deviates[:, part.start + skewed] = scores.deviates(ratio[part][skewed])
     return deviates

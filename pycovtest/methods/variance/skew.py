@@ -9,7 +9,7 @@ from pycovtest.methods.variance.forward import SPANNED
 from pycovtest.methods.variance.saddlepoint import (
     SMALLEST_SQUARE,
     looks_normal,
-    resampled_deviates,
+    resampled_deviate,
     squared_deviate,
 )
 from pycovtest.methods.variance.signals import Signals
@@ -48,9 +48,7 @@ def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Float
             else:
                 u = x[:, place] - fit.z @ coef[:, place]
                 residual = fit.local.residual
-            found[row] = squared_deviate(
-                resampled_deviates(u, residual, math.sqrt(squared[row]))[0]
-            )
+            found[row] = squared_deviate(resampled_deviate(u, residual, math.sqrt(squared[row])))
     return found
 
 
@@ -66,5 +64,5 @@ def resampled_group(signals: Signals, members: Ints, squared: float) -> float:
     direction = u @ np.linalg.lstsq(u, fit.local.residual, rcond=math.sqrt(SPANNED))[0]
     if not direction @ direction > SPANNED * 2 * fit.local.loss:
         return np.nan
-    deviate = resampled_deviates(direction, fit.local.residual, math.sqrt(squared))[0]
+    deviate = resampled_deviate(direction, fit.local.residual, math.sqrt(squared))
     return float(squared_deviate(deviate))
