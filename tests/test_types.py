@@ -76,5 +76,6 @@ def test_mypy_finds_a_users_mistakes_and_accepts_the_vignettes(messages):
 def test_checkers_see_the_names_that_exist():
     tree = ast.parse(Path(ct.__file__).read_text())
     seen = {alias.asname for alias in ast.walk(tree) if isinstance(alias, ast.alias)} - {None}
+    seen = {name for name in seen if not name.startswith("_")}
     assert seen == set(dir(ct)) - {"__version__"}
     assert all(getattr(ct, name) for name in seen)

@@ -146,7 +146,7 @@ def test_names_stay_text_in_formulas(diabetes):
         ('Surv(age, sex, type = "left") ~ bmi', "interval censoring are not"),
         ("cbind(age, y) ~ bmi", 'needs family="binomial"'),
         ("y ~ bmi:offset(age)", "cannot be part of an interaction"),
-        ("y ~ bmi + strata(sex)", "strata belongs to a Cox model"),
+        ("y ~ bmi + strata(sex)", "strata belongs to a Cox or logistic model"),
     ],
 )
 def test_bad_formulas(diabetes, formula, words):

@@ -81,7 +81,7 @@ def test_all_else_follows_for_a_new_family():
         ct.covariance_test(x, y, EXPONENTIAL, sigma=1)
 
 
-def test_at_most_six_files_know_a_family_by_name():
+def test_only_the_families_and_their_two_lists_know_one_by_name():
     def names_one(node):
         if isinstance(node, ast.ImportFrom):
             return node.module in {f"pycovtest.families.{name}" for name in FAMILIES}
@@ -91,8 +91,8 @@ def test_at_most_six_files_know_a_family_by_name():
     knowing = [
         path for path in sources if any(map(names_one, ast.walk(ast.parse(path.read_text()))))
     ]
-    assert {path.parent.name for path in knowing} == {"families", "cran"}
-    assert len(knowing) <= 6
+    own = {f"families/{name}" for name in (*FAMILIES, "conditional", "__init__")}
+    assert {f"{path.parent.name}/{path.stem}" for path in knowing} == own | {"cran/families"}
 
 
 def test_the_type_of_a_familys_name_lists_them_all():

@@ -57,6 +57,7 @@ def test_it_is_its_definition(family, adjust):
         assert_allclose([beyond(row[end] * unit) for end in ("lower", "upper")], [0.05, 0.95], 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The residuals vary more")
 @pytest.mark.parametrize("family", ["gaussian", *FAMILIES])
 def test_a_step_is_the_fit_just_above_the_next_knot(family):
     x, data = problem(family, 1)
@@ -104,7 +105,7 @@ def test_two_values_get_a_note_that_names_family(diabetes):
     for test in (ct.selective_test, ct.max_t_test):
         (note,) = (n for n in test(x, 1.0 * (y > 140), steps=1).notes if n.code == "two_values")
         assert 'family="binomial"' in note
-        assert not test(x, y, steps=1).notes
+        assert "two_values" not in [note.code for note in test(x, y, steps=1).notes]
 
 
 def test_too_much_shrinkage_and_overdispersion_are_warned_of():

@@ -369,7 +369,7 @@ def test_weights_that_make_the_models_variance_wrong_are_warned_of(options, code
         ({"start": pd.to_timedelta(STUDY["entry"], "D")}, "one is a duration"),
         ({"y": pd.Timestamp(2020, 1, 1) + pd.to_timedelta(STUDY["exit"], "D")}, "holds dates"),
         ({"strata": STUDY["g"].mask(STUDY.index == 3)}, "strata has a missing value"),
-        ({"strata": STUDY["g"], "family": "poisson", "status": None}, "belongs to a Cox model"),
+        ({"strata": STUDY["g"], "family": "poisson", "status": None}, "a Cox or logistic model"),
         ({"strata": np.arange(N)}, "nothing to compare"),
         ({"folds": np.ones(N)}, "one label only"),
         ({"folds": STUDY["dead"]}, "holds all the events"),

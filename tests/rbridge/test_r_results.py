@@ -3,11 +3,9 @@
 import subprocess
 import sys
 import sysconfig
-import tarfile
 import venv
 import warnings
 import zipfile
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -114,8 +112,7 @@ def test_the_released_r_package_works_with_this_python_package(r_with, script, t
     done = subprocess.run(["git", "archive", "1dc76a9", "r_compat"], cwd=ROOT, capture_output=True)
     if done.returncode:
         pytest.skip("this is not a clone with the history of the release")
-    with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:
-        archive.extractall(tmp_path, filter="data")
+    subprocess.run(["tar", "-x"], input=done.stdout, cwd=tmp_path, check=True)
     shown = script(
         """x <- as.matrix(mtcars[2:5]); y <- mtcars$mpg; fit <- lars(x, y)
            test <- covTest(fit, x, y)
