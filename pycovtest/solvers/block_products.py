@@ -146,6 +146,11 @@ class BlockProducts:
         return len(self.independent)
 
     @property
+    def least_eigenvalue(self) -> float:
+        """That of the columns' correlations. It is near 0 if they are nearly collinear."""
+        return float(np.linalg.eigvalsh(self.gram)[0])
+
+    @property
     def collinear(self) -> Ints:
         """The columns of x that earlier ones span."""
         return np.delete(np.append(self.fixed, self.tested), self.independent)

@@ -199,7 +199,9 @@ class Fit:
         if not looks_normal(self.r):
             d = self.hessian @ u / np.maximum(self.v, 1e-300)
             slope = (d**3).sum() * (self.r**3).sum() / (d @ d) / (self.r @ self.r)
-            variance += max(-slope * (u @ self.r), 0)
+            mean = u @ self.hessian @ u * (self.r @ self.r) / np.trace(self.hessian)
+            lacking = mean - (self.model.shares(self.eta, u[:, None]) ** 2).sum()
+            variance += max(min(-slope * (u @ self.r), lacking), 0)
         return variance, df
 
     def tilted(self, u, z):

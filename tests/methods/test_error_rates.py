@@ -208,7 +208,10 @@ def test_tests_of_a_selection_hold_their_level(section, name):
     """A short run of the study: within three standard errors of 0.05."""
     for label, values in simulate(name, SELECTION_STUDIES[section][name], 200).items():
         if label.startswith(("null", "miss")):
-            assert 0 < rate(label, values)[0] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(values))
+            share = rate(label, values)[0]
+            assert share < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(values))
+            # Max-t's simultaneous interval misses a signal under once in 100 runs.
+            assert share > 0 or (section == "Max-t test" and label.endswith("of a signal"))
 
 
 def test_few_false_rejections_on_rare_and_uneven_exposures_go_unremarked():

@@ -235,3 +235,11 @@ def test_a_score_at_the_end_of_its_range_has_chernoffs_bound():
     # The one exposed subject dies first, with the chance 1 / 50.
     assert row["p_value"] < 1e-10
     assert_allclose(row["p_calibrated"] / 2, 1 / 50, rtol=0.2)
+
+
+def test_the_allowance_for_skew_leaves_a_sandwich_that_is_already_large():
+    """By coxph, both have p-values below 1e-4, with the model's variance or the robust one."""
+    veteran = ct.datasets.load_veteran()
+    test = ct.score_test("Surv(time, status) ~ .", data=veteran, lambda_=0, variance="sandwich")
+    found = test.table.set_index("variable")["p_calibrated"]
+    assert found["karno"] < 5e-4 and found["celltypeadeno"] < 5e-3

@@ -72,7 +72,7 @@ class ScoreBlock:
         if not (is_plain and is_tall and len(plan.tested)):
             return None
         fit = BlockFit.of(design, plan.columns, options.sigma if is_known else None)
-        if fit is None or np.linalg.eigvalsh(fit.x.gram)[0] < LEAST_SHARE:
+        if fit is None or fit.x.least_eigenvalue < LEAST_SHARE:
             return None
         return cls(plan, fit)
 

@@ -61,17 +61,21 @@ def skew_allowance(local: Local, u: Floats) -> Floats:
 
     The score S and the sum of its squared shares have the covariance sum(u^3) E(r^3). So the
     sandwich moves with S by the slope sum(u^3) E(r^3) / (sum(u^2) E(r^2)). Where that has made it
-    smaller, as when a rare exposure holds no event, the loss is added back.
+    smaller, as when a rare exposure holds no event, the loss is added back. The slope takes the
+    residuals as exchangeable, and then the sum's mean is the shuffle's variance. So the loss is no
+    more than what the sum lacks of that.
     """
     residual = local.residual
     if looks_normal(residual):
         return np.zeros(u.shape[1])
     scores = residual @ u
+    expected = information(local, u) * (residual @ residual) / local.diagonal.sum()
+    lacking = expected - (local.contributions(u) ** 2).sum(axis=0)
     # In a Cox model this centres each row on its risk sets. Elsewhere it changes nothing.
     u = local.weigh(u) / np.where(local.variance > 0, local.variance, np.inf)[:, None]
     slopes = (u**3).sum(axis=0) / _positive((u**2).sum(axis=0))
     slopes *= (residual**3).sum() / (residual**2).sum()
-    return np.maximum(-slopes * scores, 0.0)
+    return np.maximum(np.minimum(-slopes * scores, lacking), 0.0)
 
 
 @dataclass(frozen=True)
