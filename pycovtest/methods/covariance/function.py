@@ -245,7 +245,7 @@ def covariance_test(
     chosen = CovarianceOptions(request.sigma, lambda2, steps, kind == "sandwich", request.seed)
     Clusters.of(design).warn_if_few(notes)
     if design.outcome.cluster is not None:
-        warn_if_wide(design, notes, "covariance", "twice")
+        warn_if_wide(design, notes, "covariance")
     if request.outcomes is not None:
         return run_many(partial(CovariancePlan, design, notes, chosen), request)
     entries = CovariancePath(design, notes, chosen).test(design, notes, request.n_jobs)

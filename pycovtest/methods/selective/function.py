@@ -298,7 +298,7 @@ def selective_test(
     request.check_folds()
     Clusters.of(design).warn_if_few(notes)
     if is_robust:
-        warn_if_wide(design, notes, "selective", "three times")
+        warn_if_wide(design, notes, "selective")
     if name == "lasso" and steps is not None:
         notes.add(
             "lambda_from_y",

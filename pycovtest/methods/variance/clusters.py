@@ -84,7 +84,7 @@ class Clusters:
         )
 
 
-def warn_if_wide(design: Design, notes: Notes, test: str, times: str) -> None:
+def warn_if_wide(design: Design, notes: Notes, test: str) -> None:
     """Outside least squares, the best of many columns needs more clusters than one column does."""
     clusters = Clusters.of(design)
     if design.p > COLUMNS_PER_CLUSTER * clusters.effective and not design.family.has_sigma:
@@ -92,6 +92,5 @@ def warn_if_wide(design: Design, notes: Notes, test: str, times: str) -> None:
         notes.warn(
             "few_clusters",
             f"There are {design.p:,} columns and only {clusters.count:,} {units}. In this family, "
-            f"with the sandwich, the {test} test can then reject {times} as often as it should. "
-            "Use score_test.",
+            f"with the sandwich, the {test} test can then be far off its level. Use score_test.",
         )
