@@ -14,14 +14,24 @@ import pandas as pd
 from benchmarks import records
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = (DOCS / "stress-grid.md", DOCS / "simulations.md")
+PAGES = tuple(
+    DOCS / f"{name}.md" for name in ("calibration", "real-data", "stress-grid", "simulations")
+)
 PLACE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.S)
 # With fewer null tests than this, a cell's rates say little.
-LEAST_RUNS = 200
+LEAST_RUNS = 100
 MEASURES = {
     "silent": "Silent false rejections",
     "warned": "Warnings",
     "sandwich": "Rejections with the sandwich",
+}
+REAL_MEASURES = {
+    "shuffled 0.05": "Shuffled, 5%",
+    "shuffled 0.005": "Shuffled, 0.5%",
+    "permuted 0.05": "Permuted, 5%",
+    "permuted 0.005": "Permuted, 0.5%",
+    "power": "Power",
+    "power before": "Power of 0.2.0",
 }
 FAMILY_LABELS = {
     "gaussian": "Least squares",
@@ -86,9 +96,53 @@ def stress_tables(cells: pd.DataFrame) -> str:
     return "\n\n".join(parts)
 
 
+def _by_test(rows: pd.DataFrame, measure: str) -> str:
+    """One set's rates in percent, with those that fail in bold."""
+    texts = []
+    for rate, fails in zip(rows[measure], rows["fails"].fillna(""), strict=True):
+        text = f"{100 * rate:.{0 if measure.startswith('power') else 1}f}"
+        texts.append(f"**{text}**" if measure in fails.split(", ") else text)
+    return " / ".join(texts)
+
+
+def real_table(sets: pd.DataFrame) -> str:
+    """A row for each set, and in each cell a rate for each test."""
+    lines = []
+    for family, label in FAMILY_LABELS.items():
+        for name, rows in sets[sets["family"] == family].groupby("set", sort=False):
+            lines.append([str(name), label, *(_by_test(rows, each) for each in REAL_MEASURES)])
+    header = ["Set", "Model", *REAL_MEASURES.values()]
+    return _markdown(header, lines, range(2, len(header)))
+
+
+def real_summary(table: pd.DataFrame) -> str:
+    """The median and the worst of the sets, for each test, with the held-out sets apart."""
+    table = table.assign(lost=table["power before"] - table["power"])
+    measures = {
+        "shuffled 0.05": "Shuffled columns rejected at 5%",
+        "shuffled 0.005": "At 0.5%",
+        "permuted 0.05": "Permuted outcomes rejected at 5%",
+        "power": "Power",
+        "lost": "Power lost beside 0.2.0",
+    }
+    lines = []
+    for (is_held_out, test), rows in table.groupby(["held out", "test"]):
+        line = [f"{len(rows)} {'held out' if is_held_out else 'opened'}", str(test).capitalize()]
+        for measure in measures:
+            worst = rows[measure].min() if measure == "power" else rows[measure].max()
+            line.append(f"{100 * rows[measure].median():.1f} ({100 * worst:.1f})")
+        lines.append(line)
+    header = ["Sets", "Test", *measures.values()]
+    return _markdown(header, lines, range(2, len(header)))
+
+
 def filled(page: str) -> str:
     """The page with its tables made anew."""
+    real = records.REAL.read()
     tables = {
+        "real, summary": real_summary(real),
+        "real, opened": real_table(real[~real["held out"]]),
+        "real, held out": real_table(real[real["held out"]]),
         **{
             f"stress, {test}": stress_tables(cells)
             for test, cells in stress_cells(records.STRESS.read()).groupby("test")
