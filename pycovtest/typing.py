@@ -51,6 +51,8 @@ class _RList(Protocol):
 # A matrix, a sparse matrix, a frame, a mapping of columns, or a list of rows.
 Table: TypeAlias = _Shaped | _Frame | _RList | Mapping[Any, Any] | list[Any] | tuple[Any, ...]
 # Those, or a formula.
+# What a formula takes its variables from: a table, several imputations of one, or a file.
+Data: TypeAlias = Table | str | os.PathLike[str]
 Predictors: TypeAlias = Table | str
 # A value for each row. Where x is a frame or a formula, y and status can be a column's name.
 Vector: TypeAlias = _Shaped | Sized

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Ints
+from pycovtest.arraytypes import Ints, Mask
 from pycovtest.batch.references import Reference, blank_rows, references_of
 from pycovtest.data.design import Design
+from pycovtest.data.imputed_design import with_each_outcome
 from pycovtest.data.many import Block
-from pycovtest.data.prepare import with_outcome
 from pycovtest.errors import InputError, PycovtestError
 from pycovtest.notes import Note, Notes, with_code
 
@@ -70,11 +70,18 @@ class Plan(ABC):
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         """Say what a reader of the finished table must know, and of which outcomes."""
-        if (table["n"] < self.design.n).any():
+        if (table["n"] < self.design.set_size).any():
             notes.add(
                 "complete_rows",
                 "An outcome with missing values uses its complete rows, counted in the column n.",
             )
+
+    def _check_rows(self, complete: Mask) -> None:
+        by_set = complete.reshape(self.design.imputations, -1)
+        if (by_set != by_set[0]).any():
+            raise InputError("y has missing values in different rows of the imputations.")
+        if (count := by_set[0].sum()) < LEAST_ROWS + len(self.design.fixed):
+            raise InputError(f"y has too many missing values: {count} rows are left.")
 
     def run(self, read: Callable[[], Block]) -> Answers:
         """Answer for a block. An outcome that fails is recorded, and the others go on."""
@@ -84,12 +91,9 @@ class Plan(ABC):
             y = values.iloc[:, k] if isinstance(values, pd.DataFrame) else values[:, k]
             complete = ~np.asarray(pd.isna(y))
             try:
-                if complete.sum() < LEAST_ROWS + len(self.design.fixed):
-                    raise InputError(
-                        f"y has too many missing values: {complete.sum()} rows are left."
-                    )
+                self._check_rows(complete)
                 design = self.design if complete.all() else self.design.rows(complete)
-                design = with_outcome(design, y[complete], quiet=True)
+                design = with_each_outcome(design, y[complete])
                 notes = Notes([*self.known, *design.notes], quiet=True)
                 columns = self.one(design, notes)
             except PycovtestError as error:
@@ -98,7 +102,7 @@ class Plan(ABC):
             size = len(columns["variable"])
             if size:
                 answers.parts.append(
-                    {"outcome": np.full(size, k), **columns, "n": np.full(size, design.n)}
+                    {"outcome": np.full(size, k), **columns, "n": np.full(size, design.set_size)}
                 )
                 answers.note(k, [note for note in notes if note not in self.known])
             else:

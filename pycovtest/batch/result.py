@@ -117,7 +117,9 @@ class ManyOutcomes(Result):
         title, after = self._heading()
         return Report(
             title,
-            shown(self.table, "outcome", {**headings, "statistic": "Statistic", **tests}),
+            shown(
+                self.table, "outcome", {**headings, "statistic": "Statistic", "fmi": "FMI", **tests}
+            ),
             after=after,
             kinds={"Statistic": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred=[*tests.values()][-1],

@@ -36,6 +36,7 @@ OPTIONS = {
     "exclude": _columns("columns to leave out"),
     "factor": _columns("columns to code as factors"),
     "adjust": _columns("covariates that are always in the model and never tested"),
+    "imputation": _option("the column that numbers stacked imputations", metavar="COLUMN"),
     "outcomes": _option("a file with many outcomes, one in each column", metavar="FILE"),
     "family": _option("gaussian (default), binomial, poisson or cox"),
     "status": _option("the events of a Cox model", metavar="COLUMN"),
@@ -126,7 +127,7 @@ COMMANDS = {
         (),
         "intervals and p-values for what a cross-validated lasso selects",
         f"{MODEL} {FAMILY} lambda lambda2 sigma {ROBUST} {INTERVALS} adjust scaling p-adjust "
-        "alpha seed n-jobs",
+        "alpha imputation seed n-jobs",
     ),
     "covtest": (
         "covTest",
@@ -145,14 +146,15 @@ COMMANDS = {
         "covariance_test",
         ("covariance",),
         "the corrected covariance test",
-        f"{MODEL} {FAMILY} sigma {ROBUST} lambda2 steps adjust scaling {MANY} {SELECT} seed n-jobs",
+        f"{MODEL} {FAMILY} sigma {ROBUST} lambda2 steps adjust scaling {MANY} {SELECT} "
+        "imputation seed n-jobs",
     ),
     "score-test": (
         "score_test",
         ("score",),
         "the corrected score test, with intervals, groups and other penalties",
         f"{MODEL} {FAMILY} lambda df penalty lambda2 sigma {ROBUST} groups subset "
-        f"{INTERVALS} adjust {MANY} seed n-jobs",
+        f"{INTERVALS} adjust {MANY} imputation seed n-jobs",
     ),
     "score-path": (
         "score_path",
@@ -165,7 +167,7 @@ COMMANDS = {
         ("debiased",),
         "a test of each coefficient of the full model, also on wide data",
         f"{MODEL} {FAMILY} lambda nodewise-lambda sigma {ROBUST} groups subset {INTERVALS} "
-        "adjust p-adjust seed n-jobs",
+        "adjust p-adjust imputation seed n-jobs",
     ),
     "compare": (
         "compare",
@@ -183,7 +185,7 @@ COMMANDS = {
         "max_t_test",
         ("max-t",),
         "the max-|t| test along forward stepwise",
-        f"{MODEL} {FAMILY} groups {SELECTION}",
+        f"{MODEL} {FAMILY} groups imputation {SELECTION}",
     ),
     "kest": (
         "kest",

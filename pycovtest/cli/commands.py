@@ -99,7 +99,7 @@ def _analyse(function: str, options: dict[str, Any], notes: Notes) -> Any:
         options["level"] = None
     table = FileData(options, notes)
     has_ties, is_many = "ties" in options, table.has_many_outcomes
-    is_beyond_cran = "adjust" in options
+    is_beyond_cran = "adjust" in options or table.stack is not None
     if function in GRAPHS:
         data: tuple[Any, ...] = (table.nodes(),)
     elif is_many and function in (*TAKE_MANY, "covTest", "lassoscore"):

@@ -14,15 +14,18 @@ from pycovtest.data.design import Design
 from pycovtest.data.files.options import Reading
 from pycovtest.data.files.read import load
 from pycovtest.data.formulas.syntax import PREDEFINED, TOKEN, backticked, check_size, column_name
+from pycovtest.data.imputations import Stack, stack_of
+from pycovtest.data.imputed_design import as_stacked, prepare_imputed
 from pycovtest.data.layout import layout_of, matrices_of, record
 from pycovtest.data.many import is_path
+from pycovtest.data.outcomes import family_of
 from pycovtest.data.parquet import Parquet, is_parquet, reading
 from pycovtest.data.predictors import suggestion
 from pycovtest.data.prepare import prepare, prepare_predictors
 from pycovtest.data.row_labels import RowLabels, as_labels, check_labels
 from pycovtest.data.rows import PER_ROW
 from pycovtest.errors import InputError, listing
-from pycovtest.families import SURVIVAL_FAMILY
+from pycovtest.families import DEFAULT_FAMILY, SURVIVAL_FAMILY
 from pycovtest.notes import Note, Notes, with_code
 
 READING_OPTIONS = ("sep", "decimal", "sheet", "na", "encoding", "transpose")
@@ -41,6 +44,7 @@ class FileData:
                 "--transpose-outcomes belongs to --outcomes. For FILE, use --transpose."
             )
         self.frame = load(options.pop("file"), self.reading, notes).rename(columns=str)
+        self.stack = self._stacked(options.pop("imputation", None))
         self.matrices = matrices_of(self.frame)
         for option in COLUMN_OPTIONS:
             if option in options:
@@ -69,6 +73,15 @@ class FileData:
                 f"{listing(used)} is excluded, but is also needed. Drop one of the two."
             )
         self.excluded, self.frame = self.frame[excluded], self.frame.drop(columns=excluded)
+
+    def _stacked(self, imputation: str | None) -> Stack | None:
+        """Put any imputations in order, one below another."""
+        self.matrices: dict[str, list[str]] = {}
+        imputation = imputation and self._name(imputation, "--imputation")
+        stack = stack_of(self.frame, imputation, self.notes)
+        if stack is not None:
+            self.frame = stack.table
+        return stack
 
     def _survival_names(self) -> list[str]:
         layout = layout_of(self.frame)
@@ -141,7 +154,11 @@ class FileData:
             for k in ("family", "event", "ties", "adjust", *self.per_row)
             if k in self.options
         }
-        return prepare(formula, data=self.frame, **taken)
+        if self.stack is None:
+            return prepare(formula, data=self.frame, **taken)
+        taken["family"] = family_of(taken.get("family", DEFAULT_FAMILY))
+        stack = replace(self.stack, table=self.frame)
+        return prepare_imputed(stack, formula, None, Notes(), **taken)
 
     def _complete(self, predictors: pd.DataFrame) -> tuple[Design, Any]:
         """The design of the complete rows, and which those are."""
@@ -161,13 +178,22 @@ class FileData:
             member for name in taken["adjust"] for member in self._members([name]) or [name]
         ]
         design = prepare_predictors(predictors[complete], **taken)
+        if self.stack is not None:
+            if not complete.all():
+                culprits = listing(gaps.columns[gaps.any()])
+                raise InputError(
+                    f"The imputations still lack values, in {culprits}. Complete them."
+                )
+            design = as_stacked(design, len(self.stack.order.labels))
         if not complete.all():
-            note = deletion_note((~complete).sum(), gaps.columns[gaps.any()])
+            note = deletion_note((~complete).sum(), gaps.columns[gaps.any()], len(gaps))
             design = replace(design, notes=(note, *design.notes))
         return design, complete.to_numpy()
 
     def nodes(self) -> Design:
         """Every column, for a graph."""
+        if self.stack is not None:
+            raise InputError(conventions.NO_POOLING)
         return self._complete(self.frame.copy(deep=False))[0]
 
     @property
@@ -201,21 +227,23 @@ class FileData:
                     "Remove those rows from both files."
                 )
             return design, source
-        return design, self._outcomes(source)[complete]
+        outcomes = self._outcomes(source)
+        return design, outcomes if complete.all() else outcomes[complete]
 
     def _check_rows(
         self, source: str, shape: tuple[int, int], labels: RowLabels, shared: pd.DataFrame
     ) -> None:
         """``shared`` has at least the file's columns that are named like an excluded one."""
-        if shape[0] != len(self.frame):
+        rows = len(self.frame) if self.stack is None else self.stack.order.rows.shape[1]
+        if shape[0] != rows:
             hint = " If each row is an outcome, pass --transpose-outcomes."
             raise InputError(
-                f"{source} has {shape[0]:,} rows, and the predictors {len(self.frame):,}. "
-                "They must pair up." + hint * (0 <= shape[1] - len(self.frame) <= 1)
+                f"{source} has {shape[0]:,} rows, and the predictors {rows:,}. "
+                "They must pair up." + hint * (0 <= shape[1] - rows <= 1)
             )
         # An excluded column of identifiers labels the rows too, and better than row numbers do.
         is_checked = False
-        for name, column in self.excluded.items():
+        for name, column in self.excluded.iloc[:rows].items():
             own = as_labels(column.tolist())
             for theirs in (labels, as_labels(shared[name].tolist()) if name in shared else None):
                 if isinstance(theirs, tuple) and len({*own}) == len(own) and {*own} == {*theirs}:

@@ -216,10 +216,15 @@ def not_finite(where: str, value: float, row: int, labels: Any, count: int) -> I
     return InputError(f"{where} is infinite in {place}{others}. Correct or remove those rows.")
 
 
-def deletion_note(count: int, columns: Iterable[Any] = ()) -> Note:
-    """R's words for rows that were dropped, with the columns that were to blame."""
+def deletion_note(count: int, columns: Iterable[Any] = (), total: int | None = None) -> Note:
+    """R's words for rows that were dropped, with the columns that were to blame.
+
+    Give the ``total`` number of rows where imputing them is a remedy.
+    """
     where = f" (in {named})" if (named := listing(columns)) else ""
     text = f"{count:,} observation{'' if count == 1 else 's'} deleted due to missingness{where}."
+    if total is not None and 10 * count > total:
+        text += " That is over a tenth of the rows. To keep them, pass several imputations as data."
     return Note("rows_dropped", text, dropped=int(count))
 
 

@@ -4,7 +4,7 @@ r_compat/R/columns.R has the same rules, for the formulas that R evaluates.
 """
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,13 @@ PLINK_IDENTIFIERS = frozenset(["FID", "#FID", "X.FID", "IID", "#IID", "X.IID", "
 PLINK_MISSING = -9
 # What mice and Stata call the column that numbers stacked imputations.
 IMPUTATION_NUMBERS = (".imp", "_mi_m", "X_mi_m")
+# What they call the column that numbers the rows of each, and all that they add to the data.
+ROW_NUMBERS = (".id", "_mi_id", "X_mi_id", "_mi")
+BESIDE_IMPUTATIONS = (*IMPUTATION_NUMBERS, *ROW_NUMBERS, "_mi_miss", "X_mi_miss")
+NO_POOLING = (
+    "The data hold several imputations, which this function cannot pool. Use lasso_inference, "
+    "max_t_test, covariance_test, score_test or debiased_test."
+)
 KNOWN_NAMES = ROW_NAMES | UNNAMED | PLINK_IDENTIFIERS | {"PHENOTYPE", *IMPUTATION_NUMBERS}
 UNKNOWN = "?"
 TRANSPOSE = "If each row is a variable, transpose the table (--transpose)."
@@ -33,6 +40,7 @@ REASONS = {
     "row_names": "holds row names",
     "identifiers": "PLINK's identifiers",
     "beside": "stored beside the table",
+    "imputations": "describes the imputations",
 }
 LIKE_AN_IDENTIFIER = re.compile(r"(?i:(.*[._ ])?(id|no|nr|index|obs|row|subject|patient))|.*I[Dd]")
 # Fewer rows can count upward by chance, or by design.
@@ -84,7 +92,7 @@ def note_empty(names: Sequence[Any], notes: Notes) -> None:
 
 def predictor_columns(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """A frame without the columns that cannot be predictors."""
-    warn_of_imputations(frame, notes)
+    check_one_set(frame, notes)
     aside = not_predictors(frame)
     empty = [name for name in empty_columns(frame) if name not in aside]
     if not aside and not empty:
@@ -220,15 +228,30 @@ def warn_of_counting(
             )
 
 
-def warn_of_imputations(frame: pd.DataFrame, notes: Notes) -> None:
-    """Warn of a frame in which mice or Stata has stacked several imputations."""
-    for name in IMPUTATION_NUMBERS:
-        if name in frame.columns and frame[[name]].nunique().max() > 1:
+def is_list_of_tables(value: Any) -> bool:
+    """Whether a value is several data sets: a list of them, or a mapping from their numbers."""
+    if isinstance(value, Mapping) and all(str(name).isdigit() for name in value):
+        value = [*value.values()]
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    return all(
+        len(getattr(table, "shape", ())) == 2 or "data.frame" in getattr(table, "rclass", ())
+        for table in value
+    )
+
+
+def check_one_set(table: Any, notes: Notes) -> None:
+    """Refuse imputations. Warn of a frame in which mice or Stata seems to have stacked some."""
+    is_frame = isinstance(table, pd.DataFrame)
+    if is_list_of_tables(table) or (is_frame and "imputation" in layout_of(table)):
+        raise InputError(NO_POOLING)
+    for name in IMPUTATION_NUMBERS if is_frame else ():
+        is_aside = name in layout_of(table).get("aside", ())
+        if name in table.columns and not is_aside and table[[name]].nunique().max() > 1:
             notes.warn(
                 "stacked_imputations",
                 f"The column {name!r} numbers several imputations. Their rows are taken as "
-                "independent, which makes p-values far too small. Run debiased_test on each "
-                "imputation, and pool by Rubin's rules, as R's mice::pool does.",
+                f'independent, which makes p-values far too small. Pass imputation="{name}".',
             )
 
 

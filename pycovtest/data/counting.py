@@ -1,6 +1,7 @@
 """Counting the rows, events and clusters of a design."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,3 +34,13 @@ def count(n: int, outcome: Outcome, family: Family, notes: Sequence[Note]) -> Co
         if labels is not None:
             found[name] = len(np.unique(labels))
     return Counts(n=n, **found)
+
+
+def mean_counts(of_sets: Sequence[Counts]) -> Counts:
+    """Those of several imputations, which can differ only in their events."""
+    means: dict[str, Any] = {}
+    for name in ("events", "weighted_events", "trials"):
+        values = [getattr(counts, name) for counts in of_sets]
+        if None not in values:
+            means[name] = float(np.mean(values))
+    return replace(of_sets[0], imputations=len(of_sets), **means)

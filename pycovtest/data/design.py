@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.data.counting import count
+from pycovtest.data.counting import count, mean_counts
 from pycovtest.data.predictors import Coding, probe
 from pycovtest.errors import listing
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
 from pycovtest.families.base import Family, Likelihood, Outcome
 from pycovtest.notes import Note
 from pycovtest.report.counts import Counts
+from pycovtest.workers import blocks
 
 # Of a graph, and of predictors that serve many outcomes.
 NO_OUTCOME = Outcome(np.empty(0))
@@ -33,6 +34,9 @@ class Design:
     fixed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # never penalized
     event: Any = None  # the label that the caller named as the event
     notes: tuple[Note, ...] = ()
+    # Above 1, the rows are so many completed data sets, one below another. In a Cox model each
+    # then has strata of its own.
+    imputations: int = 1
     # x and its fingerprint. `replace` passes them on, which saves a pass while x is the same.
     _probed: tuple[Any, ...] = (None, None)
 
@@ -62,14 +66,45 @@ class Design:
         return self.n, self.p
 
     @property
+    def set_size(self) -> int:
+        """The number of rows in each imputation: n, if there is one data set."""
+        return self.n // self.imputations
+
+    @property
+    def set_rows(self) -> list[slice]:
+        """The rows of each imputation."""
+        return blocks(self.n, self.set_size)
+
+    def _outcome_of_set(self, rows: slice) -> Outcome:
+        outcome = self.outcome.rows(rows)
+        if outcome.strata is None:
+            return outcome
+        labels, strata = np.unique(outcome.strata, return_inverse=True)
+        return replace(outcome, strata=strata if len(labels) > 1 else None)
+
+    def sets(self) -> list["Design"]:
+        """Each imputation, as a design of its own."""
+        if self.imputations == 1:
+            return [self]
+        found = []
+        for rows in self.set_rows:
+            x = np.asfortranarray(self.x[rows])
+            x.flags.writeable = False
+            found.append(replace(self, x=x, outcome=self._outcome_of_set(rows), imputations=1))
+        return found
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The names of the columns."""
         return self.coding.names
 
     @property
     def counts(self) -> Counts:
-        """The rows, events and clusters."""
-        return count(self.n, self.outcome, self.family, self.notes)
+        """The rows, events and clusters. Of imputations, the events are their mean."""
+        if self.imputations == 1:
+            return count(self.n, self.outcome, self.family, self.notes)
+        outcomes = map(self._outcome_of_set, self.set_rows)
+        return mean_counts([count(self.set_size, one, self.family, self.notes) for one in outcomes])
 
     def quote(self, columns: Any) -> str:
         """The names of some columns, for a message."""
@@ -119,7 +154,7 @@ class Design:
         """The design with some fields of its `Outcome` replaced."""
         return replace(self, outcome=replace(self.outcome, **fields))
 
-    def rows(self, rows: Mask | Ints) -> "Design":
+    def rows(self, rows: Mask | Ints | slice) -> "Design":
         """The design on some of its rows."""
         return replace(self, x=self.x[rows], outcome=self.outcome.rows(rows))
 

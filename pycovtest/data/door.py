@@ -6,16 +6,22 @@ by name, and `admit` checks the rest, so that each means the same wherever it ap
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import wraps
+from os import PathLike
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from pycovtest.data import options
 from pycovtest.data.arrays import check_same_rows
+from pycovtest.data.conventions import NO_POOLING
 from pycovtest.data.design import Design
+from pycovtest.data.files.options import Reading
+from pycovtest.data.files.read import load
+from pycovtest.data.imputations import Stack, stack_of
+from pycovtest.data.imputed_design import imputed_predictors, prepare_imputed
 from pycovtest.data.many import Outcomes, is_many, on_rows, open_outcomes
 from pycovtest.data.outcomes import family_of
 from pycovtest.data.prepare import prepare, prepare_predictors, weighted_rows
@@ -36,6 +42,7 @@ DATA_OPTIONS = ("data", "family", "ties", "event", "adjust", *PER_ROW)
 SHARED_OPTIONS = (
     *DATA_OPTIONS,
     *("variance", "sigma", "level", "p_adjust", "seed", "n_jobs", "client", "verbose"),
+    "imputation",
 )
 CROSS_VALIDATED_SIGMAS = ("cv", "refitted_cv")
 
@@ -117,6 +124,8 @@ def public(function: Function) -> Function:
 
 
 def _unsupported(function: str, option: str, names: Sequence[str]) -> InputError:
+    if option == "imputation":
+        return UnsupportedOptionError(f"{function} does not take imputation. {NO_POOLING}")
     if close := get_close_matches(option, names, 1, 0.75):
         remedy = f"Did you mean {close[0]}?"
     else:
@@ -159,15 +168,28 @@ def admit(
     outcomes, count = None, _fold_count(given.get("folds"))
     if count is not None:
         del given["folds"]
+    notes = Notes()
+    stack = None
+    if isinstance(x, str) and y is None and isinstance(given.get("data"), str | PathLike):
+        given["data"] = load(given["data"], Reading(), notes)
+    if "imputation" in arguments:
+        stack = _stack(x, y, given.get("data"), arguments["imputation"], notes)
     if many:
-        design, outcomes = _many(x, y, given)
+        design, outcomes = _many(x, y, given, stack, notes)
+    elif stack is not None:
+        design = prepare_imputed(stack, x if isinstance(x, str) else None, y, notes, **given)
+    elif "imputation" in arguments and isinstance(x, Design) and y is None:
+        design = x
     elif "y" in arguments:
         intercept = options.flag("intercept", arguments.get("intercept", True))
         design = prepare(
             x, y, least_rows=least_rows, intercept=intercept, as_glmpath=as_glmpath, **given
         )
+        design = replace(design, notes=(*notes, *design.notes)) if notes else design
     else:
         design = prepare_predictors(x, **given)
+    if design.imputations > 1 and "imputation" not in arguments:
+        raise InputError(NO_POOLING)
     if families and design.family.name not in families:
         raise _other_family(function, design.family, families)
     for name in ("weights", "offset", "strata", "start", "cluster"):
@@ -182,8 +204,12 @@ def admit(
         design = design.having(folds=count)
     sigma, notes = sigma_option(arguments.get("sigma"), design.family), Notes(design.notes)
     variance = str(checked["given_variance"])
-    if design.outcome.cluster is None and not ("sand" in variance or variance == "robust"):
-        explain_weights(design.x, design.outcome, design.family, notes)
+    is_by_model = design.outcome.cluster is None and not (
+        "sand" in variance or variance == "robust"
+    )
+    if is_by_model and design.outcome.weights is not None:
+        rows = design.set_rows[0]
+        explain_weights(design.x[rows], design.outcome.rows(rows), design.family, notes)
     return Request(design, outcomes, notes, sigma, client=client, **checked)
 
 
@@ -194,11 +220,32 @@ def _fold_count(folds: Any) -> int | None:
     return options.whole("folds", folds, 2)
 
 
-def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
+def _stack(x: Any, y: Any, data: Any, imputation: Any, notes: Notes) -> Stack | None:
+    """The imputations in a formula's data, or else in x."""
+    is_formula = isinstance(x, str)
+    if data is not None and (y is not None or not is_formula):
+        # `prepare` refuses this, and says why.
+        return None
+    table = (y if data is None else data) if is_formula else x
+    return stack_of(table, imputation, notes)
+
+
+def _many(
+    x: Any, y: Any, given: dict[str, Any], stack: Stack | None, notes: Notes
+) -> tuple[Design, Outcomes]:
     if given.get("status") is not None or given["family"].is_survival:
         raise InputError("Many outcomes cannot be survival times. Test each (time, status) alone.")
-    check_same_rows(x=x, y=y)
-    outcomes, design = open_outcomes(y), prepare_predictors(x, **given)
+    if stack is None:
+        check_same_rows(x=x, y=y)
+        design = prepare_predictors(x, **given)
+    else:
+        stack.check_rows("y", y)
+        design = imputed_predictors(stack, notes, **given)
+    outcomes = open_outcomes(y)
+    if stack is not None:
+        outcomes = on_rows(outcomes, stack.rows_for("y", outcomes.rows))
+    elif design.imputations > 1 and outcomes.rows == design.set_size:
+        outcomes = on_rows(outcomes, np.tile(np.arange(outcomes.rows), design.imputations))
     if design.family.is_survival:
         raise InputError("Many outcomes cannot have matched sets (strata). Test each one alone.")
     if outcomes.rows != design.n:
@@ -208,7 +255,8 @@ def _many(x: Any, y: Any, given: dict[str, Any]) -> tuple[Design, Outcomes]:
         )
     design, kept = weighted_rows(design)
     offset = design.outcome.offset if design.family.has_sigma else None
-    return design if offset is None else design.having(offset=None), on_rows(outcomes, kept, offset)
+    outcomes = on_rows(outcomes, None if kept is None else np.flatnonzero(kept), offset)
+    return design if offset is None else design.having(offset=None), outcomes
 
 
 def _other_family(function: str, family: Family, families: Sequence[str]) -> InputError:

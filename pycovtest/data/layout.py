@@ -10,6 +10,7 @@ censored    the names of those that are a ``Surv`` of another type
 aside       columns that are predictors only where they are named, each with the reason
 dates       the columns of a workbook's dates and durations, which may be meant as levels
 row_labels  a label for each row, or True if the source numbers its rows 1, 2, 3...
+imputation  the column that numbers the completed data sets of mice's ``mids``, which are stacked
 chosen      the columns of a model matrix that R's formula names
 notes       what R has to say of a model matrix, as (code, text)
 """

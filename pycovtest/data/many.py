@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Floats, Mask
+from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.arrays import as_array, as_frame, is_from_r, is_number_type, to_floats
 from pycovtest.data.conventions import is_plink, not_predictors, with_marks_missing
 from pycovtest.data.layout import is_survival, matrices_of
@@ -186,29 +186,31 @@ def open_outcomes(y: Any) -> Outcomes:
     return Outcomes(y.shape[0], numbered(y.shape[1]), lambda s: partial(as_block, y[:, s]), lazy)
 
 
-def _adjusted(values: Any, kept: Mask | None, offset: Floats | None) -> Any:
-    values = values if kept is None else values[kept]
+def _adjusted(values: Any, rows: Ints | None, offset: Floats | None) -> Any:
+    is_frame = isinstance(values, pd.DataFrame)
+    if rows is not None:
+        values = values.iloc[rows] if is_frame else values[rows]
     if offset is None:
         return values
-    if not isinstance(values, pd.DataFrame):
+    if not is_frame:
         return values - offset[:, None]
     return values.apply(lambda y: to_floats(y) - offset if is_number_type(y) else y)
 
 
-def _read_adjusted(read: Callable[[], Block], kept: Mask | None, offset: Floats | None) -> Block:
-    return _adjusted(read(), kept, offset)
+def _read_adjusted(read: Callable[[], Block], rows: Ints | None, offset: Floats | None) -> Block:
+    return _adjusted(read(), rows, offset)
 
 
-def on_rows(outcomes: Outcomes, kept: Mask | None, offset: Floats | None) -> Outcomes:
-    """The outcomes on the rows that are ``kept``, less an offset on those rows."""
-    if kept is None and offset is None:
+def on_rows(outcomes: Outcomes, rows: Ints | None, offset: Floats | None = None) -> Outcomes:
+    """The outcomes on some ``rows``, which may repeat, less an offset on those rows."""
+    if rows is None and offset is None:
         return outcomes
     lazy = outcomes.dask_array
     return replace(
         outcomes,
-        rows=outcomes.rows if kept is None else int(kept.sum()),
-        part=lambda columns: partial(_read_adjusted, outcomes.part(columns), kept, offset),
-        dask_array=None if lazy is None else _adjusted(lazy, kept, offset),
+        rows=outcomes.rows if rows is None else len(rows),
+        part=lambda columns: partial(_read_adjusted, outcomes.part(columns), rows, offset),
+        dask_array=None if lazy is None else _adjusted(lazy, rows, offset),
     )
 
 

@@ -138,8 +138,9 @@ def as_matrix(
         x, coding = as_matrix(value.frame, notes, name, like=Coding(()))
         chosen = frozenset(layout.get("chosen", ()))
         return x, replace(coding, terms=value.terms, levels=value.levels, chosen=chosen)
-    frame = as_frame(value)
+    frame = None if conventions.is_list_of_tables(value) else as_frame(value)
     if frame is None:
+        conventions.check_one_set(value, notes)
         array = as_array(value, name)
         if array.ndim not in (1, 2):
             raise InputError(f"{name} must have rows and columns, but has shape {array.shape}.")

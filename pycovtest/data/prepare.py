@@ -1,6 +1,7 @@
 """From the caller's data, in whatever form, to one checked `Design`."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from pycovtest.data.outcomes import (
 from pycovtest.data.predictors import Coding, as_matrix, select_columns, suggestion
 from pycovtest.data.r.embedded import data_from_r
 from pycovtest.data.row_labels import POSITIONS, with_positions
-from pycovtest.data.rows import with_row_options
+from pycovtest.data.rows import PER_ROW, with_row_options
 from pycovtest.data.times import (
     as_column,
     check_risk_sets,
@@ -39,12 +40,23 @@ from pycovtest.families.conditional import explain_matched_sets
 from pycovtest.notes import Note, Notes
 
 
-def _predictors_only(x: Any, adjust: Any, least_rows: int = 3) -> Design:
+@dataclass(frozen=True)
+class Reading:
+    """Checked predictors, and what goes with them as it was given."""
+
+    design: Design
+    y: Any
+    beside: dict[str, Any]  # the options with a value for each row
+    family: Family
+    has_trials: bool
+
+
+def _predictors_only(x: Any, adjust: Any, least_rows: int = 3, imputations: int = 1) -> Design:
     if isinstance(x, Design):
         return x
     notes = Notes()
     matrix, coding = as_matrix(x, notes)
-    return _without_outcome(matrix, coding, adjust, notes, least_rows)
+    return _without_outcome(matrix, coding, adjust, notes, least_rows, imputations)
 
 
 def _check_rows(n: int, least: int, adjusted: int, which: str = "") -> None:
@@ -58,17 +70,20 @@ def _check_rows(n: int, least: int, adjusted: int, which: str = "") -> None:
         raise InputError(f"{n} rows{which} cannot be adjusted for {adjusted} columns. Name fewer.")
 
 
-def _without_outcome(x: Floats, coding: Coding, adjust: Any, notes: Notes, least: int) -> Design:
-    _check_rows(len(x), least, 0)
+def _without_outcome(
+    x: Floats, coding: Coding, adjust: Any, notes: Notes, least: int, imputations: int
+) -> Design:
+    n = len(x) // imputations
+    _check_rows(n, least, 0)
     fixed = select_columns(adjust, coding, "adjust")
     if len(fixed) == x.shape[1]:
         raise InputError("Every column is adjusted for, so none is left to test. Name fewer.")
-    _check_rows(len(x), least, len(fixed))
+    _check_rows(n, least, len(fixed))
     if len(fixed):
         notes.add("adjusted", f"Adjusted for {listing(coding.names[j] for j in fixed)}.")
     if coding.named:
         exempt = coding.chosen.union(coding.names[j] for j in fixed)
-        conventions.warn_of_counting(x, coding.names, exempt, notes)
+        conventions.warn_of_counting(x[:n], coding.names, exempt, notes)
     x = well_conditioned(x, fixed, coding.names, notes)
     return Design(x, coding, fixed=fixed, notes=tuple(notes))
 
@@ -91,9 +106,12 @@ def weighted_rows(design: Design) -> tuple[Design, Mask | None]:
     if weights is None or weights.all():
         return design, None
     kept = weights > 0
-    _check_rows(int(kept.sum()), 3, len(design.fixed), " of positive weight")
-    gone = int((~kept).sum())
-    text = f"Rows of weight 0 are left out: {gone:,} of {len(kept):,}."
+    by_set = kept.reshape(design.imputations, -1)
+    if (by_set != by_set[0]).any():
+        raise InputError("The imputations have weights of 0 in different rows. Make them the same.")
+    _check_rows(int(by_set[0].sum()), 3, len(design.fixed), " of positive weight")
+    gone = int((~by_set[0]).sum())
+    text = f"Rows of weight 0 are left out: {gone:,} of {design.set_size:,}."
     note = Note("zero_weights", text, dropped=gone)
     return replace(design.rows(kept), notes=(*design.notes, note)), kept
 
@@ -137,6 +155,8 @@ def _named_columns(x: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """x without the columns that y or an option names, and those with their values in place."""
     named = {argument: name for argument, name in given.items() if isinstance(name, str)}
     if named:
+        if conventions.is_list_of_tables(x):
+            raise InputError(conventions.NO_POOLING)
         if (frame := as_frame(x)) is None:
             raise InputError(
                 f"{next(iter(named))} can name a column only when x is a frame. Pass its values."
@@ -170,8 +190,9 @@ def _refuse_data(data: Any) -> None:
         raise InputError('data= goes with a formula such as "y ~ .". Otherwise pass x and y.')
 
 
-def _given(per_row: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in per_row.items() if value is not None}
+def given_rows(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that have a value for each row, and were given."""
+    return {name: value for name, value in options.items() if name in PER_ROW and value is not None}
 
 
 def prepare_predictors(
@@ -186,7 +207,7 @@ def prepare_predictors(
 ) -> Design:
     """A design with no outcome: for a graph, or for many outcomes of one family."""
     _refuse_data(data)
-    x, beside = _named_columns(x, _given(per_row))
+    x, beside = _named_columns(x, given_rows(per_row))
     design = _predictors_only(x, adjust)
     design = design.having(weighs_columns=True, positions=np.arange(design.n))
     return _with_options(design, family_of(family), beside, event, ties)
@@ -196,6 +217,71 @@ def _cut(value: Any, name: str, kept: Mask) -> Any:
     column = as_column(value, name)
     check_length(name, len(column), len(kept))
     return with_positions(column)[kept]
+
+
+def read(
+    x: Any,
+    y: Any,
+    data: Any,
+    family: Family,
+    adjust: Any,
+    beside: dict[str, Any],
+    *,
+    least_rows: int = 3,
+    sets: Sequence[str] = (),
+) -> Reading:
+    """Build the model matrix. ``sets`` labels the imputations, if the rows are a stack of them."""
+    count = len(sets) or 1
+    if not isinstance(x, str):
+        _refuse_data(data)
+        x, beside = _named_columns(x, {"y": y, **beside})
+        y = beside.pop("y")
+        y = data_from_r(y) if is_from_r(y) else y
+        family = _survival_family(family) if is_survival(y) else family
+        design = _predictors_only(x, adjust, least_rows, count)
+        return Reading(design, y, beside, family, are_trials(y, family))
+    if data is not None and y is not None:
+        raise InputError("The formula names the outcome, so y must not be given as well.")
+    notes = Notes()
+    model = from_formula(x, y if data is None else data, notes, adjust, beside, sets)
+    family = _survival_family(family) if model.is_survival else family
+    has_trials = model.y.ndim == 2
+    if has_trials and not family.has_classes:
+        raise InputError(
+            'cbind(successes, failures) needs family="binomial". For many outcomes, pass x and y.'
+        )
+    design = _without_outcome(model.x, model.coding, adjust, notes, least_rows, count)
+    return Reading(design, model.y, model.beside, family, has_trials)
+
+
+def checked(
+    reading: Reading, *, ties: str, event: Any, intercept: bool = True, as_glmpath: bool = False
+) -> Design:
+    """Check the outcome and the options of each row, and attach them."""
+    design = reading.design
+    y = reading.y
+    beside = dict(reading.beside)
+    family = reading.family
+    if reading.has_trials and as_glmpath:
+        raise InputError("glmpath does not take trials. Use covariance_test or score_test.")
+    if reading.has_trials:
+        y, beside["weights"] = shares_of_trials(y, beside.get("weights"), design.n)
+    if family.is_survival:
+        y, beside = split_survival(y, beside)
+    if "start" in beside and family.is_survival:
+        check_units(y, beside["start"])
+    if not as_glmpath and beside.keys() & {"weights", "offset"}:
+        design = design.having(weighs_columns=True)
+    design, kept = weighted_rows(_with_options(design, family, beside, event, ties))
+    status = beside.get("status")
+    if kept is not None:
+        y = _cut(y, "y", kept)
+        status = None if status is None else _cut(status, "status", kept)
+    design = with_outcome(design, y, status, intercept=intercept)
+    weights = design.outcome.weights
+    if as_glmpath and weights is not None and len(np.unique(design.y[weights > 0])) < 2:
+        raise InputError("y must vary where weight is positive. Check the weights.")
+    return design
 
 
 def prepare(
@@ -217,44 +303,10 @@ def prepare(
     ``per_row`` takes the options of `PER_ROW`. ``as_glmpath`` keeps rows of weight 0, and scales
     the columns without the weights.
     """
+    if isinstance(x, Design) and x.imputations > 1:
+        raise InputError(conventions.NO_POOLING)
     if isinstance(x, Design) and y is None:
         return x
-    family, notes, beside = family_of(family), Notes(), _given(per_row)
-    if isinstance(x, str):
-        if data is not None and y is not None:
-            raise InputError("The formula names the outcome, so y must not be given as well.")
-        model = from_formula(x, y if data is None else data, notes, adjust, beside)
-        family = _survival_family(family) if model.is_survival else family
-        y, beside, has_trials = model.y, model.beside, model.y.ndim == 2
-        if has_trials and not family.has_classes:
-            raise InputError(
-                'cbind(successes, failures) needs family="binomial". For many outcomes, pass x '
-                "and y."
-            )
-        design = _without_outcome(model.x, model.coding, adjust, notes, least_rows)
-    else:
-        _refuse_data(data)
-        x, beside = _named_columns(x, {"y": y, **beside})
-        y = beside.pop("y")
-        y = data_from_r(y) if is_from_r(y) else y
-        family = _survival_family(family) if is_survival(y) else family
-        design, has_trials = _predictors_only(x, adjust, least_rows), are_trials(y, family)
-    if has_trials and as_glmpath:
-        raise InputError("glmpath does not take trials. Use covariance_test or score_test.")
-    if has_trials:
-        y, beside["weights"] = shares_of_trials(y, beside.get("weights"), design.n)
-    if family.is_survival:
-        y, beside = split_survival(y, beside)
-    if "start" in beside and family.is_survival:
-        check_units(y, beside["start"])
-    if not as_glmpath and beside.keys() & {"weights", "offset"}:
-        design = design.having(weighs_columns=True)
-    design, kept = weighted_rows(_with_options(design, family, beside, event, ties))
-    status = beside.get("status")
-    if kept is not None:
-        y, status = _cut(y, "y", kept), None if status is None else _cut(status, "status", kept)
-    design = with_outcome(design, y, status, intercept=intercept)
-    weights = design.outcome.weights
-    if as_glmpath and weights is not None and len(np.unique(design.y[weights > 0])) < 2:
-        raise InputError("y must vary where weight is positive. Check the weights.")
-    return design
+    beside = given_rows(per_row)
+    reading = read(x, y, data, family_of(family), adjust, beside, least_rows=least_rows)
+    return checked(reading, ties=ties, event=event, intercept=intercept, as_glmpath=as_glmpath)

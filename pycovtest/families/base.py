@@ -84,7 +84,7 @@ class Outcome:
         """The weights with which columns are centred and scaled."""
         return self.weights if self.weighs_columns else None
 
-    def rows(self, rows: Mask | Ints) -> "Outcome":
+    def rows(self, rows: Mask | Ints | slice) -> "Outcome":
         """The outcome of some rows."""
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and len(v)}
         cut: dict[str, Any] = {name: values[rows] for name, values in arrays.items()}

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pycovtest.methods.effects import forest_of
+from pycovtest.data.options import choice
+from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
 from pycovtest.report import plots
 from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.forest import Forest
@@ -51,3 +52,13 @@ class ColumnTest(Result):
         ax = plots.quantiles(self.table[LOG_OF[self.reported]].to_numpy(), cone, log, ax)
         ax.set_title(plots.P_TITLES[self.reported])
         return ax
+
+    def _intervals_or_quantiles(
+        self, ax: plots.Axes | None, type: str | None, scale: Scale | None
+    ) -> plots.Axes:
+        """The forest plot, which is the default if there are intervals; or the QQ plot."""
+        usual = "qq" if self._forest() is None else "intervals"
+        if choice("type", usual if type is None else type, ("intervals", "qq")) == "intervals":
+            return draw_forest(self._forest(), self.data, scale, ax)
+        refuse_scale(scale)
+        return self._quantiles(True, True, ax)

@@ -18,7 +18,7 @@ def glmnet_divisor(design: Design, unit: Unit) -> float:
     """Lambda on columns of this unit, over the lambda at which glmnet has the same fit."""
     if unit == "raw":
         return design.total
-    return math.sqrt(design.total * squared_length(design, unit))
+    return math.sqrt(design.total * squared_length(design, unit)) / design.imputations
 
 
 def scale_lines(design: Design | None, unit: Unit, lambda_: float | None = None) -> list[str]:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from pycovtest.arraytypes import Ints
+from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.methods.tails import log_f_tail
-from pycovtest.methods.variance.scores import VarianceSource, is_spanned
+from pycovtest.methods.variance.imputed import ImputedSource
+from pycovtest.methods.variance.scores import VarianceSource, is_spanned, own_error_variance
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.scaling import dependent_columns, standardize
@@ -25,20 +26,23 @@ def log_p_of_rest(design: Design, chosen: Ints, is_sandwich: bool) -> float:
     z = signals.standardized(model)
     fit = signals.fit_of(np.delete(model, dependent_columns(z.T @ z)))
     waiting = np.setdiff1d(np.flatnonzero(signals.tested), chosen)
-    if fit is None or not len(waiting) or len(fit.coef) + 2 > design.n:
+    if fit is None or not len(waiting) or len(fit.coef) + 2 > design.set_size:
         return math.nan
     x = signals.standardized(waiting)
     u = fit.efficient(x)
     u = u[:, ~is_spanned(fit.local, x, u)]
-    found = VarianceSource.of(signals).of_scores(fit, u) if u.shape[1] else None
-    if found is None or not fit.local.loss > 1e-20 * signals.likelihood.size**2:
+    if not u.shape[1] or not fit.local.loss > 1e-20 * signals.likelihood.size**2:
         return math.nan
+    if design.imputations > 1:
+        log_p = ImputedSource(signals, sigma=None, seed=0).of_scores(fit, u).log_p
+        return float(np.nan_to_num(log_p).min() + math.log(len(log_p)))
+    found = VarianceSource.of(signals).of_scores(fit, u)
     squared = np.nan_to_num((fit.local.residual @ u) ** 2 / found.values)
+    df: Floats | int | None = found.df
     if design.family.has_sigma and not is_sandwich:
-        df = design.n - len(fit.coef) - 1
-        rest = np.maximum(2 * fit.local.loss - squared, 1e-16 * fit.local.loss)
-        return float(log_f_tail(squared * df / rest, 1, df).min() + math.log(len(squared)))
-    return float(log_f_tail(squared, 1, found.df).min() + math.log(len(squared)))
+        variances, df = own_error_variance(fit, squared, rank=1)
+        squared = squared / variances
+    return float(log_f_tail(squared, 1, df).min() + math.log(len(squared)))
 
 
 def warn_if_left(log_p: float, alpha: float) -> None:

@@ -21,11 +21,11 @@ from pycovtest.solvers.knots import ENTER
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     Seed,
     StoppingRule,
-    Table,
     Ties,
     Variance,
     Vector,
@@ -40,7 +40,7 @@ class SharedKeywords(TypedDict, total=False):
     status: Vector | None
     ties: Ties
     event: object
-    data: Table | None
+    data: Data | None
     adjust: ColumnSelection | None
     variance: Variance
     weights: Vector | None

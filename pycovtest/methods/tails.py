@@ -8,7 +8,10 @@ from pycovtest.arraytypes import Floats
 def log_covariance_tail(statistic: Floats, df: Floats | float | None = None) -> Floats:
     """Exp(1), or F(2, df) when the error variance was estimated on ``df`` degrees of freedom."""
     positive = np.maximum(statistic, 0.0)
-    return (-positive if df is None else -df / 2 * np.log1p(2 * positive / df)) + 0.0
+    if df is None:
+        return -positive + 0.0
+    df = np.minimum(df, 1e100)
+    return -df / 2 * np.log1p(2 * positive / df) + 0.0
 
 
 def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
@@ -33,11 +36,14 @@ def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
 
 
 def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | None) -> Floats:
-    """F(df, residual_df) at ``chi2 / df``; the chi-square tail when ``residual_df`` is None."""
+    """F(df, residual_df) at ``chi2 / df``; chi-square where ``residual_df`` is None or infinite."""
     from scipy.special import betainc, betaln
 
     if residual_df is None:
         return log_chi2_tail(chi2, df)
+    if (is_known := np.isinf(residual_df)).any():
+        estimated = log_f_tail(chi2, df, np.where(is_known, 1.0, residual_df))
+        return np.where(is_known, log_chi2_tail(chi2, df), estimated)
     x = residual_df / (residual_df + np.maximum(chi2, 0))
     a, b, x = np.broadcast_arrays(np.divide(residual_df, 2), np.divide(df, 2), x)
     tail = betainc(a, b, x)

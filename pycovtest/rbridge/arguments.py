@@ -34,6 +34,8 @@ DATA = (
     "foldid",
     "p_values",
     "statistics",
+    "numbers",
+    "identifiers",
 )
 COLUMNS = ("subset", "adjust", "nopenalty_subset")
 # Each of these names one choice.
@@ -71,7 +73,8 @@ def _model_matrix(parts: dict[str, Any]) -> Coded:
         # R has already coded it. This refuses identifiers and stray words, as for any frame.
         as_variable(name, pd.Series(column), notes)
     if count := int(parts["dropped"][0]):
-        notes.repeat([deletion_note(count)])
+        rows = parts.get("rows")
+        notes.repeat([deletion_note(count, total=None if rows is None else int(rows[0]))])
     terms = {
         name: tuple((columns - 1).astype(int).tolist())
         for name, columns in (parts["terms"] or {}).items()

@@ -81,7 +81,7 @@ def _table(result: Result) -> RValue:
 def _overview(result: Result, counts: Counts | None) -> RValue:
     """The numbers and words that describe a whole result, for ``glance``."""
     found = {} if counts is None else {"nobs": integers(counts.n)}
-    for name in ("dropped", "events", "clusters"):
+    for name in ("dropped", "events", "clusters", "imputations"):
         if value := getattr(counts, name, None):
             found[name] = numbers(value)
     for name in OVERVIEW:

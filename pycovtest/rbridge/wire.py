@@ -17,11 +17,12 @@ import pandas as pd
 
 import pycovtest as ct
 from pycovtest.cran.lars_fits import LarsFit
+from pycovtest.data.imputations import order_of
 from pycovtest.data.r.values import RValue, from_python
 from pycovtest.errors import InputError, PycovtestError, listing
 from pycovtest.methods.left_over import warn_if_left
 from pycovtest.methods.sequence import active_after, rows_kept
-from pycovtest.notes import collected_warnings
+from pycovtest.notes import Notes, collected_warnings
 from pycovtest.r_names import python_name
 from pycovtest.rbridge import first_release
 from pycovtest.rbridge.arguments import check_names, decode, python_arguments
@@ -68,9 +69,19 @@ def _select(
     return active_after(table, kept)
 
 
+def _imputation_order(numbers: Any, identifiers: Any = None) -> RValue:
+    """The rows of each set, for R to put a stacked frame in order."""
+    notes = Notes()
+    order = order_of(numbers, identifiers, notes)
+    rows = from_python(order.rows.ravel() + 1)
+    return record({"rows": rows, "labels": texts(order.labels), "notes": texts(notes)})
+
+
 def _run(name: str, arguments: dict[str, Any]) -> Any:
     if name == "select":
         return texts(_select(**arguments))
+    if name == "imputation_order":
+        return _imputation_order(**arguments)
     function: Any = getattr(ct, name, None)
     if not inspect.isfunction(function):
         raise InputError(f"pycovtest has no function {name}.")

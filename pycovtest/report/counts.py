@@ -33,6 +33,9 @@ class Counts(Stored):
         The sum of the weights, where the outcome is a share of trials.
     strata, clusters : int or None
         Their numbers, if any were given.
+    imputations : int or None
+        The number of completed data sets, if several were pooled. Each has `n` rows, and the events
+        are their mean.
     """
 
     n: int
@@ -45,6 +48,7 @@ class Counts(Stored):
     trials: float | None = None
     strata: int | None = None
     clusters: int | None = None
+    imputations: int | None = None
 
     def _rows(self) -> str:
         text = f"n = {self.n:,}"
@@ -70,4 +74,6 @@ class Counts(Stored):
             parts.append(_counted(self.strata, "stratum", "strata"))
         if self.clusters is not None:
             parts.append("up to " * bool(self.least_n) + _counted(self.clusters, "cluster"))
+        if self.imputations is not None:
+            parts.append(f"{self.imputations:,} imputations")
         return ", ".join(parts)

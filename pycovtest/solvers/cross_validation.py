@@ -37,6 +37,9 @@ def assign_folds(n: int, folds: int, seed: int, strata: Floats | None = None) ->
 
 def folds_for(design: Design, seed: int) -> Ints:
     """The caller's folds, or as many at random as the caller asked for."""
+    if design.imputations > 1:
+        # A subject is held out of every imputation at once.
+        return np.tile(folds_for(design.sets()[0], seed), design.imputations)
     given = design.outcome.folds
     if not isinstance(given, np.ndarray):
         return random_folds(design, given or DEFAULT_FOLDS, seed)

@@ -33,7 +33,7 @@ FEW_COLUMNS = 100
 
 def is_large(design: Design) -> bool:
     """Whether `MovingFolds` ends its grid early."""
-    return design.p >= design.n or design.p > FEW_COLUMNS
+    return design.p >= design.set_size or design.p > FEW_COLUMNS
 
 
 class MovingLasso:
@@ -110,7 +110,7 @@ class MovingFolds:
 
     def __init__(self, fit: Fit, folding: Folding, folds: Ints, curve: ErrorCurve | None) -> None:
         design, model = folding.design, fit.model
-        self.ratio = float(lambda_grid(1.0, design.n, design.p)[1])
+        self.ratio = float(lambda_grid(1.0, design.set_size, design.p)[1])
         self.depth = round(math.log(0.5, self.ratio)) if is_large(design) else 3 * STRETCH
         self.least = fit.lambda_ * self.ratio**self.depth
         if curve is not None:

@@ -100,13 +100,16 @@ def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
 
 def squared_length(design: Design, unit: Unit) -> float:
     """The weighted sum of squares that a unit asks for."""
-    n, total = design.n, design.total
+    n = design.n
+    # Each imputation adds what one data set has.
+    sets = design.imputations
     if unit != "sd":
-        return float(n if unit == "rms" else 1)
+        return float(n if unit == "rms" else sets)
     if design.family.has_sigma or design.outcome.column_weights is None:
-        return n - 1.0
+        return float(n - sets)
     # Counts of rows or trials give the standard deviation of the rows that they stand for.
-    return total - 1 if is_whole(design.outcome.column_weights) else total * (n - 1) / n
+    total = design.total
+    return total - sets if is_whole(design.outcome.column_weights) else total * (n - sets) / n
 
 
 def _without_information(design: Design, z: Floats) -> Mask:
@@ -257,7 +260,7 @@ def _leave_out(design: Design, columns: Columns, spanned: Ints, notes: Notes) ->
 def collinear_columns(design: Design, columns: Columns) -> Ints:
     """When p < n, the columns that earlier ones span. Unpenalized columns come first."""
     order = np.concatenate([columns.unpenalized, np.flatnonzero(columns.tested)])
-    if len(np.setdiff1d(order, [design.p])) >= design.n - 1:
+    if len(np.setdiff1d(order, [design.p])) >= design.set_size - 1:
         return order[:0]
     return order[dependent_columns((columns.z.T @ columns.z)[np.ix_(order, order)])]
 

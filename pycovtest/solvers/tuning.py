@@ -72,7 +72,7 @@ def validate_lambdas(
     shared: SharedGrams | None = None,
 ) -> ErrorCurve:
     """Cross-validate the deviance of a penalized fit, down a grid and on while the error falls."""
-    model, lambdas = null.model, lambda_grid(null.lambda_, design.n, design.p)
+    model, lambdas = null.model, lambda_grid(null.lambda_, design.set_size, design.p)
     folding = folding_for(design, model)
     curve = cross_validate(
         partial(fold_deviance, folding, shared),

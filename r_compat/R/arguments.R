@@ -65,12 +65,13 @@ further <- function(frame, arguments, caller) {
   has_formula <- is_formula(arguments[["x"]]) || "formula" %in% names(written)
   data <- Find(function(value) is.list(value) || is.environment(value), arguments[c("data", "y", "x")])
   if (!has_formula || is.null(data)) return(eval(quote(list(...)), frame))
+  if (length(written)) data <- as_long(data)
   values <- lapply(seq_along(written), function(k) {
     as_usual <- function(...) eval(call("...elt", k), frame)
     name <- c(names(written)[k], "")[1]
     uses_data <- function() any(all.vars(written[[k]]) %in% names(data))
     if (name == "subset" && uses_data()) check_not_rows(written[[k]], data, caller)
-    is_per_row <- name %in% setdiff(PER_ROW, "folds") && function_name(written[[k]]) != "~"
+    is_per_row <- name %in% c(setdiff(PER_ROW, "folds"), "imputation") && function_name(written[[k]]) != "~"
     if (!is_per_row || !uses_data()) return(as_usual())
     if (is.name(written[[k]])) return(as.character(written[[k]]))
     tryCatch(eval(written[[k]], data, caller), error = as_usual)

@@ -6,9 +6,6 @@ NO_PREDICTORS <- "The formula leaves no predictors. Name at least one."
 # A list such as list(x =, y =) serves as a frame, as it does in lm(). One whose elements differ in
 # length is only a place to look names up, like an environment.
 as_model_data <- function(data, enclosure) {
-  if (inherits(data, "mids")) {
-    refuse("data holds several imputations. Use mice::pool(with(data, debiased_test(formula))).")
-  }
   if (is.null(data) || is.data.frame(data) || is.environment(data)) return(data)
   if (!is.list(data) || is.object(data) || is.null(names(data))) {
     refuse("data must be a data frame, a named list or an environment. This has class ",
@@ -17,16 +14,6 @@ as_model_data <- function(data, enclosure) {
   rows <- unique(vapply(data, NROW, 0))
   if (length(rows) != 1) return(list2env(data, parent = enclosure))
   structure(data, class = "data.frame", row.names = seq_len(rows))
-}
-
-# mice and Stata stack imputations, and number them in one of these columns.
-warn_of_imputations <- function(data) {
-  for (name in intersect(c(".imp", "_mi_m", "X_mi_m"), names(data))) {
-    if (length(unique(data[[name]])) < 2) next
-    caution("The column '", name, "' numbers several imputations. Their rows are taken as ",
-            "independent, which makes p-values far too small. Use ",
-            "mice::pool(with(imputed, debiased_test(formula))).")
-  }
 }
 
 # The data with their true values, and with NA for the marks of missing ones, which are listed.
@@ -194,16 +181,24 @@ read_formula <- function(formula, arguments, data, scope) {
 }
 
 # The arguments for Python, the formula as it was understood, and a function that names the rows.
-from_formula <- function(arguments) {
+from_formula <- function(arguments, call) {
   formula <- arguments[["x"]]
   enclosure <- if (is.null(environment(formula))) globalenv() else environment(formula)
+  stack <- stack_of(arguments, call)
+  if (!is.null(stack)) {
+    arguments$data <- stack$data
+    given <- intersect(c(PER_ROW, "status"), names(arguments))
+    arguments[given] <- lapply(arguments[given], stack$stacked)
+    enclosure <- stacked_scope(stack, formula, enclosure)
+  }
   source <- as_model_data(arguments[["data"]], enclosure)
-  if (is.data.frame(source)) warn_of_imputations(source)
+  if (is.data.frame(source) && is.null(stack)) warn_of_imputations(source)
   clean <- if (is.data.frame(source)) cleaned(source)
   data <- clean$data
   if (is.environment(source)) enclosure <- source else source <- data
   arguments <- without_one_sided(arguments, source)
   model <- read_formula(formula, arguments, data, list2env(list(Surv = survival_times), parent = enclosure))
+  if (!is.null(stack)) model$terms <- with_first_bases(model$terms, stack, data)
   frame <- model_frame(model$terms, data)
   kinds <- special_of(variables_of(model$terms))
   is_predictor <- c(FALSE, kinds[-1] == "")
@@ -219,6 +214,13 @@ from_formula <- function(arguments) {
   checked <- c(if (is_many && action == "omit") frame[-1] else frame, beside)
   complete <- complete_rows(checked, action, row_namer(rownames(frame)))
   row_name <- row_namer(rownames(frame), which(complete))
+  dropped <- sum(!complete)
+  if (!is.null(stack)) {
+    check_same_gaps(complete, stack)
+    dropped <- sum(!complete[seq_len(stack$size)])
+    notes <- c(notes, unimputed_copy = stack$notes)
+    arguments$imputation <- factor(stack$set, unique(stack$set))[complete]
+  }
 
   frame <- frame[complete, , drop = FALSE]
   columns <- model_columns(model$terms, frame)
@@ -227,7 +229,8 @@ from_formula <- function(arguments) {
   arguments[c("data", "status", "na.action")] <- NULL
   arguments[names(beside)] <- lapply(beside, `[`, complete)
   arguments$x <- list(model_matrix = structure(noted, class = "pycovtest_noted"), terms = columns$terms,
-                      levels = columns$levels, dropped = sum(!complete),
+                      levels = columns$levels, dropped = dropped,
+                      rows = if (is.null(stack)) length(complete),
                       text = text_columns(frame[is_predictor], data))
   arguments$y <- if (NCOL(y) > 1) unclass(y)[complete, , drop = FALSE] else y[complete]
   if (has_trials) arguments[c("y", "weights")] <- as_trials(arguments$y, arguments[["weights"]], row_name)

@@ -73,7 +73,7 @@ forward_model <- function(name, prepare = identity) {
   check_abbreviations(request, refuse)
   request <- with_formula_first(request)
   has_formula <- inherits(request$arguments[["x"]], "formula")
-  model <- if (has_formula) from_formula(request$arguments) else from_matrices(request$arguments)
+  model <- if (has_formula) from_formula(request$arguments, request$call) else from_matrices(request$arguments)
   arguments <- prepare(model$arguments)
   if (inherits(arguments[["y"]], "Surv") && is.null(arguments[["family"]])) arguments$family <- "cox"
   value <- result_of(name, arguments, request$call, model$row_name)

@@ -186,7 +186,7 @@ def value_of(text):
     frame = pd.DataFrame(
         {"a": [1, -2, 5, None], "f": [True, True, False, False], "g": ["u", "v", None, "1"]}
     )
-    return to_floats(evaluate(parse(text), frame.__getitem__, frame.index))
+    return to_floats(evaluate(parse(text), frame.__getitem__, frame.index, slice(None)))
 
 
 @pytest.mark.parametrize("text", EXPRESSIONS)

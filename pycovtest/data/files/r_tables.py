@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pycovtest.data.conventions import note_declared
 from pycovtest.data.files.options import one_of
+from pycovtest.data.imputations import stack_of
 from pycovtest.data.layout import layout_of, record
 from pycovtest.data.r.files import read_value
-from pycovtest.data.r.values import NUMERIC, RValue, declared_missing, joined, row_labels
+from pycovtest.data.r.values import NUMERIC, RValue, declared_missing, joined, row_labels, to_python
 from pycovtest.data.row_labels import check_labels
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Notes
@@ -116,9 +118,33 @@ def _has_declared(value: RValue) -> bool:
     return value.kind in ATOMIC and bool(declared_missing(value).any())
 
 
+def _imputations(value: RValue, sheet: str | None, notes: Notes) -> pd.DataFrame | None:
+    """The stacked sets of a ``mids`` object or a list of frames, or of a workspace's ``mids``."""
+    objects = _elements(value)
+    found = [key for key, item in objects.items() if item.inherits("mids")]
+    if sheet in found or (
+        sheet is None and len(found) == 1 and not any(map(_is_table, value.data))
+    ):
+        value = objects[sheet or found[0]]
+    elif sheet is not None:
+        return None
+    if value.inherits("mids"):
+        return to_python(value)
+    is_list = value.kind == "list" and len(value.data) > 1 and all(map(str.isdigit, objects))
+    if not is_list or not all(item.inherits("data.frame") for item in value.data):
+        return None
+    stack = stack_of(to_python(value), None, notes)
+    assert stack is not None
+    count, size = stack.order.rows.shape
+    stack.table[".imp"] = np.repeat(np.arange(1, count + 1), size)
+    return record(stack.table, imputation=".imp")
+
+
 def read_r_table(file: Path, name: Path, sheet: str | None, notes: Notes) -> pd.DataFrame:
     """``sheet`` names an object of a workspace, or an element of a list."""
     value = read_value(file, name)[0]
+    if (imputations := _imputations(value, sheet, notes)) is not None:
+        return imputations
     if _is_table(value):
         if sheet is not None:
             raise InputError(

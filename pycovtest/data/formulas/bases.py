@@ -1,4 +1,7 @@
-"""Polynomials and splines, with the columns that R's ``poly``, ``bs`` and ``ns`` give."""
+"""Polynomials and splines, with the columns that R's ``poly``, ``bs`` and ``ns`` give.
+
+Each takes its basis from the values in ``basis_rows``, and evaluates it at all of them.
+"""
 
 from typing import Any
 
@@ -19,12 +22,16 @@ def _transform(name: str, *values: Any, **named: Any) -> Any:
     return getattr(found, "__wrapped__", found)
 
 
-def poly(x: Any, degree: Any = None, *, raw: Any = None) -> pd.DataFrame:
+def poly(basis_rows: slice, /, x: Any, degree: Any = None, *, raw: Any = None) -> pd.DataFrame:
     """Orthogonal polynomials, or plain powers."""
     x, power = numbers(x), 1 if degree is None else count(degree, "the degree")
-    if not flag(raw) and power >= x.nunique():
+    if not flag(raw) and power >= x.iloc[basis_rows].nunique():
         raise ValueError("the degree must be less than the number of different values")
-    return matrix(_transform("poly", x, power, flag(raw)), x)
+    basis: dict[str, Any] = {}
+    columns = _transform("poly", x.iloc[basis_rows], power, flag(raw), _state=basis)
+    if len(columns) < len(x):
+        columns = _transform("poly", x, power, flag(raw), _state=basis)
+    return matrix(columns, x)
 
 
 def _knots(x: pd.Series, inner: int, knots: Any, boundary: Any) -> tuple[Floats, Floats]:
@@ -53,6 +60,8 @@ def _knots(x: pd.Series, inner: int, knots: Any, boundary: Any) -> tuple[Floats,
 
 
 def bs(
+    basis_rows: slice,
+    /,
     x: Any,
     df: Any = None,
     knots: Any = None,
@@ -67,7 +76,7 @@ def bs(
         raise ValueError(f"the degree must be at most {MAX_SPLINE_DEGREE}")
     least = power + whole
     inner = 0 if df is None or knots is not None else count(df, "df", least) - least
-    interior, ends = _knots(x, inner, knots, boundary_knots)
+    interior, ends = _knots(x.iloc[basis_rows], inner, knots, boundary_knots)
     columns = _transform(
         "bs",
         x.to_numpy(),
@@ -82,7 +91,13 @@ def bs(
 
 
 def ns(
-    x: Any, df: Any = None, knots: Any = None, intercept: Any = None, boundary_knots: Any = None
+    basis_rows: slice,
+    /,
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    intercept: Any = None,
+    boundary_knots: Any = None,
 ) -> pd.DataFrame:
     """Natural cubic splines: the cubic B-splines that are straight at and beyond the boundary.
 
@@ -93,7 +108,7 @@ def ns(
     x, whole = numbers(x), flag(intercept)
     least = 1 + whole
     inner = 0 if df is None or knots is not None else count(df, "df", least) - least
-    interior, ends = _knots(x, inner, knots, boundary_knots)
+    interior, ends = _knots(x.iloc[basis_rows], inner, knots, boundary_knots)
     padded = np.r_[[ends[0]] * 4, interior, [ends[1]] * 4]
     cubics = BSpline(padded, np.eye(len(interior) + 4)[:, 0 if whole else 1 :], 3)
     # The combinations whose second derivative is 0 at both ends.

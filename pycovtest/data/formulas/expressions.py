@@ -115,7 +115,7 @@ def _operate(symbol: str, left: Any, right: Any) -> Any:
     return sequence(float(single(left)), float(single(right)))
 
 
-def evaluate(whole: Node, by_name: Callable[[str], Any], index: pd.Index) -> Any:
+def evaluate(whole: Node, by_name: Callable[[str], Any], index: pd.Index, basis_rows: slice) -> Any:
     """A series, or a frame for a matrix. ``by_name`` gives the value of a name."""
 
     def value(node: Node) -> Any:
@@ -138,7 +138,7 @@ def evaluate(whole: Node, by_name: Callable[[str], Any], index: pd.Index) -> Any
         named = {part.keyword: value(part) for part in node.parts if part.keyword}
         if len(values) + len(named) < len(node.parts):
             raise TypeError("an argument is given twice")
-        return call(node.value, values, named)
+        return call(node.value, values, named, basis_rows)
 
     try:
         with np.errstate(all="ignore"):

@@ -101,16 +101,17 @@ def _quantile(x: Any, probs: Any = None, na_rm: Any = None) -> Any:
     return found.tolist() if len(found) != 1 else pd.Series(found[0], index=x.index)
 
 
-def _scale(x: Any, center: Any = None, scale: Any = None) -> pd.Series:
+def _scale(basis_rows: slice, /, x: Any, center: Any = None, scale: Any = None) -> pd.Series:
     """Without centring, R divides by the root mean square."""
     values = numbers(x)
     if center is None or column(center).dtype.kind == "b":
-        values = values - (values.mean() if flag(center, True) else 0.0)
+        values = values - (values.iloc[basis_rows].mean() if flag(center, True) else 0.0)
     else:
         values = values - single(numbers(center))
     if scale is not None and column(scale).dtype.kind != "b":
         return values / single(numbers(scale))
-    spread = np.sqrt((values**2).sum() / max(values.count() - 1, 1))
+    own = values.iloc[basis_rows]
+    spread = np.sqrt((own**2).sum() / max(own.count() - 1, 1))
     return values / spread if flag(scale, True) else values
 
 
@@ -186,6 +187,8 @@ def _parallel(name: str, first: Any, *rest: Any, na_rm: Any = None) -> pd.Series
     return reduce(function, map(numbers, rest), numbers(first))
 
 
+# These are first given the rows that fix their basis.
+WITH_BASIS = ("poly", "ns", "bs", "scale")
 # Each also takes a matrix, column by column.
 COLUMNWISE: dict[str, Callable[..., Any]] = {
     "scale": _scale,
@@ -241,13 +244,14 @@ def _bound(function: Callable[..., Any], values: list[Any], named: dict[str, Any
     return function(*values, **given)
 
 
-def call(written: str, values: list[Any], named: dict[str, Any]) -> Any:
+def call(written: str, values: list[Any], named: dict[str, Any], basis_rows: slice) -> Any:
     """The value of a call. The function "" is a pair of parentheses."""
     if written.startswith("np.") and callable(getattr(np, written[3:], None)):
         return _with_numpy(written[3:], *values, **named)
     package, _, name = (written or "I").rpartition("::")
     if name not in FUNCTIONS or package not in PACKAGES:
         raise TypeError(f"{written} is not among the functions {', '.join(FUNCTIONS)}")
+    function = partial(FUNCTIONS[name], basis_rows) if name in WITH_BASIS else FUNCTIONS[name]
     if name in COLUMNWISE and values and isinstance(values[0], pd.DataFrame):
-        return values[0].apply(lambda each: _bound(FUNCTIONS[name], [each, *values[1:]], named))
-    return _bound(FUNCTIONS[name], values, named)
+        return values[0].apply(lambda each: _bound(function, [each, *values[1:]], named))
+    return _bound(function, values, named)

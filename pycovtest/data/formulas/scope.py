@@ -19,9 +19,15 @@ from pycovtest.notes import Notes
 
 
 class Scope:
-    """A frame, as one formula sees it. ``chosen`` are the names that stand among the predictors."""
+    """A frame, as one formula sees it. ``chosen`` are the names that stand among the predictors.
 
-    def __init__(self, frame: pd.DataFrame, chosen: set[str], notes: Notes) -> None:
+    The rows ``basis_rows`` fix the knots of a spline, a polynomial's basis, and ``scale``.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, chosen: set[str], notes: Notes, basis_rows: slice
+    ) -> None:
+        self.basis_rows = basis_rows
         self.frame, self.chosen, self.notes = frame, chosen, notes
         names = [str(name) for name in frame.columns.tolist()]
         check_unique(names)
@@ -79,7 +85,7 @@ class Scope:
 
     def evaluate(self, node: Node) -> Any:
         """A series, or a frame for a matrix."""
-        return evaluate(node, self._value, self.frame.index)
+        return evaluate(node, self._value, self.frame.index, self.basis_rows)
 
     def dot(self, used: set[str]) -> list[Node]:
         """Every column that is data and has no other use. A matrix that is named stays whole."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data.arrays import as_frame, check_length, check_same_rows, deletion_note
-from pycovtest.data.conventions import warn_of_imputations
+from pycovtest.data.conventions import check_one_set, is_list_of_tables
 from pycovtest.data.factors import Variable, as_factor, warn_of_empty_references
 from pycovtest.data.formulas.algebra import expand
 from pycovtest.data.formulas.scope import Scope
@@ -123,14 +123,21 @@ def _variables(terms: Sequence[Term], scope: Scope) -> dict[Node, Variable]:
     return scope.variables([node for node in nodes if node not in strata]) | strata
 
 
-def _incomplete(gaps: Mapping[str, Any], notes: Notes) -> Any:
-    """The rows with NA anywhere, which a note counts."""
+def _incomplete(gaps: Mapping[str, Any], sets: Sequence[str], notes: Notes) -> Any:
+    """The rows with NA anywhere, which a note counts. Imputed ``sets`` must lack the same."""
     missing = np.any(list(gaps.values()), axis=0)
-    if missing.any():
-        culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
-        if missing.all():
-            raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
-        notes.repeat([deletion_note(int(missing.sum()), culprits)])
+    if not missing.any():
+        return missing
+    culprits = sorted((k for k in gaps if gaps[k].any()), key=lambda k: -int(gaps[k].sum()))
+    if missing.all():
+        raise InputError(f"No row is complete: {listing(culprits)} have NA. Leave some out.")
+    by_set = missing.reshape(len(sets) or 1, -1)
+    if len(odd := np.flatnonzero((by_set != by_set[0]).any(axis=1))):
+        raise InputError(
+            f"Imputations {sets[0]} and {sets[odd[0]]} have missing values in different rows, in "
+            f"{listing(culprits)}. Complete them, or leave out the unimputed data."
+        )
+    notes.repeat([deletion_note(int(by_set[0].sum()), culprits, None if sets else len(missing))])
     return missing
 
 
@@ -146,25 +153,31 @@ def _on_rows(node: Node, variable: Variable, kept: Any, scope: Scope) -> Variabl
 
 
 def from_formula(
-    formula: str, data: Any, notes: Notes, adjust: Any, per_row: Mapping[str, Any]
+    formula: str,
+    data: Any,
+    notes: Notes,
+    adjust: Any,
+    per_row: Mapping[str, Any],
+    sets: Sequence[str] = (),
 ) -> ModelFrame:
     """Build the model, dropping and counting rows with NA. ``adjust`` may add columns of data.
 
     ``per_row`` holds options with a value for each row. One that names a column takes it out of
-    the formula's dot.
+    the formula's dot. ``sets`` labels the imputations, if the data are a stack of them.
     """
     left, right = _sides(formula)
-    frame = as_frame(data)
+    frame = data if is_list_of_tables(data) else as_frame(data)
+    check_one_set(frame, notes)
     if frame is None:
         raise InputError("A formula needs data=, a pandas or polars frame with named columns.")
     if not len(frame):
         raise InputError("The data have no rows.")
-    warn_of_imputations(frame, notes)
     frame = with_positions(frame)
     response, model = parse(left), parse(right)
     adjusted = [adjust] if isinstance(adjust, str) else () if adjust is None else adjust
     adjusted = [n for n in adjusted if isinstance(n, str)] if isinstance(adjusted, Iterable) else []
-    scope = Scope(frame, chosen=model.columns() | {*adjusted}, notes=notes)
+    first_set = slice(len(frame) // (len(sets) or 1))
+    scope = Scope(frame, model.columns() | {*adjusted}, notes, first_set)
     y, survival = left_side(response, scope)
     if both := [name for name in survival if name in per_row]:
         raise InputError(f"Surv() names the {both[0]}, so {both[0]} must not be given as well.")
@@ -191,7 +204,7 @@ def from_formula(
         where = str(response) if name in ("y", "status", *survival) else name
         missing = column.isna().to_numpy().reshape(len(frame), -1).any(axis=1)
         gaps[where] = gaps.get(where, False) | missing
-    kept = ~_incomplete(gaps, notes)
+    kept = ~_incomplete(gaps, sets, notes)
     if not kept.all():
         variables = {node: _on_rows(node, v, kept, scope) for node, v in variables.items()}
     warn_of_empty_references(variables.values(), notes)

@@ -255,12 +255,46 @@ def row_labels(value: RValue) -> RowLabels:
 
 def _noted(value: RValue) -> pd.DataFrame:
     """A model matrix, with what the R package has to say of it."""
-    parts = dict(zip(value.attribute("names"), value.data, strict=True))
+    parts = _elements(value)
     texts = parts["notes"]
     notes = [
         (code, text) for code, text in zip(texts.attribute("names") or (), texts.data, strict=True)
     ]
     return record(to_python(parts["matrix"]), notes=notes, chosen=list(parts["chosen"].data))
+
+
+def _elements(value: RValue) -> dict[str, RValue]:
+    return dict(zip(value.attribute("names") or (), value.data, strict=True))
+
+
+def _imputed_column(column: RValue, places: Any, imputed: Sequence[RValue]) -> RValue:
+    """A column once for each imputation, with that one's values in these places."""
+    levels = column.attribute("levels")
+    parts = []
+    for values in imputed:
+        cells = np.array(column.data, dtype=float if column.kind in NUMERIC else object)
+        if values.kind != "NULL" and levels is not None:
+            codes = pd.Index(levels).get_indexer(np.asarray(_vector(values), dtype=object))
+            cells[places] = np.where(codes < 0, np.nan, codes + 1)
+        elif values.kind != "NULL" and pd.notna(values.data).any():
+            cells[places] = values.data
+        parts.append(cells)
+    return replace(column, data=np.concatenate(parts))
+
+
+def _completed(mids: RValue) -> pd.DataFrame:
+    """The completed data sets of mice's ``mids``, stacked and numbered as mice does."""
+    parts = _elements(mids)
+    count = int(parts["m"].data[0])
+    imputed = _elements(parts["imp"])
+    columns = _elements(parts["data"])
+    is_imputed = (parts["where"].data == 1).reshape(len(columns), -1)
+    stacked = []
+    for (name, column), places in zip(columns.items(), is_imputed, strict=True):
+        values = imputed.get(name, NULL).data or [NULL] * count
+        stacked.append((name, _imputed_column(column, places, values)))
+    numbers = RValue("double", np.repeat(np.arange(1.0, count + 1), is_imputed.shape[1]))
+    return record(joined([(".imp", numbers), *stacked], Notes()), imputation=".imp")
 
 
 def _with_columns(matrix: Any, dimnames: Any) -> Any:
@@ -287,6 +321,8 @@ def to_python(value: RValue) -> Any:
             fields = zip(value.attribute("names"), value.data, strict=True)
             parts = {name: field.data for name, field in fields}
             return moments_of_parts(parts, value.attribute("tzone"))
+        if value.inherits("mids"):
+            return _completed(value)
         if value.inherits("pycovtest_noted"):
             return _noted(value)
         items, names = [*map(to_python, value.data)], value.attribute("names")

@@ -7,10 +7,11 @@ saddlepoint tail; with the sandwich, z and its bound come from the efficient sco
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.sigma import Sigma
 from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.sigma.estimators import is_from_a_lasso
@@ -28,7 +29,9 @@ from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.knots import ENTER
 from pycovtest.solvers.least_squares import LeastSquares
-from pycovtest.workers import BLOCK_CELLS, blocks
+
+# From a fit, a direction and some columns: the covariance of the direction's score with theirs.
+Covariances = Callable[[ClassicalFit, Floats, Floats], Floats]
 
 
 def z_squared(statistic: Floats, ratio: Floats) -> Floats:
@@ -117,30 +120,94 @@ def curved_log_p(steps: Steps, signals: Signals, variance: VarianceSource) -> Fl
     return log_p
 
 
-def _moves_with_score(fit: ClassicalFit, z: Floats, u: Floats, variance: VarianceSource) -> Floats:
-    """The regression of each column's efficient score on that of u, by their clusters' shares."""
-    own = variance.shares(fit.local, u)[:, 0]
-    parts = blocks(z.shape[1], BLOCK_CELLS // len(z))
-    products = np.concatenate([own @ variance.shares(fit.local, z[:, part]) for part in parts])
-    through_fit = fit.z @ (fit.covariance @ (own @ variance.shares(fit.local, fit.z)))
-    return (products - fit.local.weigh(through_fit) @ z) / (own @ own)
+def _moves_with_score(fit: ClassicalFit, z: Floats, u: Floats, covariances: Covariances) -> Floats:
+    """The regression of each column's efficient score on that of the direction u."""
+    through_fit = fit.z @ (fit.covariance @ covariances(fit, u, fit.z))
+    products = covariances(fit, u, z) - fit.local.weigh(through_fit) @ z
+    return products / covariances(fit, u, u[:, None])[0]
 
 
-def _bound_on_score(
-    *, gradient: Floats, per_lambda: Floats, per_score: Floats, entering: int, rivals: Ints
-) -> float:
-    """The share of its score at which the entering column would no longer have come first.
+def bound_on_score(
+    *, gradient: Floats, per_lambda: Floats, per_score: Floats, entering: Ints, is_rival: Mask
+) -> Floats:
+    """The share of its score at which each entering column would no longer have come first.
 
-    ``gradient`` is that of the likelihood at the knot, over lambda. It changes by ``per_lambda``
-    as lambda rises by 1, and by ``per_score`` as the entering column's score does.
+    Each row is for one entry. ``gradient`` is that of the likelihood at the knot, over lambda. It
+    changes by ``per_lambda`` as lambda rises by 1, and by ``per_score`` as the entering column's
+    score does.
     """
     # Let the score fall by a share of itself. The knot falls by the same share, and the column
     # stays first for as long as no other gradient passes it.
-    slope = per_lambda + per_score * (1 - np.sign(gradient[entering]) * per_lambda[entering])
-    slack = np.maximum(1 - np.outer([1, -1], gradient[rivals]), 0.0)
-    closing = 1 - np.outer([1, -1], slope[rivals])
-    closes = closing > 1e-9
-    return 1 - float((slack[closes] / closing[closes]).min(initial=1.0))
+    own = np.arange(len(entering)), entering
+    rest = 1 - np.sign(gradient[own]) * per_lambda[own]
+    slope = per_lambda + per_score * rest[:, None]
+    sides = np.array([1.0, -1.0])[:, None, None]
+    slack = np.maximum(1 - sides * gradient, 0.0)
+    closing = 1 - sides * slope
+    closes = is_rival & (closing > 1e-9)
+    shares = np.divide(slack, closing, out=np.ones(slack.shape), where=closes)
+    return 1 - shares.min(axis=(0, 2), initial=1.0)
+
+
+@dataclass(frozen=True)
+class EfficientEntry:
+    """An entry to the path, as an efficient score at the unpenalized fit of the active set."""
+
+    row: int
+    active: list[int]
+    fit: ClassicalFit
+    u: Floats  # (n, 1): the entering column's direction, with the sign of its entry
+    bound: float  # the share of its score at which a rival would have entered first
+
+
+def efficient_entries(
+    steps: Steps,
+    z: Floats,
+    signals: Signals,
+    covariances: Covariances,
+    gradients: Callable[[int], Floats],
+) -> Iterator[EfficientEntry]:
+    """The entries of any path that have a score. ``gradients`` gives those of z at a knot."""
+    design = signals.design
+    z = z[:, : design.p]
+    for row, active in _active_before(steps, np.flatnonzero(~np.isnan(steps.statistic))):
+        has_room = len(active) + len(signals.fixed) + 3 <= design.set_size
+        if not has_room or (fit := _null_fit(signals, active)) is None:
+            continue
+        knot = int(steps.knot[row])
+        entering = int(steps.column[row])
+        gradient = gradients(knot)[: design.p] / steps.path.lambdas[knot]
+        x = z[:, [entering]] * np.sign(gradient[entering])
+        u = fit.efficient(x)
+        if is_spanned(fit.local, x, u)[0]:
+            continue
+        if not fit.local.residual @ u[:, 0] > 0:
+            yield EfficientEntry(row, active, fit, u, bound=1.0)
+            continue
+        # The penalty's pull on each of the fit's columns, which have mean square 1.
+        pulls = np.zeros(len(fit.coef))
+        places = len(signals.fixed) + np.arange(len(active))
+        pulls[places] = gradient[active] / np.sqrt((z[:, active] ** 2).mean(axis=0))
+        is_rival = signals.tested.copy()
+        is_rival[[*active, entering]] = False
+        bounds = bound_on_score(
+            gradient=gradient[None],
+            per_lambda=fit.local.weigh(fit.z @ (fit.covariance @ pulls))[None] @ z,
+            per_score=_moves_with_score(fit, z, u[:, 0], covariances)[None],
+            entering=np.array([entering]),
+            is_rival=is_rival[None],
+        )
+        yield EfficientEntry(row, active, fit, u, float(bounds[0]))
+
+
+def note_undefined(steps: Steps, log_p: Floats, notes: Notes) -> None:
+    """Say why some entries have no calibrated p-value."""
+    if (np.isnan(log_p) & (steps.kind == ENTER) & ~np.isnan(steps.statistic)).any():
+        notes.add(
+            "undefined_test",
+            "p_calibrated is NaN where the columns already in the model have no unpenalized fit, "
+            "span the entering one, or leave the sandwich no residual.",
+        )
 
 
 def sandwich_log_p(
@@ -152,43 +219,16 @@ def sandwich_log_p(
     notes: Notes,
 ) -> Floats:
     """For each row of any path. ``gradients`` gives those of z at a knot."""
-    design = signals.design
-    z = z[:, : design.p]
-    log_p, df = np.full((2, len(steps.knot)), np.nan)
-    for row, active in _active_before(steps, np.flatnonzero(~np.isnan(steps.statistic))):
-        has_room = len(active) + len(signals.fixed) + 3 <= design.n
-        if not has_room or (fit := _null_fit(signals, active)) is None:
+    log_p = np.full(len(steps.knot), np.nan)
+    df = np.full(len(steps.knot), np.nan)
+    for entry in efficient_entries(steps, z, signals, variance.cross_covariances, gradients):
+        if not (score := entry.fit.local.residual @ entry.u[:, 0]) > 0:
+            log_p[entry.row] = 0.0
             continue
-        knot = int(steps.knot[row])
-        entering = int(steps.column[row])
-        gradient = gradients(knot)[: design.p] / steps.path.lambdas[knot]
-        x = z[:, [entering]] * np.sign(gradient[entering])
-        u = fit.efficient(x)
-        if is_spanned(fit.local, x, u)[0]:
-            continue
-        if not (score := fit.local.residual @ u[:, 0]) > 0:
-            log_p[row] = 0.0
-            continue
-        # The penalty's pull on each of the fit's columns, which have mean square 1.
-        pulls = np.zeros(len(fit.coef))
-        places = len(signals.fixed) + np.arange(len(active))
-        pulls[places] = gradient[active] / np.sqrt((z[:, active] ** 2).mean(axis=0))
-        bound = _bound_on_score(
-            gradient=gradient,
-            per_lambda=fit.local.weigh(fit.z @ (fit.covariance @ pulls)) @ z,
-            per_score=_moves_with_score(fit, z, u, variance),
-            entering=entering,
-            rivals=np.setdiff1d(np.flatnonzero(signals.tested), [*active, entering]),
-        )
-        found = variance.of_scores(fit, u)
+        found = variance.of_scores(entry.fit, entry.u)
         assert found.df is not None
-        df[row] = found.df[0]
-        log_p[row] = log_tail_over_share(score**2 / found.values, bound, df[row])[0]
-    variance.note_few_df(design, steps.column, df, notes)
-    if (np.isnan(log_p) & ~np.isnan(steps.statistic)).any():
-        notes.add(
-            "undefined_test",
-            "p_calibrated is NaN where the columns already in the model have no unpenalized fit, "
-            "span the entering one, or leave the sandwich no residual.",
-        )
+        df[entry.row] = found.df[0]
+        log_p[entry.row] = log_tail_over_share(score**2 / found.values, entry.bound, found.df[0])[0]
+    variance.note_few_df(signals.design, steps.column, df, notes)
+    note_undefined(steps, log_p, notes)
     return log_p

@@ -22,6 +22,7 @@ from pycovtest.methods.variance.clusters import Clusters, warn_if_wide
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     OneOutcome,
@@ -33,7 +34,6 @@ from pycovtest.typing import (
     SeveralOutcomes,
     SeveralOutcomesT,
     SigmaLike,
-    Table,
     TableT,
     Ties,
     Variance,
@@ -45,7 +45,8 @@ from pycovtest.typing import (
 class _Keywords(TypedDict, total=False):
     """The keyword-only arguments, for the overloads."""
 
-    data: Table | None
+    imputation: Vector | None
+    data: Data | None
     event: object
     variance: Variance
     weights: Vector | None
@@ -116,7 +117,7 @@ def covariance_test(
     adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     *,
-    data: Table | None = None,
+    data: Data | None = None,
     event: object = None,
     variance: Variance = "model",
     weights: Vector | None = None,
@@ -130,6 +131,7 @@ def covariance_test(
     client: Any = None,
     verbose: bool | None = None,
     scaling: Scaling = "column",
+    imputation: Vector | None = None,
 ) -> CovarianceTest | ManyOutcomes:
     r"""Test each variable as it enters the lasso path.
 
@@ -164,7 +166,9 @@ def covariance_test(
     n_jobs
         The number of workers; -1 uses every core. The result does not depend on it.
     data
-        The frame that holds a formula's variables.
+        The frame that holds a formula's variables. Or several imputations of it, which are then
+        pooled: a list of frames, mice's `mids`, or one stacked frame or file with `imputation`.
+        Without a formula, `x` takes these.
     event
         The value that marks an event in a binary outcome or a status; by default the later one.
     variance
@@ -197,6 +201,9 @@ def covariance_test(
     scaling
         With `adjust`: `"column"` scales each column as it is, as glmnet does. `"residual"` scales
         its residual on the adjusted columns, as slcma does, which is fair to a confounded column.
+    imputation
+        In one table of stacked imputations, the column that numbers them; or its values. A set
+        numbered 0 is taken for the unimputed data, and is set aside.
 
     Returns
     -------

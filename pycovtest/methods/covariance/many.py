@@ -10,6 +10,7 @@ from pycovtest.batch.plan import Answers
 from pycovtest.data.design import Design
 from pycovtest.methods.covariance.calibrated import z_squared
 from pycovtest.methods.covariance.many_binary import answer_binary, binary_block_size
+from pycovtest.methods.covariance.many_imputed import imputed_block
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import REMEDY
 from pycovtest.methods.covariance.statistic import (
@@ -20,8 +21,9 @@ from pycovtest.methods.covariance.statistic import (
     ridge_factor,
 )
 from pycovtest.methods.tails import log_truncated_tail
-from pycovtest.methods.variance.blocks import BlockFit, FittedBlock
+from pycovtest.methods.variance.blocks import FittedBlock
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.imputed_blocks import ImputedBlock, ImputedBlockFit, block_fit_for
 from pycovtest.methods.variance.plan import BlockPlan
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
@@ -56,12 +58,13 @@ class CovariancePlan(BlockPlan):
         self.path = CovariancePath(design, notes, options)
         self.binary_block = binary_block_size(design, self.path.columns, options)
         self.block_size = self.binary_block or self.block_size
-        if not options.sandwich:
-            self.fit = BlockFit.of(design, self.path.columns, options.sigma)
+        is_imputed = design.imputations > 1
+        if not options.sandwich and not (is_imputed and options.lambda2):
+            self.fit = block_fit_for(design, self.path.columns, options.sigma)
         if self.fit is None:
             return
         # A ridge would need a scale for each outcome's rows.
-        self.takes_gaps = not options.lambda2
+        self.takes_gaps = not (options.lambda2 or is_imputed)
         steps = most_steps(options.steps, design.p)
         by_cells = BLOCK_CELLS // max(design.n, 6 * steps)
         self.block_size = max(min(by_cells, BLOCK_WORK // (steps * design.p**2)), 1)
@@ -143,6 +146,9 @@ class CovariancePlan(BlockPlan):
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         assert self.fit is not None
+        if isinstance(self.fit, ImputedBlockFit):
+            assert isinstance(block, ImputedBlock)
+            return imputed_block(self.fit, block, self.options.steps)
         products = block.products
         ridge = self.options.lambda2
         lengths = self.path.columns.lengths[self.fit.x.tested]

@@ -35,6 +35,8 @@ def binary_block_size(design: Design, columns: Columns, options: CovarianceOptio
     is_logistic = design.family.has_classes and design.family in FAMILIES.values()
     if not is_logistic or not is_plain or options.sandwich or options.lambda2:
         return 0
+    if design.imputations > 1:
+        return 0
     steps = min(options.steps or tested, tested)
     if not 0 < steps <= MOST_STEPS:
         return 0

@@ -1,6 +1,8 @@
 """From one outcome to the tests along its path, with their calibrated p-values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -13,15 +15,18 @@ from pycovtest.methods.covariance.calibrated import (
     least_squares_log_p,
     sandwich_log_p,
 )
+from pycovtest.methods.covariance.imputed import pooled_entries
 from pycovtest.methods.covariance.statistic import covariance_columns, curved_steps, gaussian_steps
 from pycovtest.methods.sigma.estimators import resolve_sigma
 from pycovtest.methods.steps import Steps
 from pycovtest.methods.tails import log_covariance_tail
 from pycovtest.methods.variance.checks import Check
+from pycovtest.methods.variance.imputed import ImputedSource
 from pycovtest.methods.variance.scores import VarianceSource
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.curved import CurvedPath, Stops, follow_curve
+from pycovtest.solvers.knots import Knots
 from pycovtest.solvers.least_squares import LeastSquares, follow_path, least_squares
 from pycovtest.solvers.model import TOKEN_RIDGE, Model
 from pycovtest.solvers.scaling import Unit, standardize
@@ -35,12 +40,23 @@ class Entries:
     sigma: Sigma
     log_calibrated: Floats
     check: Check  # of the model's variance
+    pooling: dict[str, Floats] | None = None  # of imputed data: each row's df and fmi
 
     @property
     def columns(self) -> dict[str, Floats]:
         """Those of the table, from the statistic on."""
-        tests = covariance_columns(self.steps.statistic, self.sigma.df, self.log_calibrated)
-        return {**tests, "r_squared": self.steps.r_squared}
+        df = self.sigma.df if self.pooling is None else self.pooling["df"]
+        tests = covariance_columns(self.steps.statistic, df, self.log_calibrated)
+        return {**tests, "r_squared": self.steps.r_squared, **(self.pooling or {})}
+
+
+def least_squares_gradients(problem: LeastSquares, path: Knots, knot: int) -> Floats:
+    """The gradient of the objective's smooth part at a knot, for each column."""
+    z = problem.columns.z
+    coef = path.coef[knot]
+    gradient = (problem.y - z[:, path.seen[coef != 0]] @ coef[coef != 0]) @ z
+    gradient[path.seen] -= problem.ridge[path.seen] * coef
+    return gradient
 
 
 def least_squares_entries(
@@ -52,20 +68,14 @@ def least_squares_entries(
     sandwich: bool = False,
 ) -> Entries:
     """Add the calibrated p-values, and the check of the variance, to `gaussian_steps`."""
-    z, path = problem.columns.z, steps.path
+    z = problem.columns.z
     has_own_weights = design.outcome.weights is not None and design.root is None
     is_plain = problem.centred and len(z) == design.n and not has_own_weights
     columns = problem.columns if is_plain else standardize(design, "length", Notes(quiet=True))
     signals = Signals(design, columns, problem if is_plain else None, sandwich)
     variance = VarianceSource.of(signals)
-
-    def gradients(knot: int) -> Floats:
-        coef = path.coef[knot]
-        gradient = (problem.y - z[:, path.seen[coef != 0]] @ coef[coef != 0]) @ z
-        gradient[path.seen] -= problem.ridge[path.seen] * coef
-        return gradient
-
     if sandwich:
+        gradients = partial(least_squares_gradients, problem, steps.path)
         log_p = sandwich_log_p(steps, z, signals, variance, gradients, notes)
     else:
         log_p = least_squares_log_p(steps, problem, sigma, signals, variance)
@@ -102,10 +112,12 @@ class CovariancePath:
     """The corrected test on one set of predictors, for any outcome on all of their rows."""
 
     def __init__(self, design: Design, notes: Notes, options: CovarianceOptions) -> None:
-        self.options, lambda2 = options, options.lambda2
+        self.options = options
+        # The stacked imputations have the sum of their objectives.
+        self.ridge = lambda2 = options.lambda2 * design.imputations
         self.problem: LeastSquares | None = None
         if not design.family.has_sigma:
-            ones, keep = design.family.has_intercept, lambda2 > TOKEN_RIDGE
+            ones, keep = design.family.has_intercept, options.lambda2 > TOKEN_RIDGE
             self.columns = standardize(design, "sd", notes, ones=ones, keep_duplicates=keep)
             return
         # lars scales columns to length 1 and lars.en to standard deviation 1. Lambda follows each.
@@ -116,14 +128,39 @@ class CovariancePath:
 
     def test(self, design: Design, notes: Notes, n_jobs: int = 1) -> Entries:
         """The tests of a design's outcome."""
-        options, count = self.options, self.options.steps
+        options = self.options
+        count = options.steps
+        if design.imputations > 1:
+            return self._test_imputed(design, notes)
         if self.problem is None:
-            model = Model(self.columns, design.likelihood(), options.lambda2 * self.columns.tested)
-            curve = follow_curve(model, Stops(count or 50 * design.p + 100), tests=True)
-            steps = curved_steps(design, model, curve, notes).first(count)
+            model, steps = self._curved_steps(design, notes)
             return curved_entries(design, model, steps, notes, options.sandwich)
         problem = self.problem if design.y is self._y else self.problem.for_outcome(design.y)
         sigma = resolve_sigma(options.sigma, design, problem, options.seed, n_jobs)
         path = follow_path(problem, "lasso", count, tests=True)
         steps = gaussian_steps(design, problem, path, sigma, notes).first(count)
         return least_squares_entries(design, problem, steps, sigma, notes, options.sandwich)
+
+    def _curved_steps(self, design: Design, notes: Notes) -> tuple[Model, Steps]:
+        count = self.options.steps
+        model = Model(self.columns, design.likelihood(), self.ridge * self.columns.tested)
+        curve = follow_curve(model, Stops(count or 50 * design.p + 100), tests=True)
+        return model, curved_steps(design, model, curve, notes).first(count)
+
+    def _test_imputed(self, design: Design, notes: Notes) -> Entries:
+        options = self.options
+        signals = Signals(design, self.columns, is_sandwich=options.sandwich)
+        source = ImputedSource(signals, options.sigma, options.seed)
+        gradients: Callable[[int], Floats]
+        if self.problem is None:
+            steps = self._curved_steps(design, notes)[1]
+            gradients = cast(CurvedPath, steps.path).gradients.__getitem__
+        else:
+            problem = self.problem.for_outcome(design.y)
+            path = follow_path(problem, "lasso", options.steps, tests=True)
+            steps = gaussian_steps(design, problem, path, source.sigma, notes).first(options.steps)
+            gradients = partial(least_squares_gradients, problem, path)
+        found = pooled_entries(steps, self.columns.z, source, gradients, notes)
+        pooling = {"df": found.df, "fmi": found.fmi}
+        check = source.check(steps.column, found.log_p)
+        return Entries(found.steps, source.sigma, found.log_p, check, pooling)

@@ -19,6 +19,8 @@ from pycovtest.methods.sequence import PathTest, tested_names
 from pycovtest.methods.steps import Steps
 from pycovtest.methods.variance.checks import warn_of_variance
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.rubin import note_few_imputations
+from pycovtest.methods.variance.scores import pooling_lines
 from pycovtest.notes import Notes
 from pycovtest.report import plots
 from pycovtest.report.base import LazyTable, result
@@ -110,11 +112,11 @@ class CovarianceTest(PathTest):
             )
         table: Any = self._columns()
         tests = p_value_headings(table, self.reported)
-        columns = {**rows.columns, **shown_rows(table, "variable", tests).columns}
+        columns = {**rows.columns, **shown_rows(table, "variable", {"fmi": "FMI", **tests}).columns}
         return Report(
             f"Covariance test for the {penalty} ({self.data.family.label})",
             Rows(rows.labels, columns),
-            after=[*after, *more],
+            after=[*after, *pooling_lines(self.data), *more],
             kinds={"Drop_in_covariance": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred=[*tests.values()][-1],
         )
@@ -221,11 +223,13 @@ def covariance_result(
         "lambda": steps.path.lambdas[steps.knot],
         **entries.columns,
     }
+    note_few_imputations(table, design, notes)
+    null_dist = "Exp(1)" if sigma.df is None else f"F(2,{sigma.df:.10g})"
     return CovarianceTest(
         table=table,
         variables=tested_names(design),
         sigma=sigma,
-        null_dist="Exp(1)" if sigma.df is None else f"F(2,{sigma.df:.10g})",
+        null_dist=null_dist if design.imputations == 1 else "F(2,df)",
         family=design.family.name,
         corrected=corrected,
         variance=variance,

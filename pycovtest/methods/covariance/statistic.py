@@ -61,6 +61,11 @@ def covariance_columns(
     return {"statistic": statistic, "p_value": np.exp(log_p), "log_p": log_p, **calibrated}
 
 
+def _is_wide_stack(design: Design) -> bool:
+    """Whether imputations repeat so few rows that some columns must span the others."""
+    return design.imputations > 1 and design.p >= design.set_size - 1
+
+
 def gaussian_steps(
     design: Design,
     problem: LeastSquares,
@@ -71,7 +76,8 @@ def gaussian_steps(
 ) -> Steps:
     """The tests on a least-squares path. ``factor`` replaces the elastic net's own."""
     columns = problem.columns
-    warn_collinear(design, spanned_columns(problem, path), notes)
+    if not _is_wide_stack(design):
+        warn_collinear(design, spanned_columns(problem, path), notes)
     if factor is None:
         ridge, information = problem.ridge.max(), columns.lengths[columns.tested] ** 2
         factor = ridge_factor(ridge, information)
@@ -90,7 +96,8 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     columns = model.columns
     z = columns.z
     null = model.likelihood.at(z @ path.dense(z.shape[1], [0])[0])
-    warn_collinear(design, unused_collinear(model, path), notes)
+    if not _is_wide_stack(design):
+        warn_collinear(design, unused_collinear(model, path), notes)
     total = model.likelihood.at(np.zeros(len(z))).loss
     path = replace(path, stop=stop_with_names(design, model, path))
     steps = steps_of(path, path.covariances, 1 - path.losses / (total or np.nan), design, notes)

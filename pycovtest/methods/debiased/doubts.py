@@ -3,7 +3,9 @@
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.imputed_design import notes_of_sets
 from pycovtest.methods.debiased.estimator import Coefficients, Estimator, usable_full_model
+from pycovtest.methods.debiased.imputed import AnyEstimator, PooledCoefficients
 from pycovtest.methods.debiased.nodewise import Debiased
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail
 from pycovtest.methods.variance.checks import SIGNIFICANT, significant_columns, warn_of_variance
@@ -20,7 +22,7 @@ from pycovtest.notes import Notes
 MOST_INFLATION = 25.0
 
 
-def warn_of_assumptions(
+def _warn_of_assumptions(
     estimator: Estimator, columns: Ints, found: Coefficients, remedy: str, notes: Notes
 ) -> None:
     """Check what the variance in use assumes. The ``remedy`` is the call with the sandwich."""
@@ -45,8 +47,8 @@ def warn_of_assumptions(
         )
 
 
-def explain_estimates(
-    estimator: Estimator, columns: Ints, found: Coefficients, notes: Notes, other_call: str = ""
+def _explain_estimates(
+    estimator: Estimator, columns: Ints, found: Coefficients, notes: Notes, other_call: str
 ) -> None:
     """Say why an estimate is NaN, and name the columns whose tests cannot be trusted.
 
@@ -85,6 +87,28 @@ def explain_estimates(
             "those intervals and p-values as rough, or test such columns together, by groups in "
             "debiased_test.",
         )
+
+
+def report_doubts(
+    estimator: AnyEstimator,
+    columns: Ints,
+    found: Coefficients,
+    notes: Notes,
+    *,
+    remedy: str,
+    other_call: str = "",
+) -> None:
+    """Explain the estimates of every data set, and check the assumptions in the first."""
+    if isinstance(estimator, Estimator):
+        _explain_estimates(estimator, columns, found, notes, other_call)
+        _warn_of_assumptions(estimator, columns, found, remedy, notes)
+        return
+    assert isinstance(found, PooledCoefficients)
+    said = [Notes(quiet=True) for _ in estimator.sets]
+    for one, part, own in zip(estimator.sets, found.of_sets, said, strict=True):
+        _explain_estimates(one, columns, part, own, other_call)
+    notes.repeat(notes_of_sets(said))
+    _warn_of_assumptions(estimator.sets[0], columns, found.of_sets[0], remedy, notes)
 
 
 def warn_of_nodewise(

@@ -17,6 +17,7 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.families.base import is_whole
 from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.debiased.double_selection import Controls, DoubleSelection
+from pycovtest.methods.debiased.joint import JointEstimates, JointTest
 from pycovtest.methods.sigma.estimators import EXACT_FIT, FEW_DF, is_enough, sigma_by
 from pycovtest.methods.tails import log_f_tail
 from pycovtest.methods.variance.full_model import NO_PART, FullModel
@@ -118,22 +119,6 @@ class Coefficients:
         return log_f_tail((self.estimate / self.error) ** 2, 1, self.finite_df)
 
 
-@dataclass(frozen=True)
-class JointTest:
-    """Wald's test of several coefficients. ``squared / rank`` is F on ``rank`` and ``df``."""
-
-    rank: int = 0
-    squared: float = math.nan
-    df: float | None = None
-    move: Floats | None = None  # (n,): the change in the residual that adds 1 to its root
-    dispersion: float = math.nan  # as in `Coefficients`
-
-    @property
-    def log_p(self) -> float:
-        """Of the test that all are 0."""
-        return float(log_f_tail(np.array([self.squared]), max(self.rank, 1), self.df)[0])
-
-
 def _shared_sigma(signals: Signals, request: Request) -> Sigma | None:
     """The sigma that was asked for, if any. It is 0 where y is fitted without error."""
     asked = request.sigma
@@ -150,13 +135,13 @@ def _shared_sigma(signals: Signals, request: Request) -> Sigma | None:
 class Estimator:
     """For the outcome of a request. Unless it gives sigma, each least-squares fit has its own."""
 
-    def __init__(self, signals: Signals, request: Request) -> None:
+    def __init__(self, signals: Signals, request: Request, allows_full: bool = True) -> None:
         self.signals = signals
         self.source = VarianceSource.of(signals)
         self.sigma = _shared_sigma(signals, request)
         self.n_jobs = request.n_jobs
         self.verbose = request.verbose
-        self.full = usable_full_model(signals)
+        self.full = usable_full_model(signals) if allows_full else None
         self.construction = DOUBLE_SELECTION if self.full is None else FULL_MODEL
         if self.full is None:
             # A balanced logistic model of n rows has n / 2 events.
@@ -201,16 +186,24 @@ class Estimator:
             return math.nan, math.nan
         return (1.0, math.nan) if self.source.is_sandwich else (sigma**2, sigma.df or math.inf)
 
-    def _moves(self, fit: ClassicalFit, directions: Floats) -> Floats:
-        """(n, m): the regression of the residual on each estimate, by the variance in use."""
+    def _covariances(self, fit: ClassicalFit, directions: Floats) -> tuple[Floats, Floats]:
+        """The residual's covariance with each estimate, by the variance in use; and directions.
+
+        Both are (n, m). An estimate changes by its direction times a change in the residual.
+        """
         local = fit.local
-        moves = local.weigh(directions)
-        if self.source.is_sandwich:
-            # In a Cox model this centres each row on its risk sets. Elsewhere it changes nothing.
-            directions = moves / np.where(local.variance > 0, local.variance, np.inf)[:, None]
-            clusters = self.source.clusters
-            shares = clusters.sum(directions * local.residual[:, None])
-            moves = local.residual[:, None] * clusters.spread_out(shares)
+        weighed = local.weigh(directions)
+        if not self.source.is_sandwich:
+            return weighed, directions
+        # In a Cox model this centres each row on its risk sets. Elsewhere it changes nothing.
+        directions = weighed / np.where(local.variance > 0, local.variance, np.inf)[:, None]
+        clusters = self.source.clusters
+        shares = clusters.sum(directions * local.residual[:, None])
+        return local.residual[:, None] * clusters.spread_out(shares), directions
+
+    def _moves(self, fit: ClassicalFit, directions: Floats) -> Floats:
+        """(n, m): the regression of the residual on each estimate."""
+        moves, directions = self._covariances(fit, directions)
         changes = np.einsum("ij,ij->j", directions, moves)
         return moves / np.where(changes > 0, changes, np.inf)
 
@@ -252,34 +245,34 @@ class Estimator:
             moves=(self._moves(fit, directions) * error).T,
         )
 
-    def _joint(self, fit: ClassicalFit, contrasts: Floats, omitted: Floats | float) -> JointTest:
-        rank = contrasts.shape[1]
-        if not rank:
-            return JointTest()
+    def _joint(
+        self,
+        fit: ClassicalFit,
+        columns: Ints,
+        *,
+        combinations: Floats,
+        contrasts: Floats,
+        omitted: Floats | float,
+    ) -> JointEstimates:
+        """Those of some ``combinations`` of columns, which are these ``contrasts`` of a fit."""
         directions = fit.z @ (fit.covariance @ contrasts)
         found = self.source.of_joint_estimates(fit, directions)
         scale, df = self._scale(fit)
         covariance = scale * found.values + omitted
-        share = 1.0
         if found.df is not None:
             # Hotelling's F allows for estimating the whole covariance matrix.
-            df = float(found.df[0]) + 1 - rank
-            share = df / found.df[0]
-        if not (df > 0 and np.isfinite(covariance).all()):
-            return JointTest(rank)
-        if np.linalg.matrix_rank(covariance, hermitian=True) < rank:
-            return JointTest(rank)
-        estimates = fit.coef @ contrasts
-        weights = np.linalg.solve(covariance, estimates)
-        form = float(weights @ estimates)
-        # The combination with these weights has the value ``form``, and that variance too.
-        move = self._moves(fit, directions @ weights[:, None])[:, 0] * math.sqrt(form / share)
-        return JointTest(
-            rank=rank,
-            squared=form * share,
-            df=None if math.isinf(df) else df,
-            move=move,
+            df = float(found.df[0]) + 1 - contrasts.shape[1]
+            covariance = covariance * (found.df[0] / df if df > 0 else math.nan)
+        moves, centred = self._covariances(fit, directions)
+        return JointEstimates(
+            columns=columns,
+            combinations=combinations,
+            estimates=fit.coef @ contrasts,
+            covariance=covariance,
+            df=df,
             dispersion=np.trace(found.values) / np.trace(contrasts.T @ fit.covariance @ contrasts),
+            moves=moves,
+            changes=centred.T @ moves,
         )
 
     def _refit(self, controls: Controls) -> ClassicalFit | None:
@@ -340,17 +333,38 @@ class Estimator:
         is_lacking = self.signals.tested[columns] & np.isnan(found.estimate)
         return is_lacking & (found.is_identified | is_limit)
 
+    def _joint_of_full_model(self, group: Ints) -> JointEstimates | int:
+        assert self.full is not None
+        members = self._members(group)
+        combinations = self.full.identified(members)
+        if not combinations.shape[1]:
+            return 0
+        contrasts = self.full.contrasts(members)
+        return self._joint(
+            self.full.fit, group, combinations=combinations, contrasts=contrasts, omitted=0.0
+        )
+
+    def _joint_of_refit(self, controls: Controls) -> JointEstimates | int:
+        rank = len(controls.members)
+        if not rank or (fit := self._refit(controls)) is None:
+            return rank
+        return self._joint(
+            fit,
+            controls.members,
+            combinations=np.eye(rank),
+            contrasts=np.eye(len(fit.coef), rank),
+            omitted=controls.omitted,
+        )
+
+    def joint_estimates(self, groups: Sequence[Ints]) -> list[JointEstimates | int]:
+        """Those of each group of columns of x; or its rank, if it has none."""
+        groups = [group[self.signals.tested[group]] for group in groups]
+        if self.full is not None:
+            return [self._joint_of_full_model(group) for group in groups]
+        found = iter(self._each(self._joint_of_refit, [group for group in groups if len(group)]))
+        return [next(found) if len(group) else 0 for group in groups]
+
     def joint_tests(self, groups: Sequence[Ints]) -> list[JointTest]:
         """The test of each group of columns of x."""
-        groups = [group[self.signals.tested[group]] for group in groups]
-        if (full := self.full) is not None:
-            return [self._joint(full.fit, full.contrasts(self._members(g)), 0.0) for g in groups]
-
-        def work(controls: Controls) -> JointTest:
-            rank = len(controls.members)
-            if not rank or (fit := self._refit(controls)) is None:
-                return JointTest(rank)
-            return self._joint(fit, np.eye(len(fit.coef), rank), controls.omitted)
-
-        tests = iter(self._each(work, [group for group in groups if len(group)]))
-        return [next(tests) if len(group) else JointTest() for group in groups]
+        found = self.joint_estimates(groups)
+        return [JointTest(one) if isinstance(one, int) else one.test() for one in found]

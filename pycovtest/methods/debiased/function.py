@@ -11,17 +11,14 @@ from scipy.special import stdtrit
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.data import options
+from pycovtest.data.design import Design
 from pycovtest.data.door import CROSS_VALIDATED_SIGMAS, Request, admit, public
 from pycovtest.data.groups import check_groups
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError, listing
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.debiased.doubts import (
-    explain_estimates,
-    warn_of_assumptions,
-    warn_of_nodewise,
-)
-from pycovtest.methods.debiased.estimator import Estimator
+from pycovtest.methods.debiased.doubts import report_doubts, warn_of_nodewise
+from pycovtest.methods.debiased.imputed import AnyEstimator, estimator_for, pooling_columns
 from pycovtest.methods.debiased.nodewise import (
     ENOUGH_DF,
     NODEWISE,
@@ -35,19 +32,20 @@ from pycovtest.methods.score.options import DEFAULT_LEVEL, lambda_option, subset
 from pycovtest.methods.tails import critical_value, log_f_tail
 from pycovtest.methods.variance.blocks import note_two_values
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.methods.variance.scores import refuse_sigma
-from pycovtest.methods.variance.signals import Signals
-from pycovtest.solvers.scaling import leave_out_collinear, standardize
+from pycovtest.notes import Notes
+from pycovtest.solvers.scaling import Columns, leave_out_collinear, standardize
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     Lambda,
     Predictors,
     Seed,
     SigmaLike,
-    Table,
     Ties,
     Variance,
     Vector,
@@ -105,13 +103,11 @@ def _by_nodewise(
     )
 
 
-def _estimator(request: Request) -> Estimator:
+def _independent_columns(design: Design, notes: Notes) -> Columns:
     """Collinear columns are left out as ``lm`` leaves them out."""
-    design = request.design
-    columns = standardize(design, "rms", request.notes)
-    leave_out_collinear(design, columns, request.notes)
-    signals = Signals(design, columns, is_sandwich=request.variance() == "sandwich")
-    return Estimator(signals, request)
+    columns = standardize(design, "rms", notes)
+    leave_out_collinear(design, columns, notes)
+    return columns
 
 
 def _note_unused(request: Request, lambda_: float | str) -> None:
@@ -129,7 +125,7 @@ def _note_unused(request: Request, lambda_: float | str) -> None:
 
 
 def _of_columns(
-    request: Request, estimator: Estimator, rows: Ints
+    request: Request, estimator: AnyEstimator, rows: Ints
 ) -> tuple[dict[str, Any], Floats]:
     """The table, and each column's residual on the others of its model."""
     signals = estimator.signals
@@ -143,8 +139,8 @@ def _of_columns(
         table["upper"][is_separating] = np.inf
     if estimator.has_dispersion:
         table["dispersion"] = found.dispersion
-    explain_estimates(estimator, rows, found, request.notes)
-    warn_of_assumptions(estimator, rows, found, REMEDY, request.notes)
+    table |= pooling_columns(found)
+    report_doubts(estimator, rows, found, request.notes, remedy=REMEDY)
     residuals = np.zeros(request.design.shape, order="F")
     residuals[:, rows] = found.directions.T
     squares = np.einsum("ij,ij->i", found.directions, found.directions)
@@ -152,7 +148,9 @@ def _of_columns(
     return table, residuals
 
 
-def _of_groups(request: Request, estimator: Estimator, groups: dict[str, Ints]) -> dict[str, Any]:
+def _of_groups(
+    request: Request, estimator: AnyEstimator, groups: dict[str, Ints]
+) -> dict[str, Any]:
     """The table of joint tests."""
     if request.level not in (None, DEFAULT_LEVEL):
         options.warn_unused("level", "groups have no intervals", request.notes)
@@ -176,15 +174,19 @@ def _of_groups(request: Request, estimator: Estimator, groups: dict[str, Ints]) 
         )
     if estimator.has_dispersion:
         table["dispersion"] = np.array([test.dispersion for test in tests])
+    if request.design.imputations > 1:
+        table["df_residual"] = np.array([test.df or math.inf for test in tests])
+        table["fmi"] = np.array([test.fmi for test in tests])
     members = np.unique(np.concatenate([*groups.values()]))
     found = estimator.coefficients(members)
-    explain_estimates(estimator, members, found, request.notes)
-    warn_of_assumptions(estimator, members, found, REMEDY, request.notes)
+    report_doubts(estimator, members, found, request.notes, remedy=REMEDY)
     return table
 
 
 def _known_nodewise(request: Request, nodewise: Any, lambda_: Any) -> Nodewise | float | None:
     """Nodewise lassos of an earlier result, or their lambda. None if none are asked for."""
+    if request.design.imputations > 1 and (nodewise is not None or lambda_ is not None):
+        raise InputError("Nodewise lassos are not pooled over imputations. Leave them out.")
     if nodewise is not None and lambda_ is not None:
         raise InputError("nodewise fits already have their lambda. Drop nodewise_lambda.")
     if nodewise is not None:
@@ -215,7 +217,7 @@ def debiased_test(
     status: Vector | None = None,
     ties: Ties = "efron",
     event: object = None,
-    data: Table | None = None,
+    data: Data | None = None,
     adjust: ColumnSelection | None = None,
     weights: Vector | None = None,
     offset: Vector | None = None,
@@ -228,6 +230,7 @@ def debiased_test(
     seed: Seed = 0,
     n_jobs: int = 1,
     verbose: bool | None = None,
+    imputation: Vector | None = None,
 ) -> DebiasedTest:
     r"""Test each coefficient of the model of all the columns, with intervals, also on wide data.
 
@@ -273,7 +276,9 @@ def debiased_test(
     event
         The value that marks an event in a binary outcome or a status; by default the later one.
     data
-        The frame that holds a formula's variables.
+        The frame that holds a formula's variables. Or several imputations of it, which are then
+        pooled: a list of frames, mice's `mids`, or one stacked frame or file with `imputation`.
+        Without a formula, `x` takes these.
     adjust
         Covariates that are never penalized or tested: names, positions from 0, or a mask.
     weights
@@ -302,6 +307,9 @@ def debiased_test(
         The number of workers; -1 uses every core. The result does not depend on it.
     verbose
         Whether to show a progress bar. By default, only for long work at a terminal.
+    imputation
+        In one table of stacked imputations, the column that numbers them; or its values. A set
+        numbered 0 is taken for the unimputed data, and is set aside.
 
     Returns
     -------
@@ -371,12 +379,13 @@ def debiased_test(
     if known is not None:
         return _by_nodewise(request, rows, penalty, known)
     _note_unused(request, penalty)
-    estimator = _estimator(request)
+    estimator = estimator_for(request, _independent_columns, request.variance() == "sandwich")
     if groups is None:
         table, residuals = _of_columns(request, estimator, rows)
     else:
         table = _of_groups(request, estimator, check_groups(groups, design))
         residuals = np.zeros(design.shape)
+    note_few_imputations(table, design, request.notes)
     return _result(
         request,
         table,

@@ -5,12 +5,11 @@ from typing import Any, Literal
 import pandas as pd
 
 from pycovtest.data.design import Design
-from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.debiased.estimator import DOUBLE_SELECTION, FULL_MODEL
 from pycovtest.methods.debiased.nodewise import NODEWISE
-from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
+from pycovtest.methods.effects import Scale
 from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
 from pycovtest.report.base import result
@@ -91,10 +90,11 @@ class DebiasedTest(ColumnTest):
             "std_error": "Std. Error",
             "statistic": statistic,
             "df": "Df",
+            "fmi": "FMI",
         }
         if "estimate" not in self.table:
             statistic = "Wald"
-            headings = {"df": "Df", "statistic": statistic}
+            headings = {"df": "Df", "statistic": statistic, "fmi": "FMI"}
         tests = {"p_adjusted": "P(adjusted)", "p_value": "P-value"}
         return Report(
             TITLES[self.construction],
@@ -134,8 +134,4 @@ class DebiasedTest(ColumnTest):
         -------
         matplotlib.axes.Axes
         """
-        usual = "qq" if self.level is None else "intervals"
-        if choice("type", usual if type is None else type, ("intervals", "qq")) == "intervals":
-            return draw_forest(self._forest(), self.data, scale, ax)
-        refuse_scale(scale)
-        return self._quantiles(True, True, ax)
+        return self._intervals_or_quantiles(ax, type, scale)

@@ -1,5 +1,6 @@
 """From a cross-validated lasso to intervals and p-values, in one call."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,8 +17,10 @@ from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import Term, coefficients_of_columns, reference_levels, whole_terms
 from pycovtest.errors import InputError, listing
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.debiased.doubts import explain_estimates, warn_of_assumptions
-from pycovtest.methods.debiased.estimator import Coefficients, Estimator, JointTest
+from pycovtest.methods.debiased.doubts import report_doubts
+from pycovtest.methods.debiased.estimator import Coefficients
+from pycovtest.methods.debiased.imputed import AnyEstimator, estimator_for, pooling_columns
+from pycovtest.methods.debiased.joint import JointTest
 from pycovtest.methods.lasso_inference.result import LassoInference
 from pycovtest.methods.lasso_inference.selection import (
     MOST_WORK,
@@ -27,17 +30,24 @@ from pycovtest.methods.lasso_inference.selection import (
     own_selection,
 )
 from pycovtest.methods.lasso_inference.terms import Search, TermTests, joint_tests
-from pycovtest.methods.score.options import DEFAULT_LAMBDA2, is_fit, lambda_option
+from pycovtest.methods.score.options import (
+    DEFAULT_LAMBDA2,
+    is_fit,
+    lambda_option,
+    refuse_fit_of_imputations,
+)
 from pycovtest.methods.variance.blocks import note_two_values
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.methods.variance.scores import refuse_sigma
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.moving import MovingLasso
-from pycovtest.solvers.scaling import leave_out_adjusted_for, standardize
+from pycovtest.solvers.scaling import Columns, leave_out_adjusted_for, standardize
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     Lambda,
@@ -45,7 +55,6 @@ from pycovtest.typing import (
     Scaling,
     Seed,
     SigmaLike,
-    Table,
     Ties,
     Variance,
     Vector,
@@ -71,11 +80,18 @@ def _ridge(penalty: Any, lambda2: Any) -> float:
     return ridge
 
 
+def _scaled(design: Design, notes: Notes, keep_duplicates: bool) -> Columns:
+    columns = standardize(design, "rms", notes, keep_duplicates=keep_duplicates)
+    leave_out_adjusted_for(design, columns, notes)
+    return columns
+
+
 def _selection(
     request: Request, terms: list[Term], lambda_: Any, lambda2: float, scaling: Any
 ) -> Selection:
     is_residual = scales_residuals(scaling, request.design, request.notes, is_fit(lambda_))
     if is_fit(lambda_):
+        refuse_fit_of_imputations(request.design)
         if lambda2:
             raise InputError("A fitted model brings its own penalty. Drop penalty and lambda2.")
         return foreign_selection(request, terms, lambda_)
@@ -217,13 +233,14 @@ def _term_tests(
 
 
 def _infer(
-    request: Request, terms: list[Term], selection: Selection, signals: Signals
+    request: Request, terms: list[Term], selection: Selection, estimator: AnyEstimator
 ) -> LassoInference:
-    design, notes = request.design, request.notes
+    design = request.design
+    notes = request.notes
+    signals = estimator.signals
     chosen = selection.selected()
     selected = [terms[k] for k in chosen]
     columns = _joined([term.columns for term in selected]).astype(np.int64)
-    estimator = Estimator(signals, request)
     found = estimator.coefficients(columns)
     joint = joint_tests(request, estimator, terms, chosen)
     along = _lambda_along(request, selection, lines=len(columns) + len(joint))
@@ -232,9 +249,8 @@ def _infer(
         wide_columns = int(signals.tested.sum()) if estimator.full is None else 0
         search = Search(MovingLasso(selection.fit), along, wide_columns, request.level)
         tests = _term_tests(request, search, selection, terms=terms, found=found, joint=joint)
-        explain_estimates(estimator, columns, found, notes, FOR_COLLINEAR)
+        report_doubts(estimator, columns, found, notes, remedy=REMEDY, other_call=FOR_COLLINEAR)
         _explain_terms(request, terms, joint)
-        warn_of_assumptions(estimator, columns, found, REMEDY, notes)
     table = _table(
         request,
         selected,
@@ -246,6 +262,8 @@ def _infer(
     )
     if estimator.has_dispersion:
         table["dispersion"] = found.dispersion
+    table |= pooling_columns(found)
+    note_few_imputations(table, design, notes)
     _note_narrow_selections(table, notes)
     names = {term.name for term in selected}
     return LassoInference(
@@ -277,7 +295,7 @@ def lasso_inference(
     status: Vector | None = None,
     ties: Ties = "efron",
     event: object = None,
-    data: Table | None = None,
+    data: Data | None = None,
     penalty: Literal["lasso", "elastic_net", "enet"] | None = None,
     lambda2: float | None = None,
     sigma: SigmaLike = None,
@@ -295,6 +313,7 @@ def lasso_inference(
     n_jobs: int = 1,
     verbose: bool | None = None,
     scaling: Scaling = "column",
+    imputation: Vector | None = None,
 ) -> LassoInference:
     r"""Fit a cross-validated lasso, and give what it selects intervals and p-values.
 
@@ -321,7 +340,9 @@ def lasso_inference(
     event
         The value that marks an event in a binary outcome or a status; by default the later one.
     data
-        The frame that holds a formula's variables.
+        The frame that holds a formula's variables. Or several imputations of it, which are then
+        pooled: a list of frames, mice's `mids`, or one stacked frame or file with `imputation`.
+        Without a formula, `x` takes these.
     penalty
         `"lasso"` or `"elastic_net"`. By default it is the lasso, unless `lambda2` is given.
     lambda2
@@ -364,6 +385,9 @@ def lasso_inference(
     scaling
         With `adjust`: `"column"` scales each column as it is, as glmnet does. `"residual"` scales
         its residual on the adjusted columns, as slcma does, which is fair to a confounded column.
+    imputation
+        In one table of stacked imputations, the column that numbers them; or its values. A set
+        numbered 0 is taken for the unimputed data, and is set aside.
 
     Returns
     -------
@@ -422,8 +446,7 @@ def lasso_inference(
     refuse_sigma(is_sandwich, sigma)
     Clusters.of(design).warn_if_few(notes)
     note_two_values(design, notes)
-    columns = standardize(design, "rms", notes, keep_duplicates=ridge > 0)
-    leave_out_adjusted_for(design, columns, notes)
+    estimator = estimator_for(request, partial(_scaled, keep_duplicates=ridge > 0), is_sandwich)
     terms = whole_terms(design)
     selection = _selection(request, terms, lambda_, ridge, scaling)
-    return _infer(request, terms, selection, Signals(design, columns, is_sandwich=is_sandwich))
+    return _infer(request, terms, selection, estimator)

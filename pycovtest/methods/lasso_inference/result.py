@@ -7,11 +7,11 @@ from typing import Literal
 import pandas as pd
 
 from pycovtest.batch.multiplicity import adjust_p
-from pycovtest.data.options import choice, fraction
+from pycovtest.data.options import fraction
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.debiased.result import describe_estimates
-from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
+from pycovtest.methods.effects import Scale
 from pycovtest.report import plots
 from pycovtest.report.base import result
 from pycovtest.report.forest import Forest
@@ -136,7 +136,7 @@ class LassoInference(ColumnTest):
         tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
         return Report(
             f"Inference after the {'elastic net' if self.lambda2 else 'lasso'}",
-            shown(table, "variable", {**estimates, **headings, **tests}),
+            shown(table, "variable", {**estimates, "fmi": "FMI", **headings, **tests}),
             before=before,
             after=self._lines(),
             kinds={"Statistic": "statistic", **dict.fromkeys(["Naive", *tests.values()], "p")},
@@ -185,8 +185,4 @@ class LassoInference(ColumnTest):
         -------
         matplotlib.axes.Axes
         """
-        usual = "qq" if self.level is None else "intervals"
-        if choice("type", usual if type is None else type, ("intervals", "qq")) == "intervals":
-            return draw_forest(self._forest(), self.data, scale, ax)
-        refuse_scale(scale)
-        return self._quantiles(True, True, ax)
+        return self._intervals_or_quantiles(ax, type, scale)

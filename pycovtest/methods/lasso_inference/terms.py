@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
+from pycovtest.data.design import Design
 from pycovtest.data.door import Request
 from pycovtest.data.whole_terms import Term, with_cells
-from pycovtest.methods.debiased.estimator import Coefficients, Estimator, JointTest
+from pycovtest.methods.debiased.estimator import Coefficients
+from pycovtest.methods.debiased.imputed import AnyEstimator, estimator_for
+from pycovtest.methods.debiased.joint import JointTest
 from pycovtest.methods.lasso_inference.region import (
     FOR_FIXED_LAMBDA,
     FOR_MOVING_LAMBDA,
@@ -22,10 +25,9 @@ from pycovtest.methods.lasso_inference.region import (
 )
 from pycovtest.methods.lasso_inference.selection import LambdaAlong
 from pycovtest.methods.lasso_inference.statistic import Hybrid, Truncated, log_truncated_chi
-from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.moving import MovingLasso, MovingScores
-from pycovtest.solvers.scaling import standardize
+from pycovtest.solvers.scaling import Columns, standardize
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,12 @@ def is_joint(term: Term) -> bool:
     return len(term.columns) + len(term.interactions) > 1
 
 
+def _scaled(design: Design, notes: Notes) -> Columns:
+    return standardize(design, "rms", notes)
+
+
 def joint_tests(
-    request: Request, estimator: Estimator, terms: list[Term], chosen: list[int]
+    request: Request, estimator: AnyEstimator, terms: list[Term], chosen: list[int]
 ) -> dict[int, JointTest]:
     """The unadjusted test of each chosen term that has several coefficients."""
     wanted = [k for k in chosen if is_joint(terms[k])]
@@ -111,9 +117,8 @@ def joint_tests(
         simple = [k for k in wanted if not terms[k].interactions]
         if simple and design is not request.design:
             quiet = replace(request, design=design, notes=Notes(quiet=True))
-            columns = standardize(design, "rms", quiet.notes)
-            signals = Signals(design, columns, is_sandwich=estimator.signals.is_sandwich)
-            tests = Estimator(signals, quiet).joint_tests([places[k] for k in simple])
+            of_cells = estimator_for(quiet, _scaled, estimator.signals.is_sandwich)
+            tests = of_cells.joint_tests([places[k] for k in simple])
             found = dict(zip(simple, tests, strict=True))
     rest = [k for k in wanted if k not in found]
     return found | dict(zip(rest, estimator.joint_tests([groups[k] for k in rest]), strict=True))

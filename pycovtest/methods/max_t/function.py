@@ -27,11 +27,13 @@ from pycovtest.methods.score.options import DEFAULT_LEVEL
 from pycovtest.methods.sequence import SharedKeywords, entry_columns, tested_names
 from pycovtest.methods.variance.checks import Check, warn_of_variance
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.methods.variance.scores import refuse_sigma
 from pycovtest.notes import Notes
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     OneOutcome,
@@ -42,7 +44,6 @@ from pycovtest.typing import (
     SeveralOutcomes,
     SeveralOutcomesT,
     SigmaLike,
-    Table,
     TableT,
     Ties,
     Variance,
@@ -52,6 +53,7 @@ from pycovtest.typing import (
 
 
 class _Keywords(SharedKeywords, total=False):
+    imputation: Vector | None
     sigma: SigmaLike
     groups: Iterable[Any] | bool | None
 
@@ -67,7 +69,7 @@ def _of_columns(
             "or heavy-tailed scores.",
         )
     return (
-        entry_columns(design, entries.column) | table_columns(entries, chosen.level),
+        entry_columns(design, entries.column) | table_columns(entries, chosen.level, design),
         sigma,
         check,
     )
@@ -119,7 +121,7 @@ def max_t_test(
     ties: Ties = "efron",
     event: object = None,
     sigma: SigmaLike = None,
-    data: Table | None = None,
+    data: Data | None = None,
     adjust: ColumnSelection | None = None,
     weights: Vector | None = None,
     offset: Vector | None = None,
@@ -133,6 +135,7 @@ def max_t_test(
     n_jobs: int = 1,
     client: Any = None,
     verbose: bool | None = None,
+    imputation: Vector | None = None,
 ) -> MaxTTest | ManyOutcomes:
     r"""At each step of forward stepwise, test whether any remaining column adds to the model.
 
@@ -170,7 +173,9 @@ def max_t_test(
         comes from least squares on all the columns. Where that leaves too few degrees of freedom,
         each t value takes it from its own model.
     data
-        The frame that holds a formula's variables.
+        The frame that holds a formula's variables. Or several imputations of it, which are then
+        pooled: a list of frames, mice's `mids`, or one stacked frame or file with `imputation`.
+        Without a formula, `x` takes these.
     adjust
         Covariates that are never penalized or tested: names, positions from 0, or a mask.
     weights
@@ -203,6 +208,9 @@ def max_t_test(
         A Dask client to spread many outcomes over; by default they run on this machine.
     verbose
         Whether to show a progress bar. By default, only for long work at a terminal.
+    imputation
+        In one table of stacked imputations, the column that numbers them; or its values. A set
+        numbered 0 is taken for the unimputed data, and is set aside.
 
     Returns
     -------
@@ -275,6 +283,7 @@ def max_t_test(
     else:
         table, used, check = _of_groups(design, notes, chosen, whole)
     warn_of_variance(check, design, REMEDY, notes)
+    note_few_imputations(table, design, notes)
     variables = tested_names(design) if whole is None else tuple(group.name for group in whole)
     return MaxTTest(
         table=pd.DataFrame(table | adjusted_columns(table, request.p_adjust)),

@@ -5,7 +5,9 @@ space. So the coding of a factor plays no part.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from pycovtest.data.whole_terms import Term, whole_terms, with_cells
 from pycovtest.errors import InputError
 from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.max_t.group_null import GroupNull
+from pycovtest.methods.max_t.imputed import pooled_deviate
 from pycovtest.methods.max_t.path import MaxTOptions, shared_sigma
 from pycovtest.methods.max_t.scores import is_exact, model_directions
 from pycovtest.methods.max_t.statistic import winners
@@ -26,6 +29,7 @@ from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
 from pycovtest.methods.variance.blocks import note_two_values
 from pycovtest.methods.variance.checks import Check
+from pycovtest.methods.variance.imputed import ImputedSource
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
     looks_normal,
@@ -33,7 +37,7 @@ from pycovtest.methods.variance.saddlepoint import (
     squared_deviate,
     tilted_deviate,
 )
-from pycovtest.methods.variance.scores import VarianceSource, skew_allowance
+from pycovtest.methods.variance.scores import VarianceSource, own_error_variance, skew_allowance
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.least_squares import least_squares
@@ -121,12 +125,11 @@ class _Step:
         if self.source.is_sandwich:
             return self._by_sandwich(u)
         form = float(((self.fit.local.residual @ u) ** 2).sum())
-        if (dimensions := self.dimensions) is None:
+        if self.dimensions is None:
             sigma = self.sigma or Sigma(1.0)
             return form / (dispersion * sigma**2), sigma.df
-        df = dimensions - u.shape[1]
-        rest = max(2 * self.fit.local.loss - form, 1e-16 * form)
-        return form * df / (dispersion * rest), df
+        variance, df = own_error_variance(self.fit, np.array(form), u.shape[1])
+        return form / (dispersion * float(variance)), df
 
     def log_tail(self, u: Floats, form: float) -> float:
         """By the model, the saddlepoint's log p-value in the direction of the largest score."""
@@ -169,6 +172,48 @@ class _Step:
         return spaces[best], [math.sqrt(form), self.null(spaces, seed).log_p(log_tail), logs[best]]
 
 
+@dataclass(frozen=True)
+class _ImputedStep:
+    """The same for the stacked fit of several imputations. Each group has its pooled F test."""
+
+    source: ImputedSource
+    fit: ClassicalFit
+    dimensions = None
+
+    def _test(self, u: Floats) -> tuple[float, float, float, float]:
+        """A group's form, its log p-value, its df, and its fraction of missing information."""
+        found = self.source.of_group(self.fit, u)
+        if found is None:
+            return 0.0, 0.0, math.nan, math.nan
+        form = float(found.mean @ np.linalg.solve(found.variance, found.mean))
+        log_p = log_f_tail(np.array([form]), u.shape[1], found.df)[0]
+        return form, float(log_p), float(found.df), float(found.fmi)
+
+    def _null(self, spaces: list[_Space], seed: int) -> GroupNull:
+        if self.source.is_sandwich:
+            shares = [self.source.shares(self.fit, space.u) for space in spaces]
+            directions = np.hstack([np.linalg.qr(each)[0] for each in shares])
+        else:
+            directions = model_directions(self.fit, np.hstack([space.u for space in spaces]))
+        ranks = np.array([space.u.shape[1] for space in spaces])
+        return GroupNull(directions, ranks, None, on_sphere=False, seed=seed)
+
+    def entry(self, spaces: list[_Space], seed: int) -> tuple[_Space, list[float]]:
+        """As `_Step.entry`, and then the df and the fraction of missing information."""
+        tests = np.array([self._test(space.u) for space in spaces])
+        best = int(winners(normal_deviate(tests[:, 1])[None])[0][0])
+        form, log_single, df, fmi = tests[best]
+        u = spaces[best].u
+        log_tail = log_single
+        if log_single < math.log(LARGEST_P):
+            direction = u @ (self.fit.local.residual @ u)
+            deviate = pooled_deviate(self.source, self.fit, direction, math.sqrt(form))
+            skewed = log_chi2_tail(np.atleast_1d(squared_deviate(deviate)), u.shape[1])[0]
+            log_tail = np.fmax(log_single, skewed)
+        log_p = self._null(spaces, seed).log_p(log_tail)
+        return spaces[best], [math.sqrt(form), log_p, log_single, df, fmi]
+
+
 def _on_rows(design: Design, groups: list[Term]) -> list[Term]:
     """The groups, with cells for a design that may have fewer rows than theirs."""
     if all(group.cells is None or len(group.cells) == design.n for group in groups):
@@ -184,13 +229,19 @@ def group_steps(
     columns = standardize(design, "length", notes)
     original = Signals(design, columns, is_sandwich=options.sandwich)
     note_two_values(design, notes)
-    sigma = None
-    if design.family.has_sigma:
-        sigma = shared_sigma(original, least_squares(columns, design.y), options)
     coded, places = with_cells(design, _on_rows(design, groups))
-    columns = standardize(coded, "length", Notes(quiet=True), keep_duplicates=True)
-    signals = Signals(coded, columns, is_sandwich=options.sandwich)
-    source = VarianceSource.of(signals)
+    cells = standardize(coded, "length", Notes(quiet=True), keep_duplicates=True)
+    signals = Signals(coded, cells, is_sandwich=options.sandwich)
+    sigma = None
+    step_at: Callable[[ClassicalFit], _Step | _ImputedStep]
+    if design.imputations > 1:
+        imputed = ImputedSource(signals, options.sigma, options.seed)
+        sigma = imputed.shared_sigma
+        step_at = partial(_ImputedStep, imputed)
+    else:
+        if design.family.has_sigma:
+            sigma = shared_sigma(original, least_squares(columns, design.y), options)
+        step_at = partial(_Step, signals, VarianceSource.of(signals), sigma=sigma)
     waiting = dict(enumerate(places))
     active = signals.fixed
     entered: list[_Space] = []
@@ -203,8 +254,8 @@ def group_steps(
                 "outcome, and have no finite fit. Earlier steps stand.",
             )
             break
-        step = _Step(signals, source, fit, sigma)
-        room = step.dimensions or design.n
+        step = step_at(fit)
+        room = step.dimensions or design.set_size - (design.imputations > 1) * len(fit.coef)
         spaces = [_space(signals, fit, group, own) for group, own in waiting.items()]
         spaces = [space for space in spaces if 0 < len(space.columns) < room]
         if not spaces or is_exact(signals, fit):
@@ -220,7 +271,8 @@ def group_steps(
         notes.warn("no_entry", NO_ENTRY)
     elif options.steps is not None and len(rows) < options.steps:
         notes.add("fewer_steps", f"The test ends after step {len(rows)}: no group can be added.")
-    statistic, log_p, log_single = np.reshape(rows, (-1, 3)).T
+    width = 3 if design.imputations == 1 else 5
+    statistic, log_p, log_single, *pooling = np.reshape(rows, (-1, width)).T
     table = {
         "step": np.arange(1, len(rows) + 1),
         "action": np.ones(len(rows), dtype=np.int8),
@@ -231,8 +283,14 @@ def group_steps(
         "p_naive": np.exp(log_single),
         "df": np.array([len(space.columns) for space in entered], dtype=np.int64),
     }
+    table |= dict(zip(("df_residual", "fmi"), pooling, strict=False))
     if not rows:
         return table, sigma, Check()
     members = [groups[space.group].columns for space in entered]
     of_members = np.repeat(log_p, [*map(len, members)])
-    return table, sigma, source.check(original, np.concatenate(members), of_members)
+    if design.imputations > 1:
+        first = design.sets()[0]
+        columns = standardize(first, "length", Notes(quiet=True))
+        original = Signals(first, columns, is_sandwich=options.sandwich)
+    check = VarianceSource.of(original).check(original, np.concatenate(members), of_members)
+    return table, sigma, check

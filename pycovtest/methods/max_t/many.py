@@ -11,12 +11,15 @@ from pycovtest.batch.references import Reference
 from pycovtest.data.design import Design
 from pycovtest.data.whole_terms import Term
 from pycovtest.methods.max_t.groups import group_steps
+from pycovtest.methods.max_t.imputed_block import ImputedStepwise
 from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
 from pycovtest.methods.max_t.statistic import Entries
-from pycovtest.methods.variance.blocks import BlockFit, FittedBlock
+from pycovtest.methods.variance.blocks import FittedBlock
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.imputed_blocks import ImputedBlock, ImputedBlockFit, block_fit_for
 from pycovtest.methods.variance.marks import mark_outcomes
 from pycovtest.methods.variance.plan import BlockPlan
+from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.notes import Note, Notes
 from pycovtest.workers import BLOCK_CELLS
 
@@ -38,16 +41,18 @@ class MaxTPlan(BlockPlan):
         self.options, self.path = options, MaxTPath(design, notes, options)
         self._last: tuple[Design, Notes, MaxTPath] | None = None
         if not options.sandwich:
-            self.fit = BlockFit.of(design, self.path.columns, options.sigma)
+            self.fit = block_fit_for(design, self.path.columns, options.sigma)
         if self.fit is not None:
             self.block_size = max(BLOCK_CELLS // design.n, 1)
+        if isinstance(self.fit, ImputedBlockFit):
+            self.imputed = ImputedStepwise(self.fit, self.path.steps, options.level, options.seed)
 
     def _columns(self, entries: Entries, sigma: Floats) -> dict[str, Any]:
         return {
             "step": entries.step,
             "action": np.ones(len(entries.step), dtype=np.int8),
             "variable": entries.column,
-            **table_columns(entries, self.options.level),
+            **table_columns(entries, self.options.level, self.design),
             "sigma": sigma,
         }
 
@@ -69,12 +74,17 @@ class MaxTPlan(BlockPlan):
         return columns | {"variance_doubt": each * check.p_value}
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
-        df = None if block.df is None else float(block.df[0])
-        entries = self.path.stepwise.run(block.centred(), block.noise, block.sigma, df)
+        if isinstance(block, ImputedBlock):
+            sigma = np.sqrt(block.variances.mean(axis=0))
+            entries = self.imputed.run(block)
+        else:
+            sigma = block.sigma
+            df = None if block.df is None else float(block.df[0])
+            entries = self.path.stepwise.run(block.centred(), block.noise, sigma, df)
         # A tie, or no entry, needs the note that an outcome gets when it is tested alone.
         is_left = np.bincount(entries.outcome, minlength=len(block.y)) == 0
         is_left[entries.outcome[entries.rival >= 0]] = True
-        columns = self._columns(entries, block.sigma[entries.outcome])
+        columns = self._columns(entries, sigma[entries.outcome])
         return {"outcome": entries.outcome, **columns}, is_left
 
 
@@ -109,3 +119,4 @@ class GroupPlan(Plan):
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
         mark_outcomes(table, self.design, REMEDY, notes, remarks)
+        note_few_imputations(table, self.design, notes)

@@ -1,13 +1,15 @@
 """From one outcome to its max-|t| tests, with their notes and the check of the variance."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
-from pycovtest.methods.max_t.scores import score_steps
+from pycovtest.methods.max_t.imputed import ImputedStep
+from pycovtest.methods.max_t.scores import ScoreStep, score_steps
 from pycovtest.methods.max_t.statistic import Entries, Stepwise
 from pycovtest.methods.sigma.estimators import (
     EXACT_FIT,
@@ -19,6 +21,7 @@ from pycovtest.methods.sigma.estimators import (
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.methods.variance.blocks import note_two_values
 from pycovtest.methods.variance.checks import Check
+from pycovtest.methods.variance.imputed import ImputedSource
 from pycovtest.methods.variance.scores import VarianceSource
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes, with_code
@@ -39,7 +42,7 @@ class MaxTOptions:
     seed: int
 
 
-def table_columns(entries: Entries, level: float | None) -> dict[str, Any]:
+def table_columns(entries: Entries, level: float | None, design: Design) -> dict[str, Any]:
     """Those of the table, from the statistic on."""
     columns = {
         "statistic": entries.statistic,
@@ -50,7 +53,8 @@ def table_columns(entries: Entries, level: float | None) -> dict[str, Any]:
     }
     if level is not None:
         columns |= {"lower": entries.lower, "upper": entries.upper}
-    return columns | {"p_naive": np.exp(entries.log_single)}
+    columns["p_naive"] = np.exp(entries.log_single)
+    return columns | ({"df": entries.df, "fmi": entries.fmi} if design.imputations > 1 else {})
 
 
 def shared_sigma(signals: Signals, problem: LeastSquares, options: MaxTOptions) -> Sigma | None:
@@ -80,21 +84,19 @@ class MaxTPath:
         """The tests of a design's outcome, the sigma that they share if any, and the check."""
         options = self.options
         signals = Signals(design, self.columns, is_sandwich=options.sandwich)
+        note_two_values(design, notes)
+        if design.imputations > 1:
+            return self._test_imputed(signals, notes)
         variance = VarianceSource.of(signals)
         sigma = None
-        note_two_values(design, notes)
         if self.problem is not None:
             problem = self.problem.for_outcome(design.y)
             sigma = shared_sigma(signals, problem, options)
         if self.problem is None or (options.sandwich and sigma != 0):
             sigma = None
+            step_at = partial(ScoreStep, signals, variance, options.seed)
             entries = score_steps(
-                signals,
-                variance,
-                steps=self.steps,
-                level=options.level,
-                seed=options.seed,
-                notes=notes,
+                signals, step_at, steps=self.steps, level=options.level, notes=notes
             )
         else:
             entries = self.stepwise.run(
@@ -108,6 +110,17 @@ class MaxTPath:
         if np.isnan(entries.log_p).all():
             return entries, sigma, Check()
         return entries, sigma, variance.check(signals, entries.column, entries.log_p)
+
+    def _test_imputed(self, signals: Signals, notes: Notes) -> tuple[Entries, Sigma | None, Check]:
+        options = self.options
+        source = ImputedSource(signals, options.sigma, options.seed)
+        if source.sigma == 0:
+            notes.warn("exact_fit", EXACT_FIT)
+            return Entries.joined([]), source.sigma, Check()
+        step_at = partial(ImputedStep, source, options.seed)
+        entries = score_steps(signals, step_at, steps=self.steps, level=options.level, notes=notes)
+        self._explain(signals.design, entries, source.shared_sigma, notes)
+        return entries, source.shared_sigma, source.check(entries.column, entries.log_p)
 
     def _explain(self, design: Design, entries: Entries, sigma: Sigma | None, notes: Notes) -> None:
         count, asked, has_ended = (

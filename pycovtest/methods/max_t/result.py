@@ -62,7 +62,7 @@ class MaxTTest(PathTest):
         is_plain = self.variance == "model"
         is_wide = is_plain and self.sigma is None and self.data.family.has_sigma
         is_t = is_wide or not is_plain or (self.sigma is not None and self.sigma.df is not None)
-        statistic = "|t|" if is_t else "|z|"
+        statistic = "|t|" if is_t or "fmi" in self.table else "|z|"
         after = variance_lines(self.variance, self.sigma, self.data)
         if self.groups:
             after.append(f"For a group, {statistic} is the root of its joint statistic, on Df.")
@@ -73,10 +73,13 @@ class MaxTTest(PathTest):
         error = f"{100 * self.sampling_error:g}%"
         after.append(f"The null is sampled: a p-value's standard error is at most {error} of it.")
         estimates = {"estimate": "Estimate", **interval_headings(self.level)}
+        df = {"df": "Df"} if self.groups else {}
         tests = p_value_headings(self.table, self.reported)
         return Report(
             "Max-|t| test for forward stepwise",
-            self._rows({**estimates, "df": "Df", "statistic": statistic, **headings, **tests}),
+            self._rows(
+                {**estimates, **df, "statistic": statistic, "fmi": "FMI", **headings, **tests}
+            ),
             after=[*after, *more],
             kinds={statistic: "statistic", **dict.fromkeys(["Naive", *tests.values()], "p")},
             starred=[*tests.values()][-1],

@@ -5,7 +5,9 @@ fit's residual with the column's own residual on the active set, in the fit's we
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import stdtrit
@@ -24,23 +26,50 @@ from pycovtest.solvers.knots import PIVOT
 
 
 @dataclass(frozen=True)
-class _Tests:
+class ColumnTests:
     """The score test of each direction, as if it had been named in advance."""
 
     statistic: Floats  # |t|, or 0 where the score has no variance
     df: Floats | None
     log_p: Floats
+    fmi: Floats | None = None  # of imputed data
 
     @classmethod
-    def of(cls, variance: VarianceSource, fit: ClassicalFit, u: Floats) -> "_Tests":
+    def of(cls, variance: VarianceSource, fit: ClassicalFit, u: Floats) -> "ColumnTests":
+        """Those of one data set."""
         found = variance.of_scores(fit, u)
         statistic = np.nan_to_num(np.abs(fit.local.residual @ u) / np.sqrt(found.values))
         return cls(statistic, found.df, log_f_tail(statistic**2, 1, found.df))
 
-    def at(self, places: Ints) -> "_Tests":
+    def at(self, places: Ints) -> "ColumnTests":
         """The tests of some of the directions."""
-        df = None if self.df is None else self.df[places]
-        return _Tests(self.statistic[places], df, self.log_p[places])
+        return ColumnTests(
+            statistic=self.statistic[places],
+            df=None if self.df is None else self.df[places],
+            log_p=self.log_p[places],
+            fmi=None if self.fmi is None else self.fmi[places],
+        )
+
+
+class Step(Protocol):
+    """One step of forward stepwise, at a fit of the active set. `ScoreStep` describes it."""
+
+    def tests(self, u: Floats) -> ColumnTests: ...
+
+    def null(self, u: Floats, tests: ColumnTests) -> MaxNull: ...
+
+    def log_tail(self, u: Floats, test: ColumnTests, null: MaxNull) -> float: ...
+
+    def note_few_df(self, column: Ints, u: Floats, test: ColumnTests, notes: Notes) -> None: ...
+
+    def effect(
+        self,
+        x: Floats,
+        larger: ClassicalFit,
+        test: ColumnTests,
+        log_tail: float,
+        log_bar: float | None,
+    ) -> Floats: ...
 
 
 def model_directions(fit: ClassicalFit, u: Floats) -> Floats:
@@ -54,24 +83,36 @@ def model_directions(fit: ClassicalFit, u: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class _ScoreStep:
-    """One step of forward stepwise."""
+class ScoreStep:
+    """One step of forward stepwise, for one data set."""
 
     signals: Signals
     variance: VarianceSource
-    fit: ClassicalFit  # of the active set
     seed: int
+    fit: ClassicalFit  # of the active set
 
-    def null(self, u: Floats) -> MaxNull:
+    def tests(self, u: Floats) -> ColumnTests:
+        """The score test of each direction."""
+        return ColumnTests.of(self.variance, self.fit, u)
+
+    def null(self, u: Floats, tests: ColumnTests) -> MaxNull:
         """The null of the directions' largest |t|. Null shares lie evenly on a sphere."""
         variance = self.variance
         if not variance.is_sandwich:
             return MaxNull(model_directions(self.fit, u), None, self.seed)
-        shares = variance.shares(self.fit.local, u)
+        shares = variance.shares(self.fit.local, u[:, tests.statistic > 0])
         return MaxNull(shares, variance.clusters.count - 1.0, self.seed, on_sphere=True)
 
-    def log_tail(self, fit: ClassicalFit, u: Floats, test: _Tests) -> float:
+    def note_few_df(self, column: Ints, u: Floats, test: ColumnTests, notes: Notes) -> None:
+        """Name the column if its sandwich rests on a few clusters."""
+        if test.df is not None:
+            self.variance.note_few_df(self.signals.design, column, test.df, notes)
+
+    def log_tail(self, u: Floats, test: ColumnTests, null: MaxNull) -> float:
         """By the model, the larger of one direction's p-value and its saddlepoint's."""
+        return self._log_tail_at(self.fit, u, test)
+
+    def _log_tail_at(self, fit: ClassicalFit, u: Floats, test: ColumnTests) -> float:
         if self.variance.is_sandwich:
             return float(test.log_p[0])
         deviate = tilted_deviate(self.signals.likelihood, fit, u, test.statistic[0])
@@ -86,11 +127,16 @@ class _ScoreStep:
             if fit is None:
                 return math.nan
             u = fit.efficient(x)
-            log_tail = self.log_tail(fit, u[:, 0], _Tests.of(self.variance, fit, u))
+            log_tail = self._log_tail_at(fit, u[:, 0], ColumnTests.of(self.variance, fit, u))
         return float(normal_deviate(log_tail))
 
     def effect(
-        self, x: Floats, larger: ClassicalFit, test: _Tests, log_bar: float | None
+        self,
+        x: Floats,
+        larger: ClassicalFit,
+        test: ColumnTests,
+        log_tail: float,
+        log_bar: float | None,
     ) -> Floats:
         """The coefficient of x in the ``larger`` fit, its standard error, and its interval's ends.
 
@@ -123,11 +169,10 @@ def is_exact(signals: Signals, fit: ClassicalFit) -> bool:
 
 def score_steps(
     signals: Signals,
-    variance: VarianceSource,
+    step_at: Callable[[ClassicalFit], Step],
     *,
     steps: int,
     level: float | None,
-    seed: int,
     notes: Notes,
 ) -> Entries:
     """The steps of one outcome, for as long as the active set has a fit."""
@@ -137,7 +182,7 @@ def score_steps(
     waiting = np.flatnonzero(signals.tested)
     fit = signals.fit_of(active)
     for number in range(1, steps + 1):
-        if not len(waiting) or len(active) + 3 > design.n:
+        if not len(waiting) or len(active) + 3 > design.set_size:
             break
         if fit is None:
             notes.warn(
@@ -154,28 +199,27 @@ def score_steps(
         u = u[:, kept]
         if not len(waiting) or is_exact(signals, fit):
             break
-        tests = _Tests.of(variance, fit, u)
-        if variance.is_sandwich and not tests.statistic.any():
+        step = step_at(fit)
+        tests = step.tests(u)
+        if signals.is_sandwich and not tests.statistic.any():
             notes.warn(
                 "path_ends",
                 f"The test stops before step {number}: the model leaves the sandwich no residual.",
             )
             break
-        step = _ScoreStep(signals, variance, fit, seed)
-        null = step.null(u[:, tests.statistic > 0] if variance.is_sandwich else u)
+        null = step.null(u, tests)
         winner, rival = winners(normal_deviate(tests.log_p)[None])
         column = waiting[winner]
         test = tests.at(winner)
-        log_tail = step.log_tail(fit, u[:, winner[0]], test)
+        log_tail = step.log_tail(u[:, winner[0]], test, null)
         log_p = null.log_p_of_tail(np.array([log_tail]), level)
-        if test.df is not None:
-            variance.note_few_df(design, column, test.df, notes)
+        step.note_few_df(column, u[:, winner], test, notes)
         active = np.append(active, column)
         fit = signals.fit_of(active)
         effect = np.full(4, np.nan)
         if fit is not None:
             log_bar = null.log_bar(level) if level else None
-            effect = step.effect(signals.standardized(column), fit, test, log_bar)
+            effect = step.effect(signals.standardized(column), fit, test, log_tail, log_bar)
         estimate, error, lower, upper = effect[:, None] / signals.spread[column]
         parts.append(
             Entries(
@@ -191,6 +235,8 @@ def score_steps(
                 upper=upper,
                 rival=np.where(rival < 0, -1, waiting[rival]),
                 is_skewed=log_tail > test.log_p + math.log(NOTABLE),
+                df=np.full(1, np.nan if test.fmi is None else test.df),
+                fmi=np.full(1, np.nan if test.fmi is None else test.fmi),
             )
         )
         waiting = np.delete(waiting, winner)

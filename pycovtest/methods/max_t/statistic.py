@@ -5,7 +5,9 @@ the largest |t| among them, and that column joins A. Outcomes with the same A sh
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -45,15 +47,15 @@ class Entries:
     upper: Floats
     rival: Ints  # a column that tied with it, or -1
     is_skewed: Mask  # whether log_p is the saddlepoint's
+    df: Floats  # of imputed data, and otherwise NaN
+    fmi: Floats  # likewise
 
     @classmethod
     def joined(cls, parts: list["Entries"]) -> "Entries":
         """In order of outcome and step."""
         if not parts:
-            whole, real = np.empty(0, dtype=np.int64), np.empty(0)
-            return cls(
-                whole, whole, whole, real, real, real, real, real, real, real, whole, real > 0
-            )
+            kinds = dict.fromkeys(("outcome", "step", "column", "rival"), int) | {"is_skewed": bool}
+            return cls(**{f.name: np.empty(0, kinds.get(f.name, float)) for f in fields(cls)})
         found = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)}
         order = np.argsort(found["outcome"], kind="stable")
         return cls(**{name: values[order] for name, values in found.items()})
@@ -64,6 +66,27 @@ def winners(sizes: Floats) -> tuple[Ints, Ints]:
     is_top = sizes >= sizes.max(axis=1, keepdims=True) * (1 - TIE)
     first, last = is_top.argmax(axis=1), sizes.shape[1] - 1 - is_top[:, ::-1].argmax(axis=1)
     return first, np.where(last > first, last, -1)
+
+
+def by_active_sets(
+    count: int, steps: int, step: Callable[[tuple[int, ...], Ints], Entries | None]
+) -> Entries:
+    """Forward stepwise for so many outcomes. Those with one active set take a ``step`` together."""
+    groups: dict[tuple[int, ...], Ints] = {(): np.arange(count)}
+    parts = []
+    for _ in range(steps):
+        following: dict[tuple[int, ...], list[Ints]] = {}
+        for active, rows in groups.items():
+            if (part := step(active, rows)) is None:
+                continue
+            parts.append(part)
+            for j in np.unique(part.column).tolist():
+                members = part.outcome[part.column == j]
+                following.setdefault(tuple(sorted((*active, j))), []).append(members)
+        groups = {active: np.sort(np.concatenate(rows)) for active, rows in following.items()}
+        if not groups:
+            break
+    return Entries.joined(parts)
 
 
 def _less(values: Floats, basis: Floats) -> Floats:
@@ -87,6 +110,17 @@ class _Waiting:
         self.directions /= self.lengths
 
 
+def skewed_deviate(direction: Floats, residual: Floats, t: float) -> float:
+    """The saddlepoint's deviate at a t value of a direction. NaN if the errors look normal."""
+    if looks_normal(residual):
+        return math.nan
+    deviate = resampled_deviate(direction, residual, t)
+    # A strong signal in a skewed column skews y too, though the errors are normal.
+    is_safe = log_chi2_tail(squared_deviate(deviate)) < math.log(SAFE_AMONG_MANY)
+    rest = residual - direction * (residual @ direction) / (direction @ direction)
+    return math.nan if is_safe and looks_normal(rest) else deviate
+
+
 @dataclass(frozen=True)
 class _Winner:
     """One outcome's entering column, whose test allows for errors that are not normal."""
@@ -99,18 +133,10 @@ class _Winner:
     def log_tail(self, shift: float = 0.0) -> float:
         """The log p-value of this one column, if y has ``shift`` along its direction."""
         residual = self.residual - shift * self.direction
-        score = float(residual @ self.direction)
-        t = abs(score) / self.sd
+        t = abs(float(residual @ self.direction)) / self.sd
         log_p = float(log_f_tail(np.array([t * t]), 1, self.df)[0])
-        if looks_normal(residual):
-            return log_p
-        deviate = resampled_deviate(self.direction, residual, t)
-        resampled = float(log_chi2_tail(squared_deviate(deviate)))
-        # A strong signal in a skewed column skews y too, though the errors are normal.
-        is_safe = resampled < math.log(SAFE_AMONG_MANY)
-        if is_safe and looks_normal(residual - score * self.direction):
-            return log_p
-        return float(np.fmax(log_p, resampled))
+        deviate = skewed_deviate(self.direction, residual, t)
+        return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
 
     def interval(self, log_bar: float) -> tuple[float, float]:
         """The shifts whose log p-value is above ``log_bar``."""
@@ -142,21 +168,8 @@ class Stepwise:
         ``noise`` is the rounding error of a row's product with a direction. ``dispersion``
         multiplies sigma^2.
         """
-        groups: dict[tuple[int, ...], Ints] = {(): np.arange(len(y))}
-        parts = []
-        for _ in range(self.steps):
-            following: dict[tuple[int, ...], list[Ints]] = {}
-            for active, rows in groups.items():
-                part = self._step(active, rows, y, noise, sigma, df, dispersion)
-                if part is not None:
-                    parts.append(part)
-                    for j in np.unique(part.column).tolist():
-                        members = part.outcome[part.column == j]
-                        following.setdefault(tuple(sorted((*active, j))), []).append(members)
-            groups = {active: np.sort(np.concatenate(rows)) for active, rows in following.items()}
-            if not groups:
-                break
-        return Entries.joined(parts)
+        step = partial(self._step, y=y, noise=noise, sigma=sigma, df=df, dispersion=dispersion)
+        return by_active_sets(len(y), self.steps, step)
 
     def _step(
         self,
@@ -221,4 +234,6 @@ class Stepwise:
             upper=ends[1] * unit,
             rival=np.where(rival < 0, -1, waiting.columns[rival]),
             is_skewed=log_tail > log_single + math.log(NOTABLE),
+            df=np.full(len(rows), np.nan),
+            fmi=np.full(len(rows), np.nan),
         )

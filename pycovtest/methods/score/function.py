@@ -9,7 +9,9 @@ from pycovtest.batch.run import run_many
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
+from pycovtest.methods.score.imputed import ImputedPlan
 from pycovtest.methods.score.many import ManyScorePlan
+from pycovtest.methods.score.many_imputed import ImputedScorePlan
 from pycovtest.methods.score.options import (
     DEFAULT_LEVEL,
     score_options,
@@ -20,6 +22,7 @@ from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.typing import (
     Adjustment,
     ColumnSelection,
+    Data,
     FamilyLike,
     Folds,
     Lambda,
@@ -33,7 +36,6 @@ from pycovtest.typing import (
     SeveralOutcomes,
     SeveralOutcomesT,
     SigmaLike,
-    Table,
     TableT,
     Ties,
     Vector,
@@ -44,7 +46,8 @@ from pycovtest.typing import (
 class _Keywords(TypedDict, total=False):
     """The keyword-only arguments, for the overloads."""
 
-    data: Table | None
+    imputation: Vector | None
+    data: Data | None
     ties: Ties
     event: object
     weights: Vector | None
@@ -128,7 +131,7 @@ def score_test(
     adjust: ColumnSelection | None = None,
     n_jobs: int = 1,
     *,
-    data: Table | None = None,
+    data: Data | None = None,
     ties: Ties = "efron",
     event: object = None,
     weights: Vector | None = None,
@@ -143,6 +146,7 @@ def score_test(
     seed: Seed = 0,
     client: Any = None,
     verbose: bool | None = None,
+    imputation: Vector | None = None,
 ) -> ScoreTest | ManyOutcomes:
     r"""Test each column against the residual of the penalized fit of the others.
 
@@ -195,7 +199,9 @@ def score_test(
     n_jobs
         The number of workers; -1 uses every core. The result does not depend on it.
     data
-        The frame that holds a formula's variables.
+        The frame that holds a formula's variables. Or several imputations of it, which are then
+        pooled: a list of frames, mice's `mids`, or one stacked frame or file with `imputation`.
+        Without a formula, `x` takes these.
     ties
         How a Cox model treats tied times: `"efron"` or `"breslow"`.
     event
@@ -229,6 +235,9 @@ def score_test(
         A Dask client to spread many outcomes over; by default they run on this machine.
     verbose
         Whether to show a progress bar. By default, only for long work at a terminal.
+    imputation
+        In one table of stacked imputations, the column that numbers them; or its values. A set
+        numbered 0 is taken for the unimputed data, and is set aside.
 
     Returns
     -------
@@ -286,6 +295,9 @@ def score_test(
     request = admit("score_test", given, many_outcomes=True)
     design, notes, chosen = request.design, request.notes, score_options(request, given)
     Clusters.of(design).warn_if_few(notes)
+    is_imputed = design.imputations > 1
     if request.outcomes is not None:
-        return run_many(partial(ManyScorePlan, design, notes, chosen), request)
-    return plan_for(design, notes, chosen).run(design, notes, request.n_jobs, request.verbose)
+        many = ImputedScorePlan if is_imputed else ManyScorePlan
+        return run_many(partial(many, design, notes, chosen), request)
+    plan = ImputedPlan(design, notes, chosen) if is_imputed else plan_for(design, notes, chosen)
+    return plan.run(design, notes, request.n_jobs, request.verbose)

@@ -1,6 +1,8 @@
 """The score test under the lasso and the elastic net, in any family."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,6 +100,27 @@ class LassoPlan(ScorePlan):
         lambda_, how = found.choice(options.lambda_, describe_folds(design, folds, options.seed))
         return null.at(lambda_), how, found.frame(unit)
 
+    def at_lambda(self, lambda_: float) -> "LassoPlan":
+        """The same plan, at a lambda that was chosen elsewhere."""
+        other = copy(self)
+        other.options = replace(self.options, lambda_=lambda_, df=None)
+        return other
+
+    def parts_of(self, fit: Fit) -> dict[str, Any]:
+        """The fields of an `Analysis` that describe its fit."""
+        p = self.design.p
+        local = fit.local
+        has_intercept = len(fit.coef) > p
+        return {
+            "coef": fit.coef[:p],
+            "residual": local.residual,
+            "loss": local.loss,
+            "intercept": float(fit.coef[p] + fit.model.likelihood.baseline)
+            if has_intercept
+            else np.nan,
+            "variance_function": local.variance * (1.0 if isinstance(local, GlmLocal) else np.nan),
+        }
+
     def recipe(self, design: Design, variance: VarianceSource, sigma: Sigma, fit: Fit) -> Recipe:
         """What the table of scores of a fit must hold."""
         return Recipe(
@@ -120,25 +143,19 @@ class LassoPlan(ScorePlan):
         design = signals.design
         options, p = self.options, design.p
         fit, chosen_by, curve = self.fit(design, notes, n_jobs, verbose)
-        coef, local, likelihood = fit.coef[:p], fit.local, fit.model.likelihood
-        sigma = self.sigma(design, 2 * local.loss, np.count_nonzero(coef), notes, n_jobs)
+        coef = fit.coef[:p]
+        sigma = self.sigma(design, 2 * fit.local.loss, np.count_nonzero(coef), notes, n_jobs)
         row = ROWS[options.variance]
         recipe = self.recipe(design, variance, sigma, fit)
         assert recipe.variance is not None
         found = Analysis(
             lambda_=fit.lambda_ / design.lambda_unit if chosen_by else float(options.lambda_),
-            coef=coef,
-            residual=local.residual,
             table=score_table(fit, self.tested, recipe, n_jobs, verbose),
             sigma=sigma,
-            loss=local.loss,
-            intercept=float(fit.coef[p] + likelihood.baseline) if len(fit.coef) > p else np.nan,
-            variance_function=local.variance
-            if isinstance(local, GlmLocal)
-            else np.nan * local.variance,
             chosen_by=chosen_by,
             cv=curve,
             dispersion=recipe.variance.dispersion.ratio,
+            **self.parts_of(fit),
         )
         if options.groups is not None:
 

@@ -21,6 +21,13 @@ FAR_TAIL = (
 )
 
 
+def note_far_tail(options: ScoreOptions, notes: Notes) -> None:
+    """Where the published variance leans on the active set."""
+    is_projected = options.lambda_ != 0 and "conservative" not in options.variance
+    if is_projected and options.penalty != "ridge":
+        notes.add("far_tail", FAR_TAIL)
+
+
 class ManyScorePlan(BlockPlan):
     """Complete outcomes share the scaled columns, the Gram matrices and the ridge's spectrum."""
 
@@ -45,13 +52,7 @@ class ManyScorePlan(BlockPlan):
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
-        options = self.shared.options
-        if (
-            options.penalty != "ridge"
-            and options.lambda_ != 0
-            and "conservative" not in options.variance
-        ):
-            notes.add("far_tail", FAR_TAIL)
+        note_far_tail(self.shared.options, notes)
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         assert self.scores is not None

@@ -52,6 +52,12 @@ def is_fit(value: Any) -> bool:
     return not plain and value is not None
 
 
+def refuse_fit_of_imputations(design: Design) -> None:
+    """Another library's fit is of one data set."""
+    if design.imputations > 1:
+        raise InputError('A fitted model belongs to one data set. Pass a number, or "cv".')
+
+
 def lambda_option(
     value: Any, design: Design, notes: Notes, rules: tuple[str, ...] = ("cv", "cv1se")
 ) -> Any:
@@ -65,6 +71,7 @@ def lambda_option(
             )
         return value.lower()
     if is_fit(value):
+        refuse_fit_of_imputations(design)
         value = lambdas_of(value, design, notes)
     if np.size(value) > 1:
         raise InputError(
@@ -130,7 +137,7 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         given["groups"] is not None or penalty == "scad"
     ):
         options.warn_unused("level", "groups, and SCAD, have no intervals", notes)
-    is_wide = not is_enough(design.n - design.p - 1, design.n)
+    is_wide = not is_enough(design.set_size - design.p - 1, design.set_size)
     if sigma is None and is_tuned and design.family.has_sigma and is_wide:
         # On wide data cross-validation can choose a fit whose residuals understate sigma.
         sigma = "auto"

@@ -76,6 +76,36 @@ class Analysis:
         self.ranks = np.array([rank for _, rank in found], dtype=np.int64)
 
 
+def explain_intervals(columns: dict[str, Any], level: float | None, notes: Notes) -> None:
+    """Say where an interval is missing, or disagrees with the p-value to report."""
+    if "lower" not in columns or level is None:
+        return
+    names = columns["variable"]
+    is_missing = np.isnan(columns["lower"])
+    has_test = ~np.isnan(columns["p_calibrated"])
+    excludes_zero = (columns["lower"] > 0) | (columns["upper"] < 0)
+    is_significant = columns["p_calibrated"] < 1 - level
+    if (short := excludes_zero & has_test & ~is_significant).any():
+        notes.add(
+            "short_intervals",
+            f"The intervals of {listing(names[short])} exclude 0, but may be too short: they "
+            "invert the published test, and p_calibrated is not significant.",
+        )
+    if (long := ~excludes_zero & ~is_missing & is_significant).any():
+        notes.add(
+            "long_intervals",
+            f"The intervals of {listing(names[long])} hold 0, though p_calibrated is "
+            "significant: they invert the published test.",
+        )
+    if (lost := is_missing & has_test).any() and not with_code(notes, "intervals_limited"):
+        notes.add(
+            "undefined_estimate",
+            f"The estimate or interval of {listing(names[lost])} is NaN: without its penalty "
+            "the column separates the outcome, or the rest of the fit spans it. The p-value "
+            "does not need that fit.",
+        )
+
+
 class ScorePlan(ABC):
     """The score test on one set of predictors."""
 
@@ -209,35 +239,6 @@ class ScorePlan(ABC):
             "table, or by the conservative variance.",
         )
 
-    def _explain_intervals(self, columns: dict[str, Any], notes: Notes) -> None:
-        """Say where an interval is missing, or disagrees with the p-value to report."""
-        if "lower" not in columns or self.options.level is None:
-            return
-        names = columns["variable"]
-        is_missing = np.isnan(columns["lower"])
-        has_test = ~np.isnan(columns["p_calibrated"])
-        excludes_zero = (columns["lower"] > 0) | (columns["upper"] < 0)
-        is_significant = columns["p_calibrated"] < 1 - self.options.level
-        if (short := excludes_zero & has_test & ~is_significant).any():
-            notes.add(
-                "short_intervals",
-                f"The intervals of {listing(names[short])} exclude 0, but may be too short: they "
-                "invert the published test, and p_calibrated is not significant.",
-            )
-        if (long := ~excludes_zero & ~is_missing & is_significant).any():
-            notes.add(
-                "long_intervals",
-                f"The intervals of {listing(names[long])} hold 0, though p_calibrated is "
-                "significant: they invert the published test.",
-            )
-        if (lost := is_missing & has_test).any() and not with_code(notes, "intervals_limited"):
-            notes.add(
-                "undefined_estimate",
-                f"The estimate or interval of {listing(names[lost])} is NaN: without its penalty "
-                "the column separates the outcome, or the rest of the fit spans it. The p-value "
-                "does not need that fit.",
-            )
-
     def sigma(
         self, design: Design, squares: float, nonzero: Any, notes: Notes, n_jobs: int
     ) -> Sigma:
@@ -289,6 +290,26 @@ class ScorePlan(ABC):
             )
         return columns
 
+    def note_subset(self, notes: Notes) -> None:
+        """Say so if some columns are not tested."""
+        subset = self.options.subset
+        if subset is not None and len(subset) < len(self.shown):
+            notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
+
+    def penalized_fit(self, design: Design, found: Analysis) -> PenalizedFit:
+        """The fit of an analysis, with glmnet's fields."""
+        null_loss = design.likelihood().at(np.zeros(design.n)).loss
+        weights = 1.0 if design.outcome.weights is None else design.outcome.weights
+        return PenalizedFit(
+            a0=found.intercept,
+            beta=found.coef * np.sqrt(design.n / design.total),
+            lambda_=found.lambda_,
+            dev_ratio=1 - found.loss / (null_loss or np.nan),
+            nulldev=2 * null_loss,
+            r=-found.residual / (weights if design.root is None else design.root),
+            v=found.variance_function / (weights if design.root is None else 1.0),
+        )
+
     def run(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> ScoreTest:
         """The whole result for one outcome."""
         options, found = self.options, self.analyse(design, notes, n_jobs, verbose)
@@ -311,7 +332,7 @@ class ScorePlan(ABC):
                 f"The tests of {listing(undefined)} are NaN: the rest of the fit spans them.",
             )
         self._note_near_copies(found, columns, notes)
-        self._explain_intervals(columns, notes)
+        explain_intervals(columns, options.level, notes)
         is_left_over = found.dispersion > LEFT_OVER and not design.family.has_sigma
         if is_left_over and found.lambda_ > 0 and not found.check.fails:
             notes.add(
@@ -320,23 +341,11 @@ class ScorePlan(ABC):
                 "the model has it, as when the penalty leaves signal behind. That makes published "
                 "p-values too small. p_calibrated, in the table, allows for it.",
             )
-        if options.subset is not None and len(options.subset) < len(self.shown):
-            notes.add("subset", "Columns outside subset are in the fit, but are not tested.")
-        null_loss = design.likelihood().at(np.zeros(design.n)).loss
-        weights = 1.0 if design.outcome.weights is None else design.outcome.weights
-        fit = PenalizedFit(
-            a0=found.intercept,
-            beta=found.coef * np.sqrt(design.n / design.total),
-            lambda_=found.lambda_,
-            dev_ratio=1 - found.loss / (null_loss or np.nan),
-            nulldev=2 * null_loss,
-            r=-found.residual / (weights if design.root is None else design.root),
-            v=found.variance_function / (weights if design.root is None else 1.0),
-        )
+        self.note_subset(notes)
         return ScoreTest(
             table=frame_of(columns),
             level=options.level if found.intervals is not None else None,
-            fit=fit,
+            fit=self.penalized_fit(design, found),
             scores=-found.table[SCORE],
             log_p_by_kind=logs,
             lambda_=found.lambda_,

@@ -12,6 +12,7 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
 from pycovtest.methods.variance.clusters import Clusters
+from pycovtest.methods.variance.scores import pooling_lines
 from pycovtest.report import plots
 from pycovtest.report.base import Fields, result
 from pycovtest.report.intervals import interval_headings
@@ -175,7 +176,8 @@ class ScoreTest(ColumnTest):
 
     def _described(self, headings: dict[str, str], *more: str) -> Report:
         tests = {"p_sand": "P(sandwich)", **p_value_headings(self.table, self.reported)}
-        rows = shown(self.table, "variable", {**headings, "df": "Df", **tests})
+        more_columns = {"fmi": "FMI"} if "fmi" in self.table else {"df": "Df"}
+        rows = shown(self.table, "variable", {**headings, **more_columns, **tests})
         line = f"Lambda: {self.lambda_:.5g}{self.chosen_by}"
         line += f"; lambda2: {self.lambda2:g}" if self.lambda2 else ""
         if self.penalty != "ridge":
@@ -187,7 +189,7 @@ class ScoreTest(ColumnTest):
         return Report(
             f"Penalized score test ({PENALTIES[self.penalty]}, {self.data.family.label})",
             rows,
-            after=[*after, *more],
+            after=[*after, *pooling_lines(self.data), *more],
             kinds={"Chisq": "statistic", **dict.fromkeys(p_columns, "p")},
             starred=[*tests.values()][-1],
         )

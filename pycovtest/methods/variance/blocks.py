@@ -112,7 +112,8 @@ class BlockFit:
             is_suited = sigma > 0 and not is_from_a_lasso(sigma)
         else:
             is_suited = sigma in (None, "auto", "least_squares")
-        if not is_suited or not design.family.has_sigma or design.root is not None:
+        is_plain = design.family.has_sigma and design.root is None
+        if not is_suited or not is_plain:
             return None
         x = BlockProducts.of(columns)
         if x is None:

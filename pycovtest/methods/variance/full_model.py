@@ -26,14 +26,17 @@ class FullModel:
     aliases: Floats
     is_limit: bool  # whether some rows are predicted without error, and so drop out
 
-    def contrasts(self, members: Ints) -> Floats:
-        """(coefficients of the fit, rank): what is identified of some of the `columns`.
+    def identified(self, members: Ints) -> Floats:
+        """(members, rank): the combinations of some coefficients that no alias changes.
 
-        ``members`` are places in `columns`. A combination of their coefficients is identified if
-        no alias changes it.
+        ``members`` are places in `columns`.
         """
         left, sizes, _ = np.linalg.svd(self.aliases[members])
-        identified = left[:, np.count_nonzero(sizes > NO_PART) :]
+        return left[:, np.count_nonzero(sizes > NO_PART) :]
+
+    def contrasts(self, members: Ints) -> Floats:
+        """(coefficients of the fit, rank): the `identified` combinations, in terms of the fit."""
+        identified = self.identified(members)
         is_fitted = self.place[members] >= 0
         contrasts = np.zeros((len(self.fit.coef), identified.shape[1]))
         contrasts[self.place[members][is_fitted]] = identified[is_fitted]

@@ -13,6 +13,7 @@ from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.many import Block
 from pycovtest.methods.variance.blocks import TWO_VALUES, BlockFit, FittedBlock, have_two_values
 from pycovtest.methods.variance.marks import mark_outcomes
+from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.notes import Note, Notes
 from pycovtest.workers import BLOCK_CELLS, blocks
 
@@ -37,6 +38,7 @@ class BlockPlan(Plan):
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
         mark_outcomes(table, self.design, self.remedy, notes, remarks)
+        note_few_imputations(table, self.design, notes)
 
     def together(self, values: Any, answers: Answers) -> Ints:
         left = np.arange(values.shape[1])

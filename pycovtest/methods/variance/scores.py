@@ -27,6 +27,7 @@ from pycovtest.methods.variance.sandwich import sandwich
 from pycovtest.methods.variance.shuffle import left_out_ratio, shuffle_ratio
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
+from pycovtest.workers import BLOCK_CELLS, blocks
 
 # A column keeps less than this share of its information only when the fit spans it.
 SPANNED = 1e-10
@@ -54,6 +55,13 @@ def is_spanned(local: Local, x: Floats, u: Floats) -> Mask:
 
 def _positive(values: Floats) -> Floats:
     return np.where(values > 0, values, np.nan)
+
+
+def own_error_variance(fit: ClassicalFit, form: Floats, rank: int) -> tuple[Floats, int]:
+    """Sigma^2 and its df once ``rank`` more columns take ``form`` from a fit's RSS."""
+    df = len(fit.z) - len(fit.coef) - rank
+    squares = 2 * fit.local.loss
+    return np.maximum(squares - form, 1e-16 * squares) / df, df
 
 
 def skew_allowance(local: Local, u: Floats) -> Floats:
@@ -153,6 +161,15 @@ class VarianceSource:
         """Each cluster's share of each score. Their cross-products give the scores' correlation."""
         return self.clusters.sum(local.contributions(u))
 
+    def cross_covariances(self, fit: ClassicalFit, u: Floats, z: Floats) -> Floats:
+        """The covariance of the score of one direction, (n,), with the score z'r of each column."""
+        local = fit.local
+        if not self.is_sandwich:
+            return self.dispersion_at(local, fit.z, fit.covariance) * local.weigh(u) @ z
+        own = self.shares(local, u[:, None])[:, 0]
+        parts = blocks(z.shape[1], BLOCK_CELLS // len(z))
+        return np.concatenate([np.empty(0), *(own @ self.shares(local, z[:, s]) for s in parts)])
+
     def check(self, signals: Signals, columns: Ints, log_p: Floats) -> Check:
         """The check of the model's variance that suits the family, after these tests."""
         if self.is_sandwich or not signals.design.family.has_sigma:
@@ -189,7 +206,13 @@ def describe_variance(variance: str, sigma: Sigma, design: Design) -> str:
 
 def variance_lines(variance: str, sigma: Sigma | None, design: Design) -> list[str]:
     """For a printed result: the family where it has no sigma, and the source of the variance."""
-    family = [] if design.family.has_sigma else [f"Model: {design.family.label}"]
-    if variance == "model" and (family or sigma is None):
-        return family
-    return [*family, describe_variance(variance, sigma or Sigma(0.0), design)]
+    lines = [] if design.family.has_sigma else [f"Model: {design.family.label}"]
+    if variance != "model" or (design.family.has_sigma and sigma is not None):
+        lines.append(describe_variance(variance, sigma or Sigma(0.0), design))
+    return [*lines, *pooling_lines(design)]
+
+
+def pooling_lines(design: Design) -> list[str]:
+    """For a printed result of imputed data."""
+    text = "Pooled by Rubin's rules. FMI is the fraction of missing information."
+    return [text] if design.imputations > 1 else []
