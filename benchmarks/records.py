@@ -38,3 +38,4 @@ STRESS = Record(FOLDER / "stress.csv", ("test", "family", "errors", "design", "s
 REAL = Record(FOLDER / "real.csv", ("set",))
 STUDIES = Record(FOLDER / "studies.csv", ("section", "study"))
 COVERAGE = Record(FOLDER / "coverage.csv", ("section", "study"))
+IMPUTED = Record(FOLDER / "imputed.csv", ("section", "study"))

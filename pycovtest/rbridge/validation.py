@@ -146,6 +146,8 @@ def validate(result: Any = None, *, recorded: bool | None = None) -> Validation:
         raise InputError(
             f"validate takes a fit or a test of pycovtest's, not a {type(result).__name__}."
         )
+    if result.data is not None and result.data.imputations > 1:
+        raise InputError("No R package pools this test. Validate that of one imputation.")
     result = getattr(result, "pathobj", result)
     if any(isinstance(result, kind) for kind in COUNTERPARTS):
         if result.data is None:

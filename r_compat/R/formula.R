@@ -218,7 +218,7 @@ from_formula <- function(arguments, call) {
   if (!is.null(stack)) {
     check_same_gaps(complete, stack)
     dropped <- sum(!complete[seq_len(stack$size)])
-    notes <- c(notes, unimputed_copy = stack$notes)
+    notes <- c(notes, stack$notes)
     arguments$imputation <- factor(stack$set, unique(stack$set))[complete]
   }
 

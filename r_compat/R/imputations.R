@@ -85,8 +85,13 @@ stack_of <- function(arguments, call) {
     if (is_name(value)) value else if (inherits(value, "formula")) all.vars(value)
   }))
   unused <- c(column, setdiff(BESIDE_IMPUTATIONS, named))
+  aside <- setdiff(intersect(unused, names(data)), column)
+  notes <- c(character(), unimputed_copy = order$notes, imputations = if (length(aside)) {
+    paste0("Set aside, and not among the predictors: ", toString(sQuote(aside, FALSE)),
+           " (describes the imputations).")
+  })
   list(data = data[order$rows, !names(data) %in% unused, drop = FALSE], size = size,
-       set = rep(order$labels, each = size), notes = order$notes, stacked = stacked)
+       set = rep(order$labels, each = size), notes = notes, stacked = stacked)
 }
 
 # An environment with the variables of a formula that are not in the data, once for each set.

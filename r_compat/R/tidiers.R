@@ -8,13 +8,14 @@ NO_INTERVALS <- paste(
 
 # mice passes these to every tidy(), for the sake of mixed and additive models.
 MICE_ARGUMENTS <- c("effects", "parametric")
+POOL_HERE <- "Pass the imputations as data, and the test pools them itself."
 
 warn_of_pooling <- function(result) {
   if (is.null(result$table[["std_error"]])) {
-    caution("This result has no standard errors, so mice::pool cannot take it. Pool debiased_test.")
+    caution("This result has no standard errors, so mice::pool cannot take it. ", POOL_HERE)
   } else if (!is.null(result$table[["p_naive"]])) {
     caution("These standard errors ignore the selection, so mice::pool would give p-values that are ",
-            "too small. Pool debiased_test.")
+            "too small. ", POOL_HERE)
   }
 }
 

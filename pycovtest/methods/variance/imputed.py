@@ -115,6 +115,7 @@ class ImputedSource:
             for one, rows in zip(design.sets(), design.set_rows, strict=True)
         ]
         self.sigma = pooled_sigma([one.sigma for one in self.sets])
+        self._last: tuple[ClassicalFit, list[tuple[OneSet, ClassicalFit]]] | None = None
 
     @property
     def shared_sigma(self) -> Sigma | None:
@@ -124,6 +125,8 @@ class ImputedSource:
 
     def split(self, fit: ClassicalFit) -> list[tuple[OneSet, ClassicalFit]]:
         """Each set, with its rows of a stacked fit."""
+        if self._last is not None and self._last[0] is fit:
+            return self._last[1]
         found = []
         for one in self.sets:
             likelihood = one.signals.likelihood
@@ -133,6 +136,7 @@ class ImputedSource:
             z = fit.z[one.rows]
             covariance = np.linalg.pinv(local.information(z), hermitian=True)
             found.append((one, ClassicalFit(z, fit.coef, covariance, eta, local)))
+        self._last = fit, found
         return found
 
     def of_scores(self, fit: ClassicalFit, u: Floats) -> Pooled:
