@@ -34,6 +34,7 @@ calibration: .venv/with-test
 	$(BIN)/python -m benchmarks.calibration --record --plots docs/figures
 	$(BIN)/python -m benchmarks.real --record
 	$(BIN)/python -m benchmarks.coverage --record
+	$(BIN)/python -m benchmarks.imputed --record
 	$(BIN)/python -m benchmarks.stress --record
 	$(BIN)/python -m benchmarks.appendix
 

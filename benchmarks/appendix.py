@@ -16,7 +16,14 @@ from benchmarks import records
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = tuple(
     DOCS / f"{name}.md"
-    for name in ("calibration", "real-data", "coverage", "stress-grid", "simulations")
+    for name in (
+        "calibration",
+        "real-data",
+        "coverage",
+        "stress-grid",
+        "simulations",
+        "imputations",
+    )
 )
 PLACE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.S)
 # With fewer null tests than this, a cell's rates say little.
@@ -137,10 +144,34 @@ def real_summary(table: pd.DataFrame) -> str:
     return _markdown(header, lines, range(2, len(header)))
 
 
+def imputed_tables(table: pd.DataFrame) -> dict[str, str]:
+    """The level and the power of the pooled tests, with a row for each study."""
+    tests = ("max-t", "covariance", "score", "debiased", "lasso")
+    levels = []
+    powers = []
+    for study, rows in table.groupby("study", sort=False):
+        family, rest = str(study).split(", ", 1)
+        name = f"{FAMILY_LABELS[family]}, {rest}"
+        found = 100 * rows.set_index("measure")[["rate", "error"]]
+        measures = [f"{test} rejects" for test in tests[:-1]] + ["lasso misses"]
+        levels.append(
+            [name, *(_figure(*found.loc[m], 1) if m in found.index else "" for m in measures)]
+        )
+        pairs = [[f"{test} power", f"{test} power, complete cases"] for test in tests]
+        rates = [found["rate"].reindex(pair).dropna() for pair in pairs]
+        powers.append([name, *(" / ".join(f"{rate:.0f}" for rate in pair) for pair in rates)])
+    header = ["Model and missing values", *map(str.capitalize, tests)]
+    return {
+        "imputed, level": _markdown([*header[:-1], "Lasso misses"], levels, range(1, 6)),
+        "imputed, power": _markdown(header, powers, range(1, 6)),
+    }
+
+
 def filled(page: str) -> str:
     """The page with its tables made anew."""
     real = records.REAL.read()
     tables = {
+        **imputed_tables(records.IMPUTED.read()),
         "real, summary": real_summary(real),
         "real, opened": real_table(real[~real["held out"]]),
         "real, held out": real_table(real[real["held out"]]),

@@ -64,6 +64,7 @@ def tables():
             ct.debiased_test(x, y, 3, nodewise_lambda=0, **holm, **robust),
             ct.debiased_test(x, y, groups=groups),
             ct.debiased_test(**cox),
+            ct.debiased_test([x, x], y),
         ],
         "Inference after the lasso": [ct.lasso_inference(**cox, lambda_=0.1, **holm)],
         "Selective tests": [

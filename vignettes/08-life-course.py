@@ -35,7 +35,13 @@ covariates = pd.DataFrame(
 )
 hardship = rng.standard_normal(n) + 0.6 * covariates["smoking"]
 periods = pd.DataFrame({f"age_{age}": hardship + rng.standard_normal(n) > 1.2 for age in ages})
-hypotheses = periods.astype(int).assign(accumulation=periods.sum(axis=1), recency=periods @ ages)
+
+
+def hypotheses_of(periods: pd.DataFrame) -> pd.DataFrame:
+    return periods.astype(int).assign(accumulation=periods.sum(axis=1), recency=periods @ ages)
+
+
+hypotheses = hypotheses_of(periods)
 hypotheses.corr().round(2)
 
 # %% [markdown]
@@ -62,56 +68,92 @@ assert 0 < values.min() < values.max() < 1 and pd.DataFrame(values).skew().media
 assert 0.05 < np.mean(0.011**2 / values[:, :40].var(axis=0)) < 0.07
 
 # %% [markdown]
+# ## Missing values
+#
+# Families miss some of the later interviews, and smokers' families more often. Smoking itself is not
+# known for some. Few values are missing, but complete cases would lose many of the children.
+
+# %%
+observed = periods.astype(float).join(covariates)
+for name in ["age_5", "age_7", "age_9"]:
+    observed.loc[rng.random(n) < 0.06 + 0.08 * covariates["smoking"], name] = np.nan
+observed.loc[rng.random(n) < 0.05, "smoking"] = np.nan
+len(observed.dropna())
+
+# %% [markdown]
+# So we impute them, here with statsmodels. In R you would use mice, and pass its result as it is.
+# The hypotheses are computed in each completed set, so that they stay sums of the periods.
+#
+# An imputation model should hold the outcome too. With thousands of outcomes it cannot, and the
+# effects of the imputed exposures are then somewhat underestimated. That makes the tests cautious.
+
+# %%
+from statsmodels.imputation.mice import MICEData
+
+np.random.seed(1)
+imputer, x = MICEData(observed), []
+for _ in range(10):
+    imputer.update_all(2)
+    x.append(hypotheses_of(imputer.data[list(periods)]).join(imputer.data[list(covariates)]))
+
+# %% tags=["hidden"]
+assert 0.2 < 1 - len(observed.dropna()) / n < 0.3 and observed.isna().mean().max() < 0.1
+
+# %% [markdown]
 # ## Screening the sites
 #
 # At each site, `max_t_test` takes the hypothesis with the largest |t|, and asks how often the best
 # of seven such correlated columns would do as well by chance. Its p-value allows for skew. `adjust`
-# keeps the covariates in every model.
+# keeps the covariates in every model. Given the list of completed sets, it
+# [pools them](../docs/imputations.md), and chooses one hypothesis for all ten.
 #
 # The outcomes can stay in [a file](../docs/data.md), with a row for each child, in the order of x,
 # and a column for each site. It is read a block at a time, and `n_jobs` would spread the blocks
 # over cores.
 
 # %%
-x, adjust = hypotheses.join(covariates), list(covariates)
+adjust = list(covariates)
 screen = ct.max_t_test(x, "methylation.parquet", adjust=adjust)
 screen.summary()
 
 # %% [markdown]
-# About 250 sites would have a p-value below 0.05 with no effect at all. `p_adjusted` corrects
+# Up to 250 sites would have a p-value below 0.05 with no effect at all. `p_adjusted` corrects
 # across the sites, by Benjamini and Hochberg's method; `p_adjust="holm"` would control the chance
 # of any false discovery instead.
 
-# %% alt="QQ plot of the 5,000 max-t p-values. Most follow the diagonal, and a few dozen rise far above the band."
+# %% alt="QQ plot of the 5,000 max-t p-values. Most lie on or just below the diagonal, and a few dozen rise far above the band."
 ax = screen.plot()
 
 # %%
 found = screen.table.set_index("outcome").query("p_adjusted <= 0.05")
-found.nsmallest(5, "p_value")[["variable", "estimate", "lower", "upper", "p_value", "p_adjusted"]]
+found.nsmallest(5, "p_value")[["variable", "estimate", "lower", "upper", "fmi", "p_adjusted"]]
 
 # %% [markdown]
 # `variable` is the best hypothesis, and `estimate` the change in methylation for one unit of it.
 # The interval allows for the choice among seven hypotheses. It does not allow for the choice among
-# 5,000 sites, so the estimates at the top sites tend to be too large.
+# 5,000 sites, so the estimates at the top sites tend to be too large. `fmi` is the fraction of the
+# information that the missing values have cost.
 #
 # The test also [checks](../docs/methods.md#checks) each site for uneven variance. Up to 2% are
 # marked by chance. Here the marks and their warning are false alarms, as the simulated variance is
-# even. With real data you would not know that, so test the discoveries again, with the sandwich
+# even. With real data you would not know that, so test the marked discoveries again, with the sandwich
 # variance.
 
 # %%
 discoveries = pd.read_parquet("methylation.parquet", columns=list(found.index))
-robust = ct.max_t_test(x, discoveries, adjust=adjust, variance="sandwich", level=None)
+marked = discoveries.loc[:, found["variance_doubt"]]
+robust = ct.max_t_test(x, marked, adjust=adjust, variance="sandwich", level=None)
 retested = found.assign(p_sandwich=robust.table.set_index("outcome")["p_value"], truth=truth)
 retested.query("variance_doubt")[["p_value", "p_sandwich", "truth"]]
 
 # %% tags=["hidden"]
 doubted = retested.query("variance_doubt")
 is_weak = doubted["p_sandwich"] > found["p_value"].max()
-assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 1 and len(doubted) == 3
+assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 2 and len(doubted) == 4
 
 # %% [markdown]
-# Two of them stand. The third would no longer pass the screen, and should be reported as doubtful.
+# Two of them stand. The other two would no longer pass the screen, and should be reported as
+# doubtful.
 #
 # ## Which hypothesis does a site follow?
 #
@@ -124,7 +166,7 @@ winners
 # %% tags=["hidden"]
 is_real = truth[found.index] != "no effect"
 assert is_real.sum() >= 36 and (~is_real).mean() < 0.15
-assert 0.04 < (screen.table["p_value"][40:] <= 0.05).mean() < 0.06
+assert 0.025 < (screen.table["p_value"][40:] <= 0.05).mean() < 0.06
 assert 0 < screen.table["variance_doubt"].mean() < 0.02
 assert winners.loc["age_3", "age_3"] >= winners.loc["age_3"].sum() - 1
 assert winners.loc["accumulation", "recency"] + winners.loc["recency", "accumulation"] > 0
@@ -137,13 +179,12 @@ assert winners.loc["accumulation", "recency"] + winners.loc["recency", "accumula
 #
 # To see how sure the choice is, put each hypothesis in the model in turn, and test whether any
 # other adds to it. If one does, that hypothesis is not the whole story. Those that are not rejected
-# at 0.05 form an approximate 95% confidence set for the site's hypothesis. We use the sandwich,
-# since a real exposure that shifts a site's mean may well change its variance too.
+# at 0.05 form an approximate 95% confidence set for the site's hypothesis.
 
 # %%
 p_more = pd.DataFrame(index=found.index)
 for name in hypotheses:
-    others = ct.max_t_test(x, discoveries, adjust=[*adjust, name], variance="sandwich", level=None)
+    others = ct.max_t_test(x, discoveries, adjust=[*adjust, name], level=None)
     p_more[name] = others.table.set_index("outcome")["p_value"]
 
 compatible = (p_more > 0.05).apply(lambda row: ", ".join(row.index[row]) or "(none)", axis=1)
@@ -169,21 +210,30 @@ both = (p_more[["accumulation", "recency"]] > 0.05).all(axis=1)
 assert both[followed.index[followed != "age_3"]].mean() >= 0.3
 
 # %% [markdown]
-# ## The covariance and selective tests
+# ## The covariance test
 #
-# These too can test the first hypothesis to enter at each site. Their warnings add to what we know
-# already: the columns are collinear, and the outcomes are skewed.
+# This too can test the first hypothesis to enter at each site, as slcma does. `scaling="residual"`
+# gives each hypothesis the same chance to enter, however much of it the covariates explain.
 
 # %%
-covariance = ct.covariance_test(x, "methylation.parquet", adjust=adjust, steps=1)
-selective = ct.selective_test(x, "methylation.parquet", adjust=adjust, steps=1, level=None)
+covariance = ct.covariance_test(
+    x, "methylation.parquet", adjust=adjust, steps=1, scaling="residual"
+)
+
+# %% [markdown]
+# We set it beside max-t, on the imputations and on the complete cases.
+
+# %%
+is_complete = observed.notna().all(axis=1)
+methylation = pd.read_parquet("methylation.parquet")
+complete_cases = ct.max_t_test(x[0][is_complete], methylation[is_complete], adjust=adjust)
 
 # %%
 adjusted = {
     "max-t": screen.table.set_index("outcome")["p_adjusted"],
+    "max-t, complete cases": complete_cases.table.set_index("outcome")["p_adjusted"],
     "covariance, published": covariance.table.set_index("outcome")["p_adjusted"],
     "covariance, calibrated": covariance.table.set_index("outcome")["p_calibrated_adjusted"],
-    "selective": selective.table.set_index("outcome")["p_adjusted"],
 }
 counts = (pd.DataFrame(adjusted) <= 0.05).groupby(truth).sum().T
 counts
@@ -191,14 +241,15 @@ counts
 # %% [markdown]
 # The published covariance p-value makes the most false discoveries, because its
 # [far tail is too small](../docs/calibration.md#the-far-tail). The calibrated one mends that. But
-# it and the selective test ask by how much the winner beat the runner-up, so they lose sites where
-# two hypotheses fit about equally well. The selective test also assumes normal errors. That is why
-# we [screen with max-t](../docs/which-test.md#when-to-prefer-the-max-t-test), and ask about the
-# hypothesis afterwards.
+# it asks by how much the winner beat the runner-up, so it loses sites where two hypotheses fit
+# about equally well. That is why we
+# [screen with max-t](../docs/which-test.md#when-to-prefer-the-max-t-test), and ask about the
+# hypothesis afterwards. Complete cases find fewer sites than the imputations do.
 
 # %% tags=["hidden"]
 false, true = counts["no effect"], counts.drop(columns="no effect").sum(axis=1)
 assert false["covariance, published"] > false.drop("covariance, published").max()
 assert false["covariance, calibrated"] <= 4
-assert true["max-t"] >= 5 + max(true["covariance, calibrated"], true["selective"])
+assert true["max-t"] >= 5 + true["covariance, calibrated"]
+assert true["max-t"] > true["max-t, complete cases"]
 assert counts.loc["covariance, calibrated", "age_3"] >= 8

@@ -17,7 +17,10 @@ from pycovtest.report.counts import Counts
 
 ROOT = Path(__file__).resolve().parents[1]
 MENU = {
-    "Guide": ("which-test", "models", "data", "options", "results", "reference", "command-line"),
+    "Guide": (
+        *("which-test", "models", "data", "imputations", "options", "results", "reference"),
+        "command-line",
+    ),
     "With R": ("from-r", "moving-over", "differences-from-cran", "cross-checking"),
     "Evidence": ("methods", "calibration", "performance", "citing"),
     "Project": ("upgrading", "../CONTRIBUTING", "layout"),

@@ -44,8 +44,8 @@ class FileData:
                 "--transpose-outcomes belongs to --outcomes. For FILE, use --transpose."
             )
         self.frame = load(options.pop("file"), self.reading, notes).rename(columns=str)
-        self.stack = self._stacked(options.pop("imputation", None))
         self.matrices = matrices_of(self.frame)
+        self.stack = self._stacked(options.pop("imputation", None))
         for option in COLUMN_OPTIONS:
             if option in options:
                 options[option] = self._names(options[option], option)
@@ -76,7 +76,6 @@ class FileData:
 
     def _stacked(self, imputation: str | None) -> Stack | None:
         """Put any imputations in order, one below another."""
-        self.matrices: dict[str, list[str]] = {}
         imputation = imputation and self._name(imputation, "--imputation")
         stack = stack_of(self.frame, imputation, self.notes)
         if stack is not None:

@@ -209,7 +209,7 @@ def _of_list(tables: Any, notes: Notes) -> Stack:
         stacked[name] = _joined_column(name, [frame[name] for frame in frames.values()], labels)
     # Pieces of one stacked frame still have its numbers.
     aside = {name: "imputations" for name in BESIDE_IMPUTATIONS if name in first.columns}
-    layout = {**layout_of(first), "row_labels": None}
+    layout: dict[str, Any] = {**layout_of(first), "row_labels": None}
     record(stacked, **{**layout, "aside": aside | layout.get("aside", {})})
     rows = np.arange(len(stacked)).reshape(len(labels), -1)
     return Stack(stacked, Order(labels, rows, len(stacked)), first.index)

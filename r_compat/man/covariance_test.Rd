@@ -69,6 +69,8 @@ covariance_test(x, y = NULL, family = "gaussian", status = NULL, ties = "efron",
   \item{\code{scaling}}{With \code{adjust}: \code{"column"} scales each column as it is, as
     glmnet does. \code{"residual"} scales its residual on the adjusted columns, as slcma does,
     which is fair to a confounded column. Default: \code{"column"}.}
+  \item{\code{imputation}}{In one table of stacked imputations, the column that numbers them; or
+    its values. A set numbered 0 is taken for the unimputed data, and is set aside.}
   \item{\code{formula}}{Another name for a formula in \code{x}.}
   \item{\code{na.action}}{With a formula, \code{na.omit} (the default) drops and counts
     incomplete rows, and \code{na.fail} refuses them.}

@@ -86,6 +86,8 @@ score_test(x, y = NULL, lambda = "cv", df = NULL, penalty = "lasso",
     generator, so that \code{set.seed} governs it. Default: \code{0}.}
   \item{\code{verbose}}{Whether to show a progress bar. By default, only for long work at a
     terminal.}
+  \item{\code{imputation}}{In one table of stacked imputations, the column that numbers them; or
+    its values. A set numbered 0 is taken for the unimputed data, and is set aside.}
   \item{\code{formula}}{Another name for a formula in \code{x}.}
   \item{\code{na.action}}{With a formula, \code{na.omit} (the default) drops and counts
     incomplete rows, and \code{na.fail} refuses them.}

@@ -54,6 +54,7 @@ VALUES = {
     "ties": "breslow",
     "event": False,
     "adjust": "f",
+    "imputation": 1 + np.arange(ROWS) % 2,
     "weights": np.arange(1.0, ROWS + 1),
     "offset": np.linspace(0, 1, ROWS),
     "strata": SEEN,

@@ -85,12 +85,13 @@ def imputed_block(
             t = np.sqrt(found.squared[is_small])
             skewed = _log_skewed_tails(fit, block, entries, is_small, t, bounds[is_small])
             logs[is_small] = np.fmax(logs[is_small], skewed)
-        at = entries.outcome, entries.step
-        log_p[at] = logs
-        df[at] = found.df
-        fmi[at] = found.fmi
-        share[at] = found.share
-    outcome, step = at = np.nonzero(paths.kind)
+        places = entries.outcome, entries.step
+        log_p[places] = logs
+        df[places] = found.df
+        fmi[places] = found.fmi
+        share[places] = found.share
+    outcome, step = np.nonzero(paths.kind)
+    at = outcome, step
     variance = block.variances.mean(axis=0)[outcome]
     statistic = paths.covariance[at] / count / variance * (1 - share[at])
     left = block.adjusted_squares[outcome] - paths.explained[at]

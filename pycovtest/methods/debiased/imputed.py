@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class ImputedEstimator:
         parts = [one.coefficients(columns) for one in self.sets]
         units = np.array([self._units(one, columns) for one in self.sets])
 
-        def each(name: str) -> Floats:
+        def each(name: str) -> Any:
             return np.array([getattr(part, name) for part in parts])
 
         errors = each("error") * units

@@ -26,7 +26,7 @@ def pooled_deviate(source: ImputedSource, fit: ClassicalFit, u: Floats, t: float
     """The sets' mean saddlepoint deviate at a pooled t value of the direction u, or NaN."""
     if source.is_sandwich:
         return math.nan
-    side = fit.local.residual @ u
+    side = float(fit.local.residual @ u)
     deviates = [
         skewed_deviate(u[one.rows], own.local.residual, t)
         if one.source.has_sigma
