@@ -46,6 +46,7 @@ class Job:
     ours: Call
     peers: dict[str, Call | InR | InAdelie] = field(default_factory=dict)
     count: int = 1  # of the outcomes in a call, where the time is given for each
+    is_new: bool = False  # whether the release cannot do it
 
 
 def _lars_and_test(d: Data, sigma: Any = "full") -> object:
@@ -125,6 +126,37 @@ def _binary_outcomes(count: int) -> Data:
     return {**d, "y": 1.0 * (d["y"] > 0), "family": "binomial"}
 
 
+def _imputed_outcomes(count: int) -> Data:
+    """Five imputations, in which a fifth of the rows of four columns differ."""
+    d = _outcomes(count)
+    sets = [d["x"].copy() for _ in range(5)]
+    rng = np.random.default_rng(1)
+    for x in sets:
+        x[:140, :4] = rng.standard_normal((140, 4))
+    return {**d, "x": sets}
+
+
+def _imputed_job(name: str, count: int, **options: Any) -> Job:
+    return Job(
+        f"{name} of {count:,} outcomes, 5 imputations",
+        partial(_imputed_outcomes, count),
+        lambda d: getattr(ct, name)(**d, **options),
+        {"one of the sets": lambda d: getattr(ct, name)(d["x"][0], d["y"], **options)},
+        is_new=True,
+    )
+
+
+def _study_job(name: str, study: str, options: dict[str, Any]) -> Job:
+    # Each outcome of a sandwich samples its own max-t null.
+    count = 100 if name == "max_t_test" and study != "weights" else 500
+    return Job(
+        f"Each of {count} outcomes in {name}, {study}",
+        lambda: _outcomes(count) | STUDY_DESIGNS[study],
+        lambda d: getattr(ct, name)(**d, **options),
+        count=count,
+    )
+
+
 def _sparse_markers() -> Data:
     rng = np.random.default_rng(0)
     x = rng.binomial(2, rng.uniform(0.02, 0.3, 60), (25, 60))
@@ -199,6 +231,42 @@ sized = partial(partial, benchmark_data)
 ADELIE_PATH = {"adelie: a grid, no tests": InAdelie("path")}
 ADELIE_CV = {"adelie: 10-fold CV, no tests": InAdelie("cv")}
 
+STUDY_DESIGNS: dict[str, Data] = {
+    "weights": {"weights": np.random.default_rng(1).gamma(3, size=700)},
+    "the sandwich": {"variance": "sandwich"},
+    "twins": {"cluster": np.arange(700) // 2},
+    "35 batches": {"cluster": np.arange(700) // 20},
+}
+OF_MANY: dict[str, Data] = {
+    "covariance_test": {"steps": 1},
+    "score_test": {"lambda_": 0.05},
+    "max_t_test": {},
+}
+# Many outcomes at n=700 and p=10, with the designs of real studies.
+STUDIES = {
+    "plain-outcomes": Job(
+        "100,000 plain outcomes, one covariance step",
+        partial(_outcomes, 100_000),
+        lambda d: ct.covariance_test(**d, steps=1),
+        {"X'Y alone": lambda d: d["y"].T @ d["x"]},
+    ),
+    "max-t-gaps": Job(
+        "Each of 500 outcomes in max_t_test, 1% of each missing",
+        partial(_outcomes, 500, 7),
+        lambda d: ct.max_t_test(**d),
+        count=500,
+    ),
+    **{
+        f"{name.split('_')[0]}-{study.split()[-1]}": _study_job(name, study, options)
+        for name, options in OF_MANY.items()
+        for study in STUDY_DESIGNS
+    },
+    **{
+        f"{name.split('_')[0]}-imputed": _imputed_job(name, 5000, **options)
+        for name, options in OF_MANY.items()
+    },
+}
+
 # Calls with their default options.
 EVERYDAY = {
     "default-wide": Job(
@@ -242,6 +310,7 @@ EVERYDAY = {
 
 JOBS = {
     **EVERYDAY,
+    **STUDIES,
     "path": Job(
         "Path and tests, n=1,000, p=200",
         sized(1000, 200),

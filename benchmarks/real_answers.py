@@ -7,7 +7,9 @@ import json
 import pickle
 import sys
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 from unittest.mock import patch
 
@@ -16,14 +18,21 @@ import pycovtest as ct
 TESTS = ("covariance", "max-t", "score")
 
 
-def coarse_max_t() -> AbstractContextManager[object]:
+@contextmanager
+def coarse_max_t() -> Iterator[None]:
     """Sample max-t's null to 3% of the p-value, in small batches, which saves most of its time.
 
     The error is as often up as down, so it leaves a rate as it is.
     """
-    return patch.multiple(
-        "pycovtest.methods.max_t.null", RELATIVE_ERROR=0.03, LEAST_TOTAL=100.0, BATCH_CELLS=8000
-    )
+    null = "pycovtest.methods.max_t.null"
+    # Release 0.2.0 has the size of a batch in that module too.
+    draws = "pycovtest.methods.max_t.draws"
+    draws = draws if find_spec(draws) else null
+    with (
+        patch.multiple(null, RELATIVE_ERROR=0.03, LEAST_TOTAL=100.0),
+        patch.multiple(draws, BATCH_CELLS=8000),
+    ):
+        yield
 
 
 def p_values(problem: dict[str, Any]) -> dict[str, list[float]]:

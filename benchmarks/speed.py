@@ -20,7 +20,7 @@ from typing import Any
 import pycovtest as ct
 from benchmarks.baselines import release_folder
 from benchmarks.designs import benchmark_data
-from benchmarks.jobs import EVERYDAY, JOBS, LARGE
+from benchmarks.jobs import EVERYDAY, JOBS, LARGE, STUDIES
 from benchmarks.sides import AS_RELEASE, OURS, RELEASED, Timer, peak_megabytes, started, timed
 
 # A turn is as many calls as fit in this time, and at least one.
@@ -29,6 +29,7 @@ SECONDS_PER_TURN = 0.6
 ROUNDS, SECONDS_OF_ROUNDS = 5, 20.0
 # BLAS threads spin for a moment after a call, and would take a core from the other side.
 SECONDS_OF_REST = 0.2
+GROUPS = {"defaults": EVERYDAY, "studies": STUDIES}
 
 
 def _turn(timer: Timer) -> list[tuple[float, float]]:
@@ -42,7 +43,7 @@ def _turn(timer: Timer) -> list[tuple[float, float]]:
 def in_turns(name: str) -> dict[str, tuple[float, float]]:
     """The least time and the peak memory of each side that is not absent."""
     with ExitStack() as stack:
-        sides = [OURS, RELEASED, *JOBS[name].peers]
+        sides = [OURS, *[RELEASED] * (not JOBS[name].is_new), *JOBS[name].peers]
         timers = {side: stack.enter_context(started(side, name)) for side in sides}
         calls: dict[str, list[tuple[float, float]]] = {}
         start = time.perf_counter()
@@ -120,17 +121,17 @@ def _first_calls() -> None:
 
 
 def main() -> None:
-    """Run the named jobs, or all. "defaults" names the calls with default options."""
+    """Run the named jobs, or all. "defaults" and "studies" each name several."""
     every = [*JOBS, *LARGE, "first-call"]
     parser = argparse.ArgumentParser(
-        description=__doc__, epilog=f"Jobs: defaults, {', '.join(every)}"
+        description=__doc__, epilog=f"Jobs: defaults, studies, {', '.join(every)}"
     )
     parser.add_argument("jobs", nargs="*")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         return print(json.dumps(measure(arguments.jobs[0], arguments.measure)))
-    groups = (EVERYDAY if name == "defaults" else [name] for name in arguments.jobs or every)
+    groups = (GROUPS.get(name, [name]) for name in arguments.jobs or every)
     names = [name for group in groups for name in group]
     if unknown := set(names) - set(every):
         parser.error(f"unknown jobs {sorted(unknown)}; choose from {', '.join(every)}")

@@ -7,7 +7,7 @@ Shapes: n rows, k outcomes, f adjusted columns and p tested ones.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -102,6 +102,7 @@ class Products:
     SHARED: ClassVar = ("lengths", "cross", "on_fixed")
 
     y: Floats  # (k, n), with NaN in a gap. It may be a view of the caller's array
+    # With weights, y is centred and multiplied by their roots, and its mean is given as 0.
     rows: Ints  # (k,) how many are complete
     mean: Floats  # (k,)
     total: Floats  # (k,) y's sum of squares about its mean
@@ -125,6 +126,7 @@ class BlockProducts:
     fixed: Ints  # the places of those in x
     tested: Ints
     independent: Ints  # the columns of z that earlier ones do not span
+    root: Floats | None  # of the weights, by which the rows of z are multiplied
 
     @classmethod
     def of(cls, columns: Columns) -> "BlockProducts | None":
@@ -138,7 +140,7 @@ class BlockProducts:
         z = np.divide(columns.z[:, order], columns.lengths[order], order="C")
         gram = z.T @ z
         independent = np.delete(np.arange(len(order)), dependent_columns(gram))
-        return cls(z, gram, fixed, tested, independent)
+        return cls(z, gram, fixed, tested, independent, columns.root)
 
     @property
     def rank(self) -> int:
@@ -163,6 +165,8 @@ class BlockProducts:
 
     def complete(self, values: Floats) -> Products:
         """For an (n, k) block. An outcome with a gap is not ordinary."""
+        if self.root is not None:
+            return self._weighted(values, self.root)
         n, count = values.shape
         y = read_only(values.T)
         means, total = np.empty((2, count))
@@ -172,18 +176,35 @@ class BlockProducts:
             for part in blocks(count, len(centred)):
                 _centre(y[part], centred, means[part], total[part])
                 np.matmul(centred[: part.stop - part.start], self.z, out=linear[part])
-            along = linear[:, self.independent] @ self._whitener
-            return self._products(
-                y=y,
-                rows=np.full(count, n),
-                means=means,
-                total=total,
-                grams=self.gram[None],
-                lengths=np.ones((1, len(self.gram))),
-                linear=linear,
-                explained=np.einsum("ij,ij->i", along, along),
-                inflation=(self._whitener**2).sum(axis=0).max(),
-            )
+            return self._of_complete(y, means, total, linear)
+
+    def _weighted(self, values: Floats, root: Floats) -> Products:
+        with np.errstate(all="ignore"):
+            means = root**2 @ values / (root @ root)
+            y = np.subtract(values.T, means[:, None], order="C")
+            y *= root
+            total = np.einsum("ij,ij->i", y, y)
+            found = self._of_complete(y, means * math.sqrt(np.mean(root**2)), total, y @ self.z)
+        return replace(found, mean=np.zeros(len(y)))
+
+    def _of_complete(self, y: Floats, means: Floats, total: Floats, linear: Floats) -> Products:
+        along = linear[:, self.independent] @ self._whitener
+        return self._products(
+            y=y,
+            rows=np.full(len(y), len(self.z)),
+            means=means,
+            total=total,
+            grams=self.gram[None],
+            lengths=np.ones((1, len(self.gram))),
+            linear=linear,
+            explained=np.einsum("ij,ij->i", along, along),
+            inflation=(self._whitener**2).sum(axis=0).max(),
+        )
+
+    @cached_property
+    def basis(self) -> Floats:
+        """(n, rank): orthonormal columns that span z."""
+        return self.z[:, self.independent] @ self._whitener
 
     def with_gaps(self, values: Floats) -> Products:
         """For an (n, k) block, in which NaN marks a gap."""

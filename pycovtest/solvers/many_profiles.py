@@ -77,6 +77,11 @@ class BlockProfiles:
         self._mark_knots(self._freed, self.outcome)
         return self._freed.coef[np.arange(len(left)), self.column], left
 
+    @property
+    def freed_coef(self) -> Floats:
+        """After `free`: all the coefficients of each pair's fit."""
+        return self._freed.coef
+
     def coefficients(self, scores: Floats) -> Floats:
         """After `free`: the coefficient at which each pair's column has this score."""
         pairs = np.arange(len(scores))

@@ -11,6 +11,7 @@ from pycovtest.data.design import Design
 from pycovtest.methods.covariance.calibrated import z_squared
 from pycovtest.methods.covariance.many_binary import answer_binary, binary_block_size
 from pycovtest.methods.covariance.many_imputed import imputed_block
+from pycovtest.methods.covariance.many_sandwich import sandwich_tests
 from pycovtest.methods.covariance.path import CovarianceOptions, CovariancePath
 from pycovtest.methods.covariance.result import REMEDY
 from pycovtest.methods.covariance.statistic import (
@@ -58,13 +59,13 @@ class CovariancePlan(BlockPlan):
         self.path = CovariancePath(design, notes, options)
         self.binary_block = binary_block_size(design, self.path.columns, options)
         self.block_size = self.binary_block or self.block_size
-        is_imputed = design.imputations > 1
-        if not options.sandwich and not (is_imputed and options.lambda2):
-            self.fit = block_fit_for(design, self.path.columns, options.sigma)
+        is_by_scores = options.sandwich or design.imputations > 1
+        if not (is_by_scores and options.lambda2):
+            self.fit = block_fit_for(design, self.path.columns, options.sigma, options.sandwich)
         if self.fit is None:
             return
         # A ridge would need a scale for each outcome's rows.
-        self.takes_gaps = not (options.lambda2 or is_imputed)
+        self.takes_gaps = not options.lambda2
         steps = most_steps(options.steps, design.p)
         by_cells = BLOCK_CELLS // max(design.n, 6 * steps)
         self.block_size = max(min(by_cells, BLOCK_WORK // (steps * design.p**2)), 1)
@@ -121,7 +122,7 @@ class CovariancePlan(BlockPlan):
         """As `least_squares_log_p`, for the rows ``at`` (outcome, step)."""
         assert self.fit is not None
         ratio = paths.next_lambdas[at] / paths.lambdas[at]
-        squared = z_squared(statistic, ratio)
+        squared = z_squared(statistic, ratio) / block.dispersion[at[0]]
         log_p = log_truncated_tail(squared, ratio, None if block.df is None else block.df[at[0]])
         rows = np.flatnonzero(log_p < np.log(LARGEST_P))
         outcome = at[0][rows]
@@ -140,6 +141,7 @@ class CovariancePlan(BlockPlan):
             column=self.fit.x.tested[paths.column[outcome, step]],
             t=np.sqrt(squared[rows]),
             ratio=ratio[rows],
+            root=self.fit.x.root,
         )
         log_p[rows] = np.fmax(log_p[rows], log_tail_ratio(*deviates))
         return log_p
@@ -167,6 +169,11 @@ class CovariancePlan(BlockPlan):
         factor = ridge_factor(ridge, lengths**2)
         statistic = covariance_statistic(paths.covariance[at], factor, sigma)
         df = None if block.df is None else block.df[outcome]
+        if self.fit.sandwich is None:
+            log_p = self._calibrated(block, paths, at, statistic)
+        else:
+            log_p, own_df = (each[at] for each in sandwich_tests(self.fit, block, paths))
+            is_left[outcome[np.isnan(log_p) & (paths.kind[at] == ENTER)]] = True
         norm = paths.squared_norm.max(axis=1) / block.sigma**2
         is_biased = is_ridge_biased(ridge, lengths**2, norm, self.design.n) & ~is_left
         for k in block.places[is_biased].tolist():
@@ -178,8 +185,10 @@ class CovariancePlan(BlockPlan):
             "action": (paths.kind[at] == ENTER).astype(np.int8),
             "variable": self.fit.x.tested[paths.column[at]],
             "lambda": paths.lambdas[at],
-            **covariance_columns(statistic, df, self._calibrated(block, paths, at, statistic)),
+            **covariance_columns(statistic, df, log_p),
             "r_squared": 1 - left / products.total[outcome],
             "sigma": sigma,
         }
+        if self.fit.sandwich is not None:
+            self.note_few_df(block, columns, own_df, is_left, answers)
         return columns, is_left

@@ -36,7 +36,7 @@ def _tests(
     variances = np.einsum("mtp,tp->mt", within, entries.direction)
     between = np.einsum("mt,mtp->tp", own - own.mean(axis=0), scores) / (count - 1)
     bounds = entries.bounds(within.mean(axis=0) + (1 + 1 / count) * between)
-    return pool(own, variances, fit.complete_df(block)), bounds
+    return pool(own, variances, fit.complete_df or math.inf), bounds
 
 
 def _log_skewed_tails(

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.methods.max_t.null import BATCH_CELLS, LEAST_TOTAL, root_of
+from pycovtest.methods.max_t.draws import BATCH_CELLS
+from pycovtest.methods.max_t.null import LEAST_TOTAL, root_of
 from pycovtest.methods.tails import log_f_tail
 
 # The standard error of a p-value, as a share of it.

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.families.classical import ClassicalFit
+from pycovtest.methods.max_t.intervals import agreeing
 from pycovtest.methods.max_t.null import MaxNull
 from pycovtest.methods.max_t.scores import ColumnTests, model_directions
 from pycovtest.methods.max_t.statistic import skewed_deviate
@@ -39,18 +40,16 @@ def pooled_deviate(source: ImputedSource, fit: ClassicalFit, u: Floats, t: float
 def pooled_effect(estimate: Pooled, log_tail: Floats, log_bar: float | None) -> Floats:
     """(4, ...): the estimates, their standard errors, and the ends of their intervals.
 
-    An interval is Wald's at the level ``log_bar``, unless that contradicts the test, whose own log
-    p-value is ``log_tail``. It is then Miettinen's test-based one.
+    An interval has the level ``log_bar``, and agrees with the test, whose own is ``log_tail``.
     """
     error = np.sqrt(estimate.variance)
-    reach = np.full(error.shape, np.nan)
-    if log_bar is not None:
-        reach = -stdtrit(estimate.df, math.exp(log_bar) / 2) * error
-        size = np.abs(estimate.mean)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            test_based = size * normal_deviate(log_bar) / normal_deviate(log_tail)
-        reach = np.where((size > reach) == (log_tail < log_bar), reach, test_based)
-    return np.array([estimate.mean, error, estimate.mean - reach, estimate.mean + reach])
+    log_bar = math.nan if log_bar is None else log_bar
+    ends = agreeing(
+        estimate.mean,
+        reach=-stdtrit(estimate.df, math.exp(log_bar) / 2) * error,
+        share_of_bar=normal_deviate(log_tail) / normal_deviate(log_bar),
+    )
+    return np.array([estimate.mean, error, *ends])
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class ImputedStepwise:
         tests = pool(
             fit.set_scores(block, rows, coef) @ directions,
             block.variances[:, rows, None] * crosses.diagonal(axis1=1, axis2=2)[:, None],
-            fit.complete_df(block),
+            fit.complete_df or math.inf,
         )
         logs = tests.log_p
         winner, rival = winners(normal_deviate(logs))

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 # An end that is beyond this many doublings of the usual reach is infinite.
 DOUBLINGS = 10
@@ -54,12 +57,14 @@ def accepted(
     return ends[0], ends[1]
 
 
-def agreeing(estimate: float, reach: float, share_of_bar: float) -> tuple[float, float]:
-    """Wald's interval, unless it contradicts a test whose statistic is this share of its bar.
+def agreeing(estimate: Any, reach: Any, share_of_bar: Any) -> tuple[Any, Any]:
+    """Wald's intervals, unless they contradict tests whose statistics are this share of their bar.
 
-    The interval is then Miettinen's test-based one, which takes the estimate over the
+    An interval is then Miettinen's test-based one, which takes the estimate over the
     statistic for the standard error.
     """
-    if math.isnan(reach) or (abs(estimate) > reach) != (share_of_bar > 1):
-        reach = abs(estimate) / share_of_bar
+    size = np.abs(estimate)
+    agrees = ~np.isnan(reach) & ((size > reach) == (share_of_bar > 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.where(agrees, reach, size / share_of_bar)
     return estimate - reach, estimate + reach

@@ -1,6 +1,6 @@
 """The max-|t| test of many outcomes."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,12 @@ from pycovtest.batch.plan import Answers, Plan
 from pycovtest.batch.references import Reference
 from pycovtest.data.design import Design
 from pycovtest.data.whole_terms import Term
+from pycovtest.methods.max_t.gaps import LARGE_P_ERROR, SHARING_ERROR, GapStepwise
 from pycovtest.methods.max_t.groups import group_steps
 from pycovtest.methods.max_t.imputed_block import ImputedStepwise
+from pycovtest.methods.max_t.null import precision_for
 from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
+from pycovtest.methods.max_t.sandwich_block import SandwichStepwise
 from pycovtest.methods.max_t.statistic import Entries
 from pycovtest.methods.variance.blocks import FittedBlock
 from pycovtest.methods.variance.clusters import Clusters
@@ -35,17 +38,37 @@ class MaxTPlan(BlockPlan):
     title = "Max-|t| test"
     family_by = "step"
     remedy = REMEDY
+    takes_gaps = True
 
     def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
         super().__init__(design, notes)
         self.options, self.path = options, MaxTPath(design, notes, options)
         self._last: tuple[Design, Notes, MaxTPath] | None = None
-        if not options.sandwich:
-            self.fit = block_fit_for(design, self.path.columns, options.sigma)
-        if self.fit is not None:
-            self.block_size = max(BLOCK_CELLS // design.n, 1)
-        if isinstance(self.fit, ImputedBlockFit):
-            self.imputed = ImputedStepwise(self.fit, self.path.steps, options.level, options.seed)
+        self.fit = fit = block_fit_for(design, self.path.columns, options.sigma, options.sandwich)
+        if fit is None:
+            return
+        # Each outcome of a sandwich samples a null, so smaller blocks share the work out better.
+        self.block_size = max(BLOCK_CELLS // design.n // (16 if options.sandwich else 1), 1)
+        settings = self.path.steps, options.level, options.seed
+        self.other: ImputedStepwise | SandwichStepwise | GapStepwise
+        if isinstance(fit, ImputedBlockFit):
+            self.other = ImputedStepwise(fit, *settings)
+        elif options.sandwich:
+            self.other = SandwichStepwise(fit, *settings)
+        else:
+            self.other = GapStepwise(fit, self.path.stepwise)
+
+    def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
+        super().review(table, notes, remarks)
+        error = precision_for(int(self.path.columns.tested.sum())).error
+        text = f"The null is sampled: a p-value's standard error is at most {100 * error:g}% of it."
+        if self.fit is not None and self.fit.takes_gaps and (table["n"] < self.design.n).any():
+            text += (
+                " An outcome with few missing values shares the null of all the rows, which "
+                f"changes a p-value by at most {SHARING_ERROR:.0%} of it, or {LARGE_P_ERROR:.0%} "
+                "above 0.1."
+            )
+        notes.add("sampled_null", text)
 
     def _columns(self, entries: Entries, sigma: Floats) -> dict[str, Any]:
         return {
@@ -74,18 +97,28 @@ class MaxTPlan(BlockPlan):
         return columns | {"variance_doubt": each * check.p_value}
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
+        sigma = block.sigma
         if isinstance(block, ImputedBlock):
             sigma = np.sqrt(block.variances.mean(axis=0))
-            entries = self.imputed.run(block)
+        elif self.options.sandwich:
+            sigma = np.full(len(sigma), np.nan)
+        assert self.fit is not None
+        is_plain = (
+            isinstance(self.other, GapStepwise) and (block.products.rows == self.design.n).all()
+        )
+        if is_plain:
+            entries = self.path.stepwise.run(
+                block.centred(), block.noise, sigma, self.fit.complete_df, block.dispersion
+            )
         else:
-            sigma = block.sigma
-            df = None if block.df is None else float(block.df[0])
-            entries = self.path.stepwise.run(block.centred(), block.noise, sigma, df)
-        # A tie, or no entry, needs the note that an outcome gets when it is tested alone.
+            entries = self.other.run(cast(Any, block))
+        # A tie, no entry or no p-value needs the note that an outcome gets when it is tested alone.
         is_left = np.bincount(entries.outcome, minlength=len(block.y)) == 0
-        is_left[entries.outcome[entries.rival >= 0]] = True
-        columns = self._columns(entries, sigma[entries.outcome])
-        return {"outcome": entries.outcome, **columns}, is_left
+        is_left[entries.outcome[(entries.rival >= 0) | np.isnan(entries.log_p)]] = True
+        columns = {"outcome": entries.outcome, **self._columns(entries, sigma[entries.outcome])}
+        if self.options.sandwich:
+            self.note_few_df(block, columns, entries.df, is_left, answers)
+        return columns, is_left
 
 
 class GroupPlan(Plan):

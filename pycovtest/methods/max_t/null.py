@@ -8,14 +8,24 @@ The number is smooth in the bar. It is sampled at fixed nodes and interpolated, 
 share the work, and an outcome's p-value does not depend on which others were tested with it.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
-from pycovtest.compiled import vector_kernel_or
+from pycovtest.arraytypes import Floats
 from pycovtest.data.predictors import probe
+from pycovtest.methods.max_t.draws import (
+    Batch,
+    Draws,
+    Mean,
+    bar_at,
+    batch_size,
+    correlate,
+    noise_for,
+)
 from pycovtest.methods.tails import critical_value, log_f_tail, normal_deviate
 
 # The standard error of a node, as a share of its value: 1% is five of these.
@@ -39,9 +49,10 @@ SATURATED = 28.0
 LEAST_LOG_TAIL = -230.0
 # Directions of length 1 that are closer than this, up to sign, are one test.
 SAME = 1e-6
-BATCH_CELLS = 200_000
 # Up to this many columns, their whole correlation matrix is kept.
 WHOLE_CORRELATION = 1000
+# Up to this many, a plain loop correlates the draws sooner than BLAS does.
+FEW_COLUMNS = 24
 
 
 @dataclass(frozen=True)
@@ -89,46 +100,6 @@ def _distinct(unit: Floats) -> Floats:
     return unit[:, np.sort(kept)] if len(repeats) else unit
 
 
-@dataclass(frozen=True)
-class _Draws:
-    """A batch from the null, with a column chosen for each draw."""
-
-    own: Ints  # (draws,) the chosen column
-    values: Floats  # (draws, m) the z values
-    correlations: Floats  # with the chosen column: in its own row, or else in that of the draw
-    rows: Ints  # (draws,) which row that is
-    own_squares: Floats  # (draws,) the chosen z value's square
-    other_squares: Floats  # (draws,) the chi-square that its t value is divided by
-    excess: Floats  # (draws,) exponential: how far beyond the bar to put it, in log p
-
-
-def _count_by_arrays(
-    values: Floats, own: Ints, correlations: Floats, rows: Ints, bars: Floats, out: Floats
-) -> None:
-    shifts = bars[0] - values[np.arange(len(own)), own]
-    moved = values + shifts[:, None] * correlations[rows]
-    out[0] = np.maximum((np.abs(moved) > bars[1, :, None]).sum(axis=1), 1)
-    out[1] = (np.abs(values) > bars[2, :, None]).sum(axis=1)
-
-
-@vector_kernel_or(_count_by_arrays)
-def _count(
-    values: Floats, own: Ints, correlations: Floats, rows: Ints, bars: Floats, out: Floats
-) -> None:
-    """How many columns pass in each draw: with its own z value moved, and as it is.
-
-    The rows of ``bars`` are that z value, the bar that goes with it, and the bar of the draw.
-    """
-    for i in range(len(values)):
-        z, slopes, j = values[i], correlations[rows[i]], own[i]
-        shift, bar, plain_bar, forced, unforced = bars[0, i] - z[j], bars[1, i], bars[2, i], 0, 0
-        for k in range(len(z)):
-            forced += abs(z[k] + shift * slopes[k]) > bar
-            unforced += abs(z[k]) > plain_bar
-        # Its own column passes, whatever rounding says.
-        out[0, i], out[1, i] = max(forced, 1), unforced
-
-
 class MaxNull:
     """The z values are u'e, for normal e and the columns u of ``directions`` scaled to length 1.
 
@@ -148,6 +119,7 @@ class MaxNull:
         self.directions, self.df, self.seed, self.on_sphere = directions, df, seed, on_sphere
         self.nodes = {} if nodes is None else nodes
         self.precision = precision_for(directions.shape[1])
+        self._rough_bars: dict[float, float] = {}
 
     def log_single(self, statistic: Floats) -> Floats:
         """The two-sided log p-value of one column that was named in advance."""
@@ -190,11 +162,20 @@ class MaxNull:
         """The log of the chance that the largest |t| passes each of these values."""
         return np.minimum(self.log_single(statistic) + self.log_tests(statistic), 0.0)
 
+    def _log_tests_at(self, statistic: float, precision: Precision) -> float:
+        """`_log_tests` of one value, which is several times faster."""
+        place = BEND / precision.spacing * math.asinh(self._deviate(statistic) / BEND)
+        below = int(place)
+        known = self.nodes.get(precision, {})
+        if below not in known or below + 1 not in known:
+            return float(self._log_tests(np.array([statistic]), precision)[0])
+        return known[below] + (place - below) * (known[below + 1] - known[below])
+
     def _bar_from(self, start: float, level: float, precision: Precision) -> float:
         """Bonferroni's bar for the effective number of tests at that same bar."""
         bar = start
         for _ in range(500):
-            tests = float(np.exp(self._log_tests(np.array([bar]), precision)[0]))
+            tests = math.exp(self._log_tests_at(bar, precision))
             last = bar
             bar = critical_value(1 - (1 - level) / tests, self.df)
             if abs(bar - last) <= 1e-11 * bar:
@@ -202,9 +183,11 @@ class MaxNull:
         return bar
 
     def _rough_bar(self, level: float) -> float:
-        bonferroni = critical_value(1 - (1 - level) / self.directions.shape[1], self.df)
-        rough = Precision(ROUGH_ERROR, LEAST_TOTAL / 20, spacing=2 * WIDE_SPACING)
-        return self._bar_from(bonferroni, level, rough)
+        if level not in self._rough_bars:
+            bonferroni = critical_value(1 - (1 - level) / self.directions.shape[1], self.df)
+            rough = Precision(ROUGH_ERROR, LEAST_TOTAL / 20, spacing=2 * WIDE_SPACING)
+            self._rough_bars[level] = self._bar_from(bonferroni, level, rough)
+        return self._rough_bars[level]
 
     def critical_value(self, level: float) -> float:
         """The bar that all the |t| values stay below with this chance."""
@@ -214,15 +197,12 @@ class MaxNull:
         """The log p-value of a single column at the `critical_value`."""
         return float(self.log_single(np.array([self.critical_value(level)]))[0])
 
-    def _deviate(self, statistic: Floats) -> Floats:
+    def _deviate(self, statistic: Any) -> Any:
         """About the normal deviate with the same tail."""
         if self.df is None:
             return np.minimum(statistic, LAST_DEVIATE)
         squares = self.df * np.minimum(np.log1p(statistic**2 / self.df), SATURATED)
         return np.minimum(np.sqrt(squares), LAST_DEVIATE)
-
-    def _statistic(self, deviate: Floats) -> Floats:
-        return deviate if self.df is None else np.sqrt(self.df * np.expm1(deviate**2 / self.df))
 
     @cached_property
     def _factor(self) -> Floats:
@@ -249,103 +229,48 @@ class MaxNull:
         unseen = max((values < 1e-13 * values[-1]).sum(), len(values) - int(self.df) - 1)
         return vectors[:, :unseen].T
 
-    @cached_property
-    def _order(self) -> Ints:
-        return np.random.default_rng(self.seed).permutation(self._factor.shape[1])
-
-    def _draws(self, batch: int) -> _Draws:
-        factor, rng = self._multiplier, np.random.default_rng([self.seed, batch + 1])
-        m = factor.shape[1]
-        places = np.arange(count := min(max(BATCH_CELLS // m, 256), 2048))
-        own = self._order[(batch * count + places) % m]
-        noise, excess = rng.standard_normal((count, len(factor))), rng.standard_exponential(count)
-        values, whole = noise.astype(factor.dtype, copy=False) @ factor, self._correlation
-        correlations, rows = (factor[:, own].T @ factor, places) if whole is None else (whole, own)
-        chosen, others = values[places, own].astype(float), np.empty(0)
-        if self.df is not None and self.on_sphere:
-            seen = np.einsum("ij,ij->i", noise, noise) - ((noise @ self._outside.T) ** 2).sum(
-                axis=1
-            )
-            more = self.df + 1 - len(factor) + len(self._outside)
-            others = np.maximum(seen - chosen**2, 0.0) + 2 * rng.standard_gamma(more / 2, count)
-        elif self.df is not None:
-            others = rng.chisquare(self.df, count)
-        return _Draws(own, values, correlations, rows, chosen**2, others, excess)
-
-    def _beyond(self, draws: _Draws, bar: float, t: Floats) -> tuple[Floats, Floats]:
-        """The z value that gives the chosen column the statistic t, and the bar on that scale."""
-        if self.df is None:
-            return t, np.full(len(t), bar)
-        if self.on_sphere:
-            z = t * np.sqrt(draws.other_squares / self.df)
-            return z, bar * np.sqrt((z**2 + draws.other_squares) / (self.df + bar**2))
-        # The sum of the two squares is independent of t, so it stays as it was drawn.
-        sigma = np.sqrt((draws.own_squares + draws.other_squares) / (self.df + t**2))
-        return t * sigma, bar * sigma
-
-    def _unforced(self, draws: _Draws, bar: float) -> Floats:
-        """The bar on the scale of z, for the draws as they are."""
-        if self.df is None:
-            return np.full(len(draws.own), bar)
-        if self.on_sphere:
-            return bar * np.sqrt((draws.own_squares + draws.other_squares) / (self.df + bar**2))
-        return bar * np.sqrt(draws.other_squares / self.df)
+    def _draws(self, batch: int) -> Draws:
+        factor = self._multiplier
+        rows, m = factor.shape
+        beyond = None
+        if self.df is not None:
+            # The sphere has so many dimensions that no row of the factor stands for.
+            beyond = self.df + 1 - rows + len(self._outside) if self.on_sphere else self.df
+        noise = noise_for(Batch(self.seed, batch, rows, m, beyond, self.on_sphere, batch_size(m)))
+        whole = self._correlation
+        if whole is not None and m <= FEW_COLUMNS:
+            both = np.zeros((2, m, len(noise.own)))
+            correlate(np.ascontiguousarray(factor), noise.normal, whole, noise.own, both)
+            values, correlations = both
+        else:
+            values = factor.T @ noise.normal.astype(factor.dtype, copy=False)
+            own = noise.own
+            correlations = factor.T @ factor[:, own] if whole is None else whole.take(own, axis=1)
+        squares = noise.squares
+        if self.on_sphere and len(self._outside):
+            squares = squares - ((self._outside @ noise.normal) ** 2).sum(axis=0)
+        chosen = values[noise.own, np.arange(len(noise.own))].astype(float)
+        return Draws(noise, values, correlations, chosen, squares)
 
     def _sample(self, nodes: list[int], precision: Precision) -> dict[int, float]:
         """The log of the effective number at each node. Each takes batches until it is accurate."""
-        m, found = self._factor.shape[1], {}
+        m = self._factor.shape[1]
         if m == 1:
             return dict.fromkeys(nodes, 0.0)
-        deviates = BEND * np.sinh(np.array(nodes) * precision.spacing / BEND)
-        # A table of each bar's tail, to invert: its first column is the bar itself.
-        grid = np.sqrt(deviates[:, None] ** 2 + 2 * np.linspace(0, 6, 64) ** 2)
-        bars, tails = self._statistic(grid[:, 0]), self.log_single(self._statistic(grid))
-        means = {k: _Mean(m * float(np.exp(tails[k, 0]))) for k in range(len(nodes))}
+        bars = {
+            node: bar_at(BEND * math.sinh(node * precision.spacing / BEND), self.df)
+            for node in nodes
+        }
+        means = {node: Mean(expected=m * bar.tail) for node, bar in bars.items()}
+        found = {}
         batch = 0
         while means:
-            draws, batch = self._draws(batch), batch + 1
-            for k, mean in list(means.items()):
-                t = self._statistic(np.interp(draws.excess, tails[k, 0] - tails[k], grid[k]))
-                scaled = np.array(
-                    [*self._beyond(draws, bars[k], t), self._unforced(draws, bars[k])]
-                )
-                counts = np.empty((2, len(t)))
-                scaled = scaled.astype(draws.values.dtype, copy=False)
-                _count(draws.values, draws.own, draws.correlations, draws.rows, scaled, counts)
-                mean.add(*counts)
-                if (share := mean.if_accurate(precision)) is not None:
-                    found[nodes[k]] = float(np.log(np.clip(m * share, 1, m)))
-                    del means[k]
+            draws = self._draws(batch)
+            batch += 1
+            for node, mean in list(means.items()):
+                mean.add(draws, bars[node])
+                share = mean.if_accurate(precision.error, precision.least_total)
+                if share is not None:
+                    found[node] = math.log(min(max(m * share, 1), m))
+                    del means[node]
         return found
-
-
-class _Mean:
-    """Of 1 / S, with two control variates from the same draws before they were forced.
-
-    The number of columns that then pass has the mean ``expected``. And the chance that any does is
-    ``expected`` times the mean of 1 / S, which makes plain sampling count where it is the better.
-    """
-
-    def __init__(self, expected: float) -> None:
-        self.expected, self.products, self.informative = expected, np.zeros((4, 4)), 0
-
-    def add(self, forced: Floats, unforced: Floats) -> None:
-        shares = 1 / forced
-        controls = unforced - self.expected, (unforced > 0) - self.expected * shares
-        rows = np.array([np.ones(len(shares)), shares, *controls])
-        self.products += rows @ rows.T
-        self.informative += int(np.count_nonzero(unforced))
-
-    def if_accurate(self, precision: Precision) -> float | None:
-        count, total = self.products[0, :2]
-        if total < precision.least_total:
-            return None
-        means = self.products[0, 1:] / count
-        covariance = self.products[1:, 1:] / count - np.outer(means, means)
-        mean, variance = means[0], covariance[0, 0]
-        # Slopes from a few draws would add more noise than they remove.
-        if self.informative >= 100:
-            # The ridge stands for a draw of a kind that has not been seen.
-            slopes = np.linalg.solve(covariance[1:, 1:] + np.eye(2) * 3 / count, covariance[0, 1:])
-            mean, variance = mean - slopes @ means[1:], variance - slopes @ covariance[0, 1:]
-        return float(mean) if variance <= count * (precision.error * mean) ** 2 else None

@@ -47,8 +47,8 @@ class Entries:
     upper: Floats
     rival: Ints  # a column that tied with it, or -1
     is_skewed: Mask  # whether log_p is the saddlepoint's
-    df: Floats  # of imputed data, and otherwise NaN
-    fmi: Floats  # likewise
+    df: Floats  # of imputed data, or of a block's sandwich; and otherwise NaN
+    fmi: Floats  # of imputed data
 
     @classmethod
     def joined(cls, parts: list["Entries"]) -> "Entries":
@@ -94,7 +94,7 @@ def _less(values: Floats, basis: Floats) -> Floats:
     return values - values @ basis @ basis.T if basis.size else values
 
 
-class _Waiting:
+class WaitingColumns:
     """The columns that an active set does not span, as residuals on it of length 1."""
 
     def __init__(self, columns: Columns, active: tuple[int, ...]) -> None:
@@ -109,6 +109,10 @@ class _Waiting:
         self.directions = u if kept.all() else u[:, kept]
         self.directions /= self.lengths
 
+    def residuals(self, centred: Floats) -> Floats:
+        """Those of some centred outcomes on the active set."""
+        return _less(centred, self.basis)
+
 
 def skewed_deviate(direction: Floats, residual: Floats, t: float) -> float:
     """The saddlepoint's deviate at a t value of a direction. NaN if the errors look normal."""
@@ -122,7 +126,7 @@ def skewed_deviate(direction: Floats, residual: Floats, t: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Winner:
+class Winner:
     """One outcome's entering column, whose test allows for errors that are not normal."""
 
     direction: Floats  # of length 1
@@ -161,7 +165,7 @@ class Stepwise:
         noise: Floats,
         sigma: Floats | None,
         df: float | None,
-        dispersion: float = 1.0,
+        dispersion: Floats | float = 1.0,
     ) -> Entries:
         """Test each centred row of y. With no ``sigma``, each column's own model gives it.
 
@@ -171,6 +175,17 @@ class Stepwise:
         step = partial(self._step, y=y, noise=noise, sigma=sigma, df=df, dispersion=dispersion)
         return by_active_sets(len(y), self.steps, step)
 
+    def null(
+        self,
+        active: tuple[int, ...],
+        waiting: WaitingColumns,
+        df: float | None,
+        on_sphere: bool = False,
+    ) -> MaxNull:
+        """That of the columns that wait beside an active set, with what has been sampled of it."""
+        nodes = self._nodes.setdefault((df, on_sphere, *active), {})
+        return MaxNull(waiting.directions, df, self.seed, on_sphere, nodes)
+
     def _step(
         self,
         active: tuple[int, ...],
@@ -179,9 +194,9 @@ class Stepwise:
         noise: Floats,
         sigma: Floats | None,
         df: float | None,
-        dispersion: float,
+        dispersion: Floats | float,
     ) -> Entries | None:
-        waiting = _Waiting(self.columns, active)
+        waiting = WaitingColumns(self.columns, active)
         if not len(waiting.columns) or (sigma is None and waiting.dimensions < 2):
             return None
         scores = (y if len(rows) == len(y) else y[rows]) @ waiting.directions
@@ -193,14 +208,13 @@ class Stepwise:
         score = scores[np.arange(len(rows)), winner]
         if sigma is None:
             df = waiting.dimensions - 1.0
-            rest = _less(y[rows], waiting.basis) - (waiting.directions[:, winner] * score).T
+            rest = waiting.residuals(y[rows]) - (waiting.directions[:, winner] * score).T
             length = np.linalg.norm(rest, axis=1)
             sd = np.where(length > 100 * noise[rows], length, 0.0) / np.sqrt(df)
         else:
             sd = sigma[rows]
-        nodes = self._nodes.setdefault((df, sigma is None, *active), {})
-        null = MaxNull(waiting.directions, df, self.seed, sigma is None, nodes)
-        sd = np.where(sd > 0, sd, np.nan) * math.sqrt(dispersion)
+        null = self.null(active, waiting, df, on_sphere=sigma is None)
+        sd = np.where(sd > 0, sd, np.nan) * np.sqrt(np.broadcast_to(dispersion, len(y))[rows])
         statistic = np.abs(score) / sd
         log_single = null.log_single(statistic)
         log_tests = null.log_tests(np.nan_to_num(statistic), self.level)
@@ -210,10 +224,10 @@ class Stepwise:
         log_bar = null.log_single(np.array([critical]))[0]
         log_tail = log_single.copy()
         small = np.flatnonzero(log_p < np.log(LARGEST_P))
-        for k, residual in zip(small.tolist(), _less(y[rows[small]], waiting.basis), strict=True):
+        for k, residual in zip(small.tolist(), waiting.residuals(y[rows[small]]), strict=True):
             if looks_normal(residual):
                 continue
-            entering = _Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
+            entering = Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
             log_tail[k] = entering.log_tail()
             if log_single[k] < log_bar < log_tail[k]:
                 ends[:, k] = entering.interval(log_bar)

@@ -49,7 +49,7 @@ def noise_of(left: Floats, whole: Floats, scale: Floats | float, is_penalized: b
     return Noise(scale * left, left, whole, scale)
 
 
-def may_be_firm(coef: Floats, information: Floats, is_free: Mask, scale: float) -> Mask:
+def may_be_firm(coef: Floats, information: Floats, is_free: Mask, scale: Floats | float) -> Mask:
     """The active columns that could be firm, by their own ``information`` alone."""
     return is_free | (coef**2 * information > FIRM**2 * scale)
 

@@ -56,7 +56,10 @@ class ManyScorePlan(BlockPlan):
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         assert self.scores is not None
-        return self.scores.run(block)
+        columns, is_left, df = self.scores.run(block)
+        if self.scores.fit.sandwich is not None:
+            self.note_few_df(block, columns, df, is_left, answers)
+        return columns, is_left
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         options = self.shared.options

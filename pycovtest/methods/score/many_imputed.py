@@ -35,7 +35,8 @@ class ImputedScorePlan(BlockPlan):
         self.of_sets = [block for plan in self.shared.sets if (block := ScoreBlock.of(plan))]
         if len(self.of_sets) == design.imputations:
             columns = self.shared.whole.columns
-            self.fit = ImputedBlockFit.of(design, columns, self.of_sets[0].fit.sigma)
+            first = self.of_sets[0].fit
+            self.fit = ImputedBlockFit.of(design, columns, first.sigma, first.sandwich is not None)
             self.block_size = self.of_sets[0].size
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
@@ -52,7 +53,7 @@ class ImputedScorePlan(BlockPlan):
             own = scores.fit.run(block.values[rows], has_gaps=False)
             if len(own.places) < count:
                 return {"outcome": np.empty(0, dtype=np.int64)}, np.ones(count, dtype=bool)
-            table, is_own_left = scores.run(own)
+            table, is_own_left, _ = scores.run(own)
             tables.append(table)
             is_left |= is_own_left
         linear = block.linear.sum(axis=0)

@@ -51,7 +51,7 @@ class SelectivePlan(BlockPlan):
         # The lasso's tests are in no order, and each outcome has its own.
         self.is_pooled = options.method == "lasso"
         self.family_by = "variable" if self.is_pooled else "step"
-        if not options.sandwich:
+        if not options.sandwich and design.root is None:
             self.fit = BlockFit.of(design, self.path.columns, options.sigma)
         if self.fit is None:
             return

@@ -13,7 +13,16 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.sigma.estimators import is_enough, is_from_a_lasso
-from pycovtest.methods.variance.checks import CACHED_CELLS, SIGNIFICANT, EvenVariance, Trends
+from pycovtest.methods.variance.block_sandwich import BlockSandwich
+from pycovtest.methods.variance.checks import (
+    ALARM,
+    CACHED_CELLS,
+    SIGNIFICANT,
+    EvenVariance,
+    Trends,
+    check_weights,
+)
+from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.forward import MOST_ADDED, Forward, Limits, most_added, most_signals
 from pycovtest.methods.variance.saddlepoint import (
     SMALLEST_SQUARE,
@@ -21,6 +30,7 @@ from pycovtest.methods.variance.saddlepoint import (
     resampled_tests,
     squared_deviate,
 )
+from pycovtest.methods.variance.shuffle import weighted_ratio
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Note, Notes
 from pycovtest.solvers.block_lasso import regressions
@@ -60,6 +70,7 @@ class FittedBlock:
     sigma: Floats  # (k,)
     df: Floats | None  # (k,), or None if sigma is known
     signals: Mask  # (k, p): the clear signals
+    dispersion: Floats  # (k,): of weighted errors, as `Dispersion` has it
 
     @property
     def y(self) -> Floats:
@@ -96,30 +107,69 @@ class BlockFit:
     """What depends on x alone. Each outcome gets what `Signals` and the check give it alone."""
 
     def __init__(
-        self, design: Design, columns: Columns, x: BlockProducts, sigma: Sigma | str | None
+        self,
+        design: Design,
+        columns: Columns,
+        x: BlockProducts,
+        sigma: Sigma | str | None,
+        is_sandwich: bool = False,
     ) -> None:
         self.design = design
         self.columns = columns
         self.x = x
         self.sigma = sigma
         self.limits = Limits.of(design.n, design.p, len(x.tested))
-        self.check = EvenVariance(Signals(design, columns), many=True)
+        self.check = EvenVariance(Signals(design, columns).unweighted(), many=True)
+        self.constant = np.ones(design.n) if x.root is None else x.root
+        self.sandwich = None
+        if is_sandwich:
+            self.sandwich = BlockSandwich(x.z, self.constant, Clusters.of(design))
 
     @classmethod
-    def of(cls, design: Design, columns: Columns, sigma: Sigma | str | None) -> "BlockFit | None":
-        """None unless x is tall and unweighted, and sigma is given or comes from least squares."""
+    def of(
+        cls, design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool = False
+    ) -> "BlockFit | None":
+        """None unless x is tall, and sigma is given or comes from least squares."""
         if isinstance(sigma, Sigma):
             is_suited = sigma > 0 and not is_from_a_lasso(sigma)
         else:
             is_suited = sigma in (None, "auto", "least_squares")
-        is_plain = design.family.has_sigma and design.root is None
-        if not is_suited or not is_plain:
+        if not is_suited or not design.family.has_sigma:
             return None
         x = BlockProducts.of(columns)
         if x is None:
             return None
-        fit = cls(design, columns, x, sigma)
+        fit = cls(design, columns, x, sigma, is_sandwich)
         return fit if fit._leaves_enough(np.array(design.n)) else None
+
+    @property
+    def takes_gaps(self) -> bool:
+        """Whether outcomes with missing values can be fitted too."""
+        return self.sandwich is None and self.x.root is None
+
+    @property
+    def complete_df(self) -> float | None:
+        """That of a complete outcome's sigma."""
+        if isinstance(self.sigma, Sigma):
+            return None if self.sigma.df is None else float(self.sigma.df)
+        return self.design.n - self.x.rank - 1.0
+
+    def places_of(self, columns: Ints) -> Ints:
+        """The places of tested columns of x among the adjusted and the tested ones."""
+        return len(self.x.fixed) + self.x.tested.searchsorted(columns)
+
+    def with_adjusted(self, is_in: Mask) -> Mask:
+        """Models of tested columns, as models among the adjusted and the tested ones."""
+        return np.hstack([np.ones((len(is_in), len(self.x.fixed)), dtype=bool), is_in])
+
+    def _dispersions(self, products: Products) -> Floats:
+        root = self.x.root
+        if root is None or self.sandwich is not None:
+            return np.ones(len(products.y))
+        basis = self.x.basis
+        leverage = np.einsum("ij,ij->i", basis, basis) + root**2 / (root @ root)
+        residuals = products.y - products.y @ basis @ basis.T
+        return np.maximum(weighted_ratio(residuals, leverage, root), 1.0)
 
     def _leaves_enough(self, rows: Ints) -> Mask:
         df = rows - self.x.rank - 1
@@ -142,11 +192,14 @@ class BlockFit:
         if isinstance(self.sigma, Sigma):
             sigma = np.full(len(places), float(self.sigma))
             df = None if self.sigma.df is None else np.full(len(places), float(self.sigma.df))
-        return FittedBlock(places, products, sigma, df, self._signals(products))
+        signals = self._signals(products)
+        return FittedBlock(places, products, sigma, df, signals, self._dispersions(products))
 
     def _signals(self, products: Products) -> Mask:
         adjusted = len(self.x.fixed)
         is_signal = np.zeros(products.linear.shape, dtype=bool)
+        if self.sandwich is not None:
+            return is_signal
         left = np.maximum(products.cross.diagonal(axis1=1, axis2=2), 1e-300)
         best = (products.linear**2 / left).max(axis=1, initial=0.0)
         df = products.rows - adjusted - 1
@@ -177,6 +230,7 @@ class BlockFit:
             model=marked_columns(is_given),
             column=column[rows],
             t=np.sqrt(squared[rows]),
+            root=self.x.root,
         )
         found[rows] = squared_deviate(deviates[0])
         return found
@@ -224,6 +278,9 @@ class BlockFit:
 
     def doubts(self, block: FittedBlock, least: Floats) -> Floats:
         """The p-value of each outcome's check of its variance."""
+        p_values = np.ones(len(least))
+        if self.sandwich is not None:
+            return p_values
         coef = self._coefficients(block, least, np.arange(len(least)))
 
         def residuals(rows: Ints | slice) -> Floats:
@@ -247,7 +304,9 @@ class BlockFit:
             is_focus[crowded] = _ranks(least[crowded]) < MOST_ADDED
         focus = np.zeros((len(least), self.design.p), dtype=bool)
         focus[:, self.x.tested] = is_focus
-        p_values = np.ones(len(least))
         for k, failed in self.check.judge(trends, focus, residuals).items():
             p_values[k] = failed.p_value
+        for part in blocks(len(coef), step) if self.x.root is not None else ():
+            of_weights = check_weights(residuals(part), self.constant)[0]
+            p_values[part] = np.where(of_weights < ALARM, of_weights, p_values[part])
         return p_values

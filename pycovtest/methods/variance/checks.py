@@ -243,18 +243,25 @@ class EvenVariance:
         return failed
 
 
-def _check_weights(residual: Floats, root: Floats) -> Check:
-    """Do weighted residuals grow with the weights, as they do under sampling weights?"""
-    sizes, skewness = np.empty((1, len(root)), dtype=np.float32), np.empty(1)
-    _sizes(read_only(residual[None]), sizes, skewness)
+def check_weights(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """Do weighted residuals grow with the weights, as they do under sampling weights?
+
+    For each row of residuals: the `Check`'s p-value, and its ratio.
+    """
+    count = len(residuals)
     if not root.std() > 1e-6 * root.mean():
-        return Check()
-    d = (root - root.mean()) / root.std()
-    z, ratio = float(sizes[0] @ d), np.average(residual**2, weights=root**2) / np.mean(residual**2)
-    tail = skewed_tail(np.abs(np.array(z)), np.sign(z) * skewness[0] * np.mean(d**3))
-    p_value = float(tail) / (WEIGHTS_SHARE * (0.8 if z > 0 else 0.2))
-    is_harmless = HARMLESS[0] <= ratio <= HARMLESS_DISPERSION
-    return Check() if is_harmless else Check(min(p_value, 1.0), float(ratio), WEIGHTS)
+        return np.ones(count), np.ones(count)
+    sizes = np.empty(residuals.shape, dtype=np.float32)
+    skewness = np.empty(count)
+    _sizes(read_only(residuals), sizes, skewness)
+    trend = (root - root.mean()) / root.std()
+    z = sizes @ trend
+    squares = residuals**2
+    ratios = squares @ root**2 / (root @ root) / squares.mean(axis=1)
+    tails = skewed_tail(np.abs(z), np.sign(z) * skewness * np.mean(trend**3))
+    p_values = np.minimum(tails / (WEIGHTS_SHARE * np.where(z > 0, 0.8, 0.2)), 1.0)
+    is_harmless = (HARMLESS[0] <= ratios) & (ratios <= HARMLESS_DISPERSION)
+    return np.where(is_harmless, 1.0, p_values), ratios
 
 
 def _suspects(
@@ -294,8 +301,10 @@ def check_errors(signals: Signals, tested: Ints, log_p: Floats) -> Check:
     if fit is None or not without_rounding(2 * fit.local.loss, *signals.y_size):
         return Check()
     residual = fit.local.residual
-    if signals.root is not None and (found := _check_weights(residual, signals.root)).fails:
-        return found
+    if signals.root is not None:
+        p_values, ratios = check_weights(residual[None], signals.root)
+        if p_values[0] < ALARM:
+            return Check(float(p_values[0]), float(ratios[0]), WEIGHTS)
     if weights is not None and signals.root is None:
         # A weighted residual has its weight's root, but in glmpath the weight itself.
         residual = residual / np.sqrt(weights)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pycovtest.arraytypes import Floats, Ints
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
+from pycovtest.methods.sigma.estimators import FEW_DF
 from pycovtest.notes import Notes
 from pycovtest.workers import blocks
 
@@ -13,6 +14,8 @@ from pycovtest.workers import blocks
 ENOUGH_CLUSTERS = 20
 # And for the best of many columns outside least squares, up to this many columns for each.
 COLUMNS_PER_CLUSTER = 2
+# Without clusters, a long-tailed column often has few degrees of freedom, so a note needs fewer.
+FEW_DF_OF_ROWS = 4
 
 
 class Clusters:
@@ -70,6 +73,23 @@ class Clusters:
     def describe(self) -> str:
         """For a printed result, which gives their number beside n."""
         return ", over clusters" if self.are_declared else ""
+
+    def are_few(self, df: Floats) -> Mask:
+        """Whether a sandwich with each of these degrees of freedom rests on a few clusters."""
+        enough = FEW_DF if self.are_declared else FEW_DF_OF_ROWS
+        return df < min(enough, (self.count - 1) / 2)
+
+    def note_few_df(self, design: Design, columns: Ints, df: Floats, notes: Notes) -> None:
+        """Name the columns whose sandwich does."""
+        if not (is_few := self.are_few(df)).any():
+            return
+        units = "clusters" if self.are_declared else "rows"
+        notes.add(
+            "few_exposed",
+            f"Few of the {units} carry {design.quote(dict.fromkeys(columns[is_few].tolist()))}: "
+            f"the sandwich has as few as {df[is_few].min():.2g} degrees of freedom there. Such a "
+            "test is rough and has little power, and with one exposed it has none.",
+        )
 
     def warn_if_few(self, notes: Notes) -> None:
         """Warn below the number that is shown to work."""

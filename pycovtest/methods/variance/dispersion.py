@@ -39,7 +39,8 @@ def _of_weighted_errors(signals: Signals) -> Dispersion:
     fit = signals.residual_fit
     if fit is None or not without_rounding(2 * fit.local.loss, *signals.y_size):
         return Dispersion()
-    return Dispersion(max(weighted_ratio(fit, signals.root), 1.0))
+    ratio = weighted_ratio(fit.local.residual, fit.leverage, signals.root)
+    return Dispersion(max(float(ratio), 1.0))
 
 
 def dispersion_of(signals: Signals) -> Dispersion:

@@ -55,8 +55,12 @@ class ImputedBlockFit(BlockFit):
         self._inverses = np.linalg.pinv(self.grams, rcond=1e-11, hermitian=True)
 
     @classmethod
-    def of(cls, design: Design, columns: Columns, sigma: Sigma | str | None) -> "BlockFit | None":
-        """None unless each set suits a `BlockFit`, with all the columns and the same rank."""
+    def of(
+        cls, design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool = False
+    ) -> "BlockFit | None":
+        """None unless each set suits a plain `BlockFit`, with all the columns and the same rank."""
+        if is_sandwich or design.root is not None:
+            return None
         fits = []
         for one in design.sets():
             own = standardize(one, "length", Notes(quiet=True))
@@ -97,9 +101,9 @@ class ImputedBlockFit(BlockFit):
             adjusted_squares=squares.sum(axis=0) - (on_adjusted**2).sum(axis=1),
         )
 
-    def complete_df(self, block: ImputedBlock) -> float:
-        """That of each set's sigma."""
-        return math.inf if block.df is None else float(block.df[0])
+    @property
+    def takes_gaps(self) -> bool:
+        return False
 
     def set_scores(self, block: ImputedBlock, outcomes: Ints, coef: Floats) -> Floats:
         """(m, outcomes, p): each set's scores z'r, at stacked fits with these coefficients."""
@@ -112,7 +116,7 @@ class ImputedBlockFit(BlockFit):
         unit = self.units[model[-1]]
         values = np.einsum("mkq,mq->mk", block.raw[:, outcomes][:, :, places], inverses[:, -1])
         variances = block.variances[:, outcomes] * inverses[:, -1, -1:]
-        return pool(values * unit, variances * unit**2, self.complete_df(block))
+        return pool(values * unit, variances * unit**2, self.complete_df or math.inf)
 
     def stacked_residuals(self, block: ImputedBlock, outcomes: Ints, coef: Floats) -> Floats:
         """(outcomes, m n): those of the stacked fits with these coefficients."""
@@ -127,6 +131,9 @@ def _with_gaps(values: Floats, outcomes: Ints) -> Floats:
     return values
 
 
-def block_fit_for(design: Design, columns: Columns, sigma: Sigma | str | None) -> BlockFit | None:
-    """That of a design with the model's variance, be it one data set or several."""
-    return (BlockFit if design.imputations == 1 else ImputedBlockFit).of(design, columns, sigma)
+def block_fit_for(
+    design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool
+) -> BlockFit | None:
+    """That of a design, be it one data set or several."""
+    kind = BlockFit if design.imputations == 1 else ImputedBlockFit
+    return kind.of(design, columns, sigma, is_sandwich)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.arraytypes import Ints, Mask
+from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.batch.plan import Answers, Plan
 from pycovtest.data.many import Block
 from pycovtest.methods.variance.blocks import TWO_VALUES, BlockFit, FittedBlock, have_two_values
@@ -33,7 +33,7 @@ class BlockPlan(Plan):
     def suits_threads(self, first: Callable[[], Block]) -> bool:
         if self.fit is None:
             return False
-        return self.takes_gaps or not np.asarray(pd.isna(first())).any()
+        return (self.takes_gaps and self.fit.takes_gaps) or not np.asarray(pd.isna(first())).any()
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
@@ -44,27 +44,42 @@ class BlockPlan(Plan):
         left = np.arange(values.shape[1])
         if self.fit is None:
             return left
-        left = self._record(self.fit.run(values, has_gaps=False), left, answers)
-        if not self.takes_gaps or not len(left):
+        left = self._record(values, left, answers, has_gaps=False)
+        if not (self.takes_gaps and self.fit.takes_gaps and len(left)):
             return left
         # An outcome with gaps has a Gram matrix of its own.
         parts = blocks(len(left), BLOCK_CELLS // 2 // (self.design.p**2 + self.design.n))
         return np.concatenate(
             [
-                self._record(self.fit.run(values.T[left[part]].T, True), left[part], answers)
+                self._record(values.T[left[part]].T, left[part], answers, has_gaps=True)
                 for part in parts
             ]
         )
 
-    def _record(self, block: FittedBlock, places: Ints, answers: Answers) -> Ints:
+    def note_few_df(
+        self, block: FittedBlock, part: dict[str, Any], df: Floats, is_left: Mask, answers: Answers
+    ) -> None:
+        """Note each outcome that has a row of the table whose sandwich rests on a few clusters."""
+        assert self.fit is not None and self.fit.sandwich is not None
+        clusters = self.fit.sandwich.clusters
+        few = np.flatnonzero(clusters.are_few(df) & ~is_left[part["outcome"]])
+        outcomes, starts = np.unique(part["outcome"][few], return_index=True)
+        for outcome, rows in zip(outcomes, np.split(few, starts[1:]), strict=False):
+            notes = Notes(quiet=True)
+            clusters.note_few_df(self.design, part["variable"][rows], df[rows], notes)
+            answers.note(int(block.places[outcome]), notes)
+
+    def _record(self, values: Floats, places: Ints, answers: Answers, has_gaps: bool) -> Ints:
         """Add the rows of a block of the outcomes at these places, and return the others."""
         assert self.fit is not None
+        block = self.fit.run(values, has_gaps)
         if not len(block.places):
             return places
+        given = block.y if self.design.root is None else values.T[block.places]
         block = replace(block, places=places[block.places])
         part, is_left = self.block(block, answers)
         if self.notes_two_values:
-            binary = have_two_values(block.y)
+            binary = have_two_values(given)
             for k in block.places[binary[~is_left[binary]]].tolist():
                 answers.note(k, [TWO_VALUES])
         if is_left.any():

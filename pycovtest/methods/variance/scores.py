@@ -18,7 +18,6 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.families.base import Local
 from pycovtest.families.classical import ClassicalFit
-from pycovtest.methods.sigma.estimators import FEW_DF
 from pycovtest.methods.variance.checks import Check, check_errors
 from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.dispersion import Dispersion, dispersion_of
@@ -31,8 +30,6 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 
 # A column keeps less than this share of its information only when the fit spans it.
 SPANNED = 1e-10
-# Without clusters, a long-tailed column often has few degrees of freedom, so a note needs fewer.
-FEW_DF_OF_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -178,17 +175,8 @@ class VarianceSource:
 
     def note_few_df(self, design: Design, columns: Ints, df: Floats, notes: Notes) -> None:
         """Name the columns whose sandwich rests on a few of the clusters."""
-        enough = FEW_DF if self.clusters.are_declared else FEW_DF_OF_ROWS
-        is_few = df < min(enough, (self.clusters.count - 1) / 2)
-        if not self.is_sandwich or not is_few.any():
-            return
-        units = "clusters" if self.clusters.are_declared else "rows"
-        notes.add(
-            "few_exposed",
-            f"Few of the {units} carry {design.quote(dict.fromkeys(columns[is_few].tolist()))}: "
-            f"the sandwich has as few as {df[is_few].min():.2g} degrees of freedom there. Such a "
-            "test is rough and has little power, and with one exposed it has none.",
-        )
+        if self.is_sandwich:
+            self.clusters.note_few_df(design, columns, df, notes)
 
 
 def refuse_sigma(is_sandwich: bool, sigma: object) -> None:

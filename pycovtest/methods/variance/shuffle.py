@@ -54,13 +54,13 @@ def left_out_ratio(
     return float((residual**2 / repeats).sum() / expected) if expected > 0 else np.inf
 
 
-def weighted_ratio(fit: ClassicalFit, root: Floats) -> float:
-    """In weighted least squares, phi over the estimate of sigma^2.
+def weighted_ratio(residuals: Floats, leverage: Floats, root: Floats) -> Floats:
+    """In weighted least squares, phi over the estimate of sigma^2, for each row of residuals.
 
     The rows of the fit are multiplied by ``root``, the roots of the weights, and so are those of a
     shuffled column.
     """
-    squares = fit.local.residual**2
-    freedom = 1 - fit.leverage
-    phi = (root**2 @ squares) / (root**2 @ freedom)
-    return float(phi * freedom.sum() / squares.sum())
+    squares = residuals**2
+    freedom = 1 - leverage
+    phi = (squares @ root**2) / (root**2 @ freedom)
+    return phi * freedom.sum() / squares.sum(axis=-1)
