@@ -22,6 +22,8 @@ from numba.extending import is_jitted
 
 # A call is small if its arrays hold at most this many values.
 SMALL_CELLS = 50_000
+# Or this many, if the kernel has a form that works on whole arrays.
+SMALL_CELLS_BY_ARRAYS = 1_000_000
 # A process compiles once its kernels have run uncompiled for this long.
 SECONDS_UNCOMPILED = 2.0
 # The environment variable that, set to 1, compiles from the first call.
@@ -100,8 +102,9 @@ def patient(kernel: Any) -> Any:
         """numba asks for this when it has no code for the arguments, and calls what it gets."""
         is_cached = isinstance(kernel._cache, _Cache) and kernel._cache.is_filled()
         may_wait = _seconds_spent < SECONDS_UNCOMPILED and os.environ.get(ALWAYS_COMPILE) != "1"
+        most_cells = SMALL_CELLS_BY_ARRAYS if hasattr(kernel, "by_arrays") else SMALL_CELLS
         if not is_cached:
-            if may_wait and _cells(arguments) <= SMALL_CELLS:
+            if may_wait and _cells(arguments) <= most_cells:
                 return partial(_run_uncompiled, kernel)
             _announce()
         return compile_for(*arguments)

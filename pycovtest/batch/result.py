@@ -2,15 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pycovtest.batch.multiplicity import p_value_headings
-from pycovtest.data.options import choice
+from pycovtest.data.options import adjustment_word, choice
 from pycovtest.notes import Note
 from pycovtest.report import plots
+from pycovtest.report.advice import advice, column_to_report
 from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.counts import Counts
 from pycovtest.report.table import Report, shown
+
+# The number of rows that print.
+TOP_FINDINGS = 20
 
 
 @result
@@ -100,11 +105,14 @@ class ManyOutcomes(Result):
         return wide.reindex(index=rows["outcome"].unique(), columns=rows["variable"].unique())
 
     def _heading(self) -> tuple[str, list[str]]:
-        scope = "and variables together" if self.is_pooled else f"within each {self.family_by}"
-        correction = (
-            f"Adjusted by {self.p_adjust} across outcomes{',' * (not self.is_pooled)} {scope}."
-        )
-        return f"{self.title} of {self.outcomes:,} outcomes", [correction] if self.p_adjust else []
+        title = f"{self.title} of {self.outcomes:,} outcomes"
+        lines = [advice(p_value_headings(self.table, self.reported))]
+        if self.p_adjust:
+            scope = (
+                " and variables together" if self.is_pooled else f", within each {self.family_by}"
+            )
+            lines.append(f"Adjusted by {adjustment_word(self.p_adjust)} across outcomes{scope}.")
+        return title, lines
 
     def _report(self) -> Report:
         headings = {
@@ -112,17 +120,27 @@ class ManyOutcomes(Result):
             "action": "Action",
             "variable": "Variable",
             "r_squared": "R-squared",
+            "statistic": "Statistic",
+            "fmi": "FMI",
         }
         tests = p_value_headings(self.table, self.reported)
+        starred = column_to_report(tests)
+        p_values = self.table[starred].to_numpy()
+        # A correction makes ties, which the p-values before it break. NaN comes last.
+        order = np.lexsort([self.table[LOG_OF[self.reported]].to_numpy(), p_values])
+        found = (
+            f"{np.sum(p_values <= 0.05):,} of {np.sum(~np.isnan(p_values)):,} tests have "
+            f"{tests[starred]} at most 0.05. The smallest come first."
+        )
         title, after = self._heading()
         return Report(
             title,
-            shown(
-                self.table, "outcome", {**headings, "statistic": "Statistic", "fmi": "FMI", **tests}
-            ),
+            shown(self.table, "outcome", headings | tests).iloc[order],
+            before=[found],
             after=after,
             kinds={"Statistic": "statistic", **dict.fromkeys(tests.values(), "p")},
-            starred=[*tests.values()][-1],
+            starred=tests[starred],
+            most_rows=TOP_FINDINGS,
         )
 
     def _summary(self) -> Report:

@@ -231,11 +231,11 @@ COMMANDS = {
 PLOT_TYPES = {
     "lasso_inference": ("intervals", "qq"),
     "lassoscore": ("qq", "all", "model", "sand", "model.cons", "sand.cons", "intervals"),
-    "score_test": ("qq", "intervals", "all", "model", "sand", "model.cons", "sand.cons"),
+    "score_test": ("intervals", "qq", "all", "model", "sand", "model.cons", "sand.cons"),
     "debiased_test": ("intervals", "qq"),
     "compare": ("pairs", "score_multiple", "score_simple", "simple_multiple", "variables"),
     "selective_test": ("intervals", "p_values"),
-    "max_t_test": ("p_values", "intervals"),
+    "max_t_test": ("waiting", "p_values", "intervals"),
     "glassoscore": ("qq", "matrix", "graph"),
     "mbscore": ("qq", "matrix", "graph"),
 }

@@ -11,6 +11,7 @@ from pycovtest.batch.multiplicity import adjust_p
 from pycovtest.data import options
 from pycovtest.methods.score.table import chi_square_test
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import Result, result
 from pycovtest.report.table import Report, shown
 
@@ -107,25 +108,24 @@ class EdgeTest(Result):
         """
         return pd.DataFrame(self.p_model, index=[*self.nodes], columns=[*self.nodes])
 
-    def _report(self, *more: str) -> Report:
-        tests = {"p_sand": "P(sandwich)", "p_adjusted": "P(adjusted)", "p_value": "P-value"}
+    def _report(self) -> Report:
+        null = (
+            "Null hypothesis: the penalized fit of the rest of the graph explains the pair. It "
+            "depends on lambda, and is conditional independence only at lambda = 0."
+        )
+        adjusted = {"p_adjusted": "P(adjusted)"} if self.p_adjust else {}
+        tests = {"p_sand": "P(sandwich)", **adjusted, "p_value": "P-value"}
         headings = {"selected": "Selected", "score": "Score", "statistic": "Chisq", **tests}
         count = f"{self.table['selected'].sum():,} of {len(self.table):,} pairs are selected"
         return Report(
             self.TITLE,
             shown(self.table.sort_values("log_p", kind="stable"), "variable", headings),
             after=[
+                advice(tests, null),
                 f"Lambda: {self.lambda_:.5g}{self.chosen_by}; {count}. Smallest p-values first.",
-                *more,
             ],
             kinds={"Chisq": "statistic", **dict.fromkeys(tests.values(), "p")},
             starred="P(adjusted)" if self.p_adjust else "P-value",
-        )
-
-    def _summary(self) -> Report:
-        return self._report(
-            "Null hypothesis: the penalized fit of the rest of the graph explains the pair. It "
-            "depends on lambda, and is conditional independence only at lambda = 0."
         )
 
     def plot(

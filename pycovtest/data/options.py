@@ -106,6 +106,11 @@ def adjustment(method: Any) -> str | None:
     return ADJUSTMENTS.get(choice("p_adjust", method, [*ADJUSTMENTS, "none"]))
 
 
+def adjustment_word(method: str) -> str:
+    """The word of ``p_adjust`` for a method that has statsmodels' name."""
+    return next(word for word, name in ADJUSTMENTS.items() if name == method)
+
+
 def jobs(n_jobs: Any) -> int:
     """A worker count as joblib takes it: positive, or -1 for every core."""
     n_jobs = 1 if n_jobs is None else _scalar(n_jobs)

@@ -28,6 +28,7 @@ HOMES = {
     "Rows": "report.table",
     "Steps": "methods.steps",
     "Validation": "rbridge.result",
+    "Waiting": "report.waiting",
 }
 # A fit keeps the solver's state only to save time, and works without it.
 NOT_STORED = frozenset(["traced"])

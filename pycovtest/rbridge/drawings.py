@@ -14,6 +14,7 @@ from pycovtest.methods.covariance.result import CovarianceTest
 from pycovtest.methods.debiased.result import DebiasedTest
 from pycovtest.methods.kendall.result import TauLarsFit
 from pycovtest.methods.lasso_inference.result import LassoInference
+from pycovtest.methods.max_t.result import MaxTTest
 from pycovtest.methods.score.path_result import ScorePath
 from pycovtest.methods.selective.result import SelectiveTest
 from pycovtest.methods.sequence import PathTest
@@ -21,6 +22,7 @@ from pycovtest.rbridge.vectors import integers, numbers, record, texts
 from pycovtest.report.base import Result, plot_contents
 from pycovtest.report.forest import Forest
 from pycovtest.report.p_value_plots import PValues
+from pycovtest.report.waiting import Waiting
 from pycovtest.solvers.knots import ENTER
 
 # The plot that each kind of result has by default. The others have a QQ plot.
@@ -61,7 +63,14 @@ def _p_values(found: PValues) -> RValue:
     return record({"title": texts([found.title]), "names": texts(found.names), "series": series})
 
 
+def _waiting(found: Waiting) -> RValue:
+    values = {"log.p": found.log_p, "log.threshold": found.log_threshold, "alpha": found.alpha}
+    return record({"names": texts(found.names)} | {k: numbers(v) for k, v in values.items()})
+
+
 def _particulars(result: Result) -> dict[str, RValue]:
+    if isinstance(result, MaxTTest) and result.waiting is not None:
+        return {"waiting": _waiting(result.waiting)}
     if isinstance(result, Comparison):
         return {"logs": record({name: numbers(log_p) for name, log_p in result.logs.items()})}
     if isinstance(result, ManyOutcomes):

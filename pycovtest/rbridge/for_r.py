@@ -63,7 +63,7 @@ def _described(report: Report, most_rows: int | None = None) -> RValue:
         "labels": texts(rows.labels[:most_rows]),
         "columns": record({name: column(values) for name, values in columns.items()}),
         "kinds": texts(report.kinds.get(name, "") for name in columns),
-        "starred": texts([report.starred] if report.starred else []),
+        "starred": texts(report.starred_columns),
     }
     if report.aliases:
         parts["aliases"] = record({alias: texts([name]) for alias, name in report.aliases.items()})
@@ -94,10 +94,12 @@ def _overview(result: Result, counts: Counts | None) -> RValue:
 
 def for_r_package(result: Result) -> RValue:
     """The list that the R package gives a class."""
-    fields, counts = parts_of(as_r_list(result)), result.counts
+    fields = parts_of(as_r_list(result))
+    counts = result.counts
+    report = printed_report(result)
     extras = {
         "format": integers(R_FORMAT_VERSION),
-        "report": _described(printed_report(result), MAX_ROWS),
+        "report": _described(report, report.most_rows or MAX_ROWS),
         "drawing": drawing(result),
         "reported": texts([result.reported]),
         "overview": _overview(result, counts),

@@ -12,10 +12,14 @@ from pycovtest.methods.debiased.estimator import FULL_MODEL
 from pycovtest.methods.lasso_inference.result import LassoInference
 from pycovtest.rbridge.comparisons import Check, Theirs, check
 from pycovtest.rbridge.findings import Findings
-from pycovtest.rbridge.result import DEFECT, NO_COUNTERPART
+from pycovtest.rbridge.result import DEFECT, MISMATCH, NO_COUNTERPART
 
 # ROSI's lasso without each column stops at a loose tolerance.
 TOLERANCE = 1e-3
+STOPS_EARLY = (
+    "ROSI's lasso without each column stops early. At a small lambda, beside correlated columns, "
+    "that alone can move an end or a p-value by more than the tolerance."
+)
 AS_KNOWN = (
     "ROSI takes lambda as fixed and sigma as known, where we allow for how they were found. It was "
     "compared with our result for that lambda and that sigma."
@@ -35,7 +39,11 @@ def rosi_checks(test: LassoInference, theirs: Theirs, kept: Ints) -> list[Check]
         tolerance = 1e-6 if name == "estimate" else TOLERANCE
         checks.append(check(name, difference / (1 + np.abs(in_errors)), tolerance))
     difference = np.abs(table["p_value"].to_numpy() - floats(theirs["pv"]))
-    return [*checks, check("p_value", difference, TOLERANCE)]
+    checks.append(check("p_value", difference, TOLERANCE))
+    refitted = [
+        replace(row, detail=STOPS_EARLY) if row.verdict == MISMATCH else row for row in checks[2:]
+    ]
+    return [*checks[:2], *refitted]
 
 
 def _lacking(test: LassoInference, design: Design) -> str:

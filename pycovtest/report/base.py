@@ -230,13 +230,17 @@ class Result(Fields):
         report = self._report()
         return self._signed(exponentiated_report(report) if exponentiate else report)
 
+    def _printed(self) -> Report:
+        report = self._report()
+        return self._signed(report, report.most_rows or MAX_ROWS)
+
     def __str__(self) -> str:
-        return str(self._signed(self._report(), MAX_ROWS))
+        return str(self._printed())
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return self._signed(self._report()).to_html(MAX_ROWS)
+        return self._printed()._repr_html_()
 
     def to_text(self, path: Destination = None, *, exponentiate: bool = False) -> str:
         """What prints, with every row.

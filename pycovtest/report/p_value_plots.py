@@ -41,8 +41,7 @@ class PValues:
         ):
             ax.plot(steps + shift, -log_p / np.log(10), marker, ms=5, alpha=0.8, label=label)
         if len(steps) <= MOST_ROWS:
-            texts, size = plots.labels(self.names), 10 if len(steps) <= 20 else 8
-            ax.set_xticks(steps, texts, rotation=60, ha="right", rotation_mode="anchor", size=size)
+            plots.slanted_names(ax, steps, self.names)
         else:
             ax.set_xlabel("Row")
         heights = -np.concatenate([*self.series.values()]) / np.log(10)
@@ -52,7 +51,7 @@ class PValues:
         return ax
 
 
-def _name_points(ax: plots.Axes, points: Floats, names: Sequence[str]) -> None:
+def name_points(ax: plots.Axes, points: Floats, names: Sequence[str]) -> None:
     """Name the points in turn, but for one whose name would cover another."""
     shares = (ax.transScale + ax.transLimits).transform(points)
     taken: list[tuple[float, float, float]] = []
@@ -88,7 +87,7 @@ def against(
     ax.set(xlabel=across, ylabel=up, box_aspect=1)
     if len(rows):
         strongest = np.argsort(logs[rows].min(axis=1), kind="stable")[:MOST_NAMED]
-        _name_points(ax, points[strongest], [names[j] for j in rows[strongest]])
+        name_points(ax, points[strongest], [names[j] for j in rows[strongest]])
     else:
         style: dict[str, Any] = {"ha": "center", "backgroundcolor": "white"}
         ax.text(0.5, 0.5, "Not defined: see the notes", transform=ax.transAxes, **style)

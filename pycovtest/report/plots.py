@@ -78,6 +78,12 @@ def _whole_ticks(ax: Axes, x: Floats) -> None:
         ax.locator_params(axis="x", integer=True)
 
 
+def slanted_names(ax: Axes, places: Any, names: Sequence[str]) -> None:
+    """Name each place along the x axis."""
+    size = 10 if len(names) <= 20 else 8
+    ax.set_xticks(places, labels(names), rotation=60, ha="right", rotation_mode="anchor", size=size)
+
+
 def evidence_scale(ax: Axes, side: str, highest: float) -> None:
     """An "x" or "y" axis for -log10(p), compressed above 2 if a tiny p would flatten the rest."""
     top = 1.08 * max(highest, 2.0)

@@ -62,8 +62,10 @@ class Report(Stored):
         What `table` is made from.
     kinds : mapping of str to str
         The columns that print as a "p" value or a "statistic".
-    starred : str or None
-        The column of p-values that earns the stars.
+    starred : str, tuple of str, or None
+        The column of p-values that earns the stars, or the columns.
+    starred_columns : tuple of str
+        The same headings, always as a tuple.
     most_rows : int or None
         How many rows print. None is all.
     aliases : mapping of str to str
@@ -79,7 +81,7 @@ class Report(Stored):
     after: Sequence[str] = ()
     notes: Sequence[str] = ()
     kinds: Mapping[str, str] = field(default_factory=dict)  # "p" or "statistic", by column
-    starred: str | None = None  # the column of p-values that earns the stars
+    starred: str | tuple[str, ...] | None = None
     most_rows: int | None = None
     counts: str = ""
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -98,6 +100,11 @@ class Report(Stored):
     def __getitem__(self, column: str) -> pd.Series:
         return self.table[column]
 
+    @property
+    def starred_columns(self) -> tuple[str, ...]:
+        """The headings of the columns that have stars beside them."""
+        return (self.starred,) if isinstance(self.starred, str) else self.starred or ()
+
     def _cells(self, most_rows: int | None) -> tuple[list[list[str]], list[bool], list[str]]:
         """The header and rows as text; which columns are text; the lines below the table."""
         table = self._printed if most_rows is None else self._printed.head(most_rows)
@@ -114,12 +121,13 @@ class Report(Stored):
                 texts = ["NA" if pd.isna(value) else str(value) for value in values]
             columns.append([str(name), *texts])
             is_text.append(kind not in "fiu")
+            if name in self.starred_columns and len(table):
+                columns.append(["", *map(numbers.stars, values)])
+                is_text.append(True)
         below = []
         if len(table) < len(self.table):
             below.append(f"... and {len(self.table) - len(table):,} more rows, in .table")
         if self.starred and len(table):
-            columns.append(["", *map(numbers.stars, table[self.starred])])
-            is_text.append(True)
             below += ["---", numbers.LEGEND]
         rows = [[_one_line(cell) for cell in row] for row in zip(*columns, strict=True)]
         return rows, is_text, below

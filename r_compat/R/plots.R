@@ -72,16 +72,27 @@ draw_typed <- function(result, types, type = NULL, scale = NULL, ...) {
   type <- if (is.null(type)) types[1] else chosen(type, "type", types)
   if (type == "intervals") return(draw_intervals(result, scale, ...))
   if (!is.null(scale)) refuse("scale belongs to the plot of type \"intervals\". Ask for that, or drop it.")
+  if (type == "waiting") return(draw_waiting(result, ...))
   if (type == "p_values") return(draw_steps(result, ...))
   if (type != "qq") return(draw_variances(result, type, ...))
   if (is.null(result$table[["outcome"]])) draw_reported(result, ...) else draw_outcomes(result, ...)
 }
 
-plot_types <- function(result, kind) {
+# These belong to a QQ plot, and so ask for one.
+QQ_ARGUMENTS <- c("cone", "log", "add", "col", "pch")
+
+plot_types <- function(result, drawing, given) {
   if (!is.null(result$table[["outcome"]])) return("qq")
-  if (kind == "qq") return(c("qq", "all", VARIANCES, "intervals"))
-  is_sequence <- !is.null(result$table[["step"]])
-  if (kind == "steps") c("p_values", "intervals") else c("intervals", if (is_sequence) "p_values" else "qq")
+  if (drawing$kind == "qq") {
+    has_intervals <- !is.null(drawing[["forest"]]) && !any(given %in% QQ_ARGUMENTS)
+    return(unique(c(if (has_intervals) "intervals", "qq", "all", VARIANCES, "intervals")))
+  }
+  if (drawing$kind == "steps") {
+    is_max_t <- inherits(result, "pycovtest_max_t_test")
+    first <- if (!is.null(drawing[["waiting"]])) "waiting"
+    return(unique(c(first, "p_values", "intervals", if (is_max_t) "waiting")))
+  }
+  c("intervals", if (is.null(result$table[["step"]])) "qq" else "p_values")
 }
 
 plot.pycovtest <- function(x, ...) {
@@ -97,6 +108,6 @@ plot.pycovtest <- function(x, ...) {
     compare = compared(...),
     lambdas = draw_lambdas(x, ...),
     curve = draw_errors(x, ...),
-    draw_typed(x, plot_types(x, drawing$kind), ...))
+    draw_typed(x, plot_types(x, drawing, names(match.call())), ...))
   invisible(x)
 }

@@ -65,6 +65,43 @@ name_points <- function(x, y, names) {
   }
 }
 
+# One max-t step: each waiting variable's own p-value, against the threshold for all of them.
+draw_waiting <- function(result, ...) {
+  found <- extras(result)$drawing[["waiting"]]
+  if (is.null(found)) {
+    refuse("The plot of type \"waiting\" shows one step against its threshold. Run the test again ",
+           "with steps = 1 and a level.")
+  }
+  own <- list(...)
+  places <- seq_along(found$names)
+  is_named <- length(places) <= 40
+  heights <- -found$log.p / log(10)
+  threshold <- -found$log.threshold / log(10)
+  scale <- evidence_scale(c(heights, threshold), own[["ylim"]])
+  names <- shortened(found$names)
+  cex <- if (length(places) > 20) 0.65 else 0.8
+  old <- if (is_named) make_room(1, names, cex) else list()
+  on.exit(graphics::par(old))
+  frame <- list(x = c(0.5, length(places) + 0.5), y = scale$range, type = "n", yaxt = "n",
+                xlab = if (is_named) "" else "Variable, in the order of x", ylab = "-log10(p)",
+                xaxt = if (is_named) "n" else "s")
+  draw_with(graphics::plot, frame, without_title(own))
+  evidence_axis(2, scale)
+  graphics::abline(h = scale$to(threshold), col = ACCENT)
+  graphics::points(places, scale$to(heights), pch = 16, cex = if (is_named) 1 else 0.5,
+                   col = ifelse(heights > threshold, ACCENT, LINE_COLORS[1]))
+  if (is_named) {
+    graphics::axis(1, places, names, las = 2, cex.axis = fitting_size(1, names, cex), gap.axis = -1)
+  } else {
+    strongest <- utils::head(order(found$log.p), 10)
+    name_points(strongest, scale$to(heights[strongest]), names[strongest])
+  }
+  count <- format(length(places), big.mark = ",")
+  label <- sprintf("Threshold at %.3g, for all %s together", found$alpha, count)
+  legend_above("Max-|t| test: each waiting variable's own p-value", c(label, "p = 0.05"),
+               lty = 1:2, col = c(ACCENT, "grey50"), own = own)
+}
+
 draw_pair <- function(result, pair, log, ...) {
   logs <- do.call(cbind, compared_logs(result)[pair])
   rows <- which(is.finite(rowSums(logs)))

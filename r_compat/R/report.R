@@ -56,12 +56,14 @@ table_lines <- function(report, most_rows) {
   cells <- Map(function(name, values, kind) {
     aligned(c(name, format_column(values, kind)), !is.numeric(values))
   }, names(columns), columns, report$kinds)
-  marks <- lapply(columns[report$starred], function(p) c("", stars(p)))
-  lines <- do.call(paste, unname(c(list(aligned(c("", report$labels[rows]), TRUE)), cells, marks)))
+  for (name in report$starred) {
+    cells[[name]] <- paste(cells[[name]], aligned(c("", stars(columns[[name]])), TRUE))
+  }
+  lines <- do.call(paste, unname(c(list(aligned(c("", report$labels[rows]), TRUE)), cells)))
   rest <- report$count - length(rows)
   c(sub(" +$", "", lines),
     if (rest) paste("... and", formatC(rest, format = "d", big.mark = ","), "more rows, in $table"),
-    if (length(marks)) c("---", LEGEND))
+    if (length(report$starred)) c("---", LEGEND))
 }
 
 # do.call() puts the function and the data themselves in a call. Their names stand in for them.

@@ -6,8 +6,8 @@
 \description{
 P-values of five tests for each variable, side by side.
 
-The layout is that of table 1 of Voorman, Shojaie and Witten. The covariance and score tests
-give their published p-values here; run them alone for the calibrated ones.
+The layout is that of table 1 of Voorman, Shojaie and Witten. Two more columns hold the
+calibrated p-values of the covariance and score tests, which are the ones to report.
 }
 \usage{
 compare(x, y = NULL, lambda = "cv", sigma = NULL, family = "gaussian",
@@ -79,7 +79,9 @@ least squares. With weights, \code{n} is their sum.
 \value{
 \code{table} has a row for each variable, in order of entry to the lasso path, and the p-values
 \code{covariance}, \code{debiased}, \code{score}, \code{multiple} and \code{simple}.
-\code{statistic}, \code{p_value} and \code{log_p} are the score test's.
+\code{statistic}, \code{p_value} and \code{log_p} are the score test's. \code{covariance} and
+\code{score} are the published p-values: report \code{covariance_calibrated} and
+\code{score_calibrated}.
 }
 \references{
 \itemize{

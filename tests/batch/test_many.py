@@ -141,7 +141,7 @@ def test_calibrated_p_values_are_the_same_one_outcome_at_a_time(monkeypatch):
     x, y = data(6)
     y[:3, 2] = np.nan
     together = ct.covariance_test(x, y).table
-    monkeypatch.setattr("pycovtest.methods.covariance.many.BlockFit.of", lambda *_: None)
+    monkeypatch.setattr("pycovtest.methods.variance.blocks.BlockFit.of", lambda *_: None)
     pd.testing.assert_frame_equal(ct.covariance_test(x, y).table, together, rtol=1e-7)
     assert (together["p_calibrated"].isna() == (together["action"] == "drop")).all()
 

@@ -43,6 +43,12 @@ def went_alone(monkeypatch):
     return found
 
 
+@pytest.fixture
+def sharing(monkeypatch):
+    """Lets a few outcomes share a null, as many do."""
+    monkeypatch.setattr("pycovtest.methods.max_t.many.LEAST_SHARING", 1)
+
+
 @pytest.mark.parametrize("study", STUDIES)
 @pytest.mark.parametrize("call", CALLS)
 def test_a_block_gives_what_each_outcome_gets_alone(call, study, went_alone):
@@ -75,7 +81,7 @@ def test_an_exposure_in_one_cluster_goes_alone(call, went_alone):
 
 
 @pytest.mark.parametrize("options", [{}, {"steps": 2, "adjust": [4]}, {"sigma": 1.0}])
-def test_outcomes_with_a_few_gaps_share_the_null_within_its_bound(options, went_alone):
+def test_outcomes_with_a_few_gaps_share_the_null_within_its_bound(options, went_alone, sharing):
     x = np.c_[X[:, :3], X[:, :3].sum(axis=1), X[:, 4]]
     y = Y.copy()
     y[np.arange(5), np.arange(5)] = np.nan
@@ -91,13 +97,22 @@ def test_outcomes_with_a_few_gaps_share_the_null_within_its_bound(options, went_
         assert (((own["lower"] > 0) | (own["upper"] < 0)) == (own["p_value"] < 0.05)).all()
 
 
-def test_gaps_that_change_the_correlations_get_their_own_null(went_alone):
+def test_gaps_that_change_the_correlations_get_their_own_null(went_alone, sharing):
     y = Y[:, [0, 4]].copy()
     y[np.abs(X[:, :3].sum(axis=1)) > 2.5] = np.nan
     kept = ~np.isnan(y[:, 0])
     table = ct.max_t_test(X[:, :3], y).table
     assert len(went_alone) == 2
     assert table["p_value"][0] == ct.max_t_test(X[kept, :3], y[kept, 0]).table["p_value"][0]
+
+
+@pytest.mark.parametrize(("count", "is_shared"), [(31, False), (32, True)])
+def test_a_few_outcomes_with_gaps_have_a_null_each(count, is_shared, went_alone):
+    y = np.random.default_rng(1).normal(size=(N, count))
+    y[0] = np.nan
+    many = ct.max_t_test(X[:, :2], y)
+    assert any("shares the null" in note for note in many.notes) == is_shared
+    assert (len(went_alone) < count) == is_shared
 
 
 @pytest.mark.parametrize(("own", "shared"), [(0.5, 0.4), (-0.9, -0.95), (0.05, -0.05), (0.3, 0.0)])

@@ -13,7 +13,7 @@ import pycovtest as ct
 from pycovtest.cli import main
 
 REFERENCE = Path(__file__).parents[1] / "reference"
-MIDS = REFERENCE / "fits/imputed.rds"
+MIDS = REFERENCE / "imputed.rds"
 LONG = pd.read_csv(REFERENCE / "data/imputed.csv")[[".imp", ".id", "y", "a", "b", "g"]]
 SETS = [
     frame.drop(columns=[".imp", ".id"]).reset_index(drop=True)

@@ -7,7 +7,7 @@ d <- d[1:70, c("y", "a", "b", "g", "case", "count", "exit", "dead", "w")]
 set.seed(1)
 for (name in c("y", "a", "g")) d[sample(70, 14), name] <- NA
 imputed <- mice(d, m = 4, method = "pmm", seed = 1, printFlag = FALSE)
-saveRDS(imputed, file.path(folder, "fits/imputed.rds"), version = 2)
+saveRDS(imputed, file.path(folder, "imputed.rds"), version = 2)
 write.csv(complete(imputed, "long", include = TRUE), file.path(folder, "data/imputed.csv"),
           row.names = FALSE)
 answer <- function(fits, ...) {

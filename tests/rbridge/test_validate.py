@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from cases import cases, table
 from rsupport import embedded_r
+from scipy import stats
+from sklearn.linear_model import LassoLars
 
 import pycovtest as ct
 from pycovtest.rbridge import validate
@@ -194,9 +196,23 @@ def test_selective_tests_that_r_lacks_do_not_pass(diabetes):
 def test_lasso_inference_is_checked_against_rosi(diabetes):
     embedded_r("selectiveInference")
     known = ct.lasso_inference(*diabetes, 2, sigma=50)
-    assert validate(known).ok and validate(ct.lasso_inference(*diabetes)).ok
+    assert validate(known).ok and validate(ct.lasso_inference(*diabetes, "cv1se")).ok
     changed = replace(known, table=known.table.assign(p_value=known.table["p_value"] * 1.02))
     assert validate(changed).verdict == "MISMATCH"
+
+
+def test_at_a_small_lambda_the_end_is_that_of_an_exact_refit(diabetes):
+    """ROSI's own refit stops early here, and its end for ldl is 0.003 standard errors off."""
+    x, y = (np.asarray(part, dtype=float) for part in diabetes)
+    x, y, n, lambda_ = (x - x.mean(0)) / x.std(0), y - y.mean(), len(y), 0.0736
+    row = np.linalg.inv(x.T @ x)[5]
+    estimate, sd, others = x @ row @ y, 54 * np.sqrt(row[5]), np.delete(x, 5, axis=1)
+    rest = y - x @ row * estimate / row[5]
+    rest -= LassoLars(lambda_, fit_intercept=False).fit(others, rest).predict(others)
+    limits = row[5] * (-x[:, 5] @ rest + n * lambda_ * np.array([-1, 1]))
+    ours = ct.lasso_inference(x, y, lambda_, sigma=54).by_variable().loc["V6"]
+    below, above, seen = stats.norm.cdf([*limits, estimate], ours["lower"], sd)
+    assert (1 - seen) / (below + 1 - above) == pytest.approx(0.025, rel=1e-6)
 
 
 def test_rosi_is_no_counterpart_outside_least_squares(diabetes):

@@ -56,8 +56,8 @@ def compare(
 ) -> Comparison:
     """P-values of five tests for each variable, side by side.
 
-    The layout is that of table 1 of Voorman, Shojaie and Witten. The covariance and score tests
-    give their published p-values here; the calibrated ones are in the full results.
+    The layout is that of table 1 of Voorman, Shojaie and Witten. Two more columns hold the
+    calibrated p-values of the covariance and score tests, which are the ones to report.
 
     Parameters
     ----------
@@ -107,8 +107,9 @@ def compare(
     Comparison
         `table` has a row for each variable, in order of entry to the lasso path, and the p-values
         `covariance`, `debiased`, `score`, `multiple` and `simple`. `statistic`, `p_value` and
-        `log_p` are the score test's. `tests` holds the full results of the first three, by those
-        names.
+        `log_p` are the score test's. `covariance` and `score` are the published p-values: report
+        `covariance_calibrated` and `score_calibrated`. `tests` holds the full results of the first
+        three, by those names.
 
     Notes
     -----
@@ -200,6 +201,8 @@ def compare(
     table = pd.concat(
         [table, score[["statistic", "p_value", "log_p"]].iloc[order].reset_index(drop=True)], axis=1
     )
+    table["covariance_calibrated"] = first["p_calibrated"].to_numpy()[order]
+    table["score_calibrated"] = score["p_calibrated"].to_numpy()[order]
     return Comparison(
         table=table,
         lambda_=tests["score"].lambda_,

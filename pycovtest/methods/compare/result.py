@@ -14,10 +14,12 @@ from pycovtest.report.base import Result, result
 from pycovtest.report.p_value_plots import PValues, against
 from pycovtest.report.table import Report, shown
 
-AS_PUBLISHED = (
-    "The covariance and score p-values are the published ones; covariance_test and score_test "
-    "give the calibrated ones to report."
+CALIBRATED = {"covariance_calibrated": "Cov(calib)", "score_calibrated": "Score(calib)"}
+ADVICE = (
+    "Report: Cov(calib) and Score(calib) (covariance_calibrated, score_calibrated) in place of "
+    "Covariance and Score, which are the published p-values and can be too small."
 )
+AS_PUBLISHED = "The covariance and score p-values are the published ones, and can be too small."
 # The panels of figure 2 in Voorman, Shojaie and Witten: the tests along x and along y.
 PAIRS = {
     "score_multiple": ("score", "multiple"),
@@ -48,11 +50,18 @@ class Comparison(ColumnTest):
 
     def _report(self, *more: str) -> Report:
         methods = {name: name.capitalize() for name in self.logs}
+        # A pickle of 0.2.0 lacks these.
+        calibrated = {name: text for name, text in CALIBRATED.items() if name in self.table}
         return Report(
             "P-values of five tests, in order of entry to the lasso path",
-            shown(self.table, "variable", {"step": "Step", **methods}),
-            after=[f"Score test at lambda = {self.lambda_:.5g}. {AS_PUBLISHED}", *more],
-            kinds=dict.fromkeys(methods.values(), "p"),
+            shown(self.table, "variable", {"step": "Step", **methods, **calibrated}),
+            after=[
+                ADVICE if calibrated else AS_PUBLISHED,
+                f"Score test at lambda = {self.lambda_:.5g}.",
+                *more,
+            ],
+            kinds=dict.fromkeys([*methods.values(), *calibrated.values()], "p"),
+            starred=tuple(calibrated.values()) or None,
         )
 
     def _summary(self) -> Report:

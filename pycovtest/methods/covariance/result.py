@@ -23,11 +23,13 @@ from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.methods.variance.scores import pooling_lines
 from pycovtest.notes import Notes
 from pycovtest.report import plots
+from pycovtest.report.advice import advice, crans_advice
 from pycovtest.report.base import LazyTable, result
 from pycovtest.report.table import Report, Rows, shown_rows
 from pycovtest.solvers.knots import ENTER
 
 REMEDY = 'p_calibrated from covariance_test with variance="sandwich"'
+NULL_HYPOTHESIS = "Null hypothesis at each step: every true signal is already in the model."
 
 
 @result
@@ -100,18 +102,30 @@ class CovarianceTest(PathTest):
         }
         return Rows(table["variable"], columns)
 
+    def _footer(self, tests: dict[str, str]) -> list[str]:
+        sigma = [self.sigma.describe()] if self.data.family.has_sigma else []
+        null = f"Null distribution: {self.null_dist}"
+        if "p_calibrated" not in tests:
+            if "p_calibrated" in self._columns():
+                return [crans_advice(NULL_HYPOTHESIS), null, *sigma]
+            return [advice(tests, NULL_HYPOTHESIS), null, *sigma]
+        variance = "the model's variance"
+        if self.is_robust:
+            variance = f"the sandwich variance{Clusters.of(self.data).describe()}"
+        published = "P-value is the published one" + self.is_robust * ", and has no sandwich"
+        return [
+            advice(tests, NULL_HYPOTHESIS),
+            f"Calibrated: by {variance}. It is the chance of so large a score, given that the "
+            "variable came first.",
+            *sigma,
+            f"{published}. {null}",
+        ]
+
     def _described(self, rows: Rows, *more: str) -> Report:
         penalty = "elastic net" if self.settings["lambda2"] > 1e-5 else "lasso"
-        after = [f"Null distribution: {self.null_dist}"]
-        if self.data.family.has_sigma:
-            after.append(self.sigma.describe())
-        if self.is_robust:
-            clusters = Clusters.of(self.data).describe()
-            after.append(
-                f"Calibrated: by the sandwich variance{clusters}. P-value does not use it."
-            )
         table: Any = self._columns()
         tests = p_value_headings(table, self.reported)
+        after = self._footer(tests)
         columns = {**rows.columns, **shown_rows(table, "variable", {"fmi": "FMI", **tests}).columns}
         return Report(
             f"Covariance test for the {penalty} ({self.data.family.label})",
@@ -142,10 +156,7 @@ class CovarianceTest(PathTest):
         rows = shown_rows(
             self._columns(), "variable", {**headings, "statistic": "Drop_in_covariance"}
         )
-        lines = [
-            *self._scale_lines(),
-            "Null hypothesis at each step: every true signal is already in the model.",
-        ]
+        lines = self._scale_lines()
         if not self.data.family.has_sigma:
             lines.append("Exp(1) rests on simulation for this family; there is no proof.")
         return self._described(rows, *lines)

@@ -12,6 +12,7 @@ from pycovtest.methods.debiased.nodewise import NODEWISE
 from pycovtest.methods.effects import Scale
 from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
+from pycovtest.report.advice import advice, column_to_report
 from pycovtest.report.base import result
 from pycovtest.report.intervals import interval_headings
 from pycovtest.report.table import Report, shown
@@ -40,6 +41,9 @@ def describe_estimates(
         return [*lines, "Variance: the model's"]
     bound = "" if construction == FULL_MODEL else "up to "
     return [*lines, f"Variance: the shuffle's, which is {bound}{largest:.4g} times the model's"]
+
+
+NULL_HYPOTHESIS = "Null hypothesis: the coefficient is 0 in the model of all variables."
 
 
 @result
@@ -82,7 +86,7 @@ class DebiasedTest(ColumnTest):
             self.construction, self.variance, self.sigma, self.table, self.data
         )
 
-    def _report(self, *more: str) -> Report:
+    def _report(self) -> Report:
         statistic = "t" if "df" in self.table else "z"
         headings = {
             "estimate": "Estimate",
@@ -95,18 +99,16 @@ class DebiasedTest(ColumnTest):
         if "estimate" not in self.table:
             statistic = "Wald"
             headings = {"df": "Df", "statistic": statistic, "fmi": "FMI"}
-        tests = {"p_adjusted": "P(adjusted)", "p_value": "P-value"}
+        adjusted = {"p_adjusted": "P(adjusted)"} if "p_adjusted" in self.table else {}
+        tests = {**adjusted, "p_value": "P-value"}
         return Report(
             TITLES[self.construction],
             shown(self.table, "variable", headings | tests),
-            after=[*self._method_lines(), *more],
+            after=[advice(tests, NULL_HYPOTHESIS), *self._method_lines()],
             kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
-            starred="P(adjusted)" if "p_adjusted" in self.table else "P-value",
+            starred=tests[column_to_report(tests)],
             aliases={"z": "t"} if statistic == "t" else {},
         )
-
-    def _summary(self) -> Report:
-        return self._report("Null hypothesis: the coefficient is 0 in the model of all variables.")
 
     def plot(
         self,

@@ -3,6 +3,7 @@
 from pycovtest.data.options import whole
 from pycovtest.methods.sequence import PathTest
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import result
 from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import Report
@@ -28,21 +29,20 @@ class GraphTest(PathTest):
     n: int
     nodes: tuple[str, ...]
 
-    def _report(self, *more: str) -> Report:
+    def _report(self) -> Report:
+        tests = {"p_value_k": "P(Exp(1/k))", "p_value": "P-value"}
+        null = "Null hypothesis at each step: the components so far are independent."
         headings = {"step": "Step", "lambda": "Lambda", "statistic": "Statistic"}
         return Report(
             "Covariance test along the graphical lasso path",
-            self._rows({**headings, "p_value_k": "P(Exp(1/k))", "p_value": "P-value"}),
+            self._rows(headings | tests),
             after=[
+                advice(tests, null),
                 "P-value is against Exp(1). Exp(1/k) holds only if no edge at all is real.",
-                *more,
             ],
             kinds={"Statistic": "statistic", "P-value": "p", "P(Exp(1/k))": "p"},
             starred="P-value",
         )
-
-    def _summary(self) -> Report:
-        return self._report("Null hypothesis at each step: the components so far are independent.")
 
     def _p_values(self, steps: int = 30) -> PValues:
         log_p = self.table["log_p"]

@@ -13,6 +13,7 @@ from pycovtest.data.predictors import Coding
 from pycovtest.methods.paths import Prediction, along_path, move_table, rows_to_predict
 from pycovtest.methods.sequence import PathTest, step_labels
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import Result, result
 from pycovtest.report.p_value_plots import PValues
 from pycovtest.report.table import Report, shown
@@ -175,21 +176,23 @@ class KendallTest(PathTest):
         """Least squares says nothing of an outcome that has outliers."""
         return math.nan
 
-    def _report(self, *more: str) -> Report:
+    def _report(self) -> Report:
+        tests = {"p_value": "P-value"}
+        null = (
+            "Null hypothesis at each step: the errors of a robust fit on the variables already "
+            "in the model are independent of x."
+        )
         headings = {"step": "Step", "action": "Action", "statistic": "Statistic"}
         least = f"the least possible p-value is {1 / (self.permutations + 1):.2g}"
         return Report(
             f"Kendall's significance test on the {self.path} path",
-            self._rows({**headings, "p_value": "P-value"}),
-            after=[f"{self.permutations:,} permutations, seed {self.seed}; {least}.", *more],
+            self._rows(headings | tests),
+            after=[
+                advice(tests, null),
+                f"{self.permutations:,} permutations, seed {self.seed}; {least}.",
+            ],
             kinds={"P-value": "p"},
             starred="P-value",
-        )
-
-    def _summary(self) -> Report:
-        return self._report(
-            "Null hypothesis at each step: the errors of a robust fit on the variables already "
-            "in the model are independent of x."
         )
 
     def _p_values(self) -> PValues:

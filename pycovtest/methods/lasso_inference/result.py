@@ -6,13 +6,14 @@ from typing import Literal
 
 import pandas as pd
 
-from pycovtest.batch.multiplicity import adjust_p
+from pycovtest.batch.multiplicity import adjust_p, p_value_headings
 from pycovtest.data.options import fraction
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
-from pycovtest.methods.debiased.result import describe_estimates
+from pycovtest.methods.debiased.result import NULL_HYPOTHESIS, describe_estimates
 from pycovtest.methods.effects import Scale
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import result
 from pycovtest.report.forest import Forest
 from pycovtest.report.intervals import interval_headings
@@ -120,9 +121,9 @@ class LassoInference(ColumnTest):
         )
         allowance = " at this lambda" if self.is_lambda_fixed else " and for the cross-validation"
         return [
+            advice(p_value_headings(self.table, self.reported), NULL_HYPOTHESIS),
+            f"Each p-value and interval allows for the selection{allowance}.",
             *lines,
-            "Each p-value tests that a coefficient is 0 in the model of all variables. It and its "
-            f"interval allow for the selection{allowance}.",
         ]
 
     def _described(self, headings: Mapping[str, str]) -> Report:
@@ -133,14 +134,14 @@ class LassoInference(ColumnTest):
             table = exponentiated_table(table).assign(logarithm=table["estimate"])
             estimates = {"logarithm": "Estimate", **estimates, "estimate": ratio.capitalize()}
             before = [f"Intervals are of the {ratio}."] if self.level and len(table) else []
-        tests = {"p_value": "P-value", "p_adjusted": "P(adjusted)"}
+        tests = p_value_headings(table, self.reported)
         return Report(
             f"Inference after the {'elastic net' if self.lambda2 else 'lasso'}",
             shown(table, "variable", {**estimates, "fmi": "FMI", **headings, **tests}),
             before=before,
             after=self._lines(),
             kinds={"Statistic": "statistic", **dict.fromkeys(["Naive", *tests.values()], "p")},
-            starred="P(adjusted)" if "p_adjusted" in table else "P-value",
+            starred=[*tests.values()][-1],
             has_ratios=ratio is not None,
         )
 

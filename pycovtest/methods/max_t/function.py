@@ -14,18 +14,17 @@ from pycovtest.data import options
 from pycovtest.data.design import Design
 from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
-from pycovtest.data.sigma import Sigma
 from pycovtest.data.whole_terms import Term, note_split_terms
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.max_t.group_null import RELATIVE_ERROR as GROUP_ERROR
 from pycovtest.methods.max_t.groups import group_steps, waiting_groups
 from pycovtest.methods.max_t.many import GroupPlan, MaxTPlan
 from pycovtest.methods.max_t.null import precision_for
-from pycovtest.methods.max_t.path import REMEDY, MaxTOptions, MaxTPath, table_columns
+from pycovtest.methods.max_t.path import REMEDY, Findings, MaxTOptions, MaxTPath, table_columns
 from pycovtest.methods.max_t.result import MaxTTest
 from pycovtest.methods.score.options import DEFAULT_LEVEL
 from pycovtest.methods.sequence import SharedKeywords, entry_columns, tested_names
-from pycovtest.methods.variance.checks import Check, warn_of_variance
+from pycovtest.methods.variance.checks import warn_of_variance
 from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.rubin import note_few_imputations
 from pycovtest.methods.variance.scores import refuse_sigma
@@ -60,28 +59,25 @@ class _Keywords(SharedKeywords, total=False):
 
 def _of_columns(
     design: Design, notes: Notes, chosen: MaxTOptions
-) -> tuple[dict[str, Any], Sigma | None, Check]:
-    entries, sigma, check = MaxTPath(design, notes, chosen).test(design, notes)
+) -> tuple[dict[str, Any], Findings]:
+    entries, found = MaxTPath(design, notes, chosen).test(design, notes)
     if entries.is_skewed.any():
         notes.add(
             "saddlepoint",
             f"The p-values of {design.quote(entries.column[entries.is_skewed])} allow for skewed "
             "or heavy-tailed scores.",
         )
-    return (
-        entry_columns(design, entries.column) | table_columns(entries, chosen.level, design),
-        sigma,
-        check,
-    )
+    table = entry_columns(design, entries.column) | table_columns(entries, chosen.level, design)
+    return table, found
 
 
 def _of_groups(
     design: Design, notes: Notes, chosen: MaxTOptions, groups: list[Term]
-) -> tuple[dict[str, Any], Sigma | None, Check]:
-    table, sigma, check = group_steps(design, notes, chosen, groups)
+) -> tuple[dict[str, Any], Findings]:
+    table, found = group_steps(design, notes, chosen, groups)
     table["action"] = np.full(len(table["step"]), "enter", dtype=object)
     table["variable"] = np.array([group.name for group in groups], dtype=object)[table["variable"]]
-    return table, sigma, check
+    return table, found
 
 
 @overload
@@ -268,7 +264,14 @@ def max_t_test(
     refuse_sigma(kind == "sandwich", sigma)
     request.check_folds()
     Clusters.of(design).warn_if_few(notes)
-    chosen = MaxTOptions(request.sigma, steps, request.level, kind == "sandwich", request.seed)
+    chosen = MaxTOptions(
+        sigma=request.sigma,
+        steps=steps,
+        level=request.level,
+        sandwich=kind == "sandwich",
+        seed=request.seed,
+        keeps_waiting=steps == 1 and request.level is not None and request.outcomes is None,
+    )
     whole = None if groups is None else waiting_groups(groups, design)
     if whole is None:
         note_split_terms(design, notes)
@@ -277,12 +280,13 @@ def max_t_test(
     if request.outcomes is not None:
         if whole is not None:
             return run_many(partial(GroupPlan, design, notes, chosen, whole), request)
-        return run_many(partial(MaxTPlan, design, notes, chosen), request)
+        count = len(request.outcomes.names)
+        return run_many(partial(MaxTPlan, design, notes, chosen, count), request)
     if whole is None:
-        table, used, check = _of_columns(design, notes, chosen)
+        table, found = _of_columns(design, notes, chosen)
     else:
-        table, used, check = _of_groups(design, notes, chosen, whole)
-    warn_of_variance(check, design, REMEDY, notes)
+        table, found = _of_groups(design, notes, chosen, whole)
+    warn_of_variance(found.check, design, REMEDY, notes)
     note_few_imputations(table, design, notes)
     variables = tested_names(design) if whole is None else tuple(group.name for group in whole)
     return MaxTTest(
@@ -290,7 +294,8 @@ def max_t_test(
         variables=variables,
         groups={} if whole is None else {group.name: group.columns for group in whole},
         family=design.family.name,
-        sigma=used,
+        sigma=found.sigma,
+        waiting=found.waiting,
         level=request.level if whole is None else None,
         variance=kind,
         seed=request.seed,

@@ -33,6 +33,8 @@ from pycovtest.methods.variance.saddlepoint import LARGEST_P, looks_normal
 SHARING_ERROR = 0.01
 # That for a p-value above `LARGEST_P`, where the bound is loosest and no verdict is at stake.
 LARGE_P_ERROR = 0.05
+# Fewer outcomes than this take under a second with a null each, so they have one each.
+LEAST_SHARING = 32
 
 
 def log_sharing_bound(own: Floats, shared: Floats, t: Floats, df: Floats | None) -> Floats:

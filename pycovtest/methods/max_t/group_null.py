@@ -112,6 +112,17 @@ class GroupNull:
                 break
         return min(smallest + math.log(max(m * shares.mean(), 1.0)), 0.0)
 
+    def log_threshold(self, level: float) -> float:
+        """The log p-value of one group below which the test rejects at 1 - ``level``.
+
+        It is Bonferroni's, for the effective number of tests there. That number changes slowly.
+        """
+        log_alpha = math.log(1 - level)
+        threshold = log_alpha - math.log(len(self.ranks))
+        for _ in range(2):
+            threshold += log_alpha - self.log_p(threshold)
+        return threshold
+
     def _least_tails(self) -> list[float]:
         """On few degrees of freedom, the table of forms ends at these log p-values, with room."""
         ranks = set(self.ranks.tolist())

@@ -21,14 +21,13 @@ from pycovtest.errors import InputError
 from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.max_t.group_null import GroupNull
 from pycovtest.methods.max_t.imputed import pooled_deviate
-from pycovtest.methods.max_t.path import MaxTOptions, shared_sigma
+from pycovtest.methods.max_t.path import Findings, MaxTOptions, shared_sigma
 from pycovtest.methods.max_t.scores import is_exact, model_directions
 from pycovtest.methods.max_t.statistic import winners
 from pycovtest.methods.sigma.estimators import EXACT_FIT
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
 from pycovtest.methods.variance.blocks import note_two_values
-from pycovtest.methods.variance.checks import Check
 from pycovtest.methods.variance.imputed import ImputedSource
 from pycovtest.methods.variance.saddlepoint import (
     LARGEST_P,
@@ -40,6 +39,7 @@ from pycovtest.methods.variance.saddlepoint import (
 from pycovtest.methods.variance.scores import VarianceSource, own_error_variance, skew_allowance
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
+from pycovtest.report.waiting import Waiting
 from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize
 
@@ -87,6 +87,34 @@ def _space(signals: Signals, fit: ClassicalFit, group: int, columns: Ints) -> _S
             u[:, k] /= math.sqrt(left)
             kept.append(k)
     return _Space(group, columns[kept], u[:, kept])
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """The group that enters at a step, among those that waited."""
+
+    spaces: list[_Space]
+    log_singles: Floats  # of each group, as if it had been named in advance
+    best: int
+    statistic: float
+    log_tail: float  # that of the best, with any allowance for skew
+    null: GroupNull
+    pooling: tuple[float, ...] = ()  # of imputed data: the df, and the missing information
+
+    def row(self) -> list[float]:
+        """The statistic, the test's log p-value, the group's own, and any `pooling`."""
+        log_p = self.null.log_p(self.log_tail)
+        return [self.statistic, log_p, self.log_singles[self.best], *self.pooling]
+
+    def waiting(self, groups: list[Term], level: float) -> Waiting:
+        """The contents of the step's plot."""
+        return Waiting.of(
+            [groups[space.group].name for space in self.spaces],
+            self.log_singles,
+            winner=self.log_tail,
+            threshold=self.null.log_threshold(level),
+            level=level,
+        )
 
 
 @dataclass(frozen=True)
@@ -156,8 +184,8 @@ class _Step:
         df = None if self.sigma is None else self.sigma.df
         return GroupNull(directions, ranks, df, on_sphere=False, seed=seed)
 
-    def entry(self, spaces: list[_Space], seed: int) -> tuple[_Space, list[float]]:
-        """The group that enters; and its statistic, its log p-value, and its own one."""
+    def entry(self, spaces: list[_Space], seed: int) -> _Entry:
+        """Find the group with the smallest p-value."""
         fit = self.fit
         dispersion = self.source.dispersion_at(fit.local, fit.z, fit.covariance)
         tests = [self.test(space.u, dispersion) for space in spaces]
@@ -169,7 +197,14 @@ class _Step:
         form, log_tail = tests[best][0], logs[best]
         if log_tail < math.log(LARGEST_P):
             log_tail = np.fmax(log_tail, self.log_tail(spaces[best].u, form))
-        return spaces[best], [math.sqrt(form), self.null(spaces, seed).log_p(log_tail), logs[best]]
+        return _Entry(
+            spaces,
+            np.array(logs),
+            best,
+            statistic=math.sqrt(form),
+            log_tail=log_tail,
+            null=self.null(spaces, seed),
+        )
 
 
 @dataclass(frozen=True)
@@ -198,8 +233,8 @@ class _ImputedStep:
         ranks = np.array([space.u.shape[1] for space in spaces])
         return GroupNull(directions, ranks, None, on_sphere=False, seed=seed)
 
-    def entry(self, spaces: list[_Space], seed: int) -> tuple[_Space, list[float]]:
-        """As `_Step.entry`, and then the df and the fraction of missing information."""
+    def entry(self, spaces: list[_Space], seed: int) -> _Entry:
+        """Find the group with the smallest pooled p-value."""
         tests = np.array([self._test(space.u) for space in spaces])
         best = int(winners(normal_deviate(tests[:, 1])[None])[0][0])
         form, log_single, df, fmi = tests[best]
@@ -210,8 +245,15 @@ class _ImputedStep:
             deviate = pooled_deviate(self.source, self.fit, direction, math.sqrt(form))
             skewed = log_chi2_tail(np.atleast_1d(squared_deviate(deviate)), u.shape[1])[0]
             log_tail = np.fmax(log_single, skewed)
-        log_p = self._null(spaces, seed).log_p(log_tail)
-        return spaces[best], [math.sqrt(form), log_p, log_single, df, fmi]
+        return _Entry(
+            spaces,
+            tests[:, 1],
+            best,
+            statistic=math.sqrt(form),
+            log_tail=log_tail,
+            null=self._null(spaces, seed),
+            pooling=(df, fmi),
+        )
 
 
 def _on_rows(design: Design, groups: list[Term]) -> list[Term]:
@@ -224,8 +266,8 @@ def _on_rows(design: Design, groups: list[Term]) -> list[Term]:
 
 def group_steps(
     design: Design, notes: Notes, options: MaxTOptions, groups: list[Term]
-) -> tuple[dict[str, Any], Sigma | None, Check]:
-    """The table of one outcome, with groups by their places; any shared sigma; and the check."""
+) -> tuple[dict[str, Any], Findings]:
+    """Test one outcome. Its table has the groups by their places."""
     columns = standardize(design, "length", notes)
     original = Signals(design, columns, is_sandwich=options.sandwich)
     note_two_values(design, notes)
@@ -246,6 +288,7 @@ def group_steps(
     active = signals.fixed
     entered: list[_Space] = []
     rows: list[list[float]] = []
+    first_step = None
     while waiting and sigma != 0 and len(rows) < (options.steps or len(groups)):
         if (fit := signals.fit_of(active)) is None:
             notes.warn(
@@ -260,9 +303,12 @@ def group_steps(
         spaces = [space for space in spaces if 0 < len(space.columns) < room]
         if not spaces or is_exact(signals, fit):
             break
-        space, row = step.entry(spaces, options.seed)
+        entry = step.entry(spaces, options.seed)
+        if options.keeps_waiting and options.level is not None and not rows:
+            first_step = entry.waiting(groups, options.level)
+        space = spaces[entry.best]
         entered.append(space)
-        rows.append(row)
+        rows.append(entry.row())
         active = np.append(active, space.columns)
         del waiting[space.group]
     if sigma == 0:
@@ -285,7 +331,7 @@ def group_steps(
     }
     table |= dict(zip(("df_residual", "fmi"), pooling, strict=False))
     if not rows:
-        return table, sigma, Check()
+        return table, Findings(sigma)
     members = [groups[space.group].columns for space in entered]
     of_members = np.repeat(log_p, [*map(len, members)])
     if design.imputations > 1:
@@ -293,4 +339,4 @@ def group_steps(
         columns = standardize(first, "length", Notes(quiet=True))
         original = Signals(first, columns, is_sandwich=options.sandwich)
     check = VarianceSource.of(original).check(original, np.concatenate(members), of_members)
-    return table, sigma, check
+    return table, Findings(sigma, check, first_step)

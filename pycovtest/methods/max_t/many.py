@@ -10,7 +10,7 @@ from pycovtest.batch.plan import Answers, Plan
 from pycovtest.batch.references import Reference
 from pycovtest.data.design import Design
 from pycovtest.data.whole_terms import Term
-from pycovtest.methods.max_t.gaps import LARGE_P_ERROR, SHARING_ERROR, GapStepwise
+from pycovtest.methods.max_t.gaps import LARGE_P_ERROR, LEAST_SHARING, SHARING_ERROR, GapStepwise
 from pycovtest.methods.max_t.groups import group_steps
 from pycovtest.methods.max_t.imputed_block import ImputedStepwise
 from pycovtest.methods.max_t.null import precision_for
@@ -38,11 +38,12 @@ class MaxTPlan(BlockPlan):
     title = "Max-|t| test"
     family_by = "step"
     remedy = REMEDY
-    takes_gaps = True
 
-    def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
+    def __init__(self, design: Design, notes: Notes, options: MaxTOptions, outcomes: int) -> None:
         super().__init__(design, notes)
-        self.options, self.path = options, MaxTPath(design, notes, options)
+        self.takes_gaps = outcomes >= LEAST_SHARING
+        self.options = options
+        self.path = MaxTPath(design, notes, options)
         self._last: tuple[Design, Notes, MaxTPath] | None = None
         self.fit = fit = block_fit_for(design, self.path.columns, options.sigma, options.sandwich)
         if fit is None:
@@ -62,7 +63,8 @@ class MaxTPlan(BlockPlan):
         super().review(table, notes, remarks)
         error = precision_for(int(self.path.columns.tested.sum())).error
         text = f"The null is sampled: a p-value's standard error is at most {100 * error:g}% of it."
-        if self.fit is not None and self.fit.takes_gaps and (table["n"] < self.design.n).any():
+        may_share = self.takes_gaps and self.fit is not None and self.fit.takes_gaps
+        if may_share and (table["n"] < self.design.n).any():
             text += (
                 " An outcome with few missing values shares the null of all the rows, which "
                 f"changes a p-value by at most {SHARING_ERROR:.0%} of it, or {LARGE_P_ERROR:.0%} "
@@ -91,10 +93,10 @@ class MaxTPlan(BlockPlan):
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
         path = self.path if design.n == self.design.n else self._on_rows(design, notes)
-        entries, sigma, check = path.test(design, notes)
+        entries, found = path.test(design, notes)
         each = np.ones(len(entries.step))
-        columns = self._columns(entries, each * (np.nan if sigma is None else sigma))
-        return columns | {"variance_doubt": each * check.p_value}
+        columns = self._columns(entries, each * (np.nan if found.sigma is None else found.sigma))
+        return columns | {"variance_doubt": each * found.check.p_value}
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         sigma = block.sigma
@@ -144,7 +146,9 @@ class GroupPlan(Plan):
         return []
 
     def one(self, design: Design, notes: Notes) -> dict[str, Any]:
-        table, sigma, check = group_steps(design, notes, self.options, self.groups)
+        table, found = group_steps(design, notes, self.options, self.groups)
+        sigma = found.sigma
+        check = found.check
         each = np.ones(len(table["step"]))
         sigmas = each * (np.nan if sigma is None else sigma)
         return table | {"sigma": sigmas, "variance_doubt": each * check.p_value}

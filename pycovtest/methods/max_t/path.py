@@ -1,6 +1,6 @@
 """From one outcome to its max-|t| tests, with their notes and the check of the variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from pycovtest.data.design import Design
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.max_t.imputed import ImputedStep
 from pycovtest.methods.max_t.scores import ScoreStep, score_steps
-from pycovtest.methods.max_t.statistic import Entries, Stepwise
+from pycovtest.methods.max_t.statistic import Candidates, Entries, Stepwise
 from pycovtest.methods.sigma.estimators import (
     EXACT_FIT,
     is_enough,
@@ -25,6 +25,7 @@ from pycovtest.methods.variance.imputed import ImputedSource
 from pycovtest.methods.variance.scores import VarianceSource
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes, with_code
+from pycovtest.report.waiting import Waiting
 from pycovtest.solvers.least_squares import LeastSquares, least_squares
 from pycovtest.solvers.scaling import standardize, warn_collinear
 
@@ -40,6 +41,16 @@ class MaxTOptions:
     level: float | None
     sandwich: bool
     seed: int
+    keeps_waiting: bool = False  # whether to keep the first step's candidates, for their plot
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the test of one outcome finds, beside its table."""
+
+    sigma: Sigma | None  # if the steps share one
+    check: Check = field(default_factory=Check)  # of the variance
+    waiting: Waiting | None = None
 
 
 def table_columns(entries: Entries, level: float | None, design: Design) -> dict[str, Any]:
@@ -80,8 +91,8 @@ class MaxTPath:
         if design.family.has_sigma:
             self.problem = least_squares(self.columns, np.zeros(design.n))
 
-    def test(self, design: Design, notes: Notes) -> tuple[Entries, Sigma | None, Check]:
-        """The tests of a design's outcome, the sigma that they share if any, and the check."""
+    def test(self, design: Design, notes: Notes) -> tuple[Entries, Findings]:
+        """Test the outcome of a design."""
         options = self.options
         signals = Signals(design, self.columns, is_sandwich=options.sandwich)
         note_two_values(design, notes)
@@ -95,7 +106,7 @@ class MaxTPath:
         if self.problem is None or (options.sandwich and sigma != 0):
             sigma = None
             step_at = partial(ScoreStep, signals, variance, options.seed)
-            entries = score_steps(
+            entries, first = score_steps(
                 signals, step_at, steps=self.steps, level=options.level, notes=notes
             )
         else:
@@ -106,21 +117,39 @@ class MaxTPath:
                 df=None if sigma is None else sigma.df,
                 dispersion=variance.dispersion.ratio,
             )
+            first = None
+            if options.keeps_waiting and np.isfinite(entries.statistic[:1]).any():
+                first = self.stepwise.first_step(problem.y, sigma, variance.dispersion.ratio)
         self._explain(design, entries, sigma, notes)
         if np.isnan(entries.log_p).all():
-            return entries, sigma, Check()
-        return entries, sigma, variance.check(signals, entries.column, entries.log_p)
+            return entries, Findings(sigma)
+        check = variance.check(signals, entries.column, entries.log_p)
+        return entries, Findings(sigma, check, self._waiting(first, design))
 
-    def _test_imputed(self, signals: Signals, notes: Notes) -> tuple[Entries, Sigma | None, Check]:
+    def _test_imputed(self, signals: Signals, notes: Notes) -> tuple[Entries, Findings]:
         options = self.options
         source = ImputedSource(signals, options.sigma, options.seed)
         if source.sigma == 0:
             notes.warn("exact_fit", EXACT_FIT)
-            return Entries.joined([]), source.sigma, Check()
+            return Entries.joined([]), Findings(source.sigma)
         step_at = partial(ImputedStep, source, options.seed)
-        entries = score_steps(signals, step_at, steps=self.steps, level=options.level, notes=notes)
+        entries, first = score_steps(
+            signals, step_at, steps=self.steps, level=options.level, notes=notes
+        )
         self._explain(signals.design, entries, source.shared_sigma, notes)
-        return entries, source.shared_sigma, source.check(entries.column, entries.log_p)
+        check = source.check(entries.column, entries.log_p)
+        return entries, Findings(source.shared_sigma, check, self._waiting(first, signals.design))
+
+    def _waiting(self, first: Candidates | None, design: Design) -> Waiting | None:
+        if first is None or self.options.level is None or not self.options.keeps_waiting:
+            return None
+        return Waiting.of(
+            [design.names[j] for j in first.columns],
+            first.log_p,
+            winner=first.log_tail,
+            threshold=first.log_threshold,
+            level=self.options.level,
+        )
 
     def _explain(self, design: Design, entries: Entries, sigma: Sigma | None, notes: Notes) -> None:
         count, asked, has_ended = (

@@ -10,15 +10,20 @@ from pycovtest.arraytypes import Ints
 from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import choice
 from pycovtest.data.sigma import Sigma
+from pycovtest.errors import InputError
 from pycovtest.methods.effects import Scale, draw_forest, forest_of, refuse_scale
 from pycovtest.methods.sequence import PathTest
 from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import result
 from pycovtest.report.forest import Forest
 from pycovtest.report.intervals import interval_headings
 from pycovtest.report.p_value_plots import MOST_ROWS, PValues
 from pycovtest.report.table import Report
+from pycovtest.report.waiting import Waiting
+
+NULL_HYPOTHESIS = "Null hypothesis at each step: no waiting variable adds to those already entered."
 
 
 @result
@@ -43,6 +48,9 @@ class MaxTTest(PathTest):
         The columns of x in each group, counting from 0. It is empty if columns enter alone.
     sampling_error : float
         The most that sampling the null gives a p-value of standard error, as a share of it.
+    waiting : Waiting or None
+        For `steps=1` with a `level`: the `names` of the variables that waited, each one's own
+        `log_p`, and the `log_threshold` below which the test rejects.
     """
 
     FIELDS = ("family", "sigma", "level", "variance", "seed", "sampling_error")
@@ -54,11 +62,12 @@ class MaxTTest(PathTest):
     seed: int
     groups: Mapping[str, Ints] = field(default_factory=dict)
     sampling_error: float = 0.002
+    waiting: Waiting | None = None
 
     def _columns_of(self, name: str) -> Ints:
         return self.groups[name] if self.groups else super()._columns_of(name)
 
-    def _described(self, headings: dict[str, str], *more: str) -> Report:
+    def _described(self, headings: dict[str, str]) -> Report:
         is_plain = self.variance == "model"
         is_wide = is_plain and self.sigma is None and self.data.family.has_sigma
         is_t = is_wide or not is_plain or (self.sigma is not None and self.sigma.df is not None)
@@ -80,7 +89,7 @@ class MaxTTest(PathTest):
             self._rows(
                 {**estimates, **df, "statistic": statistic, "fmi": "FMI", **headings, **tests}
             ),
-            after=[*after, *more],
+            after=[advice(tests, NULL_HYPOTHESIS), *after],
             kinds={statistic: "statistic", **dict.fromkeys(["Naive", *tests.values()], "p")},
             starred=[*tests.values()][-1],
         )
@@ -89,10 +98,7 @@ class MaxTTest(PathTest):
         return self._described({})
 
     def _summary(self) -> Report:
-        return self._described(
-            {"std_error": "Std. Error", "p_naive": "Naive"},
-            "Null hypothesis at each step: no waiting variable adds to those already entered.",
-        )
+        return self._described({"std_error": "Std. Error", "p_naive": "Naive"})
 
     def _forest(self) -> Forest | None:
         if self.level is None:
@@ -115,10 +121,10 @@ class MaxTTest(PathTest):
         self,
         ax: plots.Axes | None = None,
         *,
-        type: Literal["p_values", "intervals"] = "p_values",
+        type: Literal["waiting", "p_values", "intervals"] | None = None,
         scale: Scale | None = None,
     ) -> plots.Axes:
-        """Draw the p-values of the first 40 steps, or their intervals.
+        """Draw one step's variables against the threshold, or the first 40 steps.
 
         An interval is red if the p-value that has the printed stars is at most 1 - `level`.
 
@@ -126,9 +132,11 @@ class MaxTTest(PathTest):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
-        type : {"p_values", "intervals"}
-            Each p-value beside the naive one that ignores the selection, or each effect in the
-            model that its variable enters.
+        type : {"waiting", "p_values", "intervals"}, optional
+            "waiting" has each waiting variable's own p-value, and the threshold that the smallest
+            must pass. It is the default for `steps=1`, and needs a `level`. "p_values", the default
+            otherwise, has each step's p-value beside the naive one that ignores the selection.
+            "intervals" has each effect in the model that its variable enters.
         scale : {"standardized", "x"}, optional
             For the intervals. By default each effect is that of one standard deviation of its
             column, so that the rows can be compared. "x" gives the numbers of `table`.
@@ -137,7 +145,16 @@ class MaxTTest(PathTest):
         -------
         matplotlib.axes.Axes
         """
-        if choice("type", type, ("p_values", "intervals")) == "intervals":
+        usual = "p_values" if self.waiting is None else "waiting"
+        kind = choice("type", usual if type is None else type, ("waiting", "p_values", "intervals"))
+        if kind == "intervals":
             return draw_forest(self._forest(), self.data, scale, ax)
         refuse_scale(scale)
+        if kind == "waiting":
+            if self.waiting is None:
+                raise InputError(
+                    'The plot of type "waiting" shows one step against its threshold. Run the '
+                    "test again with steps=1 and a level."
+                )
+            return self.waiting.draw(ax)
         return self._p_values().draw(ax)

@@ -16,7 +16,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.families.classical import ClassicalFit, fit_with_own_intercept
 from pycovtest.methods.max_t.intervals import accepted, agreeing
 from pycovtest.methods.max_t.null import MaxNull, root_of
-from pycovtest.methods.max_t.statistic import NOTABLE, Entries, winners
+from pycovtest.methods.max_t.statistic import NOTABLE, Candidates, Entries, winners
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
 from pycovtest.methods.variance.saddlepoint import squared_deviate, tilted_deviate
 from pycovtest.methods.variance.scores import VarianceSource, information
@@ -174,9 +174,10 @@ def score_steps(
     steps: int,
     level: float | None,
     notes: Notes,
-) -> Entries:
-    """The steps of one outcome, for as long as the active set has a fit."""
+) -> tuple[Entries, Candidates | None]:
+    """Take steps for as long as the active set has a fit. A ``level`` gives the first's columns."""
     design = signals.design
+    first = None
     parts = []
     active: Ints = signals.fixed
     waiting = np.flatnonzero(signals.tested)
@@ -217,8 +218,10 @@ def score_steps(
         active = np.append(active, column)
         fit = signals.fit_of(active)
         effect = np.full(4, np.nan)
+        log_bar = null.log_bar(level) if level else None
+        if number == 1 and log_bar is not None:
+            first = Candidates(waiting, tests.log_p, log_tail, log_threshold=log_bar)
         if fit is not None:
-            log_bar = null.log_bar(level) if level else None
             effect = step.effect(signals.standardized(column), fit, test, log_tail, log_bar)
         estimate, error, lower, upper = effect[:, None] / signals.spread[column]
         parts.append(
@@ -240,4 +243,4 @@ def score_steps(
             )
         )
         waiting = np.delete(waiting, winner)
-    return Entries.joined(parts)
+    return Entries.joined(parts), first

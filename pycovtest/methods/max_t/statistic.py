@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
+from pycovtest.data.sigma import Sigma
 from pycovtest.methods.max_t.intervals import accepted
 from pycovtest.methods.max_t.null import MaxNull, Nodes
 from pycovtest.methods.tails import log_chi2_tail, log_f_tail, normal_deviate
@@ -59,6 +60,16 @@ class Entries:
         found = {f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)}
         order = np.argsort(found["outcome"], kind="stable")
         return cls(**{name: values[order] for name, values in found.items()})
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The columns that wait at one step of one outcome."""
+
+    columns: Ints
+    log_p: Floats  # of each, as if it had been named in advance
+    log_tail: float  # the winner's, with any allowance for skew
+    log_threshold: float  # the `log_tail` below which the test rejects
 
 
 def winners(sizes: Floats) -> tuple[Ints, Ints]:
@@ -185,6 +196,28 @@ class Stepwise:
         """That of the columns that wait beside an active set, with what has been sampled of it."""
         nodes = self._nodes.setdefault((df, on_sphere, *active), {})
         return MaxNull(waiting.directions, df, self.seed, on_sphere, nodes)
+
+    def first_step(self, y: Floats, sigma: Sigma | None, dispersion: float) -> Candidates:
+        """Test each column against one centred outcome, as the first step of `run` does."""
+        assert self.level is not None
+        waiting = WaitingColumns(self.columns, ())
+        residual = waiting.residuals(y[None])[0]
+        scores = residual @ waiting.directions
+        if sigma is None:
+            df: float | None = waiting.dimensions - 1.0
+            variances = (residual @ residual - scores**2) / (waiting.dimensions - 1.0)
+        else:
+            df = sigma.df
+            variances = np.full(len(scores), float(sigma) ** 2)
+        sd = np.sqrt(dispersion * np.maximum(variances, np.finfo(float).tiny))
+        null = self.null((), waiting, df, on_sphere=sigma is None)
+        best = int(np.abs(scores).argmax())
+        return Candidates(
+            columns=waiting.columns,
+            log_p=null.log_single(np.abs(scores) / sd),
+            log_tail=Winner(waiting.directions[:, best], residual, sd[best], df).log_tail(),
+            log_threshold=null.log_bar(self.level),
+        )
 
     def _step(
         self,

@@ -76,23 +76,21 @@ class ScorePath(Result):
         names = self.table["variable"].iloc[: values.shape[1]].to_numpy()
         return pd.DataFrame(values, pd.Index(self.lambda_, name="lambda"), names)
 
-    def _report(self, *more: str) -> Report:
+    def _report(self) -> Report:
         rows = np.unique(np.linspace(0, len(self.lambda_) - 1, 6).round().astype(int))
         table = self.wide(self.reported).iloc[rows].T
         table.columns = pd.Index([f"{value:.6g}" for value in table.columns])
         after = [f"Variance: {self.variance}{Clusters.of(self.data).describe()}"]
         after += [self.sigma.describe()] if self.data.family.has_sigma else []
         shown = plots.P_TITLES[self.reported]
+        advice = f"Report: {self.reported}, at one lambda that was chosen without these p-values."
         return Report(
             f"Penalized score tests along the lasso path ({self.data.family.label})",
             table,
             before=[f"{shown} at {len(rows)} of {len(self.lambda_)} values of lambda:"],
-            after=[*after, *more],
+            after=[f"{advice} {NULL_HYPOTHESIS}", *after],
             kinds=dict.fromkeys(table.columns, "p"),
         )
-
-    def _summary(self) -> Report:
-        return self._report(NULL_HYPOTHESIS)
 
     def plot(self, variance: str | None = None, ax: plots.Axes | None = None) -> plots.Axes:
         """Draw the calibrated p-values against lambda, solid where the variable is selected.

@@ -7,13 +7,14 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import p_value_headings
-from pycovtest.data.options import choice
+from pycovtest.data.options import choice, flag
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.columns import ColumnTest
 from pycovtest.methods.effects import Scale, draw_forest, refuse_scale
 from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.scores import pooling_lines
 from pycovtest.report import plots
+from pycovtest.report.advice import advice, crans_advice
 from pycovtest.report.base import Fields, result
 from pycovtest.report.intervals import interval_headings
 from pycovtest.report.table import Report, shown
@@ -174,7 +175,19 @@ class ScoreTest(ColumnTest):
         """The error variance in the model-based variances."""
         return float(self.sigma) ** 2
 
-    def _described(self, headings: dict[str, str], *more: str) -> Report:
+    def _advice(self, tests: dict[str, str]) -> list[str]:
+        if self.as_on_cran:
+            return [crans_advice(NULL_HYPOTHESIS)]
+        lines = [advice(tests, NULL_HYPOTHESIS)]
+        if "p_calibrated" in tests:
+            intervals = ", and the intervals invert it" if "lower" in self.table else ""
+            lines.append(
+                "Calibrated allows for near copies of a column, and for skew. P-value is the "
+                f"published one{intervals}."
+            )
+        return lines
+
+    def _described(self, headings: dict[str, str]) -> Report:
         tests = {"p_sand": "P(sandwich)", **p_value_headings(self.table, self.reported)}
         more_columns = {"fmi": "FMI"} if "fmi" in self.table else {"df": "Df"}
         rows = shown(self.table, "variable", {**headings, **more_columns, **tests})
@@ -189,7 +202,7 @@ class ScoreTest(ColumnTest):
         return Report(
             f"Penalized score test ({PENALTIES[self.penalty]}, {self.data.family.label})",
             rows,
-            after=[*after, *pooling_lines(self.data), *more],
+            after=[*self._advice(tests), *after, *pooling_lines(self.data)],
             kinds={"Chisq": "statistic", **dict.fromkeys(p_columns, "p")},
             starred=[*tests.values()][-1],
         )
@@ -204,26 +217,29 @@ class ScoreTest(ColumnTest):
         headings = {"coefficient": "Coefficient", **interval_headings(self.level)}
         headings |= {"score": "Score", "statistic": "Chisq"}
         headings |= {"p_model_cons": "P(model.cons)", "p_sand_cons": "P(sand.cons)"}
-        return self._described(headings, NULL_HYPOTHESIS)
+        return self._described(headings)
 
     def plot(
         self,
-        type: Literal["qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"] = "qq",
+        type: Literal["qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"]
+        | None = None,
         cone: bool = True,
         log: bool = True,
         ax: plots.Axes | None = None,
         *,
         scale: Scale | None = None,
     ) -> plots.Axes:
-        """Draw the p-values against the uniform distribution, or the intervals.
+        """Draw the intervals by name, or the p-values against the uniform distribution.
 
         An interval is red if the p-value that has the printed stars is at most 1 - `level`.
 
         Parameters
         ----------
-        type : {"qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"}
-            "qq" is a QQ plot of the reported p-values. CRAN's name for a variance gives that of
-            its p-values, and "all" of the four. "intervals" shows the 30 most significant effects.
+        type : {"qq", "all", "intervals", "model", "sand", "model.cons", "sand.cons"}, optional
+            "intervals" shows the 30 most significant effects. "qq" is a QQ plot of the reported
+            p-values. CRAN's name for a variance gives that of its p-values, and "all" of the four.
+            The default is "intervals"; but "qq" if there are none, for `lassoscore`, and if `cone`
+            or `log` is False.
         cone : bool
             Whether a QQ plot has the pointwise 95% band of independent p-values.
         log : bool
@@ -238,6 +254,11 @@ class ScoreTest(ColumnTest):
         -------
         matplotlib.axes.Axes
         """
+        if type is None:
+            has_intervals = not self.as_on_cran and self._forest() is not None
+            type = (
+                "intervals" if has_intervals and flag("cone", cone) and flag("log", log) else "qq"
+            )
         type = choice("type", type, ["qq", "all", *KINDS, "intervals"])
         if type == "intervals":
             return draw_forest(self._forest(), self.data, scale, ax)

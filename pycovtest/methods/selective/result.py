@@ -12,6 +12,7 @@ from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.sequence import PathTest
 from pycovtest.methods.variance.scores import variance_lines
 from pycovtest.report import plots
+from pycovtest.report.advice import advice
 from pycovtest.report.base import result
 from pycovtest.report.forest import Forest
 from pycovtest.report.intervals import interval_headings
@@ -63,20 +64,25 @@ class SelectiveTest(PathTest):
         """The stopping rules that apply. The tests of one lasso fit are in no order."""
         return () if self.method == "lasso" else super().rules
 
-    def _described(self, headings: dict[str, str], *more: str) -> Report:
+    def _described(self, headings: dict[str, str]) -> Report:
+        model = "selected variables" if self.method == "lasso" else "variables entered so far"
+        kind = "least-squares" if self.data.family.has_sigma else "unpenalized"
+        null = f"Null hypothesis: the coefficient is 0 in the {kind} model of the {model}."
         what = {"lar": "least angle regression", "stepwise": "forward stepwise"}
         what["lasso"] = f"the lasso at lambda = {self.lambda_ or 0:.5g}"
         tests = {"p_naive": "Naive", "p_spacing": "Spacing", **headings}
         tests |= p_value_headings(self.table, self.reported)
         ends = interval_headings(self.level)
+        after = [advice(tests, null), ONE_SIDED]
+        after += variance_lines(self.variance, self.sigma, self.data)
         if self.method == "lasso":
             unit: Unit = "length" if self.data.family.has_sigma else "sd"
-            more = (*scale_lines(self.data, unit, self.lambda_), *more)
+            after += scale_lines(self.data, unit, self.lambda_)
         statistic = "z" if self.sigma.df is None and self.variance == "model" else "t"
         return Report(
             f"Selective tests for {what[self.method]}",
             self._rows({"estimate": "Estimate", **ends, "statistic": statistic, **tests}),
-            after=[*variance_lines(self.variance, self.sigma, self.data), ONE_SIDED, *more],
+            after=after,
             kinds={statistic: "statistic", **dict.fromkeys(tests.values(), "p")},
             starred=[*tests.values()][-1],
             aliases={} if statistic == "z" else {"z": statistic},
@@ -86,12 +92,7 @@ class SelectiveTest(PathTest):
         return self._described({})
 
     def _summary(self) -> Report:
-        model = "selected variables" if self.method == "lasso" else "variables entered so far"
-        kind = "least-squares" if self.data.family.has_sigma else "unpenalized"
-        return self._described(
-            {"p_spacing_modified": "Mod.spacing", "p_covariance": "Covariance"},
-            f"Null hypothesis: the coefficient is 0 in the {kind} model of the {model}.",
-        )
+        return self._described({"p_spacing_modified": "Mod.spacing", "p_covariance": "Covariance"})
 
     def _forest(self) -> Forest | None:
         if self.level is None:
