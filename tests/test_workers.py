@@ -55,7 +55,7 @@ def test_a_design_that_processes_map_gives_the_same_bits(family, tested):
 def test_nodewise_fits_from_rows_of_the_gram_matrix(monkeypatch):
     x, y = oracles.gaussian(0, n=40, p=90)
     whole = ct.debiased_test(x, y, nodewise_lambda=0.2).table
-    monkeypatch.setattr("pycovtest.solvers.nodewise.WHOLE_GRAM", 0)
+    monkeypatch.setattr("pycovtest.solvers.nodewise.MOST_FOR_WHOLE_GRAM", 0)
     one, two = (ct.debiased_test(x, y, nodewise_lambda=0.2, n_jobs=j).table for j in (1, 2))
     assert one.equals(two)
     np.testing.assert_allclose(one["statistic"], whole["statistic"])

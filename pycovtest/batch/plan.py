@@ -44,7 +44,8 @@ class Plan(ABC):
     block_size = 16
 
     def __init__(self, design: Design, notes: Notes) -> None:
-        self.design, self.known = design, notes
+        self.design = design
+        self.known = notes
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -85,7 +86,8 @@ class Plan(ABC):
 
     def run(self, read: Callable[[], Block]) -> Answers:
         """Answer for a block. An outcome that fails is recorded, and the others go on."""
-        values, answers = read(), Answers()
+        values = read()
+        answers = Answers()
         is_frame = isinstance(values, pd.DataFrame)
         for k in range(values.shape[1]) if is_frame else self.together(values, answers).tolist():
             y = values.iloc[:, k] if isinstance(values, pd.DataFrame) else values[:, k]

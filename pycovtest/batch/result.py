@@ -178,7 +178,8 @@ class ManyOutcomes(Result):
         -------
         matplotlib.axes.Axes
         """
-        ax, log_p = plots.axes(ax, plots.SQUARE), self.table[LOG_OF[self.reported]].to_numpy()
+        ax = plots.axes(ax, plots.SQUARE)
+        log_p = self.table[LOG_OF[self.reported]].to_numpy()
         title = f"{plots.P_TITLES[self.reported]} of {self.outcomes:,} outcomes"
         if self.is_pooled:
             plots.quantiles(log_p, ax=ax).set_title(title)

@@ -11,8 +11,8 @@ from pycovtest.batch.cluster import run_on_dask
 from pycovtest.batch.multiplicity import CORRECTED, adjust_p, adjust_within
 from pycovtest.batch.plan import Plan, joined_column
 from pycovtest.batch.result import ManyOutcomes
-from pycovtest.data.door import Request
 from pycovtest.data.many import Outcomes
+from pycovtest.data.request import Request
 from pycovtest.errors import InputError, listing
 from pycovtest.notes import Note
 from pycovtest.workers import blocks, run_tasks, threads_for
@@ -28,7 +28,8 @@ def _table(
 ) -> pd.DataFrame:
     """Join the blocks. With millions of rows this is a third of the work, so it too is shared."""
     labels = {"outcome": outcomes.names, "variable": plan.labels, "action": ("drop", "enter")}
-    names, families = list(parts[0]), joined_column(parts, plan.family_by)
+    names = list(parts[0])
+    families = joined_column(parts, plan.family_by)
     n_jobs = n_jobs if len(families) > SHARED_ROWS else 1
 
     corrections = {name: CORRECTED[name] for name in names if name in CORRECTED and method}
@@ -58,8 +59,12 @@ def _needs_processes(plan: Plan, outcomes: Outcomes, first: slice) -> bool:
 
 def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
     """Run a plan on every outcome of a request."""
-    outcomes, notes, method = request.outcomes, request.notes, request.p_adjust
-    n_jobs, client, verbose = request.n_jobs, request.client, request.verbose
+    outcomes = request.outcomes
+    notes = request.notes
+    method = request.p_adjust
+    n_jobs = request.n_jobs
+    client = request.client
+    verbose = request.verbose
     assert outcomes is not None
     with threads_for([request.design]):
         plan = make_plan()
@@ -76,7 +81,8 @@ def run_many(make_plan: Callable[[], Plan], request: Request) -> ManyOutcomes:
             verbose=verbose,
             processes=n_jobs != 1 and _needs_processes(plan, outcomes, spans[0]),
         )
-    names, failed = outcomes.names, {}
+    names = outcomes.names
+    failed = {}
     remarks: dict[Note, list[str]] = {}
     for span, answers in zip(spans, done, strict=True):
         for part in answers.parts:

@@ -15,8 +15,8 @@ from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.same_data import check_curved, check_lars, check_net, check_shape
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
 from pycovtest.data.predictors import Coding
+from pycovtest.data.request import admit, public
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.covariance.path import curved_entries, least_squares_entries

@@ -8,7 +8,7 @@ import pandas as pd
 from pycovtest.arraytypes import Ints
 from pycovtest.data import options
 from pycovtest.data.arrays import as_series
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.errors import InputError
 from pycovtest.solvers.cross_validation import random_folds
 

@@ -16,9 +16,9 @@ from pycovtest.cran.best import best_point, least_line, named_coefficients
 from pycovtest.cran.resampling_results import PathValidation
 from pycovtest.data import options
 from pycovtest.data.arrays import as_frame, as_series, as_vector, check_same_rows
-from pycovtest.data.door import public
 from pycovtest.data.outcomes import GivenColumn
 from pycovtest.data.predictors import Coding
+from pycovtest.data.request import public
 from pycovtest.data.times import with_ties_mended
 from pycovtest.errors import InputError
 from pycovtest.families import FAMILIES

@@ -18,9 +18,9 @@ from pycovtest.cran.glm_fits import CoxPathFit, GlmPathFit, LarsGlmFit, survival
 from pycovtest.data import options
 from pycovtest.data.arrays import as_series
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request, admit, public
 from pycovtest.data.outcomes import TIES
 from pycovtest.data.predictors import select_columns
+from pycovtest.data.request import Request, admit, public
 from pycovtest.errors import InputError
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
@@ -267,7 +267,18 @@ def glmpath(
     1      bmi    99.3   2  606.7
     2      map    53.7   3  516.3
     """
-    request = admit_glm("glmpath", locals())
+    request = admit_glm(
+        "glmpath",
+        {
+            "x": x,
+            "y": y,
+            "data": data,
+            "family": family,
+            "weight": weight,
+            "offset": offset,
+            "event": event,
+        },
+    )
     design = with_unpenalized(request.design, nopenalty_subset)
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-6)
     lambda2, standardize = (
@@ -380,7 +391,10 @@ def coxpath(
     1      celltypeadeno    27.7
     2  celltypesmallcell    22.5
     """
-    design = with_unpenalized(admit_cox("coxpath", locals()).design, nopenalty_subset)
+    design = with_unpenalized(
+        admit_cox("coxpath", {"data": data, "method": method, "event": event}).design,
+        nopenalty_subset,
+    )
     stops = _stops(design, max_steps, max_norm, min_lambda, max_vars, 1e-3)
     lambda2, standardize = (
         options.number("lambda2", lambda2),
@@ -454,7 +468,11 @@ def lars_glm(
     1      bmi       3    99.3
     2      map       4    53.7
     """
-    design = admit("lars_glm", locals(), families=LARS_GLM_FAMILIES).design.having(ties="breslow")
+    design = admit(
+        "lars_glm",
+        {"x": x, "y": y, "status": status, "family": family, "event": event},
+        families=LARS_GLM_FAMILIES,
+    ).design.having(ties="breslow")
     standardize, notes = options.flag("standardize", standardize), Notes(design.notes)
     path = fit_curve(design, standardize, 0.0, _stops(design, None, None, 0, np.inf, 0), notes)
     if isinstance(path, GlmPathFit):

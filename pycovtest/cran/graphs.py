@@ -12,8 +12,8 @@ from pycovtest.cran.graph_results import GlassoScore, NeighbourhoodScore
 from pycovtest.data import limits, options
 from pycovtest.data.arrays import as_array
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request, admit, public
 from pycovtest.data.prepare import with_outcome
+from pycovtest.data.request import Request, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError
 from pycovtest.families import DEFAULT_FAMILY
@@ -176,7 +176,18 @@ def glassoscore(
     """
     asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
     penalize_diagonal = options.flag("penalize_diagonal", penalize_diagonal)
-    request = _admit("glassoscore", locals(), limits.MAX_GLASSO_NODES)
+    request = _admit(
+        "glassoscore",
+        {
+            "x": x,
+            "p_adjust": p_adjust,
+            "folds": folds,
+            "seed": seed,
+            "n_jobs": n_jobs,
+            "verbose": verbose,
+        },
+        limits.MAX_GLASSO_NODES,
+    )
     design, notes, columns = request.design, request.notes, graph_columns(request, "sd")
     _check_lambda(asked_for, request, columns)
     n, d, kept = design.n, design.p, np.flatnonzero(columns.usable)
@@ -320,7 +331,19 @@ def mbscore(
     1  age -> bmi     False      1.120    0.290
     """
     asked_for, corrected = _lambda_option(lambda_), options.flag("corrected", corrected)
-    request = _admit("mbscore", locals(), limits.MAX_NEIGHBOURHOOD_NODES)
+    request = _admit(
+        "mbscore",
+        {
+            "x": x,
+            "family": family,
+            "p_adjust": p_adjust,
+            "folds": folds,
+            "seed": seed,
+            "n_jobs": n_jobs,
+            "verbose": verbose,
+        },
+        limits.MAX_NEIGHBOURHOOD_NODES,
+    )
     design, notes = request.design, request.notes
     if resvar is not None and not design.family.has_sigma and resvar != 1:
         raise InputError(f"resvar is 1 in a {design.family} model. Leave it out.")

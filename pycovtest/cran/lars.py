@@ -11,8 +11,8 @@ from pycovtest.cran.lars_fits import TYPES, ElasticNetFit, LarsFit
 from pycovtest.cran.resampling_results import LarsValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
 from pycovtest.data.prepare import with_outcome
+from pycovtest.data.request import admit, public
 from pycovtest.methods.sigma.estimators import without_rounding
 from pycovtest.methods.steps import NO_ENTRY
 from pycovtest.notes import Notes
@@ -213,7 +213,7 @@ def lars(
         options.flag("normalize", normalize),
         options.flag("intercept", intercept),
     )
-    request = admit("lars", locals(), least_rows=2)
+    request = admit("lars", {"x": x, "y": y, "intercept": intercept}, least_rows=2)
     return _lars(request.design, type, normalize, intercept, steps, request.notes)
 
 
@@ -272,7 +272,7 @@ def lars_en(
     2      map       4   9530.0
     """
     lambda2, normalize = options.number("lambda2", lambda2), options.flag("normalize", normalize)
-    request = admit("lars_en", locals())
+    request = admit("lars_en", {"x": x, "y": y})
     design, notes = request.design, request.notes
     net = net_problem(design, lambda2, normalize, notes)
     problem, columns, n = net.problem(), net.plain.columns, design.n
@@ -414,7 +414,10 @@ def cv_lars(
     type = options.choice("type", type, [*TYPES])
     usual: LarsMode = "fraction" if type in ("lasso", "forward.stagewise") else "step"
     scale = options.choice("mode", usual if mode is None else mode, ("fraction", "step"))
-    request = admit("cv_lars", locals())
+    request = admit(
+        "cv_lars",
+        {"x": x, "y": y, "intercept": intercept, "folds": folds, "seed": seed, "n_jobs": n_jobs},
+    )
     design, assigned = request.design, path_folds(request, foldid, "K", K, 10)
     whole = lars(design, None, type, normalize=normalize, intercept=intercept, max_steps=max_steps)
     steps = None if max_steps is None else options.whole("max_steps", max_steps)

@@ -10,8 +10,8 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.cran.best import NO_CP, best_point, least_line, named_coefficients
 from pycovtest.cran.resampling_results import LarsValidation
 from pycovtest.data import options
-from pycovtest.data.door import public
 from pycovtest.data.predictors import Coding
+from pycovtest.data.request import public
 from pycovtest.errors import InputError
 from pycovtest.methods.lambda_scale import scale_lines
 from pycovtest.methods.paths import (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pycovtest.data import options
-from pycovtest.data.door import admit, public
+from pycovtest.data.request import admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
@@ -137,7 +137,21 @@ def lassoscore(
     shape: tuple[int, ...] = getattr(y, "shape", ())
     if len(shape) == 2 and shape[1] > 2 and np.asarray(X).ndim == 1:
         raise InputError("lassoscore takes the outcome first, as on CRAN: lassoscore(y, X).")
-    request = admit("lassoscore", {**locals(), "x": X})
+    request = admit(
+        "lassoscore",
+        {
+            "x": X,
+            "y": y,
+            "family": family,
+            "verbose": verbose,
+            "status": status,
+            "ties": ties,
+            "event": event,
+            "folds": folds,
+            "seed": seed,
+            "n_jobs": n_jobs,
+        },
+    )
     design, notes = request.design, request.notes
     sigma: Sigma | str = "residual"
     if resvar is not None and not design.family.has_sigma and resvar != 1:

@@ -15,8 +15,8 @@ from pycovtest.cran.glmpath import admit_cox, admit_glm, coxpath, glmpath
 from pycovtest.cran.resampling_results import Bootstrap, PathValidation, error_table
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import SHARED_OPTIONS, Request, public
 from pycovtest.data.outcomes import TIES
+from pycovtest.data.request import SHARED_OPTIONS, Request, public
 from pycovtest.errors import ConvergenceError, InputError, UnsupportedOptionError
 from pycovtest.families.glm import glm_of
 from pycovtest.notes import collected_warnings, with_code
@@ -234,7 +234,21 @@ def cv_glmpath(
     >>> cv.mode, round(float(cv.table["error"].min()), 2)
     ('norm.fraction', 0.49)
     """
-    request = admit_glm("cv_glmpath", locals())
+    request = admit_glm(
+        "cv_glmpath",
+        {
+            "x": x,
+            "y": y,
+            "data": data,
+            "family": family,
+            "weight": weight,
+            "offset": offset,
+            "event": event,
+            "folds": folds,
+            "seed": seed,
+            "n_jobs": n_jobs,
+        },
+    )
     type = options.choice("type", type, ("loglik", "response"))
     assigned = path_folds(request, foldid, "nfold", nfold, 10)
     found = _validate(request, settings, assigned, fraction, mode, type)
@@ -330,7 +344,17 @@ def cv_coxpath(
     >>> cv.mode, round(float(cv.table["error"].min()), 2)
     ('norm.fraction', 4.27)
     """
-    request = admit_cox("cv_coxpath", locals())
+    request = admit_cox(
+        "cv_coxpath",
+        {
+            "data": data,
+            "method": method,
+            "event": event,
+            "folds": folds,
+            "seed": seed,
+            "n_jobs": n_jobs,
+        },
+    )
     type = "within_fold" if options.flag("within_fold", within_fold) else "loglik"
     assigned = path_folds(request, foldid, "nfold", nfold, 5)
     found = _validate(request, settings, assigned, fraction, mode, type)
@@ -484,9 +508,38 @@ def bootstrap_path(
     """
     method = options.choice("method", method, ("aic", "bic"))
     if options.choice("path", path, ("glmpath", "coxpath")) == "coxpath":
-        request = _admit_cox_bootstrap(locals())
+        request = _admit_cox_bootstrap(
+            {
+                "x": x,
+                "y": y,
+                "data": data,
+                "method": method,
+                "family": family,
+                "ties": ties,
+                "weight": weight,
+                "offset": offset,
+                "event": event,
+                "seed": seed,
+                "n_jobs": n_jobs,
+            }
+        )
     else:
-        request = admit_glm("bootstrap_path", {**locals(), "ties": "efron"})
+        request = admit_glm(
+            "bootstrap_path",
+            {
+                "x": x,
+                "y": y,
+                "data": data,
+                "method": method,
+                "family": family,
+                "weight": weight,
+                "offset": offset,
+                "event": event,
+                "seed": seed,
+                "n_jobs": n_jobs,
+                "ties": "efron",
+            },
+        )
         if options.choice("ties", ties, TIES) != "breslow":
             options.warn_unused("ties", 'it belongs to path="coxpath"', request.notes)
     design, notes = request.design, request.notes

@@ -86,8 +86,8 @@ def with_row_options(outcome: Outcome, given: Mapping[str, Any], n: int, notes: 
 
 def _look_like_a_table(x: Floats) -> bool:
     """Whether many rows share their x with another."""
-    shadows = np.sort(x @ probe(x.shape[1]))
-    return bool((np.diff(shadows) <= 1e-12 * np.abs(shadows[1:])).mean() > 0.1)
+    projections = np.sort(x @ probe(x.shape[1]))
+    return bool((np.diff(projections) <= 1e-12 * np.abs(projections[1:])).mean() > 0.1)
 
 
 def explain_weights(x: Floats, outcome: Outcome, family: Family, notes: Notes) -> None:

@@ -45,8 +45,8 @@ def level_indicators(x: Floats) -> Floats | None:
 
     Levels come in the order of their first rows, which no choice of reference changes.
     """
-    shadow = (x * probe(x.shape[1])).sum(axis=1)
-    _, first, level = np.unique(shadow, return_index=True, return_inverse=True)
+    projection = (x * probe(x.shape[1])).sum(axis=1)
+    _, first, level = np.unique(projection, return_index=True, return_inverse=True)
     if not 1 < len(first) <= x.shape[1] + 1:
         return None
     if np.linalg.matrix_rank(x[first[1:]] - x[first[0]]) < len(first) - 1:

@@ -54,7 +54,8 @@ class Binomial(Glm):
         return -self._side * excess, wrong * right
 
     def losses(self, eta: Floats) -> Floats:
-        against, minority = self._side * eta, self._minority
+        against = self._side * eta
+        minority = self._minority
         losses = np.maximum(against, 0.0) + np.log1p(np.exp(-np.abs(against)))
         if minority is None:
             return losses

@@ -59,7 +59,8 @@ def with_intercept(likelihood: Likelihood, z: Floats) -> Floats:
     if not likelihood.has_intercept:
         return z
     full = np.empty((len(z), z.shape[1] + 1), order="F")
-    full[:, :-1], full[:, -1] = z, likelihood.constant
+    full[:, :-1] = z
+    full[:, -1] = likelihood.constant
     return full
 
 
@@ -102,5 +103,6 @@ def fit_with_own_intercept(
             is_finite = covariance.diagonal().max() * likelihood.mean_weight < LARGEST_ERROR**2
             return ClassicalFit(z, coef, covariance, eta, local) if is_finite else None
         share, local = descend(likelihood, eta, local, change)
-        coef, eta = coef + share * step, eta + share * change
+        coef = coef + share * step
+        eta = eta + share * change
     return None

@@ -32,15 +32,19 @@ class Cox:
     constant: Floats | float = 1.0
 
     def __init__(self, outcome: Outcome, rows: Mask | None = None) -> None:
-        time, status = outcome.y, outcome.status
+        time = outcome.y
+        status = outcome.status
         assert status is not None
         weights = np.ones(len(time)) if outcome.weights is None else outcome.weights
         self.mean_weight = float(weights.mean())
         weights = weights * (1.0 if rows is None else rows)
-        self.outcome, self.is_efron = outcome, outcome.ties == "efron"
+        self.outcome = outcome
+        self.is_efron = outcome.ties == "efron"
         self.sets = sets = risk_sets(time, status, outcome.start, outcome.strata, weights)
-        self.events, self.origin = status * weights, int(np.argmax(sets.last))
-        deaths, totals = sets.deaths[sets.deaths > 0], sets.death_weights[sets.deaths > 0]
+        self.events = status * weights
+        self.origin = int(np.argmax(sets.last))
+        deaths = sets.deaths[sets.deaths > 0]
+        totals = sets.death_weights[sets.deaths > 0]
         least = totals * np.log(totals)
         if self.is_efron:
             least += totals * (gammaln(deaths + 1) / deaths - np.log(deaths))
@@ -71,7 +75,8 @@ class CoxLocal:
     """The partial likelihood at one linear predictor."""
 
     def __init__(self, cox: Cox, eta: Floats) -> None:
-        self._origin, self._sets = cox.origin, cox.sets
+        self._origin = cox.origin
+        self._sets = cox.sets
         risk, expected = np.empty((2, len(eta)))
         self._sums = (risk, expected, np.zeros((TABLE_ROWS, len(cox.sets.deaths))))
         raw, self._way = risk_sums(eta, cox.sets, cox.is_efron, *self._sums, self._work())
@@ -134,7 +139,8 @@ def _events(status: Column | None, event: Any, notes: Notes) -> Floats:
 
 
 def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcome:
-    events, times = _events(status, event, notes), y.times("time")
+    events = _events(status, event, notes)
+    times = y.times("time")
     if (times < 0).any():
         notes.warn(
             "negative_times",

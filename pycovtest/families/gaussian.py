@@ -22,11 +22,15 @@ class Gaussian(Glm):
 
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome)
-        y, weights = outcome.y, outcome.weights
+        y = outcome.y
+        weights = outcome.weights
         # Centring y once keeps the digits that adding a large mean to eta would lose.
-        self.y, self.shift = y - self.shift, 0.0
+        self.y = y - self.shift
+        self.shift = 0.0
         if weights is not None and outcome.weighs_columns:
-            self.constant, self.weights, weights = np.sqrt(weights), None, None
+            self.constant = np.sqrt(weights)
+            self.weights = None
+            weights = None
             self.y *= self.constant
         spread = np.linalg.norm(self.y if weights is None else self.y * weights)
         self.size = float(spread) + 0.02 * abs(self.baseline) * float(np.max(self.constant))
@@ -53,7 +57,8 @@ class Gaussian(Glm):
 
 def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcome:
     values = y.numbers("y")
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     size = max(abs(low), abs(high))
     if size > 1e140 or 0 < size < 1e-140:
         raise InputError("y is beyond 1e140 or below 1e-140 in size. Change its unit.")

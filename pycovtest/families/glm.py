@@ -16,7 +16,8 @@ class GlmLocal:
     """A generalized linear model at one linear predictor: W is diagonal."""
 
     def __init__(self, glm: "Glm", eta: Floats) -> None:
-        self._glm, self._eta = glm, eta
+        self._glm = glm
+        self._eta = eta
         self.residual: Floats
         self.residual, self.variance = glm.moments(eta)
         if glm.weights is not None:
@@ -26,7 +27,8 @@ class GlmLocal:
     @cached_property
     def loss(self) -> float:
         """Half the deviance."""
-        losses, weights = self._glm.losses(self._eta), self._glm.weights
+        losses = self._glm.losses(self._eta)
+        weights = self._glm.weights
         return float(losses.sum() if weights is None else losses @ weights)
 
     @property
@@ -69,7 +71,9 @@ class Glm(ABC):
     constant: Floats | float = 1.0
 
     def __init__(self, outcome: Outcome) -> None:
-        y, weights, offset = outcome.y, outcome.weights, outcome.offset
+        y = outcome.y
+        weights = outcome.weights
+        offset = outcome.offset
         self.y = y
         self.weights = weights
         self.mean_weight = 1.0 if weights is None else float(weights.mean())

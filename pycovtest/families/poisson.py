@@ -67,12 +67,16 @@ def _check(y: Column, status: Column | None, event: Any, notes: Notes) -> Outcom
 
 def _overdispersion(outcome: Outcome, residual: Floats, leverage: Floats) -> Overdispersion:
     """Dean and Lawless's score test against the negative binomial."""
-    y, rows = outcome.y, repeats_of(outcome)
+    y = outcome.y
+    rows = repeats_of(outcome)
     if rows is None:
-        y, rows = y if outcome.weights is None else y * outcome.weights, np.ones(len(y))
-    residual, leverage = residual / rows, leverage / rows
+        y = y if outcome.weights is None else y * outcome.weights
+        rows = np.ones(len(y))
+    residual = residual / rows
+    leverage = leverage / rows
     mu = y - residual
-    excess, variance = rows @ (residual**2 - y + leverage * mu), 2 * rows @ mu**2
+    excess = rows @ (residual**2 - y + leverage * mu)
+    variance = 2 * rows @ mu**2
     third = rows @ (4 * mu**2 + 8 * mu**3)
     return Overdispersion(float(excess / np.sqrt(variance)), float(third / variance**1.5))
 

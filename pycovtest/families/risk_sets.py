@@ -49,7 +49,8 @@ def risk_sets(
     stop: Floats, status: Floats, start: Floats | None, strata: Ints | None, weights: Floats
 ) -> RiskSets:
     """A row is at risk at the times t of its stratum with start < t <= stop."""
-    n, events = len(stop), np.flatnonzero(status * weights)
+    n = len(stop)
+    events = np.flatnonzero(status * weights)
     times = np.unique(stop[events])
     # One key orders the slots by stratum, then time. A stratum's empty slot has the time 0.
     first = np.zeros(n, dtype=np.int64) if strata is None else strata * (len(times) + 1)
@@ -58,7 +59,8 @@ def risk_sets(
     begins = first if start is None else first + np.searchsorted(times, start, "right")
     before, last = (np.searchsorted(keys, key, "right") - 1 for key in (begins, ends))
     is_at_risk = (before < last) & (weights > 0)
-    before, last = before * is_at_risk, last * is_at_risk
+    before = before * is_at_risk
+    last = last * is_at_risk
     deaths = np.bincount(last[events], minlength=len(keys))
     totals = np.bincount(last[events], weights[events], len(keys)).astype(float)
     return RiskSets(weights, events, before, last, deaths, totals, bool(deaths[before].any()))
@@ -75,9 +77,15 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
 @kernel
 def _gather(values: Floats, sets: RiskSets, shrink: Floats, way: int, work: Floats) -> None:
     """Fill TOTAL and OF_EVENTS with the sums of ``values`` over each slot's rows and events."""
-    total, of_events, low, slots = work[TOTAL], work[OF_EVENTS], work[LOW_DIGITS], len(shrink)
+    total = work[TOTAL]
+    of_events = work[OF_EVENTS]
+    low = work[LOW_DIGITS]
+    slots = len(shrink)
     for g in range(slots):
-        total[g], of_events[g], low[g], low[slots + g] = 0.0, 0.0, 0.0, 0.0
+        total[g] = 0.0
+        of_events[g] = 0.0
+        low[g] = 0.0
+        low[slots + g] = 0.0
     for i in sets.events:
         of_events[sets.last[i]] += values[i]
     if way == NESTED:
@@ -90,7 +98,8 @@ def _gather(values: Floats, sets: RiskSets, shrink: Floats, way: int, work: Floa
             for g, value in ((sets.last[i], values[i]), (sets.before[i], -values[i])):
                 total[g], lost = _two_sum(total[g], value)
                 low[g] += lost
-        high, rest = 0.0, 0.0
+        high = 0.0
+        rest = 0.0
         for g in range(slots - 1, 0, -1):
             high, lost = _two_sum(high * shrink[g], total[g])
             rest = rest * shrink[g] + lost + low[g]
@@ -98,13 +107,15 @@ def _gather(values: Floats, sets: RiskSets, shrink: Floats, way: int, work: Floa
             total[g] = high
     else:
         for i in range(len(values)):
-            left, right = slots + sets.before[i] + 1, slots + sets.last[i] + 1
+            left = slots + sets.before[i] + 1
+            right = slots + sets.last[i] + 1
             while left < right:
                 if left % 2:
                     low[left] += values[i]
                 if right % 2:
                     low[right - 1] += values[i]
-                left, right = (left + 1) // 2, right // 2
+                left = (left + 1) // 2
+                right = right // 2
         for node in range(2, 2 * slots):
             low[node] += low[node // 2]
         for g in range(slots):
@@ -114,7 +125,9 @@ def _gather(values: Floats, sets: RiskSets, shrink: Floats, way: int, work: Floa
 @kernel
 def _scatter(sets: RiskSets, shrink: Floats, way: int, work: Floats, out: Floats) -> None:
     """For each row, the sum of RUNNING over the slots in which it is at risk."""
-    running, low, slots = work[RUNNING], work[LOW_DIGITS], len(shrink)
+    running = work[RUNNING]
+    low = work[LOW_DIGITS]
+    slots = len(shrink)
     if way == NESTED:
         for g in range(1, slots):
             running[g] += running[g - 1] * shrink[g - 1]
@@ -127,7 +140,8 @@ def _scatter(sets: RiskSets, shrink: Floats, way: int, work: Floats, out: Floats
             running[g], lost = _two_sum(running[g - 1] * carried, running[g])
             low[g] = low[g - 1] * carried + lost
         for i in range(len(out)):
-            a, b = sets.before[i], sets.last[i]
+            a = sets.before[i]
+            b = sets.last[i]
             out[i] = (running[b] - running[a]) + (low[b] - low[a])
     else:
         for node in range(2 * slots - 1, 0, -1):
@@ -135,13 +149,16 @@ def _scatter(sets: RiskSets, shrink: Floats, way: int, work: Floats, out: Floats
                 running[node - slots] if node >= slots else low[2 * node] + low[2 * node + 1]
             )
         for i in range(len(out)):
-            left, right, out[i] = slots + sets.before[i] + 1, slots + sets.last[i] + 1, 0.0
+            left = slots + sets.before[i] + 1
+            right = slots + sets.last[i] + 1
+            out[i] = 0.0
             while left < right:
                 if left % 2:
                     out[i] += low[left]
                 if right % 2:
                     out[i] += low[right - 1]
-                left, right = (left + 1) // 2, right // 2
+                left = (left + 1) // 2
+                right = right // 2
 
 
 @kernel
@@ -149,7 +166,8 @@ def _set_scales(eta: Floats, sets: RiskSets, top: Floats, shrink: Floats) -> Non
     """With delayed entry, a whole stratum has the scale of its first slot."""
     slots = len(top)
     for g in range(slots):
-        top[g], shrink[g] = -math.inf, 0.0
+        top[g] = -math.inf
+        shrink[g] = 0.0
     for i in range(len(eta)):
         top[sets.last[i]] = max(top[sets.last[i]], eta[i])
     for g in range(slots - 2, 0, -1):
@@ -163,7 +181,8 @@ def _set_scales(eta: Floats, sets: RiskSets, top: Floats, shrink: Floats) -> Non
 
 @kernel
 def _is_too_wide(deaths: Ints, totals: Floats) -> bool:
-    least, most = math.inf, 0.0
+    least = math.inf
+    most = 0.0
     for g in range(len(deaths)):
         least, most = (min(least, totals[g]), max(most, totals[g])) if deaths[g] else (math.inf, 0)
         if deaths[g] and not most < WIDEST_RANGE * least:
@@ -182,7 +201,9 @@ def risk_sums(
     work: Floats,
 ) -> tuple[float, int]:
     """Fill ``risk``, ``expected`` events and ``table``. Returns -loglik, and the way to sum."""
-    top, shrink, loss = table[TOP], table[SHRINK], 0.0
+    top = table[TOP]
+    shrink = table[SHRINK]
+    loss = 0.0
     _set_scales(eta, sets, top, shrink)
     for i in range(len(eta)):
         risk[i] = sets.weights[i] * math.exp(eta[i] - top[sets.last[i]]) if sets.last[i] else 0.0
@@ -195,7 +216,8 @@ def risk_sums(
         deaths = sets.deaths[g]
         terms = deaths if efron else min(deaths, 1)
         for k in range(terms):
-            f, weight = k / deaths, sets.death_weights[g] / terms
+            f = k / deaths
+            weight = sets.death_weights[g] / terms
             size = work[TOTAL, g] - f * work[OF_EVENTS, g]
             # A risk set that vanishes beside its stratum's largest leaves no likelihood.
             inverse = 1 / size if size > 1e-150 else math.nan
@@ -232,9 +254,13 @@ def weigh_rows(
 
     W ignores a constant. Taking out the value at ``origin`` first avoids cancellation.
     """
-    total, of_events, shrink = work[TOTAL], work[OF_EVENTS], table[SHRINK]
+    total = work[TOTAL]
+    of_events = work[OF_EVENTS]
+    shrink = table[SHRINK]
     for c in range(len(values)):
-        v, found, typical = values[c], out[c], values[c, origin]
+        v = values[c]
+        found = out[c]
+        typical = values[c, origin]
         for i in range(len(v)):
             found[i] = risk[i] * (v[i] - typical)
         _gather(found, sets, shrink, way, work)

@@ -27,14 +27,16 @@ class Separation:
 
 def find_separation(likelihood: Likelihood, outcome: Outcome, z: Floats) -> Separation | None:
     """For centred columns with a spread near 1, which may be collinear. None if there is a fit."""
-    count, z = z.shape[1], with_intercept(likelihood, z)
+    count = z.shape[1]
+    z = with_intercept(likelihood, z)
     eta = np.zeros(len(z))
     local = likelihood.at(eta)
     # In this basis the first information is the identity. What it does not see is left out.
     values, vectors = np.linalg.eigh(local.information(z))
     is_seen = values > 1e-11 * max(values[-1], local.residual @ local.residual / len(z))
     basis = vectors[:, is_seen] / np.sqrt(values[is_seen])
-    u, least_gain = z @ basis, 1e-11 * local.loss
+    u = z @ basis
+    least_gain = 1e-11 * local.loss
     if not is_seen.any():
         return None
     for _ in range(MAX_ITERATIONS):
@@ -52,6 +54,7 @@ def find_separation(likelihood: Likelihood, outcome: Outcome, z: Floats) -> Sepa
         strata = np.zeros(len(z)) if outcome.strata is None else outcome.strata
         of_events = pd.Series(np.where(outcome.status > 0, change, np.nan))
         change = change - of_events.groupby(strata).transform("median").to_numpy()
-    rows, speeds = np.abs(change) > MOVING, np.abs(basis @ step)[:count]
+    rows = np.abs(change) > MOVING
+    speeds = np.abs(basis @ step)[:count]
     fastest = np.argsort(-speeds, kind="stable")[: (speeds > 0.05 * speeds.max()).sum()]
     return Separation(rows, fastest) if rows.any() else None

@@ -10,7 +10,7 @@ from pycovtest.report.base import LOG_OF, Result, result
 from pycovtest.report.forest import Forest
 from pycovtest.report.term_names import term_index
 
-MOST_INTERVALS = 30
+MOST_DRAWN = 30
 
 
 @result
@@ -43,7 +43,7 @@ class ColumnTest(Result):
         if self.level is None or "lower" not in self.table:
             return None
         log_p = self.table[LOG_OF[self.reported]].to_numpy()
-        rows = np.sort(np.argsort(log_p, kind="stable")[:MOST_INTERVALS])
+        rows = np.sort(np.argsort(log_p, kind="stable")[:MOST_DRAWN])
         title = f"{100 * self.level:g}% intervals"
         title = plots.part(title, len(rows), len(log_p), "most significant")
         return forest_of(self, rows, self.level, title)

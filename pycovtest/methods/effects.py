@@ -28,9 +28,10 @@ P_NAMES = {
 
 
 def standard_deviations(design: Design, names: Iterable[str]) -> Floats:
-    """Of these columns, with the weights. Counts give that of the rows that they stand for."""
+    """Return these columns' weighted standard deviations. A count stands for so many rows."""
     place = {name: j for j, name in enumerate(design.names)}
-    x, weights = design.x[:, [place[name] for name in names]], design.outcome.column_weights
+    x = design.x[:, [place[name] for name in names]]
+    weights = design.outcome.column_weights
     are_counts = weights is not None and not design.family.has_sigma and is_whole(weights)
     size = design.total if are_counts else design.n
     shares = np.full(design.n, 1 / design.n) if weights is None else weights / design.total
@@ -38,7 +39,7 @@ def standard_deviations(design: Design, names: Iterable[str]) -> Floats:
 
 
 def forest_of(test: Result, rows: Ints, level: float, title: str, sided: str = "") -> Forest:
-    """These rows of a test's table. The p-values that have the printed stars set the colours."""
+    """Describe the forest plot of these rows. The starred p-values set the colours."""
     table = test["table"]
     starred = [*p_value_headings(table, test.reported)][-1]
     names, p_values, *values = (
@@ -74,6 +75,6 @@ def draw_forest(
 
 
 def refuse_scale(scale: str | None) -> None:
-    """For a plot that shows no effects."""
+    """Refuse a ``scale`` that was given for a plot that shows no effects."""
     if scale is not None:
         raise InputError('scale belongs to the plot of type "intervals". Ask for that, or drop it.')

@@ -50,7 +50,8 @@ def rows_to_predict(value: Any, coding: Coding, name: str = "newx") -> Floats:
     is_row = isinstance(value, pd.Series) and len(coding.names) > 1
     frame = value.to_frame().T if is_row else as_frame(value)
     if frame is not None and coding.named and not isinstance(frame.columns, pd.RangeIndex):
-        given, choices = [*map(str, frame.columns)], ([*coding.terms], [*coding.names])
+        given = [*map(str, frame.columns)]
+        choices = ([*coding.terms], [*coding.names])
         wanted = next((names for names in choices if len(names) == len(given)), None)
         if wanted and set(given).isdisjoint([*coding.terms, *coding.names]):
             Notes().warn(
@@ -84,7 +85,8 @@ def with_crossings(coef: Floats) -> Floats:
     steps, columns = np.nonzero(np.sign(coef[:-1]) * np.sign(coef[1:]) < 0)
     if not len(steps):
         return coef
-    before, after = coef[steps, columns], coef[steps + 1, columns]
+    before = coef[steps, columns]
+    after = coef[steps + 1, columns]
     knots = np.arange(len(coef), dtype=float)
     return interpolate(coef, knots, np.union1d(knots, steps + before / (before - after)))
 

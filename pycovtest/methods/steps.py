@@ -24,7 +24,7 @@ class Steps:
     r_squared: Floats  # at the end of the step; the share of deviance explained, in a GLM
 
     def first(self, count: int | None) -> "Steps":
-        """The first rows."""
+        """Return the first ``count`` rows."""
         columns = ("knot", "kind", "column", "statistic", "r_squared")
         return replace(self, **{name: getattr(self, name)[:count] for name in columns})
 

@@ -15,7 +15,7 @@ def log_covariance_tail(statistic: Floats, df: Floats | float | None = None) -> 
 
 
 def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
-    """The chi-square distribution."""
+    """Return the log of the chi-square distribution's upper tail."""
     from scipy.special import gammaincc, gammaln, log_ndtr
 
     statistic = np.maximum(statistic, 0.0)
@@ -26,7 +26,8 @@ def log_chi2_tail(statistic: Floats, df: Floats | int = 1) -> Floats:
     far = (tail < 1e-290) & np.isfinite(x)
     with np.errstate(divide="ignore"):
         logs = np.log(tail)
-    a, x = a[far], x[far]
+    a = a[far]
+    x = x[far]
     # Legendre's continued fraction for the incomplete gamma function, from its far end.
     rest = np.zeros(len(x))
     for k in range(200, 0, -1):
@@ -52,7 +53,9 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
         logs = np.log(tail)
     if not far.any():
         return logs
-    a, b, x = a[far], b[far], x[far]
+    a = a[far]
+    b = b[far]
+    x = x[far]
     # The continued fraction for the incomplete beta function. This far out, a few terms suffice.
     rest = np.zeros(len(x))
     for m in range(8, -1, -1):
@@ -64,15 +67,17 @@ def log_f_tail(chi2: Floats, df: Floats | int, residual_df: Floats | float | Non
 
 
 def log_t_tail(squared: Floats, df: Floats | float | None) -> Floats:
-    """As `log_f_tail` on 1 and df, but several times faster in the bulk of a large sample.
+    """Return `log_f_tail` on 1 and df, several times faster in the bulk of a large sample.
 
     There, Hill's (1970) series gives the normal deviate with the same tail, to 12 digits.
     """
     if df is None:
         return log_chi2_tail(squared)
-    y, b = (df - 0.5) * np.log1p(np.minimum(np.maximum(squared, 0), 16) / df), 48 * (df - 0.5) ** 2
+    y = (df - 0.5) * np.log1p(np.minimum(np.maximum(squared, 0), 16) / df)
+    b = 48 * (df - 0.5) ** 2
     series = y + 3 - (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
-    logs, rest = log_chi2_tail(y * (1 + series / b) ** 2), (squared > 16) | (df < 200)
+    logs = log_chi2_tail(y * (1 + series / b) ** 2)
+    rest = (squared > 16) | (df < 200)
     if rest.any():
         logs[rest] = log_f_tail(squared[rest], 1, np.broadcast_to(df, rest.shape)[rest])
     return logs

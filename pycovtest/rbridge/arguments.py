@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data.arrays import as_array, deletion_note
-from pycovtest.data.door import SHARED_OPTIONS
 from pycovtest.data.factors import as_variable
 from pycovtest.data.predictors import Coded, Positions
 from pycovtest.data.r.values import NUMERIC, RValue, to_python
+from pycovtest.data.request import SHARED_OPTIONS
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError, UnsupportedOptionError
 from pycovtest.families import FAMILIES

@@ -29,7 +29,8 @@ class Augmented:
 
     def _centring(self, rows: int) -> tuple[Floats, Floats, Floats]:
         """a, b and the linear term, where the Gram matrix is the plain one plus aa' - bb'."""
-        plain, n = self.plain, len(self.plain.y)
+        plain = self.plain
+        n = len(self.plain.y)
         usable = plain.columns.usable
         means = np.zeros(len(usable)) if self.normalize else plain.columns.center * usable
         total = 0.0 if self.normalize else n * plain.mean
@@ -39,13 +40,15 @@ class Augmented:
 
     def means(self) -> tuple[Floats, float]:
         """The means of the augmented columns, and of the augmented outcome."""
-        n, rows = len(self.plain.y), self.rows()
+        n = len(self.plain.y)
+        rows = self.rows()
         total = 0.0 if self.normalize else n * self.plain.mean
         return self._centring(rows)[1] / np.sqrt(rows), total / rows
 
     def total_squares(self) -> float:
         """The sum of squares of the augmented outcome, about its mean."""
-        n, mean = len(self.plain.y), 0.0 if self.normalize else self.plain.mean
+        n = len(self.plain.y)
+        mean = 0.0 if self.normalize else self.plain.mean
         return float(self.plain.y @ self.plain.y + n * mean * (mean - self.means()[1]))
 
     def gradient(self, coef: Floats, fitted: Floats) -> Floats:
@@ -58,7 +61,8 @@ class Augmented:
 
     def problem(self) -> LeastSquares:
         """The lasso problem on all the columns."""
-        plain, quad = self.plain, self.plain.gram.quad
+        plain = self.plain
+        quad = self.plain.gram.quad
         a, b, linear = self._centring(self.rows())
 
         def compute(chosen: Ints) -> Floats:

@@ -45,9 +45,10 @@ def times(cross: Floats, vectors: Floats) -> Floats:
 
 
 def regressions(cross: Floats, is_active: Mask, linear: Floats) -> Floats:
-    """For each row of ``linear``, the least-squares coefficients on its own active columns."""
+    """Return the least-squares coefficients of each row of ``linear`` on its own active columns."""
     columns, is_real, inverse = active_inverses(cross, is_active)
-    products, coef = np.take_along_axis(linear, columns, axis=1) * is_real, np.zeros(linear.shape)
+    products = np.take_along_axis(linear, columns, axis=1) * is_real
+    coef = np.zeros(linear.shape)
     np.put_along_axis(coef, columns, np.einsum("kij,kj->ki", inverse, products), axis=1)
     return coef
 
@@ -57,22 +58,30 @@ def block_lasso(cross: Floats, linear: Floats, lambda_: float, steps: int | None
 
     The path stops at ``lambda_``, or at the knot that ends its first ``steps`` steps.
     """
-    (count, p), rows = linear.shape, np.arange(len(linear))
-    coef, sign, corr = np.zeros((count, p)), np.zeros((count, p)), linear.copy()
-    first, is_ordinary = np.abs(corr).argmax(axis=1), np.ones(count, dtype=bool)
+    (count, p) = linear.shape
+    rows = np.arange(len(linear))
+    coef = np.zeros((count, p))
+    sign = np.zeros((count, p))
+    corr = linear.copy()
+    first = np.abs(corr).argmax(axis=1)
+    is_ordinary = np.ones(count, dtype=bool)
     lambdas = np.maximum(np.abs(corr[rows, first]), lambda_)
     sign[rows, first] = np.sign(corr[rows, first])
     live = np.flatnonzero(lambdas > lambda_)
     for step in range(1, (steps or 10 * p + 10) + 1):
         if not len(live):
             break
-        own, s, top = cross[live] if len(cross) > 1 else cross, sign[live], lambdas[live, None]
+        own = cross[live] if len(cross) > 1 else cross
+        s = sign[live]
+        top = lambdas[live, None]
         columns, is_real, inverse = active_inverses(own, s != 0)
         is_ordinary[live] &= inverse.diagonal(axis1=1, axis2=2).max(axis=1) < 1 / LEAST_PIVOT
         move = np.zeros(s.shape)
         signs = np.take_along_axis(s, columns, axis=1)
         np.put_along_axis(move, columns, times(inverse, signs) * is_real, axis=1)
-        slope, c, b = times(own, move), corr[live], coef[live]
+        slope = times(own, move)
+        c = corr[live]
+        b = coef[live]
         with np.errstate(divide="ignore", invalid="ignore"):
             up, down = (
                 np.where(
@@ -87,20 +96,25 @@ def block_lasso(cross: Floats, linear: Floats, lambda_: float, steps: int | None
         is_level = (
             (s == 0) & (np.abs(c) > top * (1 - NEAR_TIE)) & (np.abs(1 - np.sign(c) * slope) < 1e-6)
         )
-        j, at = falls.argmin(axis=1), np.arange(len(live))
+        j = falls.argmin(axis=1)
+        at = np.arange(len(live))
         room = top[:, 0] - lambda_
-        fall, ends = np.minimum(falls[at, j], room), falls[at, j] >= room * (1 - NEAR_TIE)
+        fall = np.minimum(falls[at, j], room)
+        ends = falls[at, j] >= room * (1 - NEAR_TIE)
         is_ordinary[live] &= (fall > NEAR_TIE * top[:, 0]) & ~is_level.any(axis=1)
         fall[ends] = room[ends]
         b += fall[:, None] * move
         drops = ~ends & (s[at, j] != 0)
         b[at[drops], j[drops]] = 0.0
-        coef[live], corr[live], lambdas[live] = b, c - fall[:, None] * slope, top[:, 0] - fall
+        coef[live] = b
+        corr[live] = c - fall[:, None] * slope
+        lambdas[live] = top[:, 0] - fall
         sign[live, j] = np.where(drops, 0.0, np.sign(corr[live, j]))
         if steps is not None and step < steps:
             # A path with fewer steps needs a note.
             is_ordinary[live[ends]] = False
         live = live[~ends & is_ordinary[live]]
     if steps is None:
-        is_ordinary[live], lambdas[:] = False, lambda_
+        is_ordinary[live] = False
+        lambdas[:] = lambda_
     return BlockLasso(coef, lambdas, is_ordinary)

@@ -20,17 +20,19 @@ from pycovtest.solvers.scaling import Columns, dependent_columns
 from pycovtest.workers import blocks
 
 # On an outcome's complete rows, each column must keep this share of its squared length.
-LEAST_PIVOT = 1e-4
+LEAST_PIVOT_WITH_GAPS = 1e-4
 # BLAS multiplies outcomes this many cells at a time, which a core's own cache holds.
-CACHED_CELLS = 100_000
+PRODUCT_CELLS = 100_000
 
 
 @vector_kernel
 def _centre(values: Floats, out: Floats, means: Floats, squares: Floats) -> None:
     """Centre each row of ``values``, into that row of ``out``."""
     for k in range(len(values)):
-        row, centred = values[k], out[k]
-        mean, total = 0.0, 0.0
+        row = values[k]
+        centred = out[k]
+        mean = 0.0
+        total = 0.0
         for i in range(len(row)):
             mean += row[i]
         mean /= len(row)
@@ -52,8 +54,10 @@ def _subtract_gaps(
     """
     q = len(sums)
     for k in range(len(y)):
-        values, gram = y[k], grams[k]
-        count, mean = 0, 0.0
+        values = y[k]
+        gram = grams[k]
+        count = 0
+        mean = 0.0
         for i in range(q):
             sums[i] = 0.0
         for r in range(len(values)):
@@ -80,7 +84,8 @@ def _subtract_gaps(
 def _eliminate(grams: Floats, linear: Floats, explained: Floats, least: Floats) -> None:
     """Solve each outcome's least squares in place. Keep what it explains, and its least pivot."""
     for k in range(len(grams)):
-        gram, along = grams[k], linear[k]
+        gram = grams[k]
+        along = linear[k]
         for j in range(len(gram)):
             pivot = gram[j, j]
             if not pivot >= least[k]:
@@ -97,7 +102,7 @@ def _eliminate(grams: Floats, linear: Floats, explained: Floats, least: Floats) 
 
 @dataclass(frozen=True)
 class Products:
-    """Those of each outcome. Without gaps, the fields that `SHARED` names have one row for all."""
+    """Each outcome's cross-products. Without gaps, the `SHARED` fields have one row for all."""
 
     SHARED: ClassVar = ("lengths", "cross", "on_fixed")
 
@@ -130,7 +135,7 @@ class BlockProducts:
 
     @classmethod
     def of(cls, columns: Columns) -> "BlockProducts | None":
-        """None if no column is tested, or there are more columns than rows."""
+        """Return the products, or None if no column is tested or columns outnumber rows."""
         p = len(columns.center)
         fixed = columns.unpenalized[columns.unpenalized < p]
         tested = np.flatnonzero(columns.tested)
@@ -144,12 +149,12 @@ class BlockProducts:
 
     @property
     def rank(self) -> int:
-        """That of the columns."""
+        """The rank of the columns."""
         return len(self.independent)
 
     @property
     def least_eigenvalue(self) -> float:
-        """That of the columns' correlations. It is near 0 if they are nearly collinear."""
+        """The least eigenvalue of the columns' correlations, which collinearity puts near 0."""
         return float(np.linalg.eigvalsh(self.gram)[0])
 
     @property
@@ -164,14 +169,14 @@ class BlockProducts:
         return np.linalg.inv(np.linalg.cholesky(gram)).T
 
     def complete(self, values: Floats) -> Products:
-        """For an (n, k) block. An outcome with a gap is not ordinary."""
+        """Return the products of an (n, k) block. An outcome with a gap is not ordinary."""
         if self.root is not None:
             return self._weighted(values, self.root)
         n, count = values.shape
         y = read_only(values.T)
         means, total = np.empty((2, count))
         linear = np.empty((count, self.z.shape[1]))
-        centred = np.empty((min(max(CACHED_CELLS // n, self.z.shape[1]), count), n))
+        centred = np.empty((min(max(PRODUCT_CELLS // n, self.z.shape[1]), count), n))
         with np.errstate(all="ignore"):
             for part in blocks(count, len(centred)):
                 _centre(y[part], centred, means[part], total[part])
@@ -207,7 +212,7 @@ class BlockProducts:
         return self.z[:, self.independent] @ self._whitener
 
     def with_gaps(self, values: Floats) -> Products:
-        """For an (n, k) block, in which NaN marks a gap."""
+        """Return the products of an (n, k) block, in which NaN marks a gap."""
         y = np.array(values.T, dtype=float, order="C")
         count = len(y)
         grams = self.gram[None].repeat(count, axis=0)
@@ -224,7 +229,7 @@ class BlockProducts:
             least = np.ones(count)
             basis = grams.take(self.independent, axis=1).take(self.independent, axis=2)
             _eliminate(basis, linear.take(self.independent, axis=1), explained, least)
-            is_regular = (least > 0) & (least * squares.min(axis=1) > LEAST_PIVOT)
+            is_regular = (least > 0) & (least * squares.min(axis=1) > LEAST_PIVOT_WITH_GAPS)
             grams[~is_regular] = self.gram
             return self._products(
                 y=read_only(values.T),
@@ -279,7 +284,7 @@ class BlockProducts:
         )
 
     def coefficients(self, products: Products, outcomes: Ints, coef: Floats) -> Floats:
-        """Those of z in the fits of some outcomes, given the tested columns' coefficients."""
+        """Return z's coefficients in some outcomes' fits, given those of the tested columns."""
         own = outcomes if len(products.cross) > 1 else [0]
         leaning = np.einsum("...fp,...p->...f", products.on_fixed[own], coef)
         return np.hstack([products.y_on_fixed[outcomes] - leaning, coef]) / products.lengths[own]

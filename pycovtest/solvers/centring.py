@@ -22,7 +22,9 @@ def _turn(x: Floats, means: Floats, columns: Floats, squares: Floats) -> None:
     for start in range(0, len(x), ROWS_AT_ONCE):
         rows = x[start : start + ROWS_AT_ONCE]
         for j in range(len(means)):
-            out, mean, total = columns[j, start : start + ROWS_AT_ONCE], means[j], 0.0
+            out = columns[j, start : start + ROWS_AT_ONCE]
+            mean = means[j]
+            total = 0.0
             for i in range(len(rows)):
                 out[i] = rows[i, j] - mean
             for i in range(len(rows)):

@@ -9,14 +9,15 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.compiled import vector_kernel
-from pycovtest.solvers.face import Face, Factor, Point
+from pycovtest.solvers.active_set import ActiveSet, Factor, Point
 
 # Iterations with a borrowed factor are given up after this many.
-MOST_BORROWED = 24
+MOST_REUSES = 24
 # Under separation the scores vanish too, so the linear predictor must move by less than this.
 SETTLED = 1e-6
 # Rows of a step: the change, and the factored matrix times it. The last column is lambda's fall.
-CHANGE, IMAGE = 0, 1
+CHANGE = 0
+IMAGE = 1
 
 
 @vector_kernel
@@ -44,13 +45,15 @@ def _complete(steps: Floats, last: int, fall: float, tangent: Floats, sign: Floa
 
     Those learn from the earlier steps how the factor differs from the information.
     """
-    step, size = steps[last], len(sign)
+    step = steps[last]
+    size = len(sign)
     step[CHANGE, size] = fall
     for i in range(size):
         step[CHANGE, i] += fall * tangent[i]
         step[IMAGE, i] += fall * sign[i]
     for k in range(last):
-        along, length = 0.0, 0.0
+        along = 0.0
+        length = 0.0
         for i in range(size):
             along += steps[k, IMAGE, i] * step[CHANGE, i]
             length += steps[k, IMAGE, i] * steps[k, CHANGE, i]
@@ -66,7 +69,8 @@ def _complete(steps: Floats, last: int, fall: float, tangent: Floats, sign: Floa
 @vector_kernel
 def _add_predictor(step: Floats, eta: Floats) -> float:
     """Add eta to ``step``. Returns the largest relative change, or NaN if one is NaN."""
-    moved, total = 0.0, 0.0
+    moved = 0.0
+    total = 0.0
     for i in range(len(step)):
         moved = max(moved, abs(step[i]) / (1 + abs(eta[i])))
         total += step[i]
@@ -75,34 +79,49 @@ def _add_predictor(step: Floats, eta: Floats) -> float:
 
 
 def newton(
-    face: Face, coef: Floats, lambda_: float, bound: int | None = None, lender: Point | None = None
+    active_set: ActiveSet,
+    coef: Floats,
+    lambda_: float,
+    bound: int | None = None,
+    nearby: Point | None = None,
 ) -> Point | None:
     """Solve at this lambda or, given a bound, at the lambda where it is met. None on failure.
 
-    ``lender`` is a point of the same face, whose factor and tangent are to be used throughout.
+    ``nearby`` is a point of the same active set, whose factor and tangent serve throughout.
     """
-    model, p, z, size = face.model, len(face.waiting), face.z, len(coef)
+    model = active_set.model
+    p = len(active_set.waiting)
+    z = active_set.z
+    size = len(coef)
     j, side = (0, 0.0) if bound is None else (bound % p, 1.0 if bound < p else -1.0)
-    entering, column = bound is not None and face.waiting[j], model.columns.z[:, j]
-    place = int(np.argmax(face.active == j)) if bound is not None and not entering else 0
-    eta, moved, stalls = z @ coef, np.inf, 0
-    factor, tangent = (None, face.sign) if lender is None else (lender.factor, lender.tangent)
-    steps = np.zeros((1 if lender is None else MOST_BORROWED, 2, size + 1))
-    for iteration in range(25 if lender is None else MOST_BORROWED):
-        local, slot = model.likelihood.at(eta), 0 if lender is None else iteration
+    entering = bound is not None and active_set.waiting[j]
+    column = model.columns.z[:, j]
+    place = int(np.argmax(active_set.active == j)) if bound is not None and not entering else 0
+    eta = z @ coef
+    moved = np.inf
+    stalls = 0
+    factor, tangent = (None, active_set.sign) if nearby is None else (nearby.factor, nearby.tangent)
+    steps = np.zeros((1 if nearby is None else MOST_REUSES, 2, size + 1))
+    for iteration in range(25 if nearby is None else MOST_REUSES):
+        local = model.likelihood.at(eta)
+        slot = 0 if nearby is None else iteration
         # Broyden's updates need the same linear map at every iteration.
         if moved > 1e-3 and not slot:
-            if lender is None:
-                if (factor := Factor.of(face, local)) is None:
+            if nearby is None:
+                if (factor := Factor.of(active_set, local)) is None:
                     return None
                 if bound is not None:
-                    factor.solve(tangent := face.sign.copy())
+                    factor.solve(tangent := active_set.sign.copy())
             if entering:
                 cross = local.weigh(column) @ z
                 closing = (side - float(cross @ tangent)) or np.nan
         assert factor is not None
-        step, fall, scores = steps[slot], 0.0, local.residual @ z
-        error = _gaps(scores, coef, lambda_, face.sign, face.ridge, face.tolerance, step)
+        step = steps[slot]
+        fall = 0.0
+        scores = local.residual @ z
+        error = _gaps(
+            scores, coef, lambda_, active_set.sign, active_set.ridge, active_set.tolerance, step
+        )
         if entering:
             miss = side * lambda_ - float(local.residual @ column)
             error = max(error, abs(miss) / model.tolerance[j])
@@ -115,25 +134,30 @@ def newton(
             fall = (miss + float(cross @ change)) / closing
         elif bound is not None:
             fall = -(coef[place] + change[place]) / (tangent[place] or np.nan)
-        _complete(steps, slot, fall, tangent, face.sign)
+        _complete(steps, slot, fall, tangent, active_set.sign)
         next_eta = z @ change
-        last, moved = moved, _add_predictor(next_eta, eta)
+        last = moved
+        moved = _add_predictor(next_eta, eta)
         if moved <= SETTLED:
             # Rounding can stall the error a little above the tolerance.
             # Broyden's steps shrink unevenly, so a stall of theirs counts only once it lasts.
             stalls += error <= 100 and moved >= last / 2
-            if error <= 1 or (error <= 100 and stalls > (0 if lender is None else 2)):
+            if error <= 1 or (error <= 100 and stalls > (0 if nearby is None else 2)):
                 break
-        elif lender is not None:
+        elif nearby is not None:
             if not moved < (last if iteration > 2 else 1.0):
                 return None
         elif not moved < (0.7 * last if iteration > 1 else 10.0) and not (
             model.likelihood.is_quadratic and np.isfinite(moved) and iteration < 2
         ):
             return None
-        coef, lambda_, eta = coef + change, lambda_ - step[CHANGE, size], next_eta
+        coef = coef + change
+        lambda_ = lambda_ - step[CHANGE, size]
+        eta = next_eta
         if bound is not None and not entering:
             coef[place] = 0.0
     else:
         return None
-    return Point(face, lambda_, coef, eta, local, factor, None if lender is None else tangent, slot)
+    return Point(
+        active_set, lambda_, coef, eta, local, factor, None if nearby is None else tangent, slot
+    )

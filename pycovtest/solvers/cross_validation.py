@@ -16,7 +16,7 @@ from pycovtest.notes import Notes
 from pycovtest.workers import LONG_SECONDS, blocks, run_tasks, with_progress
 
 # The grid is tried this many values at a time, and left once the error has clearly turned up.
-STRETCH = 10
+LAMBDAS_AT_A_TIME = 10
 # The error has levelled off when it falls by less than this share of itself over a stretch.
 LEVEL = 1e-4
 
@@ -60,7 +60,7 @@ def folds_for(design: Design, seed: int) -> Ints:
 
 
 def describe_folds(design: Design, folds: Ints, seed: int) -> str:
-    """For a printed lambda."""
+    """Return the words that say how a printed lambda was cross-validated."""
     how = (
         "in the given folds"
         if isinstance(design.outcome.folds, np.ndarray)
@@ -118,7 +118,7 @@ class ErrorCurve:
         return float(self.grid[np.argmax(self.error <= bound)])
 
     def frame(self, unit: float = 1.0) -> pd.DataFrame:
-        """For a result, with lambda in this unit."""
+        """Return the curve as a frame, with lambda in this unit."""
         columns = {"lambda": self.grid / unit, "error": self.error}
         return pd.DataFrame({**columns, "standard_error": self.standard_error})
 
@@ -155,7 +155,9 @@ class ErrorCurve:
 def is_falling(error: Floats) -> bool:
     """Whether the last error is the least, and has not levelled off."""
     is_least = np.argmin(error) == len(error) - 1
-    return bool(is_least and error[-STRETCH - 1 :][0] - error[-1] > LEVEL * abs(error[-1]))
+    return bool(
+        is_least and error[-LAMBDAS_AT_A_TIME - 1 :][0] - error[-1] > LEVEL * abs(error[-1])
+    )
 
 
 def fold_members(folds: Ints) -> list[Ints]:
@@ -174,7 +176,7 @@ def _has_turned_up(errors: Floats, weights: Floats) -> bool:
     """Whether the least error lies well behind, and the last is clearly above it."""
     least = np.argmin(np.average(errors, axis=0, weights=weights))
     excess = errors[:, -1] - errors[:, least]
-    is_behind = least < errors.shape[1] - 2 * STRETCH
+    is_behind = least < errors.shape[1] - 2 * LAMBDAS_AT_A_TIME
     return bool(is_behind and excess.mean() > 2 * excess.std() / np.sqrt(len(errors) - 1))
 
 
@@ -196,11 +198,14 @@ def cross_validate(
     A fold's size is the sum of its rows' ``sizes``, by default 1 each. With ``stop_early``, values
     beyond the ``usual`` number are tried only while the error falls.
     """
-    members, usual = fold_members(folds), usual or len(grid)
+    members = fold_members(folds)
+    usual = usual or len(grid)
     weights = np.bincount(folds, sizes).astype(float) if by_size else np.ones(len(members))
-    parts = blocks(len(grid), STRETCH if stop_early else len(grid))
-    errors, kept = np.empty((len(members), 0)), [None] * len(members)
-    seconds, diverged = 0.0, False
+    parts = blocks(len(grid), LAMBDAS_AT_A_TIME if stop_early else len(grid))
+    errors = np.empty((len(members), 0))
+    kept = [None] * len(members)
+    seconds = 0.0
+    diverged = False
     expected = sum(part.start < usual for part in parts)
     for part in with_progress(parts, expected, "Cross-validation", stop_early and verbose):
         start = time.perf_counter()
@@ -214,9 +219,11 @@ def cross_validate(
             only_if_long=stop_early and seconds < LONG_SECONDS,
         )
         seconds = time.perf_counter() - start
-        new, kept = np.array([each for each, _ in done]), [own for _, own in done]
+        new = np.array([each for each, _ in done])
+        kept = [own for _, own in done]
         exists = ~np.isnan(new).any(axis=0)
-        errors, diverged = np.hstack([errors, new[:, exists]]), not exists.all()
+        errors = np.hstack([errors, new[:, exists]])
+        diverged = not exists.all()
         if not errors.shape[1]:
             raise ConvergenceError(
                 "A cross-validation fold has no fit, even at the largest lambda. "

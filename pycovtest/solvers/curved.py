@@ -7,8 +7,8 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.errors import ConvergenceError
+from pycovtest.solvers.active_set import ActiveSet, Factor, Point
 from pycovtest.solvers.corrector import newton
-from pycovtest.solvers.face import Face, Factor, Point
 from pycovtest.solvers.kernels import ENTER
 from pycovtest.solvers.knots import Event, Knots, net_events
 from pycovtest.solvers.model import Model
@@ -40,19 +40,23 @@ def _reduced_predictor(walk: Walk, before: Point, knot: Point) -> Floats:
 
     ``knot`` is that solution once the next column has entered.
     """
-    face, end, lambda_ = before.face, walk.point, walk.point.lambda_
+    active_set = before.active_set
+    end = walk.point
+    lambda_ = walk.point.lambda_
     guess = before.coef + (before.lambda_ - lambda_) * before.tangent
-    if before.factor.can_be_lent and np.array_equal(face.active, end.face.active[:-1]):
+    if before.factor.is_reusable and np.array_equal(active_set.active, end.active_set.active[:-1]):
         # The two paths bend alike.
         guess += (end.coef - knot.coef - (knot.lambda_ - lambda_) * knot.tangent)[:-1]
-    direct = newton(face, guess, lambda_, lender=before) if before.factor.can_be_lent else None
-    direct = direct or newton(face, guess, lambda_)
-    if direct is not None and (direct.coef * face.sign >= 0).all():
+    direct = (
+        newton(active_set, guess, lambda_, nearby=before) if before.factor.is_reusable else None
+    )
+    direct = direct or newton(active_set, guess, lambda_)
+    if direct is not None and (direct.coef * active_set.sign >= 0).all():
         return direct.eta
-    alone = face.with_waiting(np.zeros_like(face.waiting))
+    alone = active_set.with_waiting(np.zeros_like(active_set.waiting))
     point = before.on(alone, before.coef, before.factor, before.guess)
     reduced = Walk(point, walk.null_loss, walk.top)
-    for _ in range(100 * len(face.active) + 100):
+    for _ in range(100 * len(active_set.active) + 100):
         bound = reduced.advance(lambda_)
         if bound is None:
             return reduced.point.eta
@@ -61,26 +65,26 @@ def _reduced_predictor(walk: Walk, before: Point, knot: Point) -> Floats:
 
 
 def _without(point: Point, j: int) -> Point:
-    """The same solution, with the zero coefficient j taken out of the active set."""
-    kept = point.face.active != j
-    face = point.face.without(int(kept.argmin()), point.face.waiting)
-    factor = Factor.of(face, point.local)
+    """Return this solution with the zero coefficient j taken out of the active set."""
+    kept = point.active_set.active != j
+    active_set = point.active_set.without(int(kept.argmin()), point.active_set.waiting)
+    factor = Factor.of(active_set, point.local)
     assert factor is not None, "part of a positive definite matrix is positive definite"
-    return point.on(face, point.coef[kept], factor)
+    return point.on(active_set, point.coef[kept], factor)
 
 
 def _first_point(model: Model) -> Point:
     null = Fit.null(model)
     free = model.columns.unpenalized
-    face = Face(model, free, np.zeros(len(free)), model.columns.tested)
-    point = newton(face, null.coef[free], 0.0)
+    active_set = ActiveSet(model, free, np.zeros(len(free)), model.columns.tested)
+    point = newton(active_set, null.coef[free], 0.0)
     if point is None:
         raise ConvergenceError(
             "The unpenalized columns have no finite fit: they separate the outcome. Remove them, "
             "or let them be penalized."
         )
-    top = np.abs(point.gradient[face.waiting]).max(initial=0.0)
-    return Point(face, float(top), point.coef, point.eta, point.local, point.factor)
+    top = np.abs(point.gradient[active_set.waiting]).max(initial=0.0)
+    return Point(active_set, float(top), point.coef, point.eta, point.local, point.factor)
 
 
 def stop_with_names(design: Design, model: Model, path: Knots) -> str | None:
@@ -109,7 +113,9 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
     rows: list[tuple[float, Floats, Floats, float]] = []
     actions: list[list[Event]] = []
     covariances: list[list[float]] = []
-    stop, bound, last_entry = None, None, None
+    stop = None
+    bound = None
+    last_entry = None
 
     def record(point: Point) -> None:
         coef = point.dense()
@@ -131,7 +137,8 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
                 knot = walk.point
                 bound = walk.advance(stops.lambda_)
         except ConvergenceError as error:
-            stop, bound = str(error), None
+            stop = str(error)
+            bound = None
         if net := net_events(events):
             actions.append(net)
             covariances.append([0.0 if kind == ENTER else np.nan for kind, _ in net])
@@ -153,7 +160,8 @@ def follow_curve(model: Model, stops: Stops, tests: bool = False) -> CurvedPath:
                         last_entry.local.residual @ (walk.point.eta - reduced)
                     )
                 except ConvergenceError as error:
-                    stop, bound = str(error), None
+                    stop = str(error)
+                    bound = None
         coef = rows[-1][1][tested]
         if np.abs(coef).sum() >= stops.norm or np.count_nonzero(coef) >= stops.variables:
             break

@@ -26,7 +26,8 @@ def _sweep(
 
     Row j of ``beta`` regresses node j on the others. Its lasso is solved to within ``slack``.
     """
-    d, largest = len(s), 0.0
+    d = len(s)
+    largest = 0.0
     for j in range(d):
         own = beta[j]
         banned = second if j == first else first if j == second else j
@@ -79,7 +80,9 @@ class Glasso:
 
     def without(self, first: int, second: int) -> "Glasso":
         """The fit with one entry of Theta held at zero."""
-        w, beta, column = self.w.copy(), self.beta.copy(), np.empty(len(self.s))
+        w = self.w.copy()
+        beta = self.beta.copy()
+        column = np.empty(len(self.s))
         change = 1e-3
         for sweeps in range(1, 5000):
             change = _sweep(

@@ -18,7 +18,8 @@ FEW = 4 * BATCH
 IDLE_CELLS = 4_000_000
 # An x of up to this many cells stays in the processor's cache. A row then costs as much as the pass
 # does, so only a few are computed ahead.
-CACHED_CELLS, CACHED_BATCH = 300_000, 4
+CACHED_CELLS = 300_000
+CACHED_BATCH = 4
 
 
 class Gram:
@@ -33,7 +34,7 @@ class Gram:
 
     @classmethod
     def whole(cls, matrix: Floats, floor: Floats, rank: int) -> "Gram":
-        """From the symmetric matrix itself."""
+        """Make a Gram matrix from the whole symmetric matrix."""
         p = len(matrix)
         rows = np.ascontiguousarray(matrix)
         return cls(Quadratic(rows, np.arange(p), matrix.diagonal().copy(), floor, min(rank, p)))
@@ -42,7 +43,7 @@ class Gram:
     def by_rows(
         cls, compute: Callable[[Ints], Floats], diagonal: Floats, floor: Floats, rank: int
     ) -> "Gram":
-        """From a function that gives chosen rows. Space grows with the active set."""
+        """Make one from a function that gives chosen rows. Space grows with the active set."""
         p = len(diagonal)
         quad = Quadratic(np.empty((0, p)), np.full(p, -1), diagonal, floor, min(rank, p))
         return cls(quad, compute)
@@ -53,7 +54,7 @@ class Gram:
         return self._compute is None
 
     def with_floor(self, floor: Floats) -> "Gram":
-        """The same matrix for another outcome or another thread, with a cache of its own."""
+        """Return this matrix for another outcome or another thread, with a cache of its own."""
         other = copy(self)
         other.quad = self.quad._replace(floor=floor)
         if not self.is_whole:
@@ -72,7 +73,8 @@ class Gram:
         if self._compute is None or self._filled == len(slot) <= FEW:
             return
         if len(slot) <= FEW:
-            self._filled, slot[:] = len(slot), np.arange(len(slot))
+            self._filled = len(slot)
+            slot[:] = np.arange(len(slot))
             self.quad = self.quad._replace(rows=np.ascontiguousarray(self._compute(slot)))
             return
         asked = np.asarray(needed, dtype=np.int64)
@@ -99,7 +101,8 @@ class Gram:
 
     def _room(self, count: int, keep: Ints) -> Ints:
         """Slots for new rows: fresh ones up to twice the number kept, then those of idle rows."""
-        quad, p = self.quad, len(self.quad.slot)
+        quad = self.quad
+        p = len(self.quad.slot)
         most = min(2 * len(keep) + 4 * BATCH, quad.rank + 4 * BATCH)
         most = max(most, IDLE_CELLS // p)
         reused = np.empty(0, dtype=np.int64)

@@ -24,13 +24,16 @@ class Folding:
     shares_columns = True
 
     def __init__(self, design: Design, model: Model) -> None:
-        self.design, self._model, weights = design, model, design.outcome.column_weights
+        self.design = design
+        self._model = model
+        weights = design.outcome.column_weights
         self.weights = np.ones(design.n) if weights is None else weights
         self.sizes = self.weights  # what each row counts for in the mean error
 
     def model(self, training: Mask) -> Model:
         """The model of all the rows, with the columns that these are fitted on."""
-        model, fixed = self._model, self.design.fixed
+        model = self._model
+        fixed = self.design.fixed
         fold = replace(model, likelihood=model.likelihood.on_rows(training)) if len(fixed) else None
         if fold is None or not len(
             separating_columns(self.design, fold, fixed[model.columns.usable[fixed]])
@@ -62,7 +65,9 @@ class AsGlmnet(Folding):
             self.sizes = self.weights * (status if is_spread else 1.0)
 
     def model(self, training: Mask) -> Model:
-        design, columns, weights = self.design, self._model.columns, self.weights * training
+        design = self.design
+        columns = self._model.columns
+        weights = self.weights * training
         factors = np.ones(columns.z.shape[1])
         for part in blocks(design.p, BLOCK_CELLS // design.n):
             z = (design.x[:, part] - columns.center[part]) / columns.scale[part]
@@ -73,7 +78,8 @@ class AsGlmnet(Folding):
         return Model(own, self._model.likelihood, super().model(training).ridge)
 
     def _losses(self, etas: Floats, held_out: Ints) -> Floats:
-        likelihood, family = self._model.likelihood, self.design.family
+        likelihood = self._model.likelihood
+        family = self.design.family
         if family.is_survival:
             # Each of the two deviances has its weights scaled to a mean of 1.
             rows = other_rows(held_out, self.design.n)
@@ -83,7 +89,8 @@ class AsGlmnet(Folding):
             )
             return whole / self.weights.mean() - training / self.weights[rows].mean()
         if family.has_classes:
-            shift, limit = cast(Glm, likelihood).shift, np.log(1 / SUREST - 1)
+            shift = cast(Glm, likelihood).shift
+            limit = np.log(1 / SUREST - 1)
             etas = np.clip(etas + shift, -limit, limit) - shift
         return likelihood.held_out_losses(etas, held_out)
 

@@ -86,7 +86,7 @@ class Homotopy:
 
     @property
     def lambda_(self) -> float:
-        """Lambda."""
+        """The lambda that the homotopy has reached."""
         return float(self.state.lambda_[0])
 
     @property
@@ -104,24 +104,29 @@ class Homotopy:
     def at_state(cls, gram: Gram, state: State) -> "Homotopy":
         """The solution that a state holds, without a copy."""
         fit = object.__new__(cls)
-        fit.gram, fit.state = gram, state
+        fit.gram = gram
+        fit.state = state
         return fit
 
     def restricted(self, gram: Gram, working: Ints) -> "Homotopy":
         """A copy on some variables, in order, which hold the active ones and any that is due."""
-        state, size = self.state, self.state.counters[SIZE]
+        state = self.state
+        size = self.state.counters[SIZE]
         part = empty_state(len(working), len(state.active) - 1)
         for name in BY_VARIABLE:
             getattr(part, name)[:] = getattr(state, name)[working]
         filled = (size + 1) * (size + 2) // 2
-        part.factor[:filled], part.lambda_[:] = state.factor[:filled], state.lambda_
-        part.active[:size], part.counters[:] = working.searchsorted(self.active), state.counters
+        part.factor[:filled] = state.factor[:filled]
+        part.lambda_[:] = state.lambda_
+        part.active[:size] = working.searchsorted(self.active)
+        part.counters[:] = state.counters
         part.counters[DUE_COLUMN] = working.searchsorted(state.counters[DUE_COLUMN])
         return Homotopy.at_state(gram, part)
 
     def take_over(self, other: "Homotopy", working: Ints) -> None:
         """Go to where a `restricted` copy has got. The other correlations are left as they are."""
-        state, part = self.state, other.state
+        state = self.state
+        part = other.state
         # The copy may have dropped what spanned a variable. One still spanned is found again.
         state.role[state.role == SPANNED] = FREE
         for name in BY_VARIABLE:
@@ -135,7 +140,8 @@ class Homotopy:
 
     def budget(self, events: int = 128) -> int:
         """Make room for some more events, and return how many one kernel call may take."""
-        size, rank = int(self.state.counters[SIZE]), self.gram.quad.rank
+        size = int(self.state.counters[SIZE])
+        rank = self.gram.quad.rank
         if len(self.state.active) - 1 < min(size + events + 1, rank):
             larger = empty_state(len(self.coef), min(2 * (size + events), rank))
             kernels.copy_state(self.state, larger)
@@ -189,7 +195,8 @@ class Homotopy:
             return False
         state.active[state.counters[SIZE]] = j
         state.counters[SIZE] += 1
-        state.role[j], state.sign[j] = ACTIVE, sign
+        state.role[j] = ACTIVE
+        state.sign[j] = sign
         return True
 
     def _admit_first(self, columns: Ints, sign: Floats) -> bool:
@@ -199,12 +206,16 @@ class Homotopy:
             return not size
         self.budget(size)
         self.gram.fetch(columns, self.state, ahead=0)
-        quad, state = self.gram.quad, self.state
+        quad = self.gram.quad
+        state = self.state
         factor = packed_cholesky(quad.rows[quad.slot[columns][:, None], columns])
         if factor is None:
             return False
-        state.factor[: len(factor)], state.active[:size] = factor, columns
-        state.counters[SIZE], state.role[columns], state.sign[columns] = size, ACTIVE, sign
+        state.factor[: len(factor)] = factor
+        state.active[:size] = columns
+        state.counters[SIZE] = size
+        state.role[columns] = ACTIVE
+        state.sign[columns] = sign
         return True
 
     def release(self, columns: Ints | list[int]) -> bool:
@@ -214,7 +225,9 @@ class Homotopy:
         for j in columns:
             if self.state.role[j] == ACTIVE or self.admit(j, 0.0):
                 state = self.state
-                state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
+                state.drift[j] = state.corr[j]
+                state.corr[j] = 0.0
+                state.sign[j] = 0.0
             else:
                 complete = False
         self.move_to(self.lambda_)
@@ -249,7 +262,8 @@ class Homotopy:
         support = np.flatnonzero(is_in)
         if fit._admit_first(support, sign[support]):
             state = fit.state
-            state.coef[:], state.lambda_[0] = coef, lambda_
+            state.coef[:] = coef
+            state.lambda_[0] = lambda_
             state.corr[:] = np.clip(gradient, -0.99 * lambda_, 0.99 * lambda_)
             state.corr[support] = lambda_ * sign[support]
             fit.shift(gradient - state.corr)
@@ -292,9 +306,11 @@ class Homotopy:
 
     def _exchange(self, j: int) -> bool:
         """Grow coefficient j, with the fit unchanged, until it takes an active variable's place."""
-        active, side = self.active, float(np.sign(self.state.corr[j]))
+        active = self.active
+        side = float(np.sign(self.state.corr[j]))
         self.gram.fetch(np.append(active, j), self.state, ahead=0)
-        state, diagonal = self.state, self.gram.quad.diagonal
+        state = self.state
+        diagonal = self.gram.quad.diagonal
         fall = side * self.gram.row(j)[active]
         kernels.forward(state.factor, len(active), fall)
         kernels.backward(state.factor, len(active), fall)
@@ -304,7 +320,8 @@ class Homotopy:
         room = np.abs(state.coef[active[shrinking]] / fall[shrinking])
         leaving = int(active[shrinking[room.argmin()]])
         state.coef[active] -= room.min() * fall
-        state.coef[leaving], state.coef[j] = 0.0, side * room.min()
+        state.coef[leaving] = 0.0
+        state.coef[j] = side * room.min()
         kernels.remove(state, leaving)
         if not self.admit(j, side):
             raise ConvergenceError(CYCLING)

@@ -28,10 +28,12 @@ class Ranks(NamedTuple):
 @kernel
 def _dense_ranks(values: Floats, orders: Ints, ranks: Ints) -> None:
     for j in range(len(values)):
-        rank, last = 0, math.nan
+        rank = 0
+        last = math.nan
         for i in orders[j]:
             if values[j, i] != last:
-                rank, last = rank + 1, values[j, i]
+                rank = rank + 1
+                last = values[j, i]
             ranks[j, i] = rank
 
 
@@ -51,16 +53,21 @@ def ranks_of(x: Floats) -> Ranks:
 
 @kernel
 def _concordance(ranks: Ints, order: Ints, tied: Ints, tree: Ints, out: Ints) -> None:
-    """For each row of ``ranks``, its concordance with the values that ``order`` sorts.
+    """Find the concordance of each row of ``ranks`` with the values that ``order`` sorts.
 
     ``tied[k]`` says that the k-th in order equals the one before. ``tree`` is (2, n + 1) scratch:
     a Fenwick tree of the ranks seen so far, and their plain counts.
     """
-    n, sums, counts = len(order), tree[0], tree[1]
+    n = len(order)
+    sums = tree[0]
+    counts = tree[1]
     for j in range(len(ranks)):
-        own, total, seen = ranks[j], 0, 0
+        own = ranks[j]
+        total = 0
+        seen = 0
         for k in range(n + 1):
-            sums[k], counts[k] = 0, 0
+            sums[k] = 0
+            counts[k] = 0
         for k in range(n):
             while seen < k and not tied[k]:
                 place = np.int64(own[order[seen]])
@@ -70,7 +77,8 @@ def _concordance(ranks: Ints, order: Ints, tied: Ints, tree: Ints, out: Ints) ->
                     place += place & -place
                 seen += 1
             rank = np.int64(own[order[k]])
-            below, place = 0, rank - 1
+            below = 0
+            place = rank - 1
             while place > 0:
                 below += sums[place]
                 place &= place - 1
@@ -134,7 +142,9 @@ def _schedule(times: Floats, order: Ints, r: Floats, u: Floats, k: int) -> None:
 @kernel
 def _lead(scores: Ints, signs: Floats, waiting: Ints) -> float:
     """The active variables' mean signed concordance, less the largest of a waiting variable."""
-    total, count, best = 0.0, 0.0, 0
+    total = 0.0
+    count = 0.0
+    best = 0
     for j in range(len(scores)):
         total += signs[j] * scores[j]
         count += abs(signs[j])
@@ -172,7 +182,8 @@ def _sweep(
         while node < half:
             node = 2 * node + (times[2 * node] > times[2 * node + 1])
         k = node - half
-        low, high = by_row[order[k]], by_row[order[k + 1]]
+        low = by_row[order[k]]
+        high = by_row[order[k + 1]]
         for j in range(len(scores)):
             scores[j] += 2 * (np.int64(low[j] > high[j]) - np.int64(low[j] < high[j]))
         order[k], order[k + 1] = order[k + 1], order[k]
@@ -187,7 +198,8 @@ def _skip(r: Floats, u: Floats, own: Ints, now: float, stride: float, swaps: flo
     Each swap lowers the residual's concordance with u by 2, which counts them.
     """
     start = _count(own, *_sorted(r - now * u, -u))[0]
-    low, high = 0.0, math.inf
+    low = 0.0
+    high = math.inf
     for _ in range(60):
         made = (start - _count(own, *_sorted(r - (now + stride) * u, -u))[0]) / 2
         if made < swaps:
@@ -213,7 +225,9 @@ def next_knot(
     which that holds. Returns it, with every column's concordance there. One swap cuts the lead by
     at most 4, so a large lead is skipped safely and only the end is swept.
     """
-    n, now, own = len(r), 0.0, None
+    n = len(r)
+    now = 0.0
+    own = None
     order, tied = _sorted(r, -u)
     scores = _count(ranks.by_column, order, tied)
     while True:
@@ -224,12 +238,14 @@ def next_knot(
         if over:
             room = following - last if following < math.inf else last or 1.0
             return last + min(room / 2, PAST * (last or room)), scores
-        stride, now = last - now or following - last, (last + following) / 2
+        stride = last - now or following - last
+        now = (last + following) / 2
         while (lead := _lead(scores, signs, waiting)) > 64 * n:
             own = column_ranks(u[:, None]) if own is None else own
             ahead = _skip(r, u, own, now, stride, lead / 4)
             if ahead == now:
                 break
-            stride, now = (ahead - now) / 2, ahead
+            stride = (ahead - now) / 2
+            now = ahead
             order, tied = _sorted(r - now * u, -u)
             scores = _count(ranks.by_column, order, tied)

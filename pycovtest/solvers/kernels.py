@@ -18,26 +18,44 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import inlined_kernel, kernel, vector_kernel
 
 # Roles of a variable. SPANNED lies in the span of the active set, until something leaves it.
-FREE, ACTIVE, BARRED, SPANNED = 0, 1, 2, 3
+FREE = 0
+ACTIVE = 1
+BARRED = 2
+SPANNED = 3
 # Events.
-NONE, ENTER, DROP = 0, 1, -1
+NONE = 0
+ENTER = 1
+DROP = -1
 # When an active variable leaves: as its coefficient reaches 0, never, or as it turns back.
-LASSO, LAR, STAGEWISE = 0, 1, 2
+LASSO = 0
+LAR = 1
+STAGEWISE = 2
 # Why a kernel returned. A value of 0 or more is the variable whose row of H it needs.
-DONE, PAUSED = -1, -2
+DONE = -1
+PAUSED = -2
 
 # Slots of State.counters: the size of the active set, the event that is due, and its variable.
-SIZE, DUE, DUE_COLUMN = 0, 1, 2
+SIZE = 0
+DUE = 1
+DUE_COLUMN = 2
 # Slots of Record.counters.
-ROWS_FILLED, COLUMNS_SEEN = 0, 1
+ROWS_FILLED = 0
+COLUMNS_SEEN = 1
 # Columns of Record.event.
-KIND, COLUMN = 0, 1
+KIND = 0
+COLUMN = 1
 # Columns of Record.value: lambda at the event and at the next, the covariance, and the squared
 # length of the move. `trace_many` has b'c + lambda |b|_1 and b'b in place of the last.
-START, END, COVARIANCE, LENGTH = 0, 1, 2, 3
-EXPLAINED, SQUARED_NORM = 3, 4
+START = 0
+END = 1
+COVARIANCE = 2
+LENGTH = 3
+EXPLAINED = 3
+SQUARED_NORM = 4
 # Columns of what `leave_one_out` finds for each refit.
-CORRELATION, UNEXPLAINED, ACTIVE_COUNT = 0, 1, 2
+CORRELATION = 0
+UNEXPLAINED = 1
+ACTIVE_COUNT = 2
 
 # A column is collinear when the active set leaves less than this share of its squared length.
 PIVOT = 1e-11
@@ -83,7 +101,8 @@ class Record(NamedTuple):
     @classmethod
     def empty(cls, rows: int, width: int, seen: Ints, already: int = 0) -> "Record":
         """Space for ``rows`` events."""
-        event, value = np.zeros((rows, 2), dtype=np.int64), np.zeros((rows, 4))
+        event = np.zeros((rows, 2), dtype=np.int64)
+        value = np.zeros((rows, 4))
         return cls(event, value, np.zeros((rows, width)), seen, np.array([0, already]))
 
 
@@ -118,7 +137,9 @@ def backward(factor: Floats, size: int, vector: Floats) -> None:
 @vector_kernel
 def aim(quad: Quadratic, state: State, change: float) -> float:
     """Set ``move`` and ``slope`` for a change in lambda. Returns move' H move."""
-    size, move, slope = state.counters[SIZE], state.move, state.slope
+    size = state.counters[SIZE]
+    move = state.move
+    slope = state.slope
     for i in range(size):
         j = state.active[i]
         move[i] = state.drift[j] - change * state.sign[j]
@@ -133,11 +154,15 @@ def aim(quad: Quadratic, state: State, change: float) -> float:
         r1 = quad.rows[quad.slot[state.active[i + 1]]]
         r2 = quad.rows[quad.slot[state.active[i + 2]]]
         r3 = quad.rows[quad.slot[state.active[i + 3]]]
-        m0, m1, m2, m3 = move[i], move[i + 1], move[i + 2], move[i + 3]
+        m0 = move[i]
+        m1 = move[i + 1]
+        m2 = move[i + 2]
+        m3 = move[i + 3]
         for j in range(p):
             slope[j] -= m0 * r0[j] + m1 * r1[j] + m2 * r2[j] + m3 * r3[j]
     for i in range(size - size % 4, size):
-        r0, m0 = quad.rows[quad.slot[state.active[i]]], move[i]
+        r0 = quad.rows[quad.slot[state.active[i]]]
+        m0 = move[i]
         for j in range(p):
             slope[j] -= m0 * r0[j]
     return length
@@ -163,7 +188,8 @@ def border(quad: Quadratic, state: State, j: int) -> bool:
 def shrink(factor: Floats, size: int, gone: int, cosine: Floats, sine: Floats) -> None:
     """Take a row and column out of the factored matrix, by Givens rotations."""
     for i in range(gone, size - 1):
-        old, new = (i + 1) * (i + 2) // 2, i * (i + 1) // 2
+        old = (i + 1) * (i + 2) // 2
+        new = i * (i + 1) // 2
         for k in range(gone):
             factor[new + k] = factor[old + k]
         carried = factor[old + gone]
@@ -173,14 +199,16 @@ def shrink(factor: Floats, size: int, gone: int, cosine: Floats, sine: Floats) -
             carried = cosine[k] * value - sine[k] * carried
         value = factor[old + i + 1]
         length = math.sqrt(carried * carried + value * value)
-        cosine[i], sine[i] = carried / length, value / length
+        cosine[i] = carried / length
+        sine[i] = value / length
         factor[new + i] = length
 
 
 @kernel
 def remove(state: State, j: int) -> None:
     """Take j out of the active set."""
-    size, gone = state.counters[SIZE], 0
+    size = state.counters[SIZE]
+    gone = 0
     while state.active[gone] != j:
         gone += 1
     shrink(state.factor, size, gone, state.move, state.slope)
@@ -203,30 +231,43 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     Tied events are taken one at a time, lowest variable first. This is Murty's rule, which
     cannot cycle when H is positive definite.
     """
-    coef, corr, sign, role, slope = state.coef, state.corr, state.sign, state.role, state.slope
-    counters, move, floor = state.counters, state.move, quad.floor
+    coef = state.coef
+    corr = state.corr
+    sign = state.sign
+    role = state.role
+    slope = state.slope
+    counters = state.counters
+    move = state.move
+    floor = quad.floor
     if counters[DUE] == ENTER:
         state.active[counters[SIZE]] = counters[DUE_COLUMN]
         role[counters[DUE_COLUMN]] = ACTIVE
         counters[SIZE] += 1
     elif counters[DUE] == DROP:
         remove(state, counters[DUE_COLUMN])
-    size, lambda_, p = counters[SIZE], state.lambda_[0], len(coef)
+    size = counters[SIZE]
+    lambda_ = state.lambda_[0]
+    p = len(coef)
     length = aim(quad, state, target - lambda_)
     own = (move[size - 1] * state.factor[size * (size + 1) // 2 - 1]) ** 2 if size else 0.0
 
     while True:
         # A bound is crossed on the way only if it is broken at the end. `left`, the fraction of
         # the way that remains, is computed directly: 1 - gone loses a tiny next lambda.
-        event, which, gone, left = NONE, p, 2.0, 0.0
+        event = NONE
+        which = p
+        gone = 2.0
+        left = 0.0
         for j in range(p if size < quad.rank else 0):
             end = corr[j] + slope[j]
             excess = abs(end) - target
             if excess > floor[j] and role[j] == FREE:
                 slack = max(lambda_ - (corr[j] if end > 0 else -corr[j]), 0.0)
                 if slack < (gone - TIE) * (slack + excess):
-                    event, which = ENTER, j
-                    gone, left = slack / (slack + excess), excess / (slack + excess)
+                    event = ENTER
+                    which = j
+                    gone = slack / (slack + excess)
+                    left = excess / (slack + excess)
         for i in range(size if rule != LAR else 0):
             j = state.active[i]
             slack = max(sign[j] * coef[j], 0.0) if rule == LASSO else 0.0
@@ -234,7 +275,10 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
             if excess * quad.diagonal[j] > floor[j]:
                 at = slack / (slack + excess)
                 if at < gone - TIE or (at < gone + TIE and j < which):
-                    event, which, gone, left = DROP, j, at, excess / (slack + excess)
+                    event = DROP
+                    which = j
+                    gone = at
+                    left = excess / (slack + excess)
         if event != ENTER or border(quad, state, which):
             break
         role[which] = SPANNED
@@ -242,7 +286,8 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
     if event == NONE:
         gone = 1.0
     elif gone < TIE:
-        gone, left = 0.0, 1.0
+        gone = 0.0
+        left = 1.0
     if event == ENTER:
         sign[which] = 1.0 if corr[which] + slope[which] > 0 else -1.0
     if gone > 0:
@@ -262,7 +307,9 @@ def step(quad: Quadratic, state: State, target: float, rule: int) -> tuple[float
         corr[which] = lambda_ * sign[which]
     elif event == DROP and rule == LASSO:
         coef[which] = 0.0
-    state.lambda_[0], counters[DUE], counters[DUE_COLUMN] = lambda_, event, which
+    state.lambda_[0] = lambda_
+    counters[DUE] = event
+    counters[DUE_COLUMN] = which
     return gone, gone * gone * length, own
 
 
@@ -282,8 +329,11 @@ def follow(quad: Quadratic, state: State, target: float, budget: int) -> int:
 def copy_state(source: State, copy: State) -> None:
     """Copy a solution, with the factor's row for an entry that is due."""
     for j in range(len(source.coef)):
-        copy.coef[j], copy.corr[j], copy.sign[j] = source.coef[j], source.corr[j], source.sign[j]
-        copy.role[j], copy.drift[j] = source.role[j], source.drift[j]
+        copy.coef[j] = source.coef[j]
+        copy.corr[j] = source.corr[j]
+        copy.sign[j] = source.sign[j]
+        copy.role[j] = source.role[j]
+        copy.drift[j] = source.drift[j]
     size = source.counters[SIZE]
     for i in range(size):
         copy.active[i] = source.active[i]
@@ -303,7 +353,8 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
     While no coefficient of the fit on A reaches zero, this is ``gone * own``: the knot formula.
     Otherwise the path on A is continued in ``spare``.
     """
-    size, factor = state.counters[SIZE] - 1, state.factor
+    size = state.counters[SIZE] - 1
+    factor = state.factor
     lambda_ = state.lambda_[0]
     # With u = H_AA^-1 H_Aj, the fit on A, signs kept, is b_A + u b_j.
     u = spare.move
@@ -322,7 +373,8 @@ def covariance(quad: Quadratic, state: State, spare: State, gone: float, own: fl
 
     # Start from b, and let the contribution of j drift back into c.
     copy_state(state, spare)
-    spare.counters[SIZE], spare.counters[DUE] = size, NONE
+    spare.counters[SIZE] = size
+    spare.counters[DUE] = NONE
     own_row = quad.rows[quad.slot[last]]
     for j in range(len(spare.coef)):
         spare.drift[j] = own_row[j] * entered
@@ -346,11 +398,9 @@ def trace(
 ) -> int:
     """Follow the path towards lambda = 0 until ``record`` is full. An event must be due."""
     while record.counters[ROWS_FILLED] < len(record.event):
-        event, j, row = (
-            state.counters[DUE],
-            state.counters[DUE_COLUMN],
-            record.counters[ROWS_FILLED],
-        )
+        event = state.counters[DUE]
+        j = state.counters[DUE_COLUMN]
+        row = record.counters[ROWS_FILLED]
         if event == NONE:
             return DONE
         if event == ENTER:
@@ -361,10 +411,12 @@ def trace(
                 place += 1
             record.seen[place] = j
             record.counters[COLUMNS_SEEN] = max(record.counters[COLUMNS_SEEN], place + 1)
-        record.event[row, KIND], record.event[row, COLUMN] = event, j
+        record.event[row, KIND] = event
+        record.event[row, COLUMN] = j
         record.value[row, START] = state.lambda_[0]
         gone, length, own = step(quad, state, 0.0, rule)
-        record.value[row, END], record.value[row, LENGTH] = state.lambda_[0], length
+        record.value[row, END] = state.lambda_[0]
+        record.value[row, LENGTH] = length
         record.value[row, COVARIANCE] = math.nan
         if tests and event == ENTER:
             record.value[row, COVARIANCE] = covariance(quad, state, spare, gone, own)
@@ -415,20 +467,24 @@ def leave_one_out(
     active set leaves, and the size of the active set.
     """
     for k in chosen:
-        j, state = columns[k], row_of(states, places[k])
+        j = columns[k]
+        state = row_of(states, places[k])
         own_row = quad.rows[quad.slot[j]]
         if not is_started[k]:
             copy_state(base, state)
             remove(state, j)
             for i in range(len(own_row)):
                 state.drift[i] = own_row[i] * base.coef[j]
-            state.coef[j], state.role[j] = 0.0, BARRED
+            state.coef[j] = 0.0
+            state.role[j] = BARRED
         if follow(quad, state, base.lambda_[0], 200 * quad.rank + 1000) != DONE:
             return False
-        size, u = state.counters[SIZE], state.move
+        size = state.counters[SIZE]
+        u = state.move
         for i in range(size):
             u[i] = own_row[state.active[i]]
-        values[k, CORRELATION], values[k, ACTIVE_COUNT] = state.corr[j], size
+        values[k, CORRELATION] = state.corr[j]
+        values[k, ACTIVE_COUNT] = size
         values[k, UNEXPLAINED] = quad.diagonal[j] - forward(state.factor, size, u)
         backward(state.factor, size, u)
         for i in range(size):
@@ -450,13 +506,20 @@ def follow_each(quad: Quadratic, states: State, freed: Ints, moving: Mask, left:
         if not moving[k]:
             continue
         state = row_of(states, k)
-        j, counters, lambda_, moving[k] = freed[k], state.counters, state.lambda_[0], False
+        j = freed[k]
+        counters = state.counters
+        lambda_ = state.lambda_[0]
+        moving[k] = False
         if state.role[j] != ACTIVE:
             if not border(quad, state, j):
                 continue
-            counters[DUE], counters[DUE_COLUMN], state.sign[j] = ENTER, j, 1.0
+            counters[DUE] = ENTER
+            counters[DUE_COLUMN] = j
+            state.sign[j] = 1.0
         if state.sign[j]:
-            state.drift[j], state.corr[j], state.sign[j] = state.corr[j], 0.0, 0.0
+            state.drift[j] = state.corr[j]
+            state.corr[j] = 0.0
+            state.sign[j] = 0.0
         for _ in range(20 * capacity + 100):
             step(quad, state, lambda_, np.int64(LASSO))  # type: ignore[arg-type]
             if counters[DUE] == NONE or counters[SIZE] == capacity < quad.rank:
@@ -512,7 +575,8 @@ def trace_many(
                     quad.rows[j, k] = grams[outcome, j, k]
             quad.floor[j] = noise[outcome] * math.sqrt(quad.diagonal[j])
         restart(quad, state, base, linear[outcome])
-        record.counters[ROWS_FILLED], record.counters[COLUMNS_SEEN] = 0, 0
+        record.counters[ROWS_FILLED] = 0
+        record.counters[COLUMNS_SEEN] = 0
         trace(quad, state, spare, record, np.int64(LASSO), np.bool_(True))  # type: ignore[arg-type]
         for row in range(record.counters[ROWS_FILLED]):
             for k in range(2):
@@ -533,13 +597,19 @@ def _held_out_terms(state: State, held: Floats, linear: Floats, work: Floats, ou
 
     Row j of ``held`` is column j of R, and ``linear`` is c.
     """
-    at_end, moving = work[0], work[1]
-    out[0], out[1], out[2] = 0.0, 0.0, 0.0
+    at_end = work[0]
+    moving = work[1]
+    out[0] = 0.0
+    out[1] = 0.0
+    out[2] = 0.0
     for i in range(len(at_end)):
-        at_end[i], moving[i] = 0.0, 0.0
+        at_end[i] = 0.0
+        moving[i] = 0.0
     for k in range(state.counters[SIZE]):
         j = state.active[k]
-        column, coef, move = held[j], state.coef[j], state.move[k]
+        column = held[j]
+        coef = state.coef[j]
+        move = state.move[k]
         out[0] -= 2 * linear[j] * coef
         out[1] += 2 * linear[j] * move
         for i in range(len(column)):
@@ -581,7 +651,9 @@ def fold_errors(
     for f in range(len(errors)):
         own = Quadratic(folds.grams[f], quad.slot, folds.diagonals[f], quad.floor, folds.ranks[f])
         restart(own, state, base, linear[0, f])
-        share, terms, k = folds.shares[f], work[2], 0
+        share = folds.shares[f]
+        terms = work[2]
+        k = 0
         target = share * lambdas[-1]
         while k < len(lambdas) and share * lambdas[k] >= state.lambda_[0]:
             k += 1

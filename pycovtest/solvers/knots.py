@@ -10,7 +10,10 @@ from pycovtest.data.limits import check_memory
 from pycovtest.solvers import kernels
 
 # Kinds of event, and the tolerances by which the solvers judge collinearity and ties.
-ENTER, DROP, PIVOT, TIE = kernels.ENTER, kernels.DROP, kernels.PIVOT, kernels.TIE
+ENTER = kernels.ENTER
+DROP = kernels.DROP
+PIVOT = kernels.PIVOT
+TIE = kernels.TIE
 # (ENTER or DROP, column)
 Event = tuple[int, int]
 

@@ -48,7 +48,7 @@ class LeastSquares:
 
     @property
     def squared_lengths(self) -> Floats:
-        """Its diagonal."""
+        """The diagonal of the Gram matrix."""
         return self.gram.quad.diagonal
 
     @property
@@ -62,7 +62,7 @@ class LeastSquares:
         return Homotopy(self.gram, self.linear, usable, self.columns.unpenalized)
 
     def for_outcome(self, y: Floats) -> "LeastSquares":
-        """The same design with another outcome."""
+        """Return this problem with another outcome."""
         y, mean, noise = center_outcome(y, self.centred, self.columns.root)
         gram = self.gram.with_floor(noise * self.columns.lengths)
         return replace(self, y=y, mean=mean, gram=gram, linear=y @ self.columns.z)
@@ -83,11 +83,13 @@ def weighted_least_squares(design: Design, columns: Columns, ridge: Floats) -> L
     p = design.p
     y = design.y if design.outcome.offset is None else design.y - design.outcome.offset
     weights = np.ones(design.n) if design.outcome.weights is None else design.outcome.weights
-    kept, root = weights > 0, np.sqrt(weights[weights > 0])
+    kept = weights > 0
+    root = np.sqrt(weights[weights > 0])
     mean = float(np.average(y, weights=weights))
     z = np.asfortranarray(columns.z[kept, :p] - weights @ columns.z[:, :p] / weights.sum())
     z *= root[:, None]
-    y, lengths = (y[kept] - mean) * root, np.linalg.norm(z, axis=0)
+    y = (y[kept] - mean) * root
+    lengths = np.linalg.norm(z, axis=0)
     part = Columns(
         z, columns.center, columns.scale, lengths, columns.usable[:p], columns.unpenalized[1:]
     )
@@ -112,7 +114,9 @@ def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
     count = len(fit.active)
     seen[:count] = fit.active
     records: list[Record] = []
-    spare, passed, stalled = fit.state, 0, 0
+    spare = fit.state
+    passed = 0
+    stalled = 0
     fit.find_first_knot()
     while not fit.is_finished() and passed < steps:
         rows = fit.budget(min(steps - passed, 128))
@@ -120,13 +124,15 @@ def _trace(fit: Homotopy, rule: int, steps: int, tests: bool) -> list[Record]:
             spare = empty_state(p, len(fit.state.active) - 1)
         record = screened_trace(fit, rows, seen, count, tests) if rule == kernels.LASSO else None
         if record is None:
-            record, gram = Record.empty(rows, min(count + rows, p), seen, count), fit.gram
+            record = Record.empty(rows, min(count + rows, p), seen, count)
+            gram = fit.gram
             while (needed := kernels.trace(gram.quad, fit.state, spare, record, rule, tests)) >= 0:
                 gram.fetch([needed], fit.state)
         rows, count = record.counters
         records.append(record)
         moved = int((record.value[:rows, END] < record.value[:rows, START]).sum())
-        passed, stalled = passed + moved, 0 if moved else stalled + rows
+        passed = passed + moved
+        stalled = 0 if moved else stalled + rows
         if stalled > 100 * p + 1000:
             raise ConvergenceError(
                 "The path is cycling at a tie between nearly collinear columns of x. "
@@ -140,15 +146,18 @@ def follow_path(
 ) -> GaussianPath:
     """The path from the largest lambda, for at most ``steps`` knots."""
     fit = problem.homotopy()
-    start, first = fit.coef.copy(), fit.active
+    start = fit.coef.copy()
+    first = fit.active
     limit = 50 * fit.gram.quad.rank + 100 if steps is None else steps
     if rule == "stepwise":
         return _stepwise(fit, limit)
     records = _trace(fit, RULES[rule], limit, tests)
     seen = records[-1].seen[: records[-1].counters[COLUMNS_SEEN]].copy() if records else first
     raw = sum(record.counters[ROWS_FILLED] for record in records)
-    events, values = np.zeros((raw, 2), dtype=np.int64), np.zeros((raw, 4))
-    coef, row = np.zeros((raw + 1, len(seen))), 0
+    events = np.zeros((raw, 2), dtype=np.int64)
+    values = np.zeros((raw, 4))
+    coef = np.zeros((raw + 1, len(seen)))
+    row = 0
     coef[0] = start[seen]
     for record in records:
         rows, width = record.counters
@@ -180,7 +189,7 @@ def follow_path(
 
 
 def _tied_covariances(problem: LeastSquares, path: GaussianPath, k: int) -> list[float]:
-    """At a tie, the limit as the knots close up: 0 for every entry but the last."""
+    """Return the limit at a tie as the knots close up: 0 for every entry but the last."""
     events = path.actions[k]
     values = [0.0 if kind == ENTER else np.nan for kind, _ in events]
     if events and events[-1][0] == ENTER:
@@ -198,7 +207,9 @@ def _stepwise(fit: Homotopy, steps: int) -> GaussianPath:
     """Add the column most correlated with the residual, and refit by least squares."""
     waiting = fit.state.role == kernels.FREE
     fit.state.role[waiting] = BARRED
-    rows, lambdas, lengths = [fit.coef[fit.active]], [], []
+    rows = [fit.coef[fit.active]]
+    lambdas = []
+    lengths = []
     actions: list[list[Event]] = []
     while True:
         size = np.where(waiting, np.abs(fit.state.corr), 0.0)
@@ -231,7 +242,8 @@ def _stepwise(fit: Homotopy, steps: int) -> GaussianPath:
 
 def residual_squares(problem: LeastSquares, path: GaussianPath) -> Floats:
     """The residual sum of squares at each of the K + 1 points of a path."""
-    total, coef = float(problem.y @ problem.y), path.coef
+    total = float(problem.y @ problem.y)
+    coef = path.coef
     # A segment that goes the share g of the way to least squares removes (2 / g - 1) length^2.
     falls = path.lengths**2 * (2 / path.shares - 1)
     squares = total - coef[0] @ problem.linear[path.seen] - np.cumsum(np.append(0.0, falls))
@@ -239,7 +251,8 @@ def residual_squares(problem: LeastSquares, path: GaussianPath) -> Floats:
         squares -= coef**2 @ problem.ridge[path.seen]
     # That cancels when the fit is close or its coefficients are large.
     size = total + (np.abs(coef) @ problem.columns.lengths[path.seen]) ** 2
-    direct, z = np.flatnonzero(squares < 1e-5 * size), problem.columns.z
+    direct = np.flatnonzero(squares < 1e-5 * size)
+    z = problem.columns.z
     if len(direct):
         chosen = z if problem.gram.is_whole else z[:, path.seen]
         for part in blocks(len(direct), max(4_000_000 // len(z), 4)):

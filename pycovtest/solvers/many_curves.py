@@ -14,14 +14,15 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.families.base import Outcome
 from pycovtest.families.glm import Glm
 from pycovtest.solvers.scaling import Columns
-from pycovtest.solvers.walk import BEND, HERMITE
+from pycovtest.solvers.walk import HERMITE, LARGEST_BEND
 
 # A bound this close to being met, as a share of lambda, may be a tie.
-CLEAR = 1e-6
+CURVED_TIE_MARGIN = 1e-6
 # A column may be collinear if the active ones leave less than this share of its information.
 INDEPENDENT = 1e-6
 # A fit may be close to separation if a linear predictor is this large, or it leaves so little loss.
-LARGEST_ETA, LEAST_LOSS = 25.0, 0.01
+LARGEST_ETA = 25.0
+LEAST_LOSS = 0.01
 MOST_ITERATIONS = 10
 
 
@@ -64,8 +65,12 @@ class _Lockstep:
     """The active sets of all outcomes. One that is no longer plain stays where it is."""
 
     def __init__(self, columns: Columns, likelihood: Glm, sizes: Floats, steps: int) -> None:
-        self.columns, self.likelihood, free = columns, likelihood, columns.unpenalized
-        self.count, self.size, most = len(sizes), len(free), len(free) + steps
+        self.columns = columns
+        self.likelihood = likelihood
+        free = columns.unpenalized
+        self.count = len(sizes)
+        self.size = len(free)
+        most = len(free) + steps
         self.rounding = 1e-13 * sizes[:, None] * columns.lengths[free[0]]
         self.is_plain = np.ones(self.count, dtype=bool)
         self.waiting = np.tile(columns.tested, (self.count, 1))
@@ -77,7 +82,7 @@ class _Lockstep:
         self.is_plain &= holds.reshape(self.count, -1).all(axis=1)
 
     def inverse(self, variance: Floats, size: int) -> Floats:
-        """Of the information of the first active columns."""
+        """Invert the information of the first active columns."""
         z = self.z[:, :size]
         information = (z * variance[:, None, :]) @ z.transpose(0, 2, 1)
         diagonal = np.einsum("kii->ki", information).copy()
@@ -90,7 +95,9 @@ class _Lockstep:
     def newton(self, coef: Floats, lambda_: Floats, next_column: Floats | None = None) -> _Points:
         """Solve at lambda, or where the score of ``next_column``, times its sign, is lambda."""
         size = coef.shape[1]
-        z, sign, moved = self.z[:, :size], self.sign[:, :size], np.inf
+        z = self.z[:, :size]
+        sign = self.sign[:, :size]
+        moved = np.inf
         for _ in range(MOST_ITERATIONS):
             eta = _combined(coef, z)
             self.require(np.abs(eta).max(axis=1) < LARGEST_ETA)
@@ -110,19 +117,20 @@ class _Lockstep:
             change = _times(inverse, gap)
             fall = (miss + _dot(cross, change)) / (1 - _dot(cross, tangent))
             change = np.where(moving[:, None], change + fall * tangent, 0.0)
-            coef, lambda_ = coef + change, np.where(moving[:, None], lambda_ - fall, lambda_)
+            coef = coef + change
+            lambda_ = np.where(moving[:, None], lambda_ - fall, lambda_)
             moved = np.nanmax(np.abs(change))
         self.require(is_solved)
         return points
 
     def margins(self, lambda_: Floats | float, gradient: Floats, coef: Floats) -> Floats:
-        """As `Face.margins`: upper bounds, lower bounds, then the active coefficients."""
+        """Return `ActiveSet.margins`: upper bounds, lower bounds, then the active coefficients."""
         inside = self.sign[:, : self.size] * coef * len(self.columns.z)
         waiting = self.waiting
         return np.hstack([(lambda_ - gradient) * waiting, (lambda_ + gradient) * waiting, inside])
 
     def rates(self, points: _Points) -> tuple[Floats, Floats, Floats]:
-        """Of the coefficients, the linear predictor and the margins, as lambda falls."""
+        """Return the rates of the coefficients, linear predictor and margins, as lambda falls."""
         tangent = _times(self.inverse(points.variance, self.size), self.sign[:, : self.size])
         eta_rate = _combined(tangent, self.z[:, : self.size])
         change = (points.variance * eta_rate) @ self.columns.z
@@ -142,30 +150,36 @@ class _Lockstep:
 
     def advance(self, start: _Points) -> tuple[_Points, Ints]:
         """Go to the next entry, or to lambda = 0 if no column waits. Also returns its bound."""
-        is_last, rows = self.size == self.columns.usable.sum(), np.arange(self.count)
+        is_last = self.size == self.columns.usable.sum()
+        rows = np.arange(self.count)
         tangent, eta_rate, rates = self.rates(start)
         margins = self.margins(start.lambda_, start.residual @ self.columns.z, start.coef)
         is_bound = self.margins(1.0, 0.0 * self.waiting, self.sign[:, : self.size]) > 0
-        self.require((margins > CLEAR * start.lambda_)[:, :-1] | ~is_bound[:, :-1])
-        self.require(rates[:, -1] > CLEAR)
+        self.require((margins > CURVED_TIE_MARGIN * start.lambda_)[:, :-1] | ~is_bound[:, :-1])
+        self.require(rates[:, -1] > CURVED_TIE_MARGIN)
         distance = np.where(rates < 0, margins / -rates, np.inf)
         bound = distance.argmin(axis=1)
-        reach, next_column = start.lambda_, None
+        reach = start.lambda_
+        next_column = None
         if not is_last:
             reach = distance[rows, bound][:, None]
             self.require((bound < 2 * self.waiting.shape[1]) & (reach < start.lambda_)[:, 0])
             column, side = self.column_of(bound)
             next_column = self.columns.z.T[column] * side[:, None]
         end = self.newton(start.coef + reach * tangent, start.lambda_ - reach, next_column)
-        length, actual = start.lambda_ - end.lambda_, end.eta - start.eta
-        self.require((length > CLEAR * start.lambda_) & (is_last | (end.lambda_ > CLEAR * length)))
+        length = start.lambda_ - end.lambda_
+        actual = end.eta - start.eta
+        self.require(
+            (length > CURVED_TIE_MARGIN * start.lambda_)
+            & (is_last | (end.lambda_ > CURVED_TIE_MARGIN * length))
+        )
         bend = actual - length * eta_rate
-        self.require(_dot(bend, bend) <= BEND**2 * _dot(actual, actual))
+        self.require(_dot(bend, bend) <= LARGEST_BEND**2 * _dot(actual, actual))
         last = self.margins(end.lambda_, end.residual @ self.columns.z, end.coef)
         ends = np.array([margins, length * rates, last, length * self.rates(end)[2]])
         self.require(np.tensordot(HERMITE, ends, 1).min(axis=0) >= 0)
         is_bound[rows, bound] &= is_last
-        self.require((last > CLEAR * start.lambda_) | ~is_bound)
+        self.require((last > CURVED_TIE_MARGIN * start.lambda_) | ~is_bound)
         return end, bound
 
 
@@ -176,26 +190,33 @@ def follow_curves(
 
     The columns have standard deviation 1, and include the ones. There are no weights or offsets.
     """
-    free, count = len(columns.unpenalized), len(y)
+    free = len(columns.unpenalized)
+    count = len(y)
     steps = min(steps or len(columns.tested), int(columns.tested.sum()))
-    each, likelihood = [likelihood_of(Outcome(row)) for row in y], likelihood_of(Outcome(y))
+    each = [likelihood_of(Outcome(row)) for row in y]
+    likelihood = likelihood_of(Outcome(y))
     paths = _Lockstep(columns, likelihood, np.array([own.size for own in each]), steps)
     baselines = np.array([own.baseline for own in each])
-    column, covariance = np.zeros((count, steps), dtype=np.int64), np.zeros((count, steps))
+    column = np.zeros((count, steps), dtype=np.int64)
+    covariance = np.zeros((count, steps))
     lambdas, losses = np.zeros((2, count, steps + 1))
     coef = np.zeros((count, steps + 1, free + steps))
-    coef[:, 0, 0], taken = baselines, 0
+    coef[:, 0, 0] = baselines
+    taken = 0
     # The arithmetic goes on for outcomes that are no longer plain, and its results are dropped.
     with np.errstate(all="ignore"):
         total = likelihood.losses(baselines[:, None] + 0.0 * y).sum(axis=1, keepdims=True)
         point = paths.newton(coef[:, 0, :free], lambdas[:, :1])
         scores = (point.residual @ columns.z) * paths.waiting
         scores = np.hstack([scores, -scores])
-        bound, lambda_ = scores.argmax(axis=1), scores.max(axis=1, keepdims=True)
-        paths.require(lambda_ * CLEAR > paths.rounding)
-        coef[:, 0, :free], lambdas[:, :1] = point.coef, lambda_
+        bound = scores.argmax(axis=1)
+        lambda_ = scores.max(axis=1, keepdims=True)
+        paths.require(lambda_ * CURVED_TIE_MARGIN > paths.rounding)
+        coef[:, 0, :free] = point.coef
+        lambdas[:, :1] = lambda_
         while taken < steps and paths.is_plain.any():
-            column[:, taken], size = paths.enter(bound), paths.size
+            column[:, taken] = paths.enter(bound)
+            size = paths.size
             coef_before = coef[:, taken, :size]
             start = _Points(lambda_, coef_before, point.eta, point.residual, point.variance)
             point, bound = paths.advance(start)
@@ -207,12 +228,14 @@ def follow_curves(
             paths.require(reduced.coef * paths.sign[:, : size - 1] >= 0)
             covariance[:, taken] = _dot(start.residual, point.eta - reduced.eta)[:, 0]
             taken += 1
-            coef[:, taken, :size], lambdas[:, taken] = point.coef, lambda_[:, 0]
+            coef[:, taken, :size] = point.coef
+            lambdas[:, taken] = lambda_[:, 0]
             losses[:, taken] = likelihood.losses(point.eta).sum(axis=1)
             least = np.maximum(LEAST_LOSS * total[:, 0], likelihood.separated_loss)
             paths.require(losses[:, taken] > least)
         explained = 1 - losses[:, 1:] / total
     coef[:, :, 0] -= baselines[:, None]
     kept = np.flatnonzero(paths.is_plain)
-    parts = (values[kept] for values in (lambdas, coef, covariance, explained))
-    return ManyCurves(kept, column[kept], *parts)
+    return ManyCurves(
+        kept, column[kept], lambdas[kept], coef[kept], covariance[kept], explained[kept]
+    )

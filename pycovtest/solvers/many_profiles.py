@@ -32,14 +32,18 @@ class BlockProfiles:
     def __init__(
         self, columns: Columns, cross: Floats, linear: Floats, lambdas: Floats, tested: Ints
     ) -> None:
-        (count, width), n = linear.shape, len(columns.z)
+        (count, width) = linear.shape
+        n = len(columns.z)
         gram = Gram.whole(cross, outcome_noise(np.sqrt(n), 0.0) * columns.lengths, width)
         null = Homotopy(gram, np.zeros(width), columns.usable, columns.unpenalized).state
-        self._quad, self._intercept = gram.quad, width - 1
+        self._quad = gram.quad
+        self._intercept = width - 1
         self._null = State._make(values[None].repeat(count, axis=0) for values in null)
-        self._null.drift[:], self._null.lambda_[:, 0] = linear, lambdas
+        self._null.drift[:] = linear
+        self._null.lambda_[:, 0] = lambdas
         self.is_ordinary: Mask = np.ones(count, dtype=bool)
-        self.outcome, self.column = np.arange(count).repeat(len(tested)), np.tile(tested, count)
+        self.outcome = np.arange(count).repeat(len(tested))
+        self.column = np.tile(tested, count)
         self._fits = _rows(self._null, np.arange(count))
         self._solve(self._fits, np.arange(count))
         self._mark_knots(self._fits, np.arange(count))
@@ -47,7 +51,8 @@ class BlockProfiles:
 
     def _solve(self, states: State, outcome: Ints, freed: Ints | None = None) -> Floats:
         """Apply the drift. Returns each freed column's squared length, given the active ones."""
-        is_solved, left = np.ones(len(outcome), dtype=bool), np.full(len(outcome), np.nan)
+        is_solved = np.ones(len(outcome), dtype=bool)
+        left = np.full(len(outcome), np.nan)
         freed = np.full(len(outcome), self._intercept) if freed is None else freed
         kernels.follow_each(self._quad, states, freed, is_solved, left)
         self.is_ordinary[outcome[~is_solved]] = False
@@ -59,19 +64,21 @@ class BlockProfiles:
         self.is_ordinary[outcome[(enters | drops).any(axis=1)]] = False
 
     def without(self) -> tuple[Floats, Floats]:
-        """For each pair: the coefficients of the fit without the column, and its score there."""
-        coef, score = self.coef[self.outcome], self._fits.corr[self.outcome, self.column]
+        """Each pair's coefficients in the fit without its column, and the column's score there."""
+        coef = self.coef[self.outcome]
+        score = self._fits.corr[self.outcome, self.column]
         pairs = np.flatnonzero(self.coef[self.outcome, self.column])
         states = _rows(self._null, self.outcome[pairs])
         own = np.arange(len(pairs)), self.column[pairs]
         states.role[own] = BARRED
         self._solve(states, self.outcome[pairs])
         self._mark_knots(states, self.outcome[pairs])
-        coef[pairs], score[pairs] = states.coef, states.corr[own]
+        coef[pairs] = states.coef
+        score[pairs] = states.corr[own]
         return coef, score
 
     def free(self) -> tuple[Floats, Floats]:
-        """For each pair: the column's coefficient with no penalty, and its information there."""
+        """Each pair's coefficient with no penalty on its column, and its information there."""
         self._freed = _rows(self._fits, self.outcome)
         left = self._solve(self._freed, self.outcome, self.column)
         self._mark_knots(self._freed, self.outcome)

@@ -15,7 +15,7 @@ from pycovtest.solvers.scaling import Columns, Unit, standardize
 from pycovtest.workers import BLOCK_CELLS, blocks
 
 # Up to this many columns, or on tall data, the whole information matrix is cheaper than its rows.
-FEW_COLUMNS = 256
+MOST_FOR_WHOLE_INFORMATION = 256
 # With more columns, finding those that separate the outcome takes too long for a message.
 MOST_SEPARATING = 500
 # glmpath's default ridge only steadies its algorithm. It does not make duplicates meaningful.
@@ -57,9 +57,10 @@ class Model:
         """The information at ``local``, with the ridge added."""
         if self.shared_gram is not None:
             return self.shared_gram.with_floor(self.tolerance)
-        z, ridge = self.columns.z, self.ridge
+        z = self.columns.z
+        ridge = self.ridge
         n, p = z.shape
-        if p <= min(n, max(FEW_COLUMNS, n // 20)):
+        if p <= min(n, max(MOST_FOR_WHOLE_INFORMATION, n // 20)):
             return Gram.whole(local.information(z) + np.diag(ridge), self.tolerance, self.rank)
 
         def compute(chosen: Ints) -> Floats:

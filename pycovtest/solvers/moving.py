@@ -14,7 +14,12 @@ import numpy as np
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
 from pycovtest.solvers import kernels
-from pycovtest.solvers.cross_validation import STRETCH, ErrorCurve, fold_members, other_rows
+from pycovtest.solvers.cross_validation import (
+    LAMBDAS_AT_A_TIME,
+    ErrorCurve,
+    fold_members,
+    other_rows,
+)
 from pycovtest.solvers.gram import Gram
 from pycovtest.solvers.held_out import Folding
 from pycovtest.solvers.homotopy import Homotopy, empty_state
@@ -23,17 +28,17 @@ from pycovtest.solvers.tuning import lambda_grid
 from pycovtest.solvers.working import Working
 
 # The folds follow the active columns and those nearest to entering, up to this many in all.
-MOST_COLUMNS = 300
+MOST_FOLLOWED = 300
 # The lines need many rows of the information, so up to this many columns it is formed at once.
-WHOLE_GRAM = 5000
+MOST_FORMED_AT_ONCE = 5000
 # The grid goes as far beyond the best lambda as cross-validation itself looks. But on wide data, or
 # beyond this many columns, those values are most of the work, and it ends at half the best.
-FEW_COLUMNS = 100
+MOST_FOR_WHOLE_GRID = 100
 
 
 def is_large(design: Design) -> bool:
     """Whether `MovingFolds` ends its grid early."""
-    return design.p >= design.set_size or design.p > FEW_COLUMNS
+    return design.p >= design.set_size or design.p > MOST_FOR_WHOLE_GRID
 
 
 class MovingLasso:
@@ -43,13 +48,13 @@ class MovingLasso:
         model = fit.model
         self.fit = fit
         self._gram = model.gram_at(fit.local)
-        if not self._gram.is_whole and len(fit.coef) <= WHOLE_GRAM:
+        if not self._gram.is_whole and len(fit.coef) <= MOST_FORMED_AT_ONCE:
             matrix = fit.local.information(model.columns.z)
             matrix[np.diag_indices_from(matrix)] += model.ridge
             self._gram = Gram.whole(matrix, model.tolerance, model.rank)
 
     def scores(self, columns: Ints) -> "MovingScores":
-        """Those of some columns, at the fit without them."""
+        """Return the scores of some columns, at the fit without them."""
         model = self.fit.model
         null = self.fit.private().without(columns)
         gradient = null.local.residual @ model.columns.z - model.ridge * null.coef + null.tilt
@@ -78,13 +83,13 @@ def followed_columns(fit: Fit) -> Ints:
     columns = fit.model.columns
     tested = np.flatnonzero(columns.tested)
     nearness = np.abs(fit.homotopy.state.corr[tested])
-    count = max(MOST_COLUMNS, np.count_nonzero(fit.coef[tested]))
+    count = max(MOST_FOLLOWED, np.count_nonzero(fit.coef[tested]))
     return np.sort(tested[np.argsort(-nearness, kind="stable")[:count]])
 
 
 @dataclass(frozen=True)
 class _Fold:
-    """Its columns are their residuals on the unpenalized ones, as fitted to its training rows."""
+    """A fold. Its columns are residuals on the unpenalized ones, fitted to its training rows."""
 
     rows: Ints  # held out
     factors: Floats  # (m,): the fold's own scaling
@@ -95,7 +100,7 @@ class _Fold:
 
 @dataclass(frozen=True)
 class _Products:
-    """Of a response, or of a change in it."""
+    """The columns' products with a response, or with a change in it."""
 
     linear: Floats  # (2, F, m): with the columns, on the training rows and on the held-out rows
     held: list[Floats]  # each fold's held-out residual on the unpenalized columns
@@ -109,9 +114,10 @@ class MovingFolds:
     """
 
     def __init__(self, fit: Fit, folding: Folding, folds: Ints, curve: ErrorCurve | None) -> None:
-        design, model = folding.design, fit.model
+        design = folding.design
+        model = fit.model
         self.ratio = float(lambda_grid(1.0, design.set_size, design.p)[1])
-        self.depth = round(math.log(0.5, self.ratio)) if is_large(design) else 3 * STRETCH
+        self.depth = round(math.log(0.5, self.ratio)) if is_large(design) else 3 * LAMBDAS_AT_A_TIME
         self.least = fit.lambda_ * self.ratio**self.depth
         if curve is not None:
             self.least = max(curve.best * self.ratio**self.depth, curve.grid[-1])
@@ -134,9 +140,12 @@ class MovingFolds:
             self.lacking = curve.grid, np.nan_to_num(curve.by_fold - own, neginf=0.0)
 
     def _set_folds(self, fit: Fit, folding: Folding, folds: Ints) -> None:
-        model, z, free = fit.model, self.z, self.free
+        model = fit.model
+        z = self.z
+        free = self.free
         members = fold_members(folds)
-        count, width = len(members), z.shape[1]
+        count = len(members)
+        width = z.shape[1]
         depth = max(min(max(map(len, members)), width), 3)
         problems = kernels.FoldProblems(
             grams=np.empty((count, width, width)),
@@ -145,7 +154,9 @@ class MovingFolds:
             shares=1 - np.bincount(folds, folding.weights) / folding.weights.sum(),
             held=np.zeros((count, width, depth)),
         )
-        gram, cross, free_gram = z.T @ z, free.T @ z, free.T @ free
+        gram = z.T @ z
+        cross = free.T @ z
+        free_gram = free.T @ free
         ridge = model.ridge[self.followed]
         self.folds = []
         for f, rows in enumerate(members):
@@ -175,10 +186,12 @@ class MovingFolds:
 
     def _products(self, response: Floats) -> _Products:
         linear = np.empty((2, len(self.folds), self.z.shape[1]))
-        whole, whole_free = response @ self.z, response @ self.free
+        whole = response @ self.z
+        whole_free = response @ self.free
         residuals: list[Floats] = []
         for f, fold in enumerate(self.folds):
-            own, own_free = response[fold.rows], self.free[fold.rows]
+            own = response[fold.rows]
+            own_free = self.free[fold.rows]
             training_free = whole_free - own @ own_free
             training = whole - own @ self.z[fold.rows] - training_free @ fold.regression
             residuals.append(own - own_free @ (fold.inverse @ training_free))
@@ -191,7 +204,8 @@ class MovingFolds:
         problems = self._problems
         width = linear.shape[2]
         errors = np.repeat(constants[:, None], len(grid), axis=1)
-        base, state = empty_state(width, 0), empty_state(width, int(problems.ranks.max()))
+        base = empty_state(width, 0)
+        state = empty_state(width, int(problems.ranks.max()))
         work = np.empty((3, problems.held.shape[2]))
         kernels.fold_errors(problems, self._quad, base, state, linear, grid, work, errors)
         errors /= self.sizes[:, None]

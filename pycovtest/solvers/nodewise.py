@@ -9,13 +9,13 @@ from pycovtest.solvers.scaling import Columns
 from pycovtest.workers import blocks, run_tasks
 
 # Every row of the Gram matrix is needed sooner or later, so up to here it is formed at once.
-WHOLE_GRAM = 4000
+MOST_FOR_WHOLE_GRAM = 4000
 
 
 def _gram(z: Floats) -> Gram:
     n, p = z.shape
     floor = np.full(p, 1e-13 * n)
-    if p <= WHOLE_GRAM:
+    if p <= MOST_FOR_WHOLE_GRAM:
         return Gram.whole(z.T @ z, floor, n - 1)
     return gram_of(z, np.linalg.norm(z, axis=0), floor, n - 1, np.zeros(p))
 
@@ -33,10 +33,12 @@ def nodewise_residuals(
 ) -> Floats:
     """Each ``tested`` column, less its lasso fit on the others. The rest are 0."""
     z = columns.z
-    shared, residuals = _gram(z), np.zeros(z.shape, order="F")
+    shared = _gram(z)
+    residuals = np.zeros(z.shape, order="F")
 
     def work(chosen: Ints) -> Floats:
-        gram, found = shared.with_floor(shared.quad.floor), z[:, chosen]
+        gram = shared.with_floor(shared.quad.floor)
+        found = z[:, chosen]
         for k, j in enumerate(chosen):
             fit = _start(columns, z, gram, j)
             if len(z) * lambda_ < fit.lambda_:

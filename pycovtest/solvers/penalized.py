@@ -12,8 +12,8 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.compiled import vector_kernel
 from pycovtest.errors import ConvergenceError
 from pycovtest.families.base import Local
+from pycovtest.solvers.active_set import ActiveSet, Factor, Point
 from pycovtest.solvers.corrector import newton
-from pycovtest.solvers.face import Face, Factor, Point
 from pycovtest.solvers.homotopy import Homotopy
 from pycovtest.solvers.kernels import FREE
 from pycovtest.solvers.model import Model
@@ -40,7 +40,8 @@ NO_FIT = (
 def _add_columns(columns: Floats, coef: Floats, total: Floats) -> None:
     """Add ``coef @ columns``, reading only those whose coefficient is not zero."""
     for j in range(len(coef)):
-        column, weight = columns[j], coef[j]
+        column = columns[j]
+        weight = coef[j]
         for i in range(len(total) if weight else 0):
             total[i] += weight * column[i]
 
@@ -51,8 +52,10 @@ class Fit:
     def __init__(
         self, model: Model, homotopy: Homotopy, usable: Mask, free: Ints, tilt: Floats | float = 0.0
     ) -> None:
-        self.model, self.homotopy = model, homotopy
-        self.usable, self.free = usable, free  # may be nonzero; carry no penalty
+        self.model = model
+        self.homotopy = homotopy
+        self.usable = usable  # may be nonzero
+        self.free = free  # carry no penalty
         self.tilt = tilt  # subtracted from the objective as tilt'b
 
     @classmethod
@@ -61,7 +64,8 @@ class Fit:
         columns = model.columns
         free = columns.unpenalized
         local = model.likelihood.at(np.zeros(len(columns.z)))
-        gram, score = model.gram_at(local), local.residual @ columns.z
+        gram = model.gram_at(local)
+        score = local.residual @ columns.z
         if model.likelihood.is_quadratic:
             return cls(model, Homotopy(gram, score, columns.usable, free), columns.usable, free)
         alone = columns.usable & ~columns.tested
@@ -76,7 +80,8 @@ class Fit:
     def resumed(cls, model: Model, coef: Floats, lambda_: float) -> "Fit":
         """The fit that has these coefficients at this lambda."""
         columns = model.columns
-        local, free = model.likelihood.at(columns.z @ coef), columns.unpenalized
+        local = model.likelihood.at(columns.z @ coef)
+        free = columns.unpenalized
         gradient = local.residual @ columns.z - model.ridge * coef
         homotopy = Homotopy.near(
             model.gram_at(local), coef, gradient, lambda_, columns.usable, free
@@ -127,7 +132,7 @@ class Fit:
 
     @property
     def eta(self) -> Floats:
-        """The linear predictor."""
+        """The fit's linear predictor."""
         return self._predictor(self.coef)
 
     def private(self) -> "Fit":
@@ -194,7 +199,8 @@ class Fit:
         last_eta = self._predictor(start)
         best = self._objective(start, model.likelihood.at(last_eta))
         tolerance = np.where(self.usable, ROUNDINGS * model.tolerance, np.inf)
-        last_error, is_closing_in = np.inf, False
+        last_error = np.inf
+        is_closing_in = False
         for _ in range(MAX_ITERATIONS):
             coef = proposal = self.coef.copy()
             halvings = 0
@@ -205,7 +211,8 @@ class Fit:
                 value = best if is_closing_in else self._objective(coef, local)
                 if value <= best + 1e-9 * (1 + abs(best)):
                     break
-                coef, halvings = (coef + start) / 2, halvings + 1
+                coef = (coef + start) / 2
+                halvings = halvings + 1
                 if halvings > 60:
                     raise ConvergenceError(NO_FIT)
             gradient = local.residual @ model.columns.z - model.ridge * coef + self.tilt
@@ -234,28 +241,38 @@ class Fit:
                 if self._finish_on_active_set(eta, local):
                     return self
             is_closing_in = error < last_error < np.inf
-            start, best, last_eta, last_error = coef, value, eta, error
+            start = coef
+            best = value
+            last_eta = eta
+            last_error = error
         raise ConvergenceError(NO_FIT)
 
     def _finish_on_active_set(self, eta: Floats, local: Local) -> bool:
         """Iterate on the active columns alone, and keep the result if it is optimal among all."""
-        model, state, active = self.model, self.homotopy.state, self.active
+        model = self.model
+        state = self.homotopy.state
+        active = self.active
         is_sparse = self.lambda_ > 0 and 0 < 2 * len(active) <= len(self.coef)
         if not is_sparse or model.columns.z.size < FEW_CELLS or not np.isscalar(self.tilt):
             return False
-        face, coef = Face(model, active, state.sign[active], self.usable), self.coef[active]
-        face.tolerance *= ROUNDINGS
-        lender = Point(face, self.lambda_, coef, eta, local, Factor(state.factor, local, True))
-        point = newton(face, coef, self.lambda_, lender=lender)
-        if point is None or (point.coef * face.sign < 0).any():
+        active_set = ActiveSet(model, active, state.sign[active], self.usable)
+        coef = self.coef[active]
+        active_set.tolerance *= ROUNDINGS
+        nearby = Point(
+            active_set, self.lambda_, coef, eta, local, Factor(state.factor, local, True)
+        )
+        point = newton(active_set, coef, self.lambda_, nearby=nearby)
+        if point is None or (point.coef * active_set.sign < 0).any():
             return False
         gradient = point.gradient - model.ridge * point.dense()
-        is_exact = (np.abs(gradient[active] - state.corr[active]) <= face.tolerance).all()
+        is_exact = (np.abs(gradient[active] - state.corr[active]) <= active_set.tolerance).all()
         gradient[active] = state.corr[active]
         is_beyond = self.usable & (np.abs(gradient) > self.lambda_ + ROUNDINGS * model.tolerance)
         if not is_exact or is_beyond.any() or self._has_lost_a_free_column(point.local):
             return False
-        state.coef[active], state.corr[:], self.local = point.coef, gradient, point.local
+        state.coef[active] = point.coef
+        state.corr[:] = gradient
+        self.local = point.local
         return True
 
     def _is_unbounded(self, way: Floats) -> bool:
@@ -266,7 +283,8 @@ class Fit:
         """
         if np.isscalar(self.tilt) or not self.tilt @ way > 0:
             return False
-        likelihood, far = self.model.likelihood, way * (1e3 * ENDLESS / np.abs(way).max())
+        likelihood = self.model.likelihood
+        far = way * (1e3 * ENDLESS / np.abs(way).max())
         with np.errstate(all="ignore"):
             eta = self._predictor(far)
             slope = self._penalty(far) + self.model.ridge @ far**2 / 2

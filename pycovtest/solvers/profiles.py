@@ -22,7 +22,8 @@ from pycovtest.solvers.stacked import StackedFits, capacity_for
 from pycovtest.workers import BLOCK_CELLS
 
 # A working set has room for this many times the active columns, and this many more.
-GROWTH, SPARE = 3, 100
+GROWTH = 3
+SPARE = 100
 MOST_TOGETHER = 32
 
 
@@ -34,9 +35,14 @@ def group_size(fit: Fit) -> int:
 
 def _nearness(fit: Fit, columns: Ints, reach: Floats) -> Floats:
     """How near each column's score would come to its bound, if no column entered or left."""
-    z, local, active = fit.model.columns.z, fit.local, fit.active
-    corr, chosen = fit.homotopy.state.corr, active[:, None] == columns
-    inside, x, is_active = z[:, active], z[:, columns], chosen.any(axis=0)
+    z = fit.model.columns.z
+    local = fit.local
+    active = fit.active
+    corr = fit.homotopy.state.corr
+    chosen = active[:, None] == columns
+    inside = z[:, active]
+    x = z[:, columns]
+    is_active = chosen.any(axis=0)
     x[:, is_active] = 0.0
     if len(active):
         among = local.information(inside) + np.diag(fit.model.ridge[active])
@@ -54,7 +60,8 @@ def _nearness(fit: Fit, columns: Ints, reach: Floats) -> Floats:
 
 def _working_set(fit: Fit, columns: Ints, reach: Floats) -> Ints:
     """The columns that these profiles are likely to involve, in order."""
-    p, size = len(fit.coef), GROWTH * len(fit.active) + SPARE + len(columns)
+    p = len(fit.coef)
+    size = GROWTH * len(fit.active) + SPARE + len(columns)
     if 2 * size > p:
         return np.arange(p)
     nearness = np.where(fit.usable, _nearness(fit, columns, reach), -1.0)
@@ -63,13 +70,17 @@ def _working_set(fit: Fit, columns: Ints, reach: Floats) -> Ints:
 
 
 def _restricted(fit: Fit, working: Ints) -> Fit:
-    """The same fit as one of the model on some columns, with their whole information there."""
-    model, local = fit.model, fit.local
+    """Return this fit as one of the model on some columns, with their whole information there."""
+    model = fit.model
+    local = fit.local
     part = model if len(working) == len(fit.coef) else _model_on(model, working)
-    z, coef, usable = part.columns.z, fit.coef[working], fit.usable[working]
+    z = part.columns.z
+    coef = fit.coef[working]
+    usable = fit.usable[working]
     information = local.information(z)
     information.flat[:: len(working) + 1] += part.ridge
-    gram, free = Gram.whole(information, part.tolerance, model.rank), part.columns.unpenalized
+    gram = Gram.whole(information, part.tolerance, model.rank)
+    free = part.columns.unpenalized
     gradient = local.residual @ z - part.ridge * coef
     return Fit(part, Homotopy.near(gram, coef, gradient, fit.lambda_, usable, free), usable, free)
 
@@ -90,10 +101,12 @@ def _model_on(model: Model, working: Ints) -> Model:
 
 
 class Profiles:
-    """Those of some columns. Their scores x'r are expected to be moved by about ``reach``."""
+    """The profiles of some columns, whose scores x'r are expected to move by about ``reach``."""
 
     def __init__(self, fit: Fit, columns: Ints, reach: Floats) -> None:
-        self._fit, self._columns, self._working = fit, columns, np.arange(len(fit.coef))
+        self._fit = fit
+        self._columns = columns
+        self._working = np.arange(len(fit.coef))
         self._alone: dict[int, Fit | None] = {}
         self._stack = stack = self._stacked(reach)
         self._is_stacked = np.zeros(len(columns), dtype=bool)
@@ -154,7 +167,9 @@ class Profiles:
 
         NaN where the solver does not have them to nearly full precision.
         """
-        found, stack, model = np.full((2, len(self._columns)), np.nan), self._stack, self._fit.model
+        found = np.full((2, len(self._columns)), np.nan)
+        stack = self._stack
+        model = self._fit.model
         if stack is None or model.ridge.any():
             return found
         if model.likelihood.is_quadratic:

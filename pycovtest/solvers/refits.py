@@ -51,7 +51,7 @@ class CarriedRefits:
 
     @classmethod
     def of(cls, fit: Fit) -> "CarriedRefits | None":
-        """None where refits cannot be carried."""
+        """Return the refits of a fit, or None if they cannot be carried along its path."""
         return (
             cls(fit) if fit.model.likelihood.is_quadratic and fit.homotopy.gram.is_whole else None
         )
@@ -66,7 +66,9 @@ class CarriedRefits:
 def _solve(
     homotopy: Homotopy, columns: Ints, used: Ints, carried: CarriedRefits | None = None
 ) -> Refits:
-    quad, p, base = homotopy.gram.quad, len(used), homotopy.state
+    quad = homotopy.gram.quad
+    p = len(used)
+    base = homotopy.state
     found = [np.zeros((len(columns), width)) for width in (p, p, 3)]
     places = np.full(len(columns), -1) if carried is None else carried.place[columns]
     # The others take turns in a spare row.
@@ -84,8 +86,9 @@ def _solve(
 
 
 def _restricted(fit: Fit, working: Ints) -> Homotopy:
-    """The same solution, as one of the problem on some columns."""
-    whole, z = fit.homotopy, fit.model.columns.z[:, working]
+    """Return this solution as one of the problem on some columns."""
+    whole = fit.homotopy
+    z = fit.model.columns.z[:, working]
     matrix = z.T @ z + np.diag(fit.model.ridge[working])
     gram = Gram.whole(matrix, whole.gram.quad.floor[working], whole.gram.quad.rank)
     return whole.restricted(gram, working)
@@ -93,8 +96,10 @@ def _restricted(fit: Fit, working: Ints) -> Homotopy:
 
 def _first_guess(fit: Fit, columns: Ints) -> Ints:
     """The columns that come near their bound if a refit keeps every other active column."""
-    homotopy, active = fit.homotopy, fit.homotopy.active
-    chosen, quad = active[:, None] == columns, homotopy.gram.quad
+    homotopy = fit.homotopy
+    active = fit.homotopy.active
+    chosen = active[:, None] == columns
+    quad = homotopy.gram.quad
     inverse = dpotrs(homotopy.cholesky(), chosen.astype(float), lower=True)[0]
     change = inverse * fit.coef[columns] / (inverse * chosen).sum(axis=0)
     filled = quad.slot[active].max() + 1
@@ -108,10 +113,12 @@ def _first_guess(fit: Fit, columns: Ints) -> Ints:
 
 def leave_one_out(fit: Fit, columns: Ints, carried: CarriedRefits | None = None) -> Refits:
     """Refit without each of some active columns. `prepare_refits` must come first."""
-    z, gram = fit.model.columns.z, fit.homotopy.gram
+    z = fit.model.columns.z
+    gram = fit.homotopy.gram
     if gram.is_whole:
         return _solve(fit.homotopy, columns, np.arange(z.shape[1]), carried)
-    y, working = fit.model.likelihood.at(np.zeros(len(z))).residual, _first_guess(fit, columns)
+    y = fit.model.likelihood.at(np.zeros(len(z))).residual
+    working = _first_guess(fit, columns)
     while True:
         found = _solve(_restricted(fit, working), np.searchsorted(working, columns), working)
         ends = np.abs((y - found.coef @ z[:, found.used].T) @ z).max(axis=0) * fit.usable
@@ -128,19 +135,23 @@ def prepare_refits(fit: Fit) -> None:
 
 
 def already_without(fit: Fit, columns: Ints) -> Refits:
-    """The same for columns outside the active set, which need no refit."""
-    homotopy, active = fit.homotopy, fit.active
-    quad, factor = homotopy.gram.quad, homotopy.cholesky()
+    """Return the `Refits` of columns outside the active set, for which the fit itself serves."""
+    homotopy = fit.homotopy
+    active = fit.active
+    quad = homotopy.gram.quad
+    factor = homotopy.cholesky()
     half = dtrtrs(factor, quad.rows[np.ix_(quad.slot[active], columns)], lower=True)[0]
     regression = dtrtrs(factor, half, lower=True, trans=1)[0]
     left = quad.diagonal[columns] - np.einsum("ij,ij->j", half, half)
-    score, size = homotopy.state.corr[columns], np.full(len(columns), float(len(active)))
+    score = homotopy.state.corr[columns]
+    size = np.full(len(columns), float(len(active)))
     return Refits(active, fit.coef[None, active], regression.T, score, left, size)
 
 
 def cross_products(fit: Fit, rows: Ints, columns: Ints) -> Floats:
     """A block of Z'Z + diag(ridge), from the rows that are at hand if they are."""
-    quad, model = fit.homotopy.gram.quad, fit.model
+    quad = fit.homotopy.gram.quad
+    model = fit.model
     if (quad.slot[rows] >= 0).all():
         return quad.rows[quad.slot[rows][:, None], columns]
     z = model.columns.z

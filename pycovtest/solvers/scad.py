@@ -17,9 +17,11 @@ def _sweep(
     rows: Floats, chosen: Ints, lambdas: Floats, size: Floats, coef: Floats, residual: Floats
 ) -> float:
     """Update each chosen coefficient once. ``rows`` is Z'. Returns the largest change."""
-    n, largest = len(residual), 0.0
+    n = len(residual)
+    largest = 0.0
     for j in chosen:
-        column, lambda_ = rows[j], lambdas[j]
+        column = rows[j]
+        lambda_ = lambdas[j]
         total = 0.0
         for i in range(n):
             total += column[i] * residual[i]
@@ -45,12 +47,16 @@ def scad_path(
     z: Floats, y: Floats, usable: Mask, penalized: Mask, lambdas: Floats, precision: float = 1e-11
 ) -> Floats:
     """The coefficients at each of the falling ``lambdas``, minimising RSS / 2n + the penalty."""
-    rows, size = np.ascontiguousarray(z.T), np.einsum("ij,ij->j", z, z) / len(z)
-    everything, tolerance = np.flatnonzero(usable & (size > 1e-12)), precision * y.std()
-    coef, residual = np.zeros(z.shape[1]), y.copy()
+    rows = np.ascontiguousarray(z.T)
+    size = np.einsum("ij,ij->j", z, z) / len(z)
+    everything = np.flatnonzero(usable & (size > 1e-12))
+    tolerance = precision * y.std()
+    coef = np.zeros(z.shape[1])
+    residual = y.copy()
     path = np.empty((len(lambdas), len(coef)))
     for k, lambda_ in enumerate(lambdas):
-        each, sweeps = lambda_ * penalized, 0
+        each = lambda_ * penalized
+        sweeps = 0
         while _sweep(rows, everything, each, size, coef, residual) > tolerance:
             active = np.flatnonzero(coef)
             while _sweep(rows, active, each, size, coef, residual) > tolerance:

@@ -20,9 +20,10 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 
 EPS = float(np.finfo(float).eps)
 # Squares of values beyond this range overflow or vanish.
-SMALLEST, LARGEST = 1e-140, 1e140
+SMALLEST = 1e-140
+LARGEST = 1e140
 # Columns of length 1 that are closer than this, up to sign, are duplicates.
-SAME = 1e-8
+DUPLICATE_DISTANCE = 1e-8
 
 Unit = Literal["length", "sd", "rms", "raw"]
 
@@ -76,7 +77,8 @@ class Columns:
 
 def _centre(design: Design, z: Floats, center: bool) -> tuple[Floats, Floats]:
     """Fill z with x less its means. Returns those, and the columns' lengths, both weighted."""
-    x, weights = design.x, design.outcome.column_weights
+    x = design.x
+    weights = design.outcome.column_weights
 
     def mean(values: Floats) -> Floats:
         return values.mean(axis=0) if weights is None else (weights / design.total) @ values
@@ -113,11 +115,13 @@ def squared_length(design: Design, unit: Unit) -> float:
 
 
 def _without_information(design: Design, z: Floats) -> Mask:
-    """In a Cox model, the columns that vary within no risk set. z is centred within strata."""
-    strata, local = design.outcome.strata, design.likelihood().at(np.zeros(design.n))
+    """Mark the columns that vary within no Cox risk set. z is centred within strata."""
+    strata = design.outcome.strata
+    local = design.likelihood().at(np.zeros(design.n))
     blind = np.empty(design.p, dtype=bool)
     for part in blocks(design.p, BLOCK_CELLS // design.n):
-        own, before = z[:, part], column_squares(z[:, part], design.outcome.weights)
+        own = z[:, part]
+        before = column_squares(z[:, part], design.outcome.weights)
         if strata is not None:
             own -= pd.DataFrame(own).groupby(strata).transform("mean").to_numpy()
         blind[part] = np.einsum("ij,ij->j", own, local.weigh(own)) <= PIVOT * before / design.n
@@ -125,7 +129,7 @@ def _without_information(design: Design, z: Floats) -> Mask:
 
 
 def _unexplained(design: Design, columns: Any) -> list[int]:
-    """Of columns that are left out, those that the note on separated rows does not cover."""
+    """Keep the left-out columns that the note on separated rows does not cover."""
     is_covered = bool(with_code(design.notes, "separated_rows"))
     return [j for j in columns if not (is_covered and j in design.fixed)]
 
@@ -143,7 +147,10 @@ def standardize(
 
     Means and lengths are weighted. Constant and duplicated columns are left out, with a warning.
     """
-    (n, p), names, outcome, root = design.shape, design.names, design.outcome, design.root
+    (n, p) = design.shape
+    names = design.names
+    outcome = design.outcome
+    root = design.root
     full = np.empty((n, p + ones), order="F")
     z = full[:, :p]
     means, norms = _centre(design, z, center)
@@ -184,7 +191,8 @@ def standardize(
     if ones:
         full[:, p] = 1.0 if root is None else root
         length = np.sqrt(n if root is None else design.total)
-        lengths, usable = np.append(lengths, length), np.append(usable, True)
+        lengths = np.append(lengths, length)
+        usable = np.append(usable, True)
         unpenalized = np.concatenate([[p], unpenalized])
     if len(unpenalized) > 1 + ones:
         free = full[:, unpenalized]
@@ -195,7 +203,9 @@ def standardize(
         )
         if len(spanned := unpenalized[dependent_columns(gram)]):
             warn_collinear(design, np.array(_unexplained(design, spanned), dtype=np.int64), notes)
-            usable[spanned], lengths[spanned], full[:, spanned] = False, 0.0, 0.0
+            usable[spanned] = False
+            lengths[spanned] = 0.0
+            full[:, spanned] = 0.0
             unpenalized = unpenalized[usable[unpenalized]]
     return Columns(full, means, scale, lengths, usable, unpenalized, root)
 
@@ -207,9 +217,9 @@ def _duplicates(z: Floats, lengths: Floats, fixed: Ints, by_length: bool) -> lis
     The one kept is the one that the lasso would prefer, and otherwise the first.
     """
     columns = np.flatnonzero(lengths)
-    shadow = np.abs(probe(len(z)) @ z)[columns] / lengths[columns]
-    order = np.argsort(shadow)
-    close = np.diff(shadow[order]) < 5 * SAME
+    projection = np.abs(probe(len(z)) @ z)[columns] / lengths[columns]
+    order = np.argsort(projection)
+    close = np.diff(projection[order]) < 5 * DUPLICATE_DISTANCE
     if not close.any():
         return []
     edges = np.flatnonzero(np.diff(np.concatenate([[False], close, [False]])))
@@ -223,7 +233,7 @@ def _duplicates(z: Floats, lengths: Floats, fixed: Ints, by_length: bool) -> lis
             unit = z[:, j] / lengths[j]
             for k in kept:
                 other = z[:, k] / lengths[k]
-                if np.linalg.norm(unit - np.sign(unit @ other) * other) < SAME:
+                if np.linalg.norm(unit - np.sign(unit @ other) * other) < DUPLICATE_DISTANCE:
                     pairs.append((j, k))
                     break
             else:
@@ -254,7 +264,9 @@ def warn_collinear(design: Design, columns: Ints, notes: Notes) -> None:
 
 def _leave_out(design: Design, columns: Columns, spanned: Ints, notes: Notes) -> None:
     warn_collinear(design, spanned, notes)
-    columns.usable[spanned], columns.lengths[spanned], columns.z[:, spanned] = False, 0.0, 0.0
+    columns.usable[spanned] = False
+    columns.lengths[spanned] = 0.0
+    columns.z[:, spanned] = 0.0
 
 
 def collinear_columns(design: Design, columns: Columns) -> Ints:

@@ -24,15 +24,17 @@ from pycovtest.solvers.kernels import (
 )
 
 # A stretch has this many events, or a share of the active set, whose Gram matrix it forms anew.
-STRETCH, SHARE = 32, 0.15
+STRETCH = 32
+SHARE = 0.15
 # The waiting columns in a working set, for each event.
 WAITING = 5
 # It grows each time that it proves too small, but to few more than this.
 MOST_WAITING = 2000
 # Screening pays if x has this many times the columns of the working set, and this many more.
-LEAST_GAIN, OVERHEAD = 2.5, 500
+LEAST_GAIN = 2.5
+OVERHEAD = 500
 # A column this close to its bound, as a share of lambda, may be in a tie.
-CLEAR = 1e-9
+SCREENED_TIE_MARGIN = 1e-9
 
 
 @vector_kernel
@@ -55,11 +57,15 @@ def _least_slack(
     """
     last = len(bounds) - 1
     for j in range(len(columns)):
-        column, start = columns[j], corr[j]
-        slack[0], least[j] = bounds[0] - abs(start), math.inf
-        left, knot = 0, last
+        column = columns[j]
+        start = corr[j]
+        slack[0] = bounds[0] - abs(start)
+        least[j] = math.inf
+        left = 0
+        knot = last
         while left < last:
-            change, row = 0.0, moved[knot]
+            change = 0.0
+            row = moved[knot]
             for i in range(len(column)):
                 change += column[i] * row[i]
             if knot == last:
@@ -71,7 +77,8 @@ def _least_slack(
                 or least[j] < 0
                 or min(slack[left], slack[knot]) > lengths[j] * bend[(left + knot) // 2]
             ):
-                left, knot = knot, after[knot]
+                left = knot
+                knot = after[knot]
             knot = (left + knot) // 2
 
 
@@ -82,7 +89,8 @@ def _halvings(count: int) -> tuple[Ints, Ints]:
     Returns (left end, knot, right end) for each knot inside each interval, and ``after``.
     """
     inside: list[tuple[int, int, int]] = []
-    after, intervals = np.full(count, count - 1), [(0, count - 1)]
+    after = np.full(count, count - 1)
+    intervals = [(0, count - 1)]
     for left, right in intervals:
         if right - left > 1:
             middle = (left + right) // 2
@@ -95,10 +103,14 @@ def _halvings(count: int) -> tuple[Ints, Ints]:
 def _bends(moved: Floats, lambdas: Floats) -> tuple[Floats, Ints]:
     """``bend`` and ``after``, for `_least_slack`."""
     (left, knot, right), after = _halvings(len(lambdas))
-    width, rows = lambdas[left] - lambdas[right], np.arange(len(knot))
+    width = lambdas[left] - lambdas[right]
+    rows = np.arange(len(knot))
     share = (lambdas[left] - lambdas[knot]) / np.where(width > 0, width, 1.0)
-    weights, bend = np.zeros((len(knot), len(lambdas))), np.zeros(len(lambdas))
-    weights[rows, left], weights[rows, knot], weights[rows, right] = share - 1, 1.0, -share
+    weights = np.zeros((len(knot), len(lambdas)))
+    bend = np.zeros(len(lambdas))
+    weights[rows, left] = share - 1
+    weights[rows, knot] = 1.0
+    weights[rows, right] = -share
     off = weights @ moved
     np.maximum.at(bend, (left + right) // 2, np.sqrt(np.einsum("ki,ki->k", off, off)))
     return bend, after
@@ -108,12 +120,15 @@ def _trace_on(
     fit: Homotopy, z: Floats, ridge: Floats, working: Ints, rows: int, tests: bool
 ) -> tuple[Homotopy, Record, Floats]:
     """The stretch, were these the only columns; and the change in the fit at each of its knots."""
-    quad, part = fit.gram.quad, z[:, working]
+    quad = fit.gram.quad
+    part = z[:, working]
     matrix = part.T @ part
     matrix.flat[:: len(working) + 1] += ridge[working]
     trial = fit.restricted(Gram.whole(matrix, quad.floor[working], quad.rank), working)
-    size, seen = len(trial.active), np.zeros(len(working), dtype=np.int64)
-    seen[:size], start = trial.active, trial.coef.copy()
+    size = len(trial.active)
+    seen = np.zeros(len(working), dtype=np.int64)
+    seen[:size] = trial.active
+    start = trial.coef.copy()
     record = Record.empty(rows, min(size + rows, len(working)), seen, size)
     spare = empty_state(len(working), len(trial.state.active) - 1)
     kernels.trace(trial.gram.quad, trial.state, spare, record, kernels.LASSO, tests)
@@ -126,10 +141,12 @@ def _trace_on(
 def _for_all_columns(record: Record, working: Ints, seen: Ints, count: int) -> Record:
     """A working set's record, as one of a path that has seen ``count`` columns so far."""
     rows, width = record.counters
-    columns, place = working[record.seen[:width]], np.full(len(seen), -1)
+    columns = working[record.seen[:width]]
+    place = np.full(len(seen), -1)
     place[seen[:count]] = np.arange(count)
     new = columns[place[columns] < 0]
-    seen[count : count + len(new)], place[new] = new, np.arange(count, count + len(new))
+    seen[count : count + len(new)] = new
+    place[new] = np.arange(count, count + len(new))
     coef = np.zeros((rows, count + len(new)))
     coef[:, place[columns]] = record.coef[:rows, :width]
     record.event[:rows, COLUMN] = working[record.event[:rows, COLUMN]]
@@ -137,18 +154,22 @@ def _for_all_columns(record: Record, working: Ints, seen: Ints, count: int) -> R
 
 
 def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool) -> Record | None:
-    """As `kernels.trace` of the lasso, for at most ``rows`` events, which ``fit`` has room for.
+    """Run `kernels.trace` of the lasso for at most ``rows`` events, which ``fit`` has room for.
 
     None where screening does not pay. The active rows of the Gram matrix are then at hand.
     """
-    state, quad, p = fit.state, fit.gram.quad, len(fit.coef)
+    state = fit.state
+    quad = fit.gram.quad
+    p = len(fit.coef)
     if fit.gram.source is None:
         return None
-    (z, ridge), lengths = fit.gram.source, np.sqrt(quad.diagonal)
+    (z, ridge) = fit.gram.source
+    lengths = np.sqrt(quad.diagonal)
     is_working = np.zeros(p, dtype=bool)
     is_working[fit.active] = is_working[state.counters[DUE_COLUMN]] = True
     stretch = max(STRETCH, int(SHARE * len(fit.active)))
-    slack, more = fit.lambda_ - np.abs(state.corr), WAITING * stretch
+    slack = fit.lambda_ - np.abs(state.corr)
+    more = WAITING * stretch
     most = min((p - OVERHEAD) / LEAST_GAIN, MOST_WAITING + 3 * len(fit.active))
     while is_working.sum() + more <= most:
         is_out = ~is_working & (state.role != BARRED)
@@ -157,7 +178,9 @@ def screened_trace(fit: Homotopy, rows: int, seen: Ints, count: int, tests: bool
         working = np.flatnonzero(is_working)
         trial, record, moved = _trace_on(fit, z, ridge, working, min(rows, stretch), tests)
         lambdas = np.append(fit.lambda_, record.value[: len(moved) - 1, END])
-        corr, slack, bounds = state.corr.copy(), np.empty(p), lambdas * (1 - CLEAR)
+        corr = state.corr.copy()
+        slack = np.empty(p)
+        bounds = lambdas * (1 - SCREENED_TIE_MARGIN)
         is_out = ~is_working & (state.role != BARRED)
         if trial.is_finished():
             # At lambda = 0 only rounding error is allowed. No column can enter a full active set.

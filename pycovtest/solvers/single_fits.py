@@ -14,7 +14,7 @@ from pycovtest.solvers.scaling import dependent_columns
 
 @dataclass(frozen=True)
 class Solution:
-    """A lasso fit."""
+    """The coefficients of a lasso fit, with its active set and their signs."""
 
     coef: Floats  # (p,)
     active: Ints  # in order of entry, the unpenalized columns first
@@ -31,8 +31,11 @@ def lasso_at(problem: LeastSquares, lambda_: float) -> Solution:
 
 def scaled_lasso_columns(problem: LeastSquares, rate: float) -> Ints:
     """The active set of the fit whose lambda is ``rate`` times the length of its own residual."""
-    fit, z = problem.homotopy(), problem.columns.z
-    smallest, last_active, last = 1e-9 * fit.lambda_, fit.active, 0.0
+    fit = problem.homotopy()
+    z = problem.columns.z
+    smallest = 1e-9 * fit.lambda_
+    last_active = fit.active
+    last = 0.0
     for _ in range(10_000):
         active = fit.active
         residual = problem.y - z[:, active] @ fit.coef[active]
@@ -45,7 +48,8 @@ def scaled_lasso_columns(problem: LeastSquares, rate: float) -> Ints:
             limit = (lambda_**2 - slope * fit.lambda_**2) / (1 - slope) if slope < 1 else 0.0
             if smallest**2 < limit < lambda_**2 and fit.keeps_its_columns(np.sqrt(limit)):
                 break
-        last_active, last = active, fit.lambda_
+        last_active = active
+        last = fit.lambda_
         fit.move_to(lambda_)
     return fit.active
 
@@ -60,7 +64,8 @@ def fits_after_entry(problem: LeastSquares, entry: int) -> tuple[Floats, Floats]
     while not fit.is_finished():
         fit.budget(1)
         state = fit.state
-        enters, j = state.counters[DUE] == kernels.ENTER, state.counters[DUE_COLUMN]
+        enters = state.counters[DUE] == kernels.ENTER
+        j = state.counters[DUE_COLUMN]
         if enters:
             fit.gram.fetch([j], state)
         kernels.step(fit.gram.quad, state, 0.0, kernels.LASSO)
@@ -76,7 +81,8 @@ def fits_after_entry(problem: LeastSquares, entry: int) -> tuple[Floats, Floats]
 
 def independent_columns(problem: LeastSquares) -> tuple[Ints, Floats] | None:
     """A basis of the usable columns, and its Gram matrix. None if it would leave no residual."""
-    z, usable = problem.columns.z, np.flatnonzero(problem.columns.usable)
+    z = problem.columns.z
+    usable = np.flatnonzero(problem.columns.usable)
     if len(usable) > len(z):
         return None
     if problem.gram.is_whole and not problem.ridge.any():
@@ -96,9 +102,12 @@ def least_squares_residual(problem: LeastSquares) -> tuple[Floats, int] | None:
     """The residual on all the columns, and their rank. None if they would leave no residual."""
     if (found := independent_columns(problem)) is None:
         return None
-    (basis, gram), z, residual = found, problem.columns.z, problem.y
+    (basis, gram) = found
+    z = problem.columns.z
+    residual = problem.y
     if len(basis):
-        factor, coef = dpotrf(gram, lower=True, clean=False)[0], np.zeros(z.shape[1])
+        factor = dpotrf(gram, lower=True, clean=False)[0]
+        coef = np.zeros(z.shape[1])
         # A second pass recovers the digits that the normal equations lose.
         for _ in range(2):
             coef[basis] = dpotrs(factor, (residual @ z)[basis], lower=True)[0]

@@ -25,7 +25,8 @@ class Spectrum(ABC):
     vectors: Floats
 
     def __init__(self, columns: Columns, unpenalized: Floats) -> None:
-        self.columns, self.n = columns, len(unpenalized)
+        self.columns = columns
+        self.n = len(unpenalized)
         self.fixed = np.linalg.qr(unpenalized)[0]
         ones = np.ones(self.n) if columns.root is None else columns.root
         self.constant = ones / np.linalg.norm(ones)
@@ -36,12 +37,13 @@ class Spectrum(ABC):
         """Keep the positive eigenvalues and their vectors, and return the other vectors."""
         values, vectors = np.linalg.eigh(gram)
         kept = values > 1e-12 * max(values[-1], self.n)
-        self.values, self.vectors = values[kept], np.asfortranarray(vectors[:, kept])
+        self.values = values[kept]
+        self.vectors = np.asfortranarray(vectors[:, kept])
         return vectors[:, ~kept]
 
     @abstractmethod
     def rotated(self, columns: slice | Ints) -> Floats:
-        """(columns, rank): Z'U."""
+        """Return Z'U for these columns, as (columns, rank)."""
 
     @abstractmethod
     def left_vectors(self, rows: slice | Ints) -> Floats:
@@ -49,7 +51,7 @@ class Spectrum(ABC):
 
     @abstractmethod
     def coordinates(self, y: Floats) -> Floats:
-        """U'y."""
+        """Return U'y, the coordinates of y on the left singular vectors."""
 
     @abstractmethod
     def combine(self, coordinates: Floats) -> Floats:
@@ -68,13 +70,13 @@ class Spectrum(ABC):
         self._squares = self.rotated(slice(None)) ** 2
 
     def quadratic_forms(self, weights: Floats) -> Floats:
-        """For each column, its squared coordinates times ``weights`` (rank, k)."""
+        """Return each column's squared coordinates times ``weights`` (rank, k)."""
         squares = self.rotated(slice(None)) ** 2 if self._squares is None else self._squares
         return squares @ weights
 
 
 class Tall(Spectrum):
-    """For p <= n, from Z'Z. ``vectors`` is V. It takes over ``columns.z``."""
+    """The spectrum for p <= n, from Z'Z. ``vectors`` is V. It takes over ``columns.z``."""
 
     def __init__(self, columns: Columns) -> None:
         self.z = z = columns.z
@@ -107,12 +109,13 @@ class Tall(Spectrum):
 
 
 class Wide(Spectrum):
-    """For p > n, from ZZ'. ``vectors`` is U, which is orthogonal to all that is projected out."""
+    """The spectrum for p > n, from ZZ'. ``vectors`` is U, orthogonal to what is projected out."""
 
     def __init__(self, columns: Columns, x: Floats, center: Floats, scale: Floats) -> None:
         free = columns.unpenalized
         super().__init__(columns, (x[:, free] - center[free]) / scale[free])
-        self.x, self.weights = x, columns.tested / scale
+        self.x = x
+        self.weights = columns.tested / scale
         self.streamed = Streamed(x, center, self.weights)
         gram = self.streamed.gram()
         for _ in range(2):
@@ -147,7 +150,9 @@ class Wide(Spectrum):
 
 def wide_spectrum(design: Design, notes: Notes) -> Wide:
     """Scale to x'x = n. Only columns that are out of the ordinary go through `standardize`."""
-    x, n, p = design.x, design.n, design.p
+    x = design.x
+    n = design.n
+    p = design.p
     if design.root is not None:
         columns = standardize(design, "rms", notes, keep_duplicates=True)
         return Wide(columns, columns.z, np.zeros(p), np.ones(p))
@@ -161,7 +166,8 @@ def wide_spectrum(design: Design, notes: Notes) -> Wide:
         coding = Coding(tuple(design.names[j] for j in odd))
         part = replace(design, x=x[:, odd], coding=coding, fixed=np.searchsorted(odd, design.fixed))
         found = standardize(part, "rms", notes, keep_duplicates=True)
-        usable[odd], scale[odd] = found.usable, found.scale
+        usable[odd] = found.usable
+        scale[odd] = found.scale
     if (usable & is_odd).any() or not x.flags.forc:
         columns = standardize(design, "rms", Notes(quiet=True), keep_duplicates=True)
         return Wide(columns, columns.z, np.zeros(p), np.ones(p))

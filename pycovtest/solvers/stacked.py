@@ -35,13 +35,17 @@ class StackedFits:
     """Row k is ``fit`` with no penalty on ``freed[k]``. The fit's Gram matrix must be whole."""
 
     def __init__(self, fit: Fit, freed: Ints) -> None:
-        self.start, self.freed = fit, freed
-        state, count = fit.homotopy.state, len(freed)
+        self.start = fit
+        self.freed = freed
+        state = fit.homotopy.state
+        count = len(freed)
         size = int(state.counters[SIZE])
-        capacity, filled = capacity_for(size), size * (size + 1) // 2
+        capacity = capacity_for(size)
+        filled = size * (size + 1) // 2
         active = np.zeros((count, capacity + 1), dtype=np.int64)
         factor = np.empty((count, (capacity + 1) * (capacity + 2) // 2))
-        active[:, :size], factor[:, :filled] = state.active[:size], state.factor[:filled]
+        active[:, :size] = state.active[:size]
+        factor[:, :filled] = state.factor[:filled]
         spaces = {"active": active, "factor": factor, "move": np.empty(active.shape)}
         self._states = State._make(
             spaces[name] if name in spaces else values[None].repeat(count, axis=0)
@@ -74,23 +78,28 @@ class StackedFits:
 
     def fit(self, k: int) -> Fit:
         """One of the fits, to be read and not moved."""
-        start, state = self.start, State._make(values[k] for values in self._states)
+        start = self.start
+        state = State._make(values[k] for values in self._states)
         homotopy = Homotopy.at_state(start.homotopy.gram, state)
         return Fit(start.model, homotopy, start.usable, np.append(start.free, self.freed[k]))
 
     def with_scores(self, rows: Ints, scores: Floats) -> "StackedFits":
         """Copies of some solved rows, each moved until its freed column has the given score."""
         other = object.__new__(StackedFits)
-        other.start, other.freed = self.start, self.freed[rows]
+        other.start = self.start
+        other.freed = self.freed[rows]
         other._states = State._make(values[rows] for values in self._states)
         other._states.drift[np.arange(len(rows)), other.freed] = self._scores[rows] - scores
-        other.is_solved, other.left = np.ones(len(rows), dtype=bool), np.empty(len(rows))
-        other._scores, other._residuals = scores, None
+        other.is_solved = np.ones(len(rows), dtype=bool)
+        other.left = np.empty(len(rows))
+        other._scores = scores
+        other._residuals = None
         other._converge()
         return other
 
     def _predictors(self, rows: Ints | slice) -> Floats:
-        z, coef = self.start.model.columns.z, self._states.coef[rows]
+        z = self.start.model.columns.z
+        coef = self._states.coef[rows]
         used = np.flatnonzero(coef.any(axis=0))
         return coef @ z.T if 2 * len(used) > z.shape[1] else coef[:, used] @ z[:, used].T
 
@@ -101,15 +110,21 @@ class StackedFits:
         return np.array([likelihood.at(eta).residual for eta in etas]).reshape(etas.shape)
 
     def _converge(self) -> None:
-        start, states, model = self.start, self._states, self.start.model
-        quad, z = start.homotopy.gram.quad, model.columns.z
+        start = self.start
+        states = self._states
+        model = self.start.model
+        quad = start.homotopy.gram.quad
+        z = model.columns.z
         kernels.follow_each(quad, states, self.freed, self.is_solved, self.left)
         if model.likelihood.is_quadratic:
             return
-        moving, count = self.is_solved.copy(), len(self.freed)
+        moving = self.is_solved.copy()
+        count = len(self.freed)
         weights = start.usable / np.where(start.usable, ROUNDINGS * model.tolerance, 1.0)
-        self._residuals, self.is_solved[:] = np.zeros((count, len(z))), False
-        errors, etas = np.full(count, np.inf), np.full((count, len(z)), np.inf)
+        self._residuals = np.zeros((count, len(z)))
+        self.is_solved[:] = False
+        errors = np.full(count, np.inf)
+        etas = np.full((count, len(z)), np.inf)
         while len(rows := np.flatnonzero(moving)):
             eta = self._predictors(rows)
             residual = self._residuals_at(eta)
@@ -125,7 +140,9 @@ class StackedFits:
                 self.is_solved[rows[is_done]] = True
                 self._residuals[rows[is_done]] = residual[is_done]
             moving[rows] = ~is_done & (error < TOO_SLOW * errors[rows])
-            errors[rows], etas[rows], states.drift[rows] = error, eta, gap
+            errors[rows] = error
+            etas[rows] = eta
+            states.drift[rows] = gap
             states.drift[self.is_solved] = 0.0
             kernels.follow_each(quad, states, self.freed, moving, self.left)
         # Large coefficients need `Fit`'s check for separation.

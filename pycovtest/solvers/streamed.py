@@ -23,16 +23,20 @@ STRIPS = 4
 def _scale_rows(x: Floats, first: int, center: Floats, weights: Floats, out: Floats) -> None:
     """Centre and scale some columns of a row-major x, in one pass."""
     for i in range(len(x)):
-        row, scaled = x[i, first:], out[i]
+        row = x[i, first:]
+        scaled = out[i]
         for j in range(len(center)):
             scaled[j] = (row[j] - center[j]) * weights[j]
 
 
 @vector_kernel
 def _scale_columns(columns: Floats, center: Floats, weights: Floats, out: Floats) -> None:
-    """The same for a column-major x, given as its transpose."""
+    """Centre and scale a column-major x, which is given as its transpose."""
     for j in range(len(columns)):
-        column, scaled, mean, weight = columns[j], out[j], center[j], weights[j]
+        column = columns[j]
+        scaled = out[j]
+        mean = center[j]
+        weight = weights[j]
         for i in range(len(column)):
             scaled[i] = (column[i] - mean) * weight
 
@@ -43,7 +47,8 @@ def _weighted_squares(block: Floats, factors: Floats, first: int, out: Floats) -
     for i in range(len(block)):
         row = block[i]
         for k in range(len(out)):
-            factor, total = factors[i, k], out[k, first:]
+            factor = factors[i, k]
+            total = out[k, first:]
             for j in range(len(row)):
                 total[j] += factor * row[j] * row[j]
 
@@ -54,7 +59,8 @@ def _shared_out(work: Callable[[list[slice]], Done], x: Floats) -> list[Done]:
     BLAS would share out the products alone, and its threads would wait during the passes between
     them. But each thread needs n x n of memory, so unless x is very wide BLAS keeps its threads.
     """
-    (n, p), threads = x.shape, blas_threads()
+    (n, p) = x.shape
+    threads = blas_threads()
     if threads == 1 or p < 3 * n * threads:
         return [work(blocks(p, WIDTH))]
     each = max(3, -(-p // (threads * WIDTH)))
@@ -72,8 +78,9 @@ class Streamed:
     weights: Floats
 
     def gram(self) -> Floats:
-        """ZZ'."""
-        x, n = self.x, len(self.x)
+        """Return ZZ', summed over blocks of columns."""
+        x = self.x
+        n = len(self.x)
         order: Literal["C", "F"] = "C" if x.flags.c_contiguous else "F"
 
         def work(parts: list[slice]) -> Floats:
@@ -92,7 +99,8 @@ class Streamed:
 
     def quadratic_forms(self, vectors: Floats, factors: Floats) -> Floats:
         """``(Z' vectors)**2 @ factors``, for ``factors`` > 0 and ``vectors`` that each sum to 0."""
-        (n, p), rank = self.x.shape, len(factors)
+        (n, p) = self.x.shape
+        rank = len(factors)
         strips = [(0, slice(0, rank))]
         if factors.shape[1] == 1 and p > 8 * n and rank:
             # One form is a squared length, which a rotation keeps: so make the matrix triangular.

@@ -26,22 +26,27 @@ class TauDesign:
 
     @classmethod
     def of(cls, z: Floats, usable: Mask) -> "TauDesign":
-        """From the scaled columns."""
+        """Make the design from the scaled columns."""
         return cls(np.ascontiguousarray(z.T), ranks_of(z), usable)
 
     def fitted(self, coef: Floats) -> Floats:
-        """Zb."""
-        chosen, out = np.flatnonzero(coef), np.empty(self.rows.shape[1])
+        """Return the fitted values Zb."""
+        chosen = np.flatnonzero(coef)
+        out = np.empty(self.rows.shape[1])
         combine(self.rows, chosen, coef[chosen], out)
         return out
 
 
 def tau_steps(design: TauDesign, y: Floats) -> Iterator[tuple[int, float, Floats, float]]:
-    """For each entry: the column, its |tau|, the coefficients at the next knot, the |tau| there."""
-    rows, (p, n) = design.rows, design.rows.shape
-    waiting, signs, coef = design.usable.astype(np.int8), np.zeros(p), np.zeros(p)
+    """Yield each entry's column and |tau|, and the coefficients and |tau| at the next knot."""
+    rows = design.rows
+    (p, n) = design.rows.shape
+    waiting = design.usable.astype(np.int8)
+    signs = np.zeros(p)
+    coef = np.zeros(p)
     active: list[int] = []
-    inverse, residual = np.zeros((0, 0)), y
+    inverse = np.zeros((0, 0))
+    residual = y
     scores = concordances(design.ranks.by_column, y)
     while len(active) < n - 1 and (sizes := np.abs(scores) * waiting).any():
         j = int(np.argmax(sizes))
@@ -54,7 +59,8 @@ def tau_steps(design: TauDesign, y: Floats) -> Iterator[tuple[int, float, Floats
         edge = np.append(along, -1.0)
         grown = np.outer(edge, edge) / pivot
         grown[:-1, :-1] += inverse
-        inverse, signs[j] = grown, np.sign(scores[j])
+        inverse = grown
+        signs[j] = np.sign(scores[j])
         active.append(j)
         direction = np.zeros(p)
         direction[active] = inverse @ signs[active]
@@ -67,7 +73,9 @@ def tau_steps(design: TauDesign, y: Floats) -> Iterator[tuple[int, float, Floats
 
 def tau_path(design: TauDesign, y: Floats, steps: int) -> Knots:
     """The path. Its ``lambdas`` hold each entering |tau|, which need not fall."""
-    seen, taus, last = [], [], 0.0
+    seen = []
+    taus = []
+    last = 0.0
     coefs: list[Floats] = [np.zeros(len(design.rows))]
     for j, tau, coef, following in tau_steps(design, y):
         seen.append(j)

@@ -39,9 +39,12 @@ def fold_deviance(
     folding: Folding, shared: SharedGrams | None, held_out: Ints, lambdas: Floats, fit: Place
 ) -> tuple[Floats, Place]:
     """The mean held-out deviance at each lambda (NaN once no fit exists), and the new place."""
-    rows, coefs = other_rows(held_out, folding.design.n), []
-    model, errors = folding.model(rows), np.full(len(lambdas), np.nan)
-    z, share = model.columns.z, folding.weights @ rows / folding.weights.sum()
+    rows = other_rows(held_out, folding.design.n)
+    coefs = []
+    model = folding.model(rows)
+    errors = np.full(len(lambdas), np.nan)
+    z = model.columns.z
+    share = folding.weights @ rows / folding.weights.sum()
     try:
         if not isinstance(fit, Fit):
             training = model.on_rows(rows, share)
@@ -72,7 +75,8 @@ def validate_lambdas(
     shared: SharedGrams | None = None,
 ) -> ErrorCurve:
     """Cross-validate the deviance of a penalized fit, down a grid and on while the error falls."""
-    model, lambdas = null.model, lambda_grid(null.lambda_, design.set_size, design.p)
+    model = null.model
+    lambdas = lambda_grid(null.lambda_, design.set_size, design.p)
     folding = folding_for(design, model)
     curve = cross_validate(
         partial(fold_deviance, folding, shared),

@@ -383,7 +383,7 @@ def score(model, j, lambda_):
     if lambda_:
         regression = (fit.inverse @ fit.z.T @ fit.hessian @ x)[: len(fit.active)]
         statistics = [
-            _given_firm_columns(fit, x, phi * left, beyond, pooled),
+            _given_stable_columns(fit, x, phi * left, beyond, pooled),
             total**2 / (phi * left + penalty**2 * regression @ regression),
         ]
         if not model.is_sandwich:
@@ -401,7 +401,7 @@ def score(model, j, lambda_):
     return max(two_sided(z, df), two_sided(deviate))
 
 
-def _given_firm_columns(fit, x, variance, phi, pooled):
+def _given_stable_columns(fit, x, variance, phi, pooled):
     model, coef = fit.model, dict(zip(fit.active, fit.coef, strict=False))
 
     def given(columns):

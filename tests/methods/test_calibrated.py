@@ -127,7 +127,7 @@ def test_a_nearly_saturated_fit_keeps_its_power(lambda2):
         assert found.table["p_calibrated"][j] == pytest.approx(expected, rel=1e-6)
 
 
-def test_beside_firm_signals_the_score_test_is_the_published_one():
+def test_beside_stable_signals_the_score_test_is_the_published_one():
     x, y = light_tailed(0, n=200, p=3, rho=0.7, signals=2, strength=3)
     row = ct.score_test(x, y, 0.05, sigma=1, level=None).table.iloc[2]
     assert row["p_calibrated"] == pytest.approx(row["p_value"])

@@ -146,7 +146,7 @@ def draw_whole_model(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_what_must_not_matter_to_a_whole_model_does_not(seed, monkeypatch):
-    monkeypatch.setattr("pycovtest.methods.max_t.group_null.RELATIVE_ERROR", 0.05)
+    monkeypatch.setattr("pycovtest.methods.max_t.group_null.GROUP_ERROR", 0.05)
     function, data = draw_whole_model(seed)
     result = function(**data)
     column = "p_naive" if function is ct.max_t_test else "log_p"

@@ -92,7 +92,7 @@ def test_no_reference_level_changes_the_result(family, variance):
 @pytest.mark.parametrize("options", [{"family": "binomial"}, {"variance": "sandwich"}])
 @pytest.mark.simulation
 def test_it_holds_its_level(options, monkeypatch):
-    monkeypatch.setattr("pycovtest.methods.max_t.group_null.RELATIVE_ERROR", 0.05)
+    monkeypatch.setattr("pycovtest.methods.max_t.group_null.GROUP_ERROR", 0.05)
     frame, _, rng = study(n=100)
     y = 1.0 * (rng.random((100, 200)) < 0.4)
     table = ct.max_t_test(frame, y, groups="factors", **options).table

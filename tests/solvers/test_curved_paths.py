@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 import pycovtest as ct
 from benchmarks.designs import correlated, outcome
 from pycovtest.methods.covariance import many
-from pycovtest.solvers import face, walk
+from pycovtest.solvers import active_set, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycovtest.errors.PycovtestWarning")
 
@@ -39,8 +39,8 @@ def test_a_borrowed_factor_gives_the_same_path(family, kind, n, p, options, monk
     data = outcome(rng, 0.5 * (x - x.mean(axis=0))[:, [0, 3, 6]].sum(axis=1), family)
     found = []
     for limit in (np.inf, 2):
-        monkeypatch.setattr(face, "FEWEST_TO_LEND", limit)
-        monkeypatch.setattr(face, "WORTH_LENDING", limit)
+        monkeypatch.setattr(active_set, "FEWEST_TO_REUSE", limit)
+        monkeypatch.setattr(active_set, "WORTH_REUSING", limit)
         monkeypatch.setattr(walk, "WORTH_SCREENING", limit)
         found.append(ct.covariance_test(x, **data, **options))
     own, lent = (each.table for each in found)

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import pycovtest as ct
 from benchmarks.designs import correlated, outcome
-from pycovtest.data.door import admit
+from pycovtest.data.request import admit
 from pycovtest.notes import Notes
 from pycovtest.solvers import profiles
 from pycovtest.solvers.model import model_of

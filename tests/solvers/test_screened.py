@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.designs import correlated
-from pycovtest.data.door import admit
+from pycovtest.data.request import admit
 from pycovtest.notes import Notes
 from pycovtest.solvers import kernels, screened
 from pycovtest.solvers.homotopy import empty_state

@@ -10,7 +10,7 @@ from pycovtest.methods.tails import log_f_tail
 
 
 def wald_log_p(design: Design, z: Floats) -> Floats:
-    """For each column of z, in the regression on them all. NaN where there is no finite fit."""
+    """Return each column's Wald log p-value in the fit on all of z; NaN if that is not finite."""
     n, p = z.shape
     fit = classical_fit(design.likelihood(), z) if 0 < p < n - 1 else None
     if fit is None:

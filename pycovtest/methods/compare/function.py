@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycovtest.data.door import admit, public
+from pycovtest.data.request import admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma
 from pycovtest.families import DEFAULT_FAMILY
@@ -148,8 +148,29 @@ def compare(
     hdl       0.003  0.000     0.635     0.0
     glu       0.855  0.079     0.306     0.0
     """
-    request = admit("compare", locals())
-    design, notes, seed, n_jobs = request.design, request.notes, request.seed, request.n_jobs
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "sigma": sigma,
+        "family": family,
+        "status": status,
+        "data": data,
+        "ties": ties,
+        "event": event,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "folds": folds,
+        "seed": seed,
+        "n_jobs": n_jobs,
+    }
+    request = admit("compare", shared_arguments)
+    design = request.design
+    notes = request.notes
+    seed = request.seed
+    n_jobs = request.n_jobs
     shared: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "sigma": request.sigma}
     if design.family.has_sigma and not isinstance(request.sigma, Sigma):
         method = request.sigma or "auto"
@@ -166,7 +187,8 @@ def compare(
     notes.repeat(with_code(tests["score"].notes, "cv_levels_off"))
     columns = standardize(design, "sd", notes)
     leave_out_adjusted_for(design, columns, notes)
-    alone, fixed = np.flatnonzero(columns.tested), columns.unpenalized
+    alone = np.flatnonzero(columns.tested)
+    fixed = columns.unpenalized
     multiple, simple = np.full((2, design.p), np.nan)
     simple[alone] = [wald_log_p(design, columns.z[:, np.append(j, fixed)])[0] for j in alone]
     if len(sums := collinear_columns(design, columns)):
@@ -182,7 +204,8 @@ def compare(
             "undefined_regression",
             "A regression is NaN where it has too few rows, or no finite fit.",
         )
-    first, score = tests["covariance"].by_variable(), tests["score"].table
+    first = tests["covariance"].by_variable()
+    score = tests["score"].table
     if first["step"].isna().any():
         notes.add(
             "never_enters", "The covariance test is NaN for a variable that never enters the path."

@@ -14,7 +14,7 @@ from pycovtest.report.base import Result, result
 from pycovtest.report.p_value_plots import PValues, against
 from pycovtest.report.table import Report, shown
 
-CALIBRATED = {"covariance_calibrated": "Cov(calib)", "score_calibrated": "Score(calib)"}
+CALIBRATED_HEADINGS = {"covariance_calibrated": "Cov(calib)", "score_calibrated": "Score(calib)"}
 ADVICE = (
     "Report: Cov(calib) and Score(calib) (covariance_calibrated, score_calibrated) in place of "
     "Covariance and Score, which are the published p-values and can be too small."
@@ -51,7 +51,9 @@ class Comparison(ColumnTest):
     def _report(self, *more: str) -> Report:
         methods = {name: name.capitalize() for name in self.logs}
         # A pickle of 0.2.0 lacks these.
-        calibrated = {name: text for name, text in CALIBRATED.items() if name in self.table}
+        calibrated = {
+            name: text for name, text in CALIBRATED_HEADINGS.items() if name in self.table
+        }
         return Report(
             "P-values of five tests, in order of entry to the lasso path",
             shown(self.table, "variable", {"step": "Step", **methods, **calibrated}),
@@ -118,7 +120,8 @@ class Comparison(ColumnTest):
         given = [] if ax is None else np.ravel(np.array(ax, dtype=object)).tolist()
         usual = "variables" if len(given) == 1 else "pairs"
         kind = choice("type", usual if type is None else type, ["pairs", *PAIRS, "variables"])
-        log, needed = flag("log", log), len(PAIRS) if kind == "pairs" else 1
+        log = flag("log", log)
+        needed = len(PAIRS) if kind == "pairs" else 1
         if ax is not None and len(given) != needed:
             raise InputError(
                 f'The plot of type "{kind}" needs {needed} Axes, but ax has {len(given)}. '

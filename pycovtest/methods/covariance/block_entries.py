@@ -33,7 +33,7 @@ class _Regressions:
 
 @dataclass(frozen=True)
 class BlockEntries:
-    """Those of one step."""
+    """The entries at one step, each with its outcome's fit at that knot."""
 
     step: int  # from 0
     outcome: Ints  # (t,)

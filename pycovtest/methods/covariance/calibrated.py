@@ -40,7 +40,7 @@ def z_squared(statistic: Floats, ratio: Floats) -> Floats:
 
 
 def knot_ratios(steps: Steps) -> Floats:
-    """For each row, the next knot over its own."""
+    """Return r, the next knot's lambda over the row's own."""
     return steps.path.lambdas[steps.knot + 1] / steps.path.lambdas[steps.knot]
 
 
@@ -66,7 +66,7 @@ def _null_fit(signals: Signals, active: list[int]) -> ClassicalFit | None:
 def least_squares_log_p(
     steps: Steps, problem: LeastSquares, sigma: Sigma, signals: Signals, variance: VarianceSource
 ) -> Floats:
-    """For each row of a least-squares path."""
+    """Return log P(|T| > |t|) / P(|T| > r |t|) for each row of a least-squares path."""
     ratio = knot_ratios(steps)
     squared = z_squared(steps.statistic, ratio)
     if is_from_a_lasso(sigma):
@@ -99,7 +99,7 @@ def least_squares_log_p(
 
 
 def curved_log_p(steps: Steps, signals: Signals, variance: VarianceSource) -> Floats:
-    """For each row of a path in another family."""
+    """Return log P(|Z| > |z|) / P(|Z| > r |z|) for each row of a logistic, Poisson or Cox path."""
     ratio = knot_ratios(steps)
     squared = z_squared(steps.statistic, ratio)
     log_p = log_truncated_tail(squared / variance.dispersion.ratio, ratio, None)
@@ -218,7 +218,7 @@ def sandwich_log_p(
     gradients: Callable[[int], Floats],
     notes: Notes,
 ) -> Floats:
-    """For each row of any path. ``gradients`` gives those of z at a knot."""
+    """Return log P(|T| > |t|) / P(|T| > r |t|) by CR2. ``gradients`` gives z's at a knot."""
     log_p = np.full(len(steps.knot), np.nan)
     df = np.full(len(steps.knot), np.nan)
     for entry in efficient_entries(steps, z, signals, variance.cross_covariances, gradients):

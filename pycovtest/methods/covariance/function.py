@@ -10,7 +10,7 @@ from pycovtest.batch.references import references_of
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
-from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.request import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.residual_scaling import scales_residuals, with_residuals
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import note_split_terms
@@ -256,8 +256,33 @@ def covariance_test(
     """
     lambda2 = options.number("lambda2", lambda2)
     steps = None if steps is None else options.whole("steps", steps)
-    request = admit("covariance_test", locals(), many_outcomes=True)
-    design, notes = request.design, request.notes
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "family": family,
+        "status": status,
+        "ties": ties,
+        "sigma": sigma,
+        "adjust": adjust,
+        "n_jobs": n_jobs,
+        "data": data,
+        "event": event,
+        "variance": variance,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "cluster": cluster,
+        "folds": folds,
+        "seed": seed,
+        "p_adjust": p_adjust,
+        "client": client,
+        "verbose": verbose,
+        "imputation": imputation,
+    }
+    request = admit("covariance_test", shared_arguments, many_outcomes=True)
+    design = request.design
+    notes = request.notes
     kind = request.variance()
     request.check_folds()
     note_split_terms(design, notes)

@@ -39,7 +39,7 @@ from pycovtest.workers import BLOCK_CELLS
 
 # The paths of a block take about this many multiplications.
 BLOCK_WORK = 200_000_000
-FAR_TAIL = (
+COVARIANCE_TAIL_WARNING = (
     "Small published p-values are too small, the more so the smaller they are, and a correction "
     "across outcomes inherits that. Use p_calibrated."
 )
@@ -78,7 +78,7 @@ class CovariancePlan(BlockPlan):
 
     def review(self, table: pd.DataFrame, notes: Notes, remarks: dict[Note, list[str]]) -> None:
         super().review(table, notes, remarks)
-        notes.add("far_tail", FAR_TAIL)
+        notes.add("far_tail", COVARIANCE_TAIL_WARNING)
         if self.options.sandwich:
             notes.add("sandwich", "Only p_calibrated, and its corrected form, use the sandwich.")
         if "p_adjusted" not in table:
@@ -119,7 +119,7 @@ class CovariancePlan(BlockPlan):
     def _calibrated(
         self, block: FittedBlock, paths: BlockSteps, at: tuple[Ints, Ints], statistic: Floats
     ) -> Floats:
-        """As `least_squares_log_p`, for the rows ``at`` (outcome, step)."""
+        """Return the values of `least_squares_log_p` for the rows ``at`` (outcome, step)."""
         assert self.fit is not None
         ratio = paths.next_lambdas[at] / paths.lambdas[at]
         squared = z_squared(statistic, ratio) / block.dispersion[at[0]]

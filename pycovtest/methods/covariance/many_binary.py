@@ -25,12 +25,13 @@ from pycovtest.workers import BLOCK_CELLS
 # Few longer paths are without a drop.
 MOST_STEPS = 20
 # Outcomes are taken so many at a time that an array of their rows stays in the cache.
-CACHED_CELLS = 64_000
+BINARY_BLOCK_CELLS = 64_000
 
 
 def binary_block_size(design: Design, columns: Columns, options: CovarianceOptions) -> int:
     """How many outcomes to follow together, or 0 if each must go its own way."""
-    outcome, tested = design.outcome, int(columns.tested.sum())
+    outcome = design.outcome
+    tested = int(columns.tested.sum())
     is_plain = outcome.weights is None and outcome.offset is None and design.event is None
     is_logistic = design.family.has_classes and design.family in FAMILIES.values()
     if not is_logistic or not is_plain or options.sandwich or options.lambda2:
@@ -41,21 +42,23 @@ def binary_block_size(design: Design, columns: Columns, options: CovarianceOptio
     if not 0 < steps <= MOST_STEPS:
         return 0
     cells = max(design.n * (steps + len(columns.unpenalized)), 20 * design.p)
-    count = min(max(CACHED_CELLS // design.n, 8), BLOCK_CELLS // cells, 128)
+    count = min(max(BINARY_BLOCK_CELLS // design.n, 8), BLOCK_CELLS // cells, 128)
     return count if count >= 4 else 0
 
 
 def _steps_of(found: ManyCurves, k: int, columns: Columns) -> Steps:
-    column, count = found.column[k], found.column.shape[1]
+    column = found.column[k]
+    count = found.column.shape[1]
     actions = [[(ENTER, j)] for j in column.tolist()]
-    seen, lambdas = np.append(columns.unpenalized, column), found.lambdas[k]
+    seen = np.append(columns.unpenalized, column)
+    lambdas = found.lambdas[k]
     path = Knots(lambdas, actions, seen, found.coef[k], bool(lambdas[-1] == 0), None)
     kind = np.full(count, ENTER)
     return Steps(path, np.arange(count), kind, column, found.covariance[k], found.explained[k])
 
 
 def _calibrated(found: ManyCurves, y: Floats, design: Design, columns: Columns) -> Floats:
-    """As `curved_log_p`, which only the outcomes with a small p-value need in full."""
+    """Return the values of `curved_log_p`, which only small p-values need in full."""
     ratio = (found.lambdas[:, 1:] / found.lambdas[:, :-1]).ravel()
     log_p = log_truncated_tail(z_squared(found.covariance.ravel(), ratio), ratio, None)
     log_p = log_p.reshape(found.column.shape)
@@ -69,13 +72,16 @@ def answer_binary(
     values: Any, design: Design, columns: Columns, steps: int | None, answers: Answers
 ) -> Ints:
     """Answer for the complete 0/1 outcomes with plain paths, and return the others."""
-    y, left = np.array(values.T, dtype=float, order="C"), np.ones(values.shape[1], dtype=bool)
+    y = np.array(values.T, dtype=float, order="C")
+    left = np.ones(values.shape[1], dtype=bool)
     ones = (y == 1).sum(axis=1)
     places = np.flatnonzero((ones + (y == 0).sum(axis=1) == design.n) & (ones % design.n > 0))
     if len(places):
         found = follow_curves(columns, y[places], glm_of(design.family), steps)
-        done, count = places[found.outcomes], found.column.shape[1]
-        left[done], rows = False, found.column.size
+        done = places[found.outcomes]
+        count = found.column.shape[1]
+        left[done] = False
+        rows = found.column.size
         if rows:
             log_p = _calibrated(found, y[places], design, columns)
             answers.parts.append(

@@ -44,7 +44,7 @@ class Entries:
 
     @property
     def columns(self) -> dict[str, Floats]:
-        """Those of the table, from the statistic on."""
+        """Return the table's columns, from the statistic on."""
         df = self.sigma.df if self.pooling is None else self.pooling["df"]
         tests = covariance_columns(self.steps.statistic, df, self.log_calibrated)
         return {**tests, "r_squared": self.steps.r_squared, **(self.pooling or {})}
@@ -86,7 +86,7 @@ def least_squares_entries(
 def curved_entries(
     design: Design, model: Model, steps: Steps, notes: Notes, sandwich: bool = False
 ) -> Entries:
-    """The same for `curved_steps`."""
+    """Test the entries of a logistic, Poisson or Cox path, as `curved_steps` finds them."""
     signals = Signals(design, model.columns, is_sandwich=sandwich)
     variance = VarianceSource.of(signals)
     if sandwich:
@@ -117,7 +117,8 @@ class CovariancePath:
         self.ridge = lambda2 = options.lambda2 * design.imputations
         self.problem: LeastSquares | None = None
         if not design.family.has_sigma:
-            ones, keep = design.family.has_intercept, options.lambda2 > TOKEN_RIDGE
+            ones = design.family.has_intercept
+            keep = options.lambda2 > TOKEN_RIDGE
             self.columns = standardize(design, "sd", notes, ones=ones, keep_duplicates=keep)
             return
         # lars scales columns to length 1 and lars.en to standard deviation 1. Lambda follows each.

@@ -172,7 +172,8 @@ class CovarianceTest(PathTest):
         names : list of str
             The names of those columns.
         """
-        path, names = self.steps.path, self.data.names
+        path = self.steps.path
+        names = self.data.names
         coef = path.coef[: int(self.steps.knot.max(initial=-1)) + 2]
         kept = (path.seen < len(names)) & coef.any(axis=0)
         if len(self.data.fixed):
@@ -195,8 +196,10 @@ class CovarianceTest(PathTest):
         -------
         matplotlib.axes.Axes
         """
-        (coef, labels), steps = self.path_coefficients(), self.steps
-        path, points = steps.path, len(coef)
+        (coef, labels) = self.path_coefficients()
+        steps = self.steps
+        path = steps.path
+        points = len(coef)
         position, label = {
             "norm": (np.abs(coef).sum(axis=1), "L1 norm of the standardized coefficients"),
             "lambda": (path.lambdas[:points], "Lambda"),
@@ -227,7 +230,8 @@ def covariance_result(
 ) -> CovarianceTest:
     """The result of `covariance_test` or `covTest`."""
     warn_of_variance(entries.check, design, REMEDY, notes)
-    sigma, steps = entries.sigma, entries.steps
+    sigma = entries.sigma
+    steps = entries.steps
     table: Any = {
         "step": np.arange(1, len(steps.knot) + 1),
         **event_columns(steps.kind == ENTER, steps.column, design.names),

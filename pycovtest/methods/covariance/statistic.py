@@ -79,7 +79,8 @@ def gaussian_steps(
     if not _is_wide_stack(design):
         warn_collinear(design, spanned_columns(problem, path), notes)
     if factor is None:
-        ridge, information = problem.ridge.max(), columns.lengths[columns.tested] ** 2
+        ridge = problem.ridge.max()
+        information = columns.lengths[columns.tested] ** 2
         factor = ridge_factor(ridge, information)
         norm = (path.coef[-1] ** 2 @ columns.tested[path.seen]) / (sigma**2 or np.inf)
         if is_ridge_biased(ridge, information, norm, design.n):
@@ -103,7 +104,8 @@ def curved_steps(design: Design, model: Model, path: CurvedPath, notes: Notes) -
     steps = steps_of(path, path.covariances, 1 - path.losses / (total or np.nan), design, notes)
     if not model.ridge.any():
         return steps
-    ridge, information = model.ridge.max(), own_information(z, null)[columns.tested]
+    ridge = model.ridge.max()
+    information = own_information(z, null)[columns.tested]
     norm = path.coef[-1] ** 2 @ columns.tested[path.seen]
     if is_ridge_biased(ridge, information, norm, design.n):
         notes.warn("ridge_bias", RIDGE_BIAS)

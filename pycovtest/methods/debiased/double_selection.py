@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import expit
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.methods.variance.forward import MOST_SIGNALS, SPANNED
+from pycovtest.methods.variance.forward import MOST_SIGNALS, SPANNED_BY_EARLIER
 from pycovtest.methods.variance.saddlepoint import padded
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.solvers.working import Working
@@ -35,7 +35,7 @@ class _Fits:
 
     def add(self, fits: Ints, columns: Ints) -> None:
         """Add a column to each of these fits, unless the fit spans it."""
-        is_new = self.left[fits, columns] > SPANNED
+        is_new = self.left[fits, columns] > SPANNED_BY_EARLIER
         fits = fits[is_new]
         columns = columns[is_new]
         depth = self.size[fits].max(initial=0)
@@ -57,7 +57,7 @@ class _Fits:
         """(fits, p): each column's coefficient if it were added, and the fall in RSS."""
         scores = self.residuals[fits] @ self.z
         left = self.left[fits]
-        left[left <= SPANNED] = np.inf
+        left[left <= SPANNED_BY_EARLIER] = np.inf
         slopes = np.divide(scores, left, out=left)
         return slopes, np.multiply(scores, slopes, out=scores)
 
@@ -67,13 +67,13 @@ class _Fits:
 
     def grow(self, weights: Floats, df: float, threshold: float, room: Ints) -> None:
         """Add the best column to each fit while it passes, up to ``room`` columns."""
-        floor = SPANNED * np.einsum("kn,kn->k", self.residuals, self.residuals)
+        floor = SPANNED_BY_EARLIER * np.einsum("kn,kn->k", self.residuals, self.residuals)
         fits = np.flatnonzero(self.size < room)
         while len(fits):
             gains = self.slopes(fits)[1]
             best = gains.argmax(axis=1)
-            bar = np.maximum(threshold * self.mean_squares(fits, weights, df), floor[fits])
-            passes = gains[np.arange(len(fits)), best] > bar
+            least_gain = np.maximum(threshold * self.mean_squares(fits, weights, df), floor[fits])
+            passes = gains[np.arange(len(fits)), best] > least_gain
             fits = fits[passes]
             self.add(fits, best[passes])
             fits = fits[self.size[fits] < room[fits]]
@@ -97,7 +97,7 @@ def _merged(predictors: list[list[int]], members: Ints) -> list[int]:
 
 
 class DoubleSelection:
-    """For one outcome, which holds as much information as ``size`` rows of least squares."""
+    """Chooses the controls for an outcome with the information of ``size`` least-squares rows."""
 
     def __init__(self, signals: Signals, size: float) -> None:
         fit = signals.selection[1]
@@ -128,7 +128,7 @@ class DoubleSelection:
         self.signals = self.place[signals.selection[0][len(signals.fixed) :]].tolist()
 
     def _predictors(self, members: Ints) -> list[list[int]]:
-        """For each of these columns of z, the others that predict it."""
+        """Find the other columns that predict each of these columns of z."""
         fits = _Fits(self.z, self.z.T[members])
         fits.left[np.arange(len(members)), members] = 0.0
         room = np.full(len(members), self.room)
@@ -157,7 +157,7 @@ class DoubleSelection:
         return expit((squared - self.threshold) / 2 + np.log1p(found)[:, None])
 
     def controls(self, groups: Sequence[Ints]) -> list[Controls]:
-        """Those of each group of tested columns of x."""
+        """Choose the controls for each group of tested columns of x."""
         groups = [self.place[group] for group in groups]
         each = iter(self._predictors(np.concatenate(groups)))
         predictors = [_merged([next(each) for _ in group], group) for group in groups]

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.data.sigma import Sigma
 from pycovtest.families.base import is_whole
 from pycovtest.families.classical import ClassicalFit
@@ -38,7 +38,8 @@ SMALL_TABLE = 4 * FEW_DF
 
 def events_of(signals: Signals, rows: Mask | slice = slice(None)) -> float:
     """The events among some rows: in a logistic model, of the rarer class. Poisson counts add."""
-    family, outcome = signals.design.family, signals.design.outcome
+    family = signals.design.family
+    outcome = signals.design.outcome
     if family.has_sigma:
         return math.inf
     events = outcome.y if outcome.status is None else outcome.status
@@ -89,7 +90,7 @@ class Coefficients:
 
     @classmethod
     def missing(cls, count: int, n: int, is_identified: bool) -> "Coefficients":
-        """For columns that have no estimate."""
+        """Return NaN for each of ``count`` columns that have no estimate."""
         return cls(
             estimate=np.full(count, np.nan),
             error=np.full(count, np.nan),
@@ -110,12 +111,12 @@ class Coefficients:
 
     @property
     def finite_df(self) -> Floats | None:
-        """None where the reference is the normal."""
+        """The degrees of freedom, or None where the reference is the normal."""
         return self.df if np.isfinite(self.df).any() else None
 
     @property
     def log_p(self) -> Floats:
-        """Of the two-sided test of 0."""
+        """The log p-value of the two-sided test that each coefficient is 0."""
         return log_f_tail((self.estimate / self.error) ** 2, 1, self.finite_df)
 
 
@@ -133,7 +134,7 @@ def _shared_sigma(signals: Signals, request: Request) -> Sigma | None:
 
 
 class Estimator:
-    """For the outcome of a request. Unless it gives sigma, each least-squares fit has its own."""
+    """Estimates one outcome's coefficients. Unless sigma is given, each fit has its own."""
 
     def __init__(self, signals: Signals, request: Request, allows_full: bool = True) -> None:
         self.signals = signals
@@ -174,7 +175,7 @@ class Estimator:
 
     @property
     def reported_sigma(self) -> Sigma:
-        """That of the full model, or of the clear signals."""
+        """The sigma of the full model, or of the fit of the clear signals."""
         fit = self.signals.selection[1] if self.full is None else self.full.fit
         assert fit is not None, "the adjusted columns have a fit"
         return self._sigma_of(fit)
@@ -254,7 +255,7 @@ class Estimator:
         contrasts: Floats,
         omitted: Floats | float,
     ) -> JointEstimates:
-        """Those of some ``combinations`` of columns, which are these ``contrasts`` of a fit."""
+        """Estimate some ``combinations`` of columns, which are these ``contrasts`` of a fit."""
         directions = fit.z @ (fit.covariance @ contrasts)
         found = self.source.of_joint_estimates(fit, directions)
         scale, df = self._scale(fit)
@@ -305,7 +306,7 @@ class Estimator:
         return adjusted + np.searchsorted(self.full.columns[adjusted:], columns)
 
     def coefficients(self, columns: Ints) -> Coefficients:
-        """Those of some columns of x."""
+        """Estimate the coefficients of some columns of x."""
         n = self.signals.design.n
         found = Coefficients.missing(len(columns), n, is_identified=False)
         rows = np.flatnonzero(self.signals.tested[columns])
@@ -357,7 +358,7 @@ class Estimator:
         )
 
     def joint_estimates(self, groups: Sequence[Ints]) -> list[JointEstimates | int]:
-        """Those of each group of columns of x; or its rank, if it has none."""
+        """Estimate each group of columns of x. A group with no estimates gives its rank."""
         groups = [group[self.signals.tested[group]] for group in groups]
         if self.full is not None:
             return [self._joint_of_full_model(group) for group in groups]

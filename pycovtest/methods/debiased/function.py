@@ -12,8 +12,8 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import CROSS_VALIDATED_SIGMAS, Request, admit, public
 from pycovtest.data.groups import check_groups
+from pycovtest.data.request import CROSS_VALIDATED_SIGMAS, Request, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import InputError, listing
 from pycovtest.families import DEFAULT_FAMILY
@@ -362,7 +362,31 @@ def debiased_test(
     1      sex   -22.860      5.836    0.000
     2      bmi     5.603      0.717    0.000
     """
-    request = admit("debiased_test", locals())
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "sigma": sigma,
+        "level": level,
+        "family": family,
+        "status": status,
+        "ties": ties,
+        "event": event,
+        "data": data,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "variance": variance,
+        "cluster": cluster,
+        "p_adjust": p_adjust,
+        "folds": folds,
+        "seed": seed,
+        "n_jobs": n_jobs,
+        "verbose": verbose,
+        "imputation": imputation,
+    }
+    request = admit("debiased_test", shared_arguments)
     design = request.design
     known = _known_nodewise(request, nodewise, nodewise_lambda)
     refuse_sigma(request.variance() == "sandwich", sigma)

@@ -9,8 +9,8 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request
 from pycovtest.data.imputed_design import notes_of_sets
+from pycovtest.data.request import Request
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.debiased.estimator import Coefficients, Estimator, usable_full_model
 from pycovtest.methods.debiased.joint import JointEstimates, JointTest
@@ -26,14 +26,14 @@ Scaling = Callable[[Design, Notes], Columns]
 
 @dataclass(frozen=True)
 class PooledCoefficients(Coefficients):
-    """They are for the stacked sets' standardized columns, and move all the sets' residuals."""
+    """Pooled coefficients of the stacked sets' standardized columns."""
 
     fmi: Floats
     of_sets: list[Coefficients]
 
 
 class ImputedEstimator:
-    """As `Estimator`, for a stacked design. All the sets have the same construction."""
+    """The `Estimator` of a stacked design. All the sets have the same construction."""
 
     def __init__(self, signals: Signals, request: Request, scaling: Scaling) -> None:
         self.signals = signals
@@ -67,7 +67,7 @@ class ImputedEstimator:
         return self.signals.spread[columns] / own
 
     def coefficients(self, columns: Ints) -> PooledCoefficients:
-        """Those of some columns of x."""
+        """Pool the coefficients of some columns of x by Rubin's rules."""
         parts = [one.coefficients(columns) for one in self.sets]
         units = np.array([self._units(one, columns) for one in self.sets])
 
@@ -102,7 +102,7 @@ class ImputedEstimator:
         return np.any([one.is_separating(columns, part) for one, part in pairs], axis=0)
 
     def _conversions(self, parts: Sequence[JointEstimates]) -> list[Floats] | None:
-        """For each set, the matrix that turns its combinations into those of the first.
+        """Find the matrices that turn each set's combinations into those of the first.
 
         None if the sets do not identify the same ones.
         """
@@ -156,7 +156,7 @@ AnyEstimator = Estimator | ImputedEstimator
 
 
 def estimator_for(request: Request, scaling: Scaling, is_sandwich: bool) -> AnyEstimator:
-    """That of a request's design, be it one data set or several."""
+    """Return the estimator for a request's design, be it one data set or several."""
     design = request.design
     signals = Signals(design, scaling(design, request.notes), is_sandwich=is_sandwich)
     if design.imputations == 1:

@@ -22,7 +22,7 @@ class JointTest:
 
     @property
     def log_p(self) -> float:
-        """Of the test that all are 0."""
+        """The log p-value of the test that all the coefficients are 0."""
         return float(log_f_tail(np.array([self.squared]), max(self.rank, 1), self.df)[0])
 
 
@@ -45,7 +45,7 @@ class JointEstimates:
         return self.moves @ weights / (change if change > 0 else np.inf)
 
     def test(self) -> JointTest:
-        """It is not defined if the covariance is singular."""
+        """Return the Wald test b'V^-1 b, which is not defined if V is singular."""
         rank = len(self.estimates)
         if not (self.df > 0 and np.isfinite(self.covariance).all()):
             return JointTest(rank)

@@ -13,8 +13,8 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request
 from pycovtest.data.limits import check_memory
+from pycovtest.data.request import Request
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.methods.score.lasso import LassoPlan

@@ -27,7 +27,7 @@ TITLES = {
 def describe_estimates(
     construction: str, variance: str, sigma: Sigma, table: pd.DataFrame, design: Design
 ) -> list[str]:
-    """For a printed result: how its estimates, and their variance, were found."""
+    """Say, for a printed result, how its estimates and their variance were found."""
     lines = [
         "Construction: the full model, with no penalty"
         if construction == FULL_MODEL

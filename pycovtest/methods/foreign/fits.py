@@ -60,7 +60,8 @@ def _from_glmnet(fit: Any, notes: Notes) -> ForeignFit:
     count = len(lambdas) // 2 + 1
     if "lambda.min" in outer:
         k = int(np.argmin(np.abs(lambdas - _chosen_lambda(outer, notes))))
-        offered, count = lambdas[[k]], max(count, k + 1)
+        offered = lambdas[[k]]
+        count = max(count, k + 1)
     coef = np.asarray(beta.toarray() if hasattr(beta, "toarray") else beta).T[:count]
     intercepts = floats(fields.get("a0"))[:count]
     folds: Ints | int | None = None
@@ -80,7 +81,8 @@ def _from_glmnet(fit: Any, notes: Notes) -> ForeignFit:
 
 def _transformed(pipeline: Any, design: Design) -> Floats:
     """x after the steps that come before the lasso. Those may only shift and scale columns."""
-    before, names = pipeline[:-1], getattr(pipeline, "feature_names_in_", None)
+    before = pipeline[:-1]
+    names = getattr(pipeline, "feature_names_in_", None)
     steps = listing(type(step).__name__ for _, step in before.steps)
     try:
         found = before.transform(

@@ -76,7 +76,8 @@ def readings_of(fit: ForeignFit, design: Design) -> list[Reading]:
     """The ways in which the fit may have scaled x, with its library's default first."""
     likelihood = design.having(ties="breslow", weighs_columns=False).likelihood()
     z, spread = standardized(design.x, weights := design.outcome.weights)
-    ones, (share, noise) = np.ones(design.p), GLMNET_SLACK if fit.is_glmnet else SKLEARN_SLACK
+    ones = np.ones(design.p)
+    (share, noise) = GLMNET_SLACK if fit.is_glmnet else SKLEARN_SLACK
     null = likelihood.at(np.zeros(design.n)).residual
     noise *= null.std() if weights is None else float(null @ (null / weights) / design.total) ** 0.5
     error = noise * np.sqrt(np.maximum(np.count_nonzero(fit.coef, axis=1) - 1, 0.01))
@@ -84,7 +85,8 @@ def readings_of(fit: ForeignFit, design: Design) -> list[Reading]:
     def read(seen: Floats, *choices: Floats) -> list[Reading]:
         etas = fit.coef @ seen.T + (fit.intercepts - likelihood.baseline)[:, None]
         gradient = np.array([likelihood.at(eta).residual for eta in etas]) @ z / design.total
-        coef, found = fit.coef * standardized(seen, weights)[1], []
+        coef = fit.coef * standardized(seen, weights)[1]
+        found = []
         for units in choices:
             units = np.where(spread > 0, units, 1.0)
             slack = share * fit.lambdas[:, None] + np.outer(error, units)
@@ -105,7 +107,8 @@ def free_sets(fit: ForeignFit, design: Design) -> list[Ints]:
 
 def _unequal_factors(reading: Reading) -> Floats | None:
     """A factor for each column, if those explain the path. NaN where a column never enters."""
-    active, lambdas = reading.coef != 0, reading.fit.lambdas[:, None]
+    active = reading.coef != 0
+    lambdas = reading.fit.lambdas[:, None]
     if active.sum() < 2 * active.any(axis=0).sum() or not active.any():
         return None
     weights = active * lambdas / reading.slack**2

@@ -21,9 +21,11 @@ from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 def _model_covariance(w: Floats, rows: Ints, columns: Ints, half: bool, out: Floats) -> None:
     """U between two lists of pairs. With ``half``, only on and right of the diagonal."""
     for r in range(len(rows)):
-        wa, wb = w[rows[r, 0]], w[rows[r, 1]]
+        wa = w[rows[r, 0]]
+        wb = w[rows[r, 1]]
         for k in range(r * half, len(columns)):
-            c, d = columns[k, 0], columns[k, 1]
+            c = columns[k, 0]
+            d = columns[k, 1]
             out[r, k] = wa[c] * wb[d] + wa[d] * wb[c]
 
 
@@ -31,7 +33,8 @@ class _Null:
     """A fit, ready to test pairs that are not among its edges."""
 
     def __init__(self, fit: Glasso, z: Floats) -> None:
-        self.fit, self.z = fit, z
+        self.fit = fit
+        self.z = z
         self.entries = np.ascontiguousarray(
             np.argwhere(
                 np.triu((fit.beta != 0) & (fit.beta.T != 0)) | np.eye(len(fit.s), dtype=bool)
@@ -52,7 +55,9 @@ class _Null:
 
     def test(self, pairs: Ints, as_cran: bool = False) -> Floats:
         """(3, pairs): the score and both variances."""
-        w, (a, b), n = self.fit.w, pairs.T, len(self.z)
+        w = self.fit.w
+        (a, b) = pairs.T
+        n = len(self.z)
         if self.failed:
             return np.full((3, len(pairs)), np.nan)
         cross = np.empty((len(pairs), len(self.entries)))
@@ -79,8 +84,10 @@ def glasso_scores(
     fit: Glasso, z: Floats, pairs: Ints, corrected: bool, n_jobs: int, verbose: bool | None
 ) -> Floats:
     """(3, pairs): the score, the model variance and the sandwich variance."""
-    full, is_edge = _Null(fit, z), fit.precision[tuple(pairs.T)] != 0
-    edges, others = np.flatnonzero(is_edge), np.flatnonzero(~is_edge)
+    full = _Null(fit, z)
+    is_edge = fit.precision[tuple(pairs.T)] != 0
+    edges = np.flatnonzero(is_edge)
+    others = np.flatnonzero(~is_edge)
     width = BLOCK_CELLS // max(len(full.entries), len(z))
     tasks = [edges[part] for part in blocks(len(edges), 8)]
     tasks += [others[part] for part in blocks(len(others), width)]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.data import options
-from pycovtest.data.door import Request, admit, public
+from pycovtest.data.request import Request, admit, public
 from pycovtest.errors import InputError
 from pycovtest.methods.graph.result import GraphTest
 from pycovtest.methods.graph.statistic import merges
@@ -79,10 +79,14 @@ def graph_test(x: Table, steps: int | None = None, *, verbose: bool | None = Non
     2  ldl -- tch         0.66      12.24
     """
     count = None if steps is None else options.whole("steps", steps)
-    request = admit("graph_test", locals())
-    design, notes, columns = request.design, request.notes, graph_columns(request, "length")
+    shared_arguments = {"x": x, "verbose": verbose}
+    request = admit("graph_test", shared_arguments)
+    design = request.design
+    notes = request.notes
+    columns = graph_columns(request, "length")
     edges, correlations = merges(columns.z, np.flatnonzero(columns.usable), request.verbose)
-    knots, names = np.abs(correlations), np.array(design.names, dtype=object)
+    knots = np.abs(correlations)
+    names = np.array(design.names, dtype=object)
     statistic = design.n * knots * (knots - np.append(knots[1:], np.nan))
     step = np.arange(1, len(knots) + 1)
     if count is None or count >= len(knots):

@@ -12,14 +12,17 @@ def merges(z: Floats, nodes: Ints, verbose: bool | None = None) -> tuple[Ints, F
     This is Prim's algorithm. It computes one row of correlations at a time, so it needs no more
     memory than a copy of z.
     """
-    rows, nodes = z.T[nodes], nodes.copy()
+    rows = z.T[nodes]
+    nodes = nodes.copy()
     count = len(nodes)
-    best, partner = np.full(count, -1.0), np.zeros(count, dtype=np.int64)
+    best = np.full(count, -1.0)
+    partner = np.zeros(count, dtype=np.int64)
     # The nodes still outside the tree are kept at the front.
     for left in with_progress(range(count - 1, 0, -1), count - 1, "Nodes", verbose):
         size = np.abs(rows[:left] @ rows[left])
         closer = np.flatnonzero(size > best[:left])
-        best[closer], partner[closer] = size[closer], nodes[left]
+        best[closer] = size[closer]
+        partner[closer] = nodes[left]
         swap = [int(np.argmax(best[:left])), left - 1]
         for array in (rows, nodes, best, partner):
             array[swap] = array[swap[::-1]]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY, FAMILIES
 from pycovtest.solvers.cross_validation import (
@@ -26,7 +26,7 @@ from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.tuning import extended, fold_deviance
 
 # The grid goes down to a hundredth of the largest lambda in this many values, and on if need be.
-GRID_SIZE = 40
+GRAPH_GRID_SIZE = 40
 # Of a larger graph, this many nodes are drawn to choose the neighbourhoods' lambda.
 TUNING_NODES = 100
 
@@ -45,16 +45,14 @@ def _choose(errors: FoldErrors, top: float, unit: float, rule: str, request: Req
         raise InputError("No two columns of x are correlated. Pass a number for lambda.")
     # No one column is the outcome, so the folds take no account of classes.
     design = replace(request.design, family=FAMILIES[DEFAULT_FAMILY])
-    folds, grid = (
-        folds_for(design, request.seed),
-        top * np.geomspace(1, 0.01, GRID_SIZE),
-    )
+    folds = folds_for(design, request.seed)
+    grid = top * np.geomspace(1, 0.01, GRAPH_GRID_SIZE)
     curve = cross_validate(
         errors,
         extended(grid),
         folds,
         stop_early=True,
-        usual=GRID_SIZE,
+        usual=GRAPH_GRID_SIZE,
         n_jobs=request.n_jobs,
         verbose=request.verbose,
     )
@@ -64,11 +62,12 @@ def _choose(errors: FoldErrors, top: float, unit: float, rule: str, request: Req
 
 
 def glasso_lambda(z: Floats, penalize_diagonal: bool, rule: str, request: Request) -> Choice:
-    """By the normal deviance of the held-out rows of z, which is standardized."""
+    """Choose lambda by the normal deviance of the held-out rows of the standardized z."""
 
     def errors(held_out: Ints, lambdas: Floats, _: None) -> tuple[Floats, None]:
         training = z[other_rows(held_out, len(z))]
-        center, found = training.mean(axis=0), np.full(len(lambdas), np.nan)
+        center = training.mean(axis=0)
+        found = np.full(len(lambdas), np.nan)
         s, other = ((a - center).T @ (a - center) / len(a) for a in (training, z[held_out]))
         # A column may vary in the held-out rows alone.
         np.fill_diagonal(s, np.maximum(s.diagonal(), 1 / len(z)))
@@ -86,11 +85,12 @@ def glasso_lambda(z: Floats, penalize_diagonal: bool, rule: str, request: Reques
 def neighbourhood_lambda(
     model_of: Callable[[int], Model], nodes: Sequence[int], rule: str, request: Request
 ) -> Choice:
-    """By the held-out deviance of each node's lasso on the others, summed over the nodes."""
+    """Choose lambda by the held-out deviance of each node's lasso, summed over the nodes."""
     if len(nodes) > TUNING_NODES:
         nodes = np.random.default_rng(request.seed).permutation(nodes)[:TUNING_NODES].tolist()
         request.notes.add("tuning_nodes", f"Lambda is chosen on {TUNING_NODES} columns at random.")
-    models, shared = [*map(model_of, nodes)], SharedGrams()
+    models = [*map(model_of, nodes)]
+    shared = SharedGrams()
     each = [partial(fold_deviance, folding_for(request.design, model), shared) for model in models]
 
     def errors(held_out: Ints, lambdas: Floats, places: Any) -> tuple[Floats, Any]:

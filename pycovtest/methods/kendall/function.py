@@ -8,8 +8,8 @@ import numpy as np
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
 from pycovtest.data.limits import MAX_PERMUTATIONS, check_memory
+from pycovtest.data.request import admit, public
 from pycovtest.data.whole_terms import note_split_terms
 from pycovtest.errors import InputError
 from pycovtest.methods.kendall.result import KendallTest, TauLarsFit
@@ -98,8 +98,10 @@ def tau_lars(
     1     2      bmi  0.38
     2     3      map  0.21
     """
-    request = admit("tau_lars", locals(), least_rows=LEAST_ROWS)
-    design, notes = request.design, request.notes
+    shared_arguments = {"x": x, "y": y, "data": data}
+    request = admit("tau_lars", shared_arguments, least_rows=LEAST_ROWS)
+    design = request.design
+    notes = request.notes
     steps = design.p if max_steps is None else options.whole("max_steps", max_steps)
     columns = standardize(design, "length", notes)
     scaled = TauDesign.of(columns.z, columns.usable)
@@ -231,8 +233,19 @@ def kest(
             f"permutations is {count:,}, and the limit is {MAX_PERMUTATIONS:,}. Ask for fewer."
         )
     limit = DEFAULT_STEPS if steps is None else options.whole("steps", steps)
-    request = admit("kest", locals(), least_rows=LEAST_ROWS)
-    design, notes, seed = request.design, request.notes, request.seed
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "seed": seed,
+        "data": data,
+        "adjust": adjust,
+        "n_jobs": n_jobs,
+        "verbose": verbose,
+    }
+    request = admit("kest", shared_arguments, least_rows=LEAST_ROWS)
+    design = request.design
+    notes = request.notes
+    seed = request.seed
     note_split_terms(design, notes)
     columns, outcome = _without_fixed(design, notes)
     scaled = TauDesign.of(columns.z, columns.usable)
@@ -253,7 +266,10 @@ def kest(
         f"Planning {count:,} permutations",
         "Ask for fewer permutations or steps.",
     )
-    test, values, tasks, entry = Kest(scaled, problem, variant == "fisher"), [], [], 0
+    test = Kest(scaled, problem, variant == "fisher")
+    values = []
+    tasks = []
+    entry = 0
     active: list[int] = []
     for k, events in enumerate(knots.actions):
         values.append([np.nan] * len(events))

@@ -142,10 +142,13 @@ class TauLarsFit(Result):
         matplotlib.axes.Axes
         """
         used = np.flatnonzero(self.beta.any(axis=0))
-        coef, names = (self.beta * self.normx)[:, used], [self.coding.names[j] for j in used]
-        position, label = np.arange(len(coef), dtype=float), "Steps taken"
+        coef = (self.beta * self.normx)[:, used]
+        names = [self.coding.names[j] for j in used]
+        position = np.arange(len(coef), dtype=float)
+        label = "Steps taken"
         if options.choice("xvar", xvar, ("norm", "step")) == "norm":
-            position, label = np.abs(coef).sum(axis=1), "L1 norm of the standardized coefficients"
+            position = np.abs(coef).sum(axis=1)
+            label = "L1 norm of the standardized coefficients"
         return plots.coefficient_path(position, coef, names, label, "Tau-LARS", ax, breaks)
 
 

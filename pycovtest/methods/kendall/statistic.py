@@ -52,7 +52,8 @@ class Kest:
 
     def compare(self, y: Floats, full: Floats, reduced: Floats) -> float:
         """The statistic for two fits. Fisher's is NaN where it is undefined, or always 0."""
-        ranks, pairs = column_ranks(y[:, None]), pair_count(len(y))
+        ranks = column_ranks(y[:, None])
+        pairs = pair_count(len(y))
         new, old = (concordances(ranks, self.design.fitted(b))[0] / pairs for b in (full, reduced))
         if not self.fisher:
             return float(new - old)
@@ -61,7 +62,7 @@ class Kest:
         return float(np.log((1 - new - old) / (1 - new + old)) / 2)
 
     def statistic(self, y: Floats, entry: int) -> float:
-        """At an entry, counting from 0. NaN if the path has fewer."""
+        """Return the statistic at an entry, counting from 0, or NaN if the path has fewer."""
         if self.problem is None:
             fits = self._tau_fits(y, entry)
         else:

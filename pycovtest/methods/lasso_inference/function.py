@@ -11,7 +11,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.batch.multiplicity import adjusted_columns
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request, admit, public
+from pycovtest.data.request import Request, admit, public
 from pycovtest.data.residual_scaling import scales_residuals
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import Term, coefficients_of_columns, reference_levels, whole_terms
@@ -106,7 +106,8 @@ def _lasso_coefficients(design: Design, terms: list[Term], selection: Selection)
     """(p,): the penalized fit, in the columns of x."""
     coef = np.zeros(design.p)
     for k in selection.selected():
-        term, own = terms[k], selection.coef[selection.places[k]]
+        term = terms[k]
+        own = selection.coef[selection.places[k]]
         if term.cells is None or selection.design.x is design.x:
             coef[term.columns] += own
         else:
@@ -128,7 +129,8 @@ def _table(
     columns = _joined([term.columns for term in terms]).astype(np.int64)
     sizes = [len(term.columns) for term in terms]
     spread = np.where(signals.tested[columns], signals.spread[columns], np.nan)
-    estimate, error = found.estimate / spread, found.error / spread
+    estimate = found.estimate / spread
+    error = found.error / spread
     log_p = _joined([test.log_p for test in tests])
     log_p_term = np.repeat([test.log_p_term for test in tests], sizes)
     table = {
@@ -440,8 +442,33 @@ def lasso_inference(
     ['sex', 'bmi', 'map', 'ltg']
     """
     ridge = _ridge(penalty, lambda2)
-    request = admit("lasso_inference", locals())
-    design, notes = request.design, request.notes
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "family": family,
+        "status": status,
+        "ties": ties,
+        "event": event,
+        "data": data,
+        "sigma": sigma,
+        "level": level,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "variance": variance,
+        "cluster": cluster,
+        "p_adjust": p_adjust,
+        "folds": folds,
+        "seed": seed,
+        "n_jobs": n_jobs,
+        "verbose": verbose,
+        "imputation": imputation,
+    }
+    request = admit("lasso_inference", shared_arguments)
+    design = request.design
+    notes = request.notes
     is_sandwich = request.variance() == "sandwich"
     refuse_sigma(is_sandwich, sigma)
     Clusters.of(design).warn_if_few(notes)

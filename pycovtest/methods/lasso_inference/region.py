@@ -47,7 +47,8 @@ FOR_WIDE_DATA = Plan(LATTICE, reach=4.0, doublings=0, share=0.1, least_width=0.0
 
 def _gap(start: float, end: float, at_start: list[float], at_end: list[float]) -> Interval | None:
     """Where no margin is positive, between two points."""
-    low, high = start, end
+    low = start
+    high = end
     for before, after in zip(at_start, at_end, strict=True):
         if before > 0 and after > 0:
             return None
@@ -67,7 +68,8 @@ def selected_region(
     margins: Callable[[float], Floats], value: float, plan: Plan, least: float = -math.inf
 ) -> list[Interval]:
     """The intervals, from ``least`` on, where the term is selected. It is so at ``value``."""
-    first, last = plan.lattice[0], plan.lattice[-1]
+    first = plan.lattice[0]
+    last = plan.lattice[-1]
     below = [value - plan.reach] if not first - 1 < value - plan.reach < last + 1 else []
     above = [value + plan.reach] if not first - 1 < value + plan.reach < last + 1 else []
     starts = {max(t, least) for t in (*plan.lattice, *below, *above, value)}

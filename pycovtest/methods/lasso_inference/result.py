@@ -127,7 +127,8 @@ class LassoInference(ColumnTest):
         ]
 
     def _described(self, headings: Mapping[str, str]) -> Report:
-        table, ratio = self.table, self.data.family.ratio
+        table = self.table
+        ratio = self.data.family.ratio
         estimates = {"estimate": "Estimate", **interval_headings(self.level)}
         before = []
         if ratio is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.data.residual_scaling import with_residuals
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import Term, with_cells
@@ -25,7 +25,7 @@ from pycovtest.solvers.cross_validation import (
 )
 from pycovtest.solvers.held_out import Folding, folding_for
 from pycovtest.solvers.model import Model
-from pycovtest.solvers.moving import MOST_COLUMNS, MovingFolds, is_large
+from pycovtest.solvers.moving import MOST_FOLLOWED, MovingFolds, is_large
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.scaling import leave_out_adjusted_for, standardize
 from pycovtest.solvers.tuning import lambda_grid, validate_lambdas
@@ -63,7 +63,7 @@ class Selection:
 
     def search_work(self, lines: int) -> float:
         """About the operations in one cross-validation for each of so many lines."""
-        columns = min(self.design.p, MOST_COLUMNS)
+        columns = min(self.design.p, MOST_FOLLOWED)
         active = min(self.design.n, columns)
         if is_large(self.design):
             # Half the lambda selects up to about four times as many.
@@ -151,12 +151,14 @@ def _follow_theirs(
 
     if isinstance(folds, np.ndarray):
         return _anchored(moving(folds), "cv", fit.lambda_)
-    nearest, best = math.inf, None
+    nearest = math.inf
+    best = None
     for draw in range(MOST_DRAWS):
         tried = moving(random_folds(design, folds, request.seed + draw))
         steps = abs(math.log(tried.along(np.zeros(design.n), "cv")(0.0) / fit.lambda_, ratio))
         if steps < nearest:
-            nearest, best = steps, tried
+            nearest = steps
+            best = tried
         if nearest < 1:
             break
     assert best is not None
@@ -165,10 +167,12 @@ def _follow_theirs(
 
 def foreign_selection(request: Request, terms: list[Term], given: Any) -> Selection:
     """The selection of a glmnet or scikit-learn fit, on its own columns."""
-    design, notes = request.design, request.notes
+    design = request.design
+    notes = request.notes
     theirs = their_selection(given, design, notes)
     fit = theirs.fit()
-    name, folds = theirs.source.name, theirs.source.folds
+    name = theirs.source.name
+    folds = theirs.source.folds
     request.check_folds(folds is not None and not isinstance(folds, np.ndarray))
     if isinstance(folds, np.ndarray):
         how = f", from the {name} fit, in its {folds.max() + 1} folds"

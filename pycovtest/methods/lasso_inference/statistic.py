@@ -37,7 +37,7 @@ class Truncated:
         self.above = [(max(low - value, 0.0), high - value) for low, high in region if high > value]
 
     def log_odds(self, theta: float) -> float:
-        """Of being below the value, against above it. It falls as theta rises."""
+        """Return log P(T < value) / P(T > value) at the mean theta. It falls as theta rises."""
         excess = self.value - theta
         below = _log_sum([log_mass_between(-excess, *piece, self.df) for piece in self.below])
         above = _log_sum([log_mass_between(excess, *piece, self.df) for piece in self.above])
@@ -45,7 +45,7 @@ class Truncated:
 
     @property
     def log_p(self) -> float:
-        """Of theta = 0: twice the smaller tail."""
+        """The log p-value of theta = 0, which is twice the smaller tail."""
         return min(math.log(2) - float(np.logaddexp(0.0, abs(self.log_odds(0.0)))), 0.0)
 
     def _end(self, target: float, guess: float) -> float:
@@ -53,9 +53,11 @@ class Truncated:
             return self.log_odds(theta) - target
 
         side = math.copysign(1.0, excess(guess))
-        inner, reach = guess, 0.25
+        inner = guess
+        reach = 0.25
         while side * excess(outer := inner + side * reach) > 0:
-            inner, reach = outer, 4 * reach
+            inner = outer
+            reach = 4 * reach
             if reach > 1e100:
                 return side * math.inf
         return float(brentq(excess, inner, outer, xtol=1e-10, rtol=1e-12))
@@ -68,7 +70,7 @@ class Truncated:
 
 
 class Hybrid:
-    """The same on wide data, where the region may have no other side.
+    """The truncated test on wide data, where the region may have no other side.
 
     Equal tails would then give an interval with no end, or one far from the estimate. So values are
     ordered by their distance from theta, which keeps the estimate inside. And a small share of the
@@ -85,7 +87,7 @@ class Hybrid:
         self.columns = columns
 
     def _log_mass(self, low: Floats, high: Floats) -> Floats:
-        """Of the distances from ``low`` to ``high``, summed over the first axis."""
+        """Return the log chance of the distances from ``low`` to ``high``, summed over axis 0."""
         near, far = log_f_tail(np.array([low, np.maximum(high, low)]) ** 2, 1, self.df)
         with np.errstate(invalid="ignore", divide="ignore"):
             masses = np.where(near > far, near + np.log(-np.expm1(far - near)), -np.inf)
@@ -93,7 +95,8 @@ class Hybrid:
 
     def log_p_of(self, theta: Floats) -> Floats:
         """The log p-value of each mean."""
-        starts, ends = self.region[:, :1] - theta, self.region[:, 1:] - theta
+        starts = self.region[:, :1] - theta
+        ends = self.region[:, 1:] - theta
         low = np.maximum(np.vstack([starts, -ends]), 0.0)
         high = np.maximum(np.vstack([ends, -starts]), 0.0)
         distance = np.abs(self.value - theta)
@@ -103,28 +106,28 @@ class Hybrid:
 
     @property
     def log_p(self) -> float:
-        """Of theta = 0."""
+        """The log p-value of theta = 0."""
         return float(self.log_p_of(np.zeros(1))[0])
 
-    def _end(self, bar: float, reach: float) -> float:
+    def _end(self, threshold: float, reach: float) -> float:
         """The farthest mean on one side that is accepted, short of 0 if that is rejected."""
         means = self.value + reach * np.linspace(0.0, 1.001, SCAN)
         if self.value * reach < 0 and abs(self.value) < abs(means[-1] - self.value):
             nearer = means * self.value > 0
-            beyond = means[~nearer] if self.log_p >= bar else means[:0]
+            beyond = means[~nearer] if self.log_p >= threshold else means[:0]
             means = np.concatenate([means[nearer], [0.0], beyond])
-        last = np.flatnonzero(self.log_p_of(means) >= bar)[-1]
+        last = np.flatnonzero(self.log_p_of(means) >= threshold)[-1]
 
         def excess(theta: float) -> float:
-            return float(self.log_p_of(np.array([theta]))[0]) - bar
+            return float(self.log_p_of(np.array([theta]))[0]) - threshold
 
         return float(brentq(excess, means[last], means[last + 1], xtol=1e-8))
 
     def interval(self, level: float) -> tuple[float, float]:
         """The means that are not rejected."""
         reach = critical_value(1 - (1 - level) * BONFERRONI_SHARE / self.columns, self.df)
-        bar = math.log(1 - level)
-        return self._end(bar, -reach), self._end(bar, reach)
+        threshold = math.log(1 - level)
+        return self._end(threshold, -reach), self._end(threshold, reach)
 
 
 def log_truncated_chi(value: float, region: list[Interval], rank: int, df: float | None) -> float:

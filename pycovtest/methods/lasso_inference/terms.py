@@ -11,7 +11,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.data.whole_terms import Term, with_cells
 from pycovtest.methods.debiased.estimator import Coefficients
 from pycovtest.methods.debiased.imputed import AnyEstimator, estimator_for
@@ -32,7 +32,7 @@ from pycovtest.solvers.scaling import Columns, standardize
 
 @dataclass(frozen=True)
 class TermTests:
-    """Those of one selected term, which has k columns."""
+    """The tests and intervals of one selected term, which has k columns."""
 
     log_p: Floats  # (k,)
     ends: Floats  # (k, 2): of each interval, in standard errors

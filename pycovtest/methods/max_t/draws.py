@@ -1,7 +1,7 @@
 """The draws behind `MaxNull`, and the mean of 1 / S over them.
 
-In each draw one column is made to pass the bar, and S counts all that then do. The random numbers
-depend only on the seed and the sizes, so nulls of one shape share them.
+In each draw one column is made to pass the threshold, and S counts all that then do. The random
+numbers depend only on the seed and the sizes, so nulls of one shape share them.
 """
 
 import math
@@ -44,7 +44,7 @@ class Noise:
     batch: Batch
     own: Ints  # (draws,): the column that is made to pass
     normal: Floats  # (rows, draws)
-    excess: Floats  # (draws,): exponential; how far beyond the bar to put it, in log p
+    excess: Floats  # (draws,): exponential; how far beyond the threshold to put it, in log p
     # (draws,): the chi-square of the shared sigma, or the whole draw's squared length on a sphere.
     squares: Floats
 
@@ -68,7 +68,7 @@ _kept_noise = lru_cache(maxsize=32)(_noise)
 
 
 def noise_for(batch: Batch) -> Noise:
-    """Those of a batch."""
+    """Return the random numbers of a batch, from the cache if they are few."""
     return _kept_noise(batch) if batch.size * batch.rows <= KEPT_CELLS else _noise(batch)
 
 
@@ -88,7 +88,7 @@ def _statistic(deviate: Floats, df: float | None) -> Floats:
     return deviate if df is None else np.sqrt(df * np.expm1(deviate**2 / df))
 
 
-class Bar:
+class Threshold:
     """A value of the statistic, with a table of the tail beyond it."""
 
     def __init__(self, deviate: float, df: float | None) -> None:
@@ -101,54 +101,70 @@ class Bar:
         self.tail = math.exp(log_tails[0])
 
     def beyond(self, excess: Floats) -> Floats:
-        """The statistics whose log p-values are so far below the bar's."""
+        """The statistics whose log p-values are so far below the threshold's."""
         return _statistic(np.interp(excess, self._excesses, self._deviates), self.df)
 
 
-bar_at = lru_cache(maxsize=512)(Bar)
+threshold_at = lru_cache(maxsize=512)(Threshold)
 
 
 @lru_cache(maxsize=512)
-def _kept_statistics(bar: Bar, batch: Batch) -> Floats:
-    return bar.beyond(noise_for(batch).excess)
+def _kept_statistics(threshold: Threshold, batch: Batch) -> Floats:
+    return threshold.beyond(noise_for(batch).excess)
 
 
-def _bars_by_arrays(
-    chosen: Floats, squares: Floats, t: Floats, on_sphere: bool, bar: float, df: float, out: Floats
+def _thresholds_by_arrays(
+    chosen: Floats,
+    squares: Floats,
+    t: Floats,
+    on_sphere: bool,
+    threshold: float,
+    df: float,
+    out: Floats,
 ) -> None:
     if on_sphere:
         variances = np.maximum(squares - chosen**2, 0.0) / df
         out[0] = t * np.sqrt(variances) - chosen
-        out[1:] = np.sqrt(bar**2 / (df + bar**2) * np.array([variances * (t**2 + df), squares]))
+        out[1:] = np.sqrt(
+            threshold**2 / (df + threshold**2) * np.array([variances * (t**2 + df), squares])
+        )
     else:
         sigmas = np.sqrt((chosen**2 + squares) / (df + t**2))
         out[0] = t * sigmas - chosen
-        out[1:] = bar * np.array([sigmas, np.sqrt(squares / df)])
+        out[1:] = threshold * np.array([sigmas, np.sqrt(squares / df)])
 
 
-@vector_kernel_or(_bars_by_arrays)
-def _bars(
-    chosen: Floats, squares: Floats, t: Floats, on_sphere: bool, bar: float, df: float, out: Floats
+@vector_kernel_or(_thresholds_by_arrays)
+def _thresholds(
+    chosen: Floats,
+    squares: Floats,
+    t: Floats,
+    on_sphere: bool,
+    threshold: float,
+    df: float,
+    out: Floats,
 ) -> None:
-    """On the scale of z: the shift that gives each chosen column the statistic t, and two bars.
+    """Find the shift of z that gives each chosen column the statistic t, and two thresholds.
 
     Those are with the shift and without. On a sphere, each z value takes its sigma from the rest of
     the draw. With a shared sigma, the sum of the chosen square and sigma's chi-square is
     independent of t, so that stays as it was drawn.
     """
-    shifts, forced_bars, plain_bars = out[0], out[1], out[2]
-    share = bar * bar / (df + bar * bar)
+    shifts = out[0]
+    forced_thresholds = out[1]
+    plain_thresholds = out[2]
+    share = threshold * threshold / (df + threshold * threshold)
     per_df = 1 / df
     for i in range(len(t) if on_sphere else 0):
         variance = max(squares[i] - chosen[i] * chosen[i], 0.0) * per_df
         shifts[i] = t[i] * math.sqrt(variance) - chosen[i]
-        forced_bars[i] = math.sqrt(share * variance * (t[i] * t[i] + df))
-        plain_bars[i] = math.sqrt(share * squares[i])
+        forced_thresholds[i] = math.sqrt(share * variance * (t[i] * t[i] + df))
+        plain_thresholds[i] = math.sqrt(share * squares[i])
     for i in range(0 if on_sphere else len(t)):
         sigma = math.sqrt((chosen[i] * chosen[i] + squares[i]) / (df + t[i] * t[i]))
         shifts[i] = t[i] * sigma - chosen[i]
-        forced_bars[i] = bar * sigma
-        plain_bars[i] = bar * math.sqrt(squares[i] * per_df)
+        forced_thresholds[i] = threshold * sigma
+        plain_thresholds[i] = threshold * math.sqrt(squares[i] * per_df)
 
 
 def _correlate_by_arrays(
@@ -162,9 +178,12 @@ def _correlate_by_arrays(
 def correlate(factor: Floats, normal: Floats, whole: Floats, own: Ints, out: Floats) -> None:
     """Fill ``out``, which starts at 0, with `Draws`' values and correlations, for few columns."""
     for k in range(len(whole)):
-        values, correlations, row = out[0, k], out[1, k], whole[k]
+        values = out[0, k]
+        correlations = out[1, k]
+        row = whole[k]
         for j in range(len(factor)):
-            weight, noise = factor[j, k], normal[j]
+            weight = factor[j, k]
+            noise = normal[j]
             for i in range(len(values) if weight else 0):
                 values[i] += weight * noise[i]
         for i in range(len(own)):
@@ -174,13 +193,13 @@ def correlate(factor: Floats, normal: Floats, whole: Floats, own: Ints, out: Flo
 def _add_by_arrays(
     values: Floats,
     correlations: Floats,
-    bars: Floats,
+    thresholds: Floats,
     expected: float,
     terms: Floats,
     products: Floats,
 ) -> int:
-    passing = (np.abs(values + bars[0] * correlations) > bars[1]).sum(axis=0)
-    plain = (np.abs(values) > bars[2]).sum(axis=0)
+    passing = (np.abs(values + thresholds[0] * correlations) > thresholds[1]).sum(axis=0)
+    plain = (np.abs(values) > thresholds[2]).sum(axis=0)
     shares = 1 / np.maximum(passing, 1)
     terms[:] = np.ones(len(plain)), shares, plain - expected, (plain > 0) - expected * shares
     products += np.triu(terms @ terms.T)
@@ -191,21 +210,29 @@ def _add_by_arrays(
 def _add(
     values: Floats,
     correlations: Floats,
-    bars: Floats,
+    thresholds: Floats,
     expected: float,
     terms: Floats,
     products: Floats,
 ) -> int:
     """Add a batch to `Mean`'s products. Returns the draws in which some column passes unforced."""
-    shifts, forced_bars, plain_bars = bars[0], bars[1], bars[2]
-    ones, passing, plain, second = terms[0], terms[1], terms[2], terms[3]
+    shifts = thresholds[0]
+    forced_thresholds = thresholds[1]
+    plain_thresholds = thresholds[2]
+    ones = terms[0]
+    passing = terms[1]
+    plain = terms[2]
+    second = terms[3]
     for i in range(len(ones)):
-        ones[i], passing[i], plain[i] = 1.0, 0.0, 0.0
+        ones[i] = 1.0
+        passing[i] = 0.0
+        plain[i] = 0.0
     for k in range(len(values)):
-        z, slopes = values[k], correlations[k]
+        z = values[k]
+        slopes = correlations[k]
         for i in range(len(z)):
-            passing[i] += 1.0 if abs(z[i] + shifts[i] * slopes[i]) > forced_bars[i] else 0.0
-            plain[i] += 1.0 if abs(z[i]) > plain_bars[i] else 0.0
+            passing[i] += 1.0 if abs(z[i] + shifts[i] * slopes[i]) > forced_thresholds[i] else 0.0
+            plain[i] += 1.0 if abs(z[i]) > plain_thresholds[i] else 0.0
     informative = 0
     for i in range(len(ones)):
         informative += plain[i] > 0
@@ -215,7 +242,8 @@ def _add(
         plain[i] -= expected
     for j in range(4):
         for k in range(j, 4):
-            left, right = terms[j], terms[k]
+            left = terms[j]
+            right = terms[k]
             total = 0.0
             for i in range(len(left)):
                 total += left[i] * right[i]
@@ -224,7 +252,7 @@ def _add(
 
 
 class Mean:
-    """Of 1 / S, with two control variates from the same draws before they were forced.
+    """The mean of 1 / S, with two control variates from the draws before they were forced.
 
     The number of columns that then pass has the mean ``expected``. And the chance that any does is
     ``expected`` times the mean of 1 / S, which makes plain sampling count where it is the better.
@@ -236,21 +264,29 @@ class Mean:
         self.products = np.zeros((4, 4))
         self.informative = 0
 
-    def add(self, draws: Draws, bar: Bar) -> None:
+    def add(self, draws: Draws, threshold: Threshold) -> None:
         """Count the columns that pass in each draw of a batch."""
         noise = draws.noise
         is_kept = noise.normal.size <= KEPT_CELLS
-        t = _kept_statistics(bar, noise.batch) if is_kept else bar.beyond(noise.excess)
-        bars = np.empty((3, len(t)), draws.values.dtype)
-        if bar.df is None:
-            bars[0] = t - draws.chosen
-            bars[1:] = bar.value
+        t = _kept_statistics(threshold, noise.batch) if is_kept else threshold.beyond(noise.excess)
+        thresholds = np.empty((3, len(t)), draws.values.dtype)
+        if threshold.df is None:
+            thresholds[0] = t - draws.chosen
+            thresholds[1:] = threshold.value
         else:
             on_sphere = noise.batch.on_sphere
-            _bars(draws.chosen, draws.squares, t, on_sphere, bar.value, float(bar.df), bars)
+            _thresholds(
+                draws.chosen,
+                draws.squares,
+                t,
+                on_sphere,
+                threshold.value,
+                float(threshold.df),
+                thresholds,
+            )
         terms = np.empty((4, len(t)))
         self.informative += _add(
-            draws.values, draws.correlations, bars, self.expected, terms, self.products
+            draws.values, draws.correlations, thresholds, self.expected, terms, self.products
         )
 
     def if_accurate(self, error: float, least_total: float) -> float | None:

@@ -12,11 +12,11 @@ from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.request import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import Term, note_split_terms
 from pycovtest.families import DEFAULT_FAMILY
-from pycovtest.methods.max_t.group_null import RELATIVE_ERROR as GROUP_ERROR
+from pycovtest.methods.max_t.group_null import GROUP_ERROR
 from pycovtest.methods.max_t.groups import group_steps, waiting_groups
 from pycovtest.methods.max_t.many import GroupPlan, MaxTPlan
 from pycovtest.methods.max_t.null import precision_for
@@ -259,8 +259,35 @@ def max_t_test(
     ['bmi', 'ltg', 'map', 'tc', 'sex', 'ldl']
     """
     steps = None if steps is None else options.whole("steps", steps)
-    request = admit("max_t_test", locals(), many_outcomes=True)
-    design, notes, kind = request.design, request.notes, request.variance()
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "level": level,
+        "family": family,
+        "status": status,
+        "ties": ties,
+        "event": event,
+        "sigma": sigma,
+        "data": data,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "variance": variance,
+        "cluster": cluster,
+        "folds": folds,
+        "seed": seed,
+        "p_adjust": p_adjust,
+        "n_jobs": n_jobs,
+        "client": client,
+        "verbose": verbose,
+        "imputation": imputation,
+    }
+    request = admit("max_t_test", shared_arguments, many_outcomes=True)
+    design = request.design
+    notes = request.notes
+    kind = request.variance()
     refuse_sigma(kind == "sandwich", sigma)
     request.check_folds()
     Clusters.of(design).warn_if_few(notes)

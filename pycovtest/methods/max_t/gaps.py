@@ -115,8 +115,10 @@ class GapStepwise:
         null = self.complete.null(active, waiting, fit.complete_df)
         log_tail = log_single.copy()
         log_p = null.log_p_of_tail(log_tail, level)
-        log_bar = null.log_bar(level) if level else math.nan
-        critical = -stdtrit(np.inf if df is None else df, np.full(len(rows), math.exp(log_bar) / 2))
+        log_threshold = null.log_threshold(level) if level else math.nan
+        critical = -stdtrit(
+            np.inf if df is None else df, np.full(len(rows), math.exp(log_threshold) / 2)
+        )
         ends = scores[own] + np.outer([-1, 1], critical * sd)
         first, second = np.triu_indices(len(places), 1)
         correlations = left[:, first, second] / (lengths[:, first] * lengths[:, second])
@@ -124,8 +126,10 @@ class GapStepwise:
         error = log_sharing_bound(correlations, shared, statistic, df) - log_p
         error -= (log_p > math.log(LARGEST_P)) * math.log(LARGE_P_ERROR / SHARING_ERROR)
         if level:
-            at_bar = log_sharing_bound(correlations, shared, critical, df) - math.log(1 - level)
-            error = np.maximum(error, at_bar)
+            at_threshold = log_sharing_bound(correlations, shared, critical, df) - math.log(
+                1 - level
+            )
+            error = np.maximum(error, at_threshold)
         for k in np.flatnonzero(log_p < math.log(LARGEST_P)).tolist():
             coef, direction = np.zeros((2, len(fit.x.tested)))
             coef[model] = inverse[k] @ linear[k, model]
@@ -133,8 +137,8 @@ class GapStepwise:
             direction[places[winner[k]]] = 1.0
             if (entering := self._winner(block, rows[k], coef, direction)) is not None:
                 log_tail[k] = entering.log_tail()
-                if log_single[k] < log_bar < log_tail[k]:
-                    ends[:, k] = entering.interval(log_bar)
+                if log_single[k] < log_threshold < log_tail[k]:
+                    ends[:, k] = entering.interval(log_threshold)
         if len(skewed := np.flatnonzero(log_tail > log_single + 1e-9)):
             log_p[skewed] = null.log_p_of_tail(log_tail[skewed])
         column = waiting.columns[winner]

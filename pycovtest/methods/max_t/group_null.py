@@ -1,7 +1,7 @@
 """The null distribution of the smallest p-value among m groups of correlated scores.
 
 Its tail at a is m a E[1 / S], as for single columns: one group, taken at random, is made to pass
-its bar, and S counts all that then do.
+its threshold, and S counts all that then do.
 
 A draw is a normal vector e. A group's form is the squared length of e's projection on its space.
 """
@@ -18,7 +18,7 @@ from pycovtest.methods.max_t.null import LEAST_TOTAL, root_of
 from pycovtest.methods.tails import log_f_tail
 
 # The standard error of a p-value, as a share of it.
-RELATIVE_ERROR = 0.005
+GROUP_ERROR = 0.005
 # Beyond this log p-value the effective number of tests is taken as constant.
 LEAST_LOG_P = -200.0
 # The forms at which each rank's tail is tabulated, to invert it.
@@ -62,7 +62,7 @@ class GroupNull:
         factor = np.linalg.qr(left.T @ directions)[1]
         return factor * np.where(factor.diagonal() < 0, -1.0, 1.0)[:, None]
 
-    def _shares(self, factor: Floats, log_p: float, bars: Floats, batch: int) -> Floats:
+    def _shares(self, factor: Floats, log_p: float, thresholds: Floats, batch: int) -> Floats:
         """1 / S for a batch of draws."""
         rng = np.random.default_rng([self.seed, batch])
         m = len(self.ranks)
@@ -79,16 +79,18 @@ class GroupNull:
         form = np.einsum("ij,ij->i", part, part)
         along = part @ factor.T @ factor
         if self.df is None:
-            new_form, limits = forced, bars
+            new_form = forced
+            limits = thresholds
         elif self.on_sphere:
             rest = np.einsum("ij,ij->i", noise, noise) - form
             rest += 2 * rng.standard_gamma(max(self.df - len(factor), 0) / 2, count)
             new_form = forced * rest / (self.df - self.ranks[own])
-            limits = np.outer(new_form + rest, bars / (bars + self.df - self.ranks))
+            limits = np.outer(new_form + rest, thresholds / (thresholds + self.df - self.ranks))
         else:
             # The form plus the sum of squares of sigma is independent of F, and stays as drawn.
             variance = (form + rng.chisquare(self.df, count)) / (self.df + forced)
-            new_form, limits = forced * variance, np.outer(variance, bars)
+            new_form = forced * variance
+            limits = np.outer(variance, thresholds)
         values += (np.sqrt(new_form / form) - 1)[:, None] * along
         forms = np.add.reduceat(values**2, np.cumsum(self.ranks) - self.ranks, axis=1)
         passes = forms > limits
@@ -100,15 +102,15 @@ class GroupNull:
         m = len(self.ranks)
         if m == 1 or smallest > -1e-9:
             return smallest
-        bar = max(smallest, LEAST_LOG_P, *self._least_tails())
-        by_rank = {k: self._forms(k, np.array([bar]))[0] for k in set(self.ranks.tolist())}
-        bars = np.array([by_rank[rank] for rank in self.ranks.tolist()])
+        threshold = max(smallest, LEAST_LOG_P, *self._least_tails())
+        by_rank = {k: self._forms(k, np.array([threshold]))[0] for k in set(self.ranks.tolist())}
+        thresholds = np.array([by_rank[rank] for rank in self.ranks.tolist()])
         factor = self._factor()
         shares = np.empty(0)
         for batch in itertools.count():
-            shares = np.append(shares, self._shares(factor, bar, bars, batch))
+            shares = np.append(shares, self._shares(factor, threshold, thresholds, batch))
             error = shares.std() / math.sqrt(len(shares))
-            if shares.sum() >= LEAST_TOTAL and error <= RELATIVE_ERROR * shares.mean():
+            if shares.sum() >= LEAST_TOTAL and error <= GROUP_ERROR * shares.mean():
                 break
         return min(smallest + math.log(max(m * shares.mean(), 1.0)), 0.0)
 
@@ -124,6 +126,6 @@ class GroupNull:
         return threshold
 
     def _least_tails(self) -> list[float]:
-        """On few degrees of freedom, the table of forms ends at these log p-values, with room."""
+        """Return half the log p-values at which the table of forms ends, which matter on few df."""
         ranks = set(self.ranks.tolist())
         return [float(log_f_tail(FORMS[-1:], k, self._df(k))[0]) / 2 for k in ranks]

@@ -44,7 +44,7 @@ from pycovtest.solvers.least_squares import least_squares
 from pycovtest.solvers.scaling import standardize
 
 # A column that keeps less of its information, beside the earlier ones, adds nothing to its group.
-SPANNED = 1e-9
+SPANNED_IN_GROUP = 1e-9
 
 
 def waiting_groups(groups: Any, design: Design) -> list[Term] | None:
@@ -74,7 +74,7 @@ class _Space:
 
 
 def _space(signals: Signals, fit: ClassicalFit, group: int, columns: Ints) -> _Space:
-    """By Gram and Schmidt, so that equal columns give equal directions."""
+    """Orthonormalize a group by Gram and Schmidt, so equal columns give equal directions."""
     columns = columns[signals.tested[columns]]
     x = signals.standardized(columns)
     u = fit.efficient(x)
@@ -83,7 +83,7 @@ def _space(signals: Signals, fit: ClassicalFit, group: int, columns: Ints) -> _S
     for k in range(len(columns)):
         for _ in range(2):
             u[:, k] -= u[:, kept] @ (fit.local.weigh(u[:, k]) @ u[:, kept])
-        if (left := u[:, k] @ fit.local.weigh(u[:, k])) > SPANNED * whole[k]:
+        if (left := u[:, k] @ fit.local.weigh(u[:, k])) > SPANNED_IN_GROUP * whole[k]:
             u[:, k] /= math.sqrt(left)
             kept.append(k)
     return _Space(group, columns[kept], u[:, kept])
@@ -128,14 +128,15 @@ class _Step:
 
     @property
     def dimensions(self) -> int | None:
-        """Of the sphere on which the null scores lie, where each test has its own variance."""
+        """The dimensions of the null scores' sphere, or None if the tests share a variance."""
         if self.source.is_sandwich:
             return self.source.clusters.count
         is_own = self.source.has_sigma and self.sigma is None
         return len(self.fit.z) - len(self.fit.coef) if is_own else None
 
     def _by_sandwich(self, u: Floats) -> tuple[float, float | None]:
-        local, rank = self.fit.local, u.shape[1]
+        local = self.fit.local
+        rank = u.shape[1]
         found = self.source.of_group(self.fit, u)
         assert found.df is not None
         df = float(found.df[0]) + 1 - rank
@@ -160,7 +161,7 @@ class _Step:
         return form / (dispersion * float(variance)), df
 
     def log_tail(self, u: Floats, form: float) -> float:
-        """By the model, the saddlepoint's log p-value in the direction of the largest score."""
+        """Return the saddlepoint's log p-value along the largest score; NaN with the sandwich."""
         residual = self.fit.local.residual
         if self.source.is_sandwich or (self.source.has_sigma and looks_normal(residual)):
             return math.nan
@@ -172,7 +173,7 @@ class _Step:
         return float(log_chi2_tail(np.atleast_1d(squared_deviate(deviate)), u.shape[1])[0])
 
     def null(self, spaces: list[_Space], seed: int) -> GroupNull:
-        """That of the smallest p-value."""
+        """Return the null distribution of the smallest p-value."""
         if self.source.is_sandwich:
             shares = [self.source.shares(self.fit.local, space.u) for space in spaces]
             directions = np.hstack([np.linalg.qr(each)[0] for each in shares])
@@ -194,7 +195,8 @@ class _Step:
             for space, (form, df) in zip(spaces, tests, strict=True)
         ]
         best = int(winners(normal_deviate(np.array(logs))[None])[0][0])
-        form, log_tail = tests[best][0], logs[best]
+        form = tests[best][0]
+        log_tail = logs[best]
         if log_tail < math.log(LARGEST_P):
             log_tail = np.fmax(log_tail, self.log_tail(spaces[best].u, form))
         return _Entry(
@@ -209,7 +211,7 @@ class _Step:
 
 @dataclass(frozen=True)
 class _ImputedStep:
-    """The same for the stacked fit of several imputations. Each group has its pooled F test."""
+    """The pooled F tests of the groups, at the stacked fit of several imputations."""
 
     source: ImputedSource
     fit: ClassicalFit

@@ -37,17 +37,18 @@ def pooled_deviate(source: ImputedSource, fit: ClassicalFit, u: Floats, t: float
     return float(mean_deviate(np.array(deviates), plain=t))
 
 
-def pooled_effect(estimate: Pooled, log_tail: Floats, log_bar: float | None) -> Floats:
+def pooled_effect(estimate: Pooled, log_tail: Floats, log_threshold: float | None) -> Floats:
     """(4, ...): the estimates, their standard errors, and the ends of their intervals.
 
-    An interval has the level ``log_bar``, and agrees with the test, whose own is ``log_tail``.
+    An interval has the level ``log_threshold``, and agrees with the test, whose own is
+    ``log_tail``.
     """
     error = np.sqrt(estimate.variance)
-    log_bar = math.nan if log_bar is None else log_bar
+    log_threshold = math.nan if log_threshold is None else log_threshold
     ends = agreeing(
         estimate.mean,
-        reach=-stdtrit(estimate.df, math.exp(log_bar) / 2) * error,
-        share_of_bar=normal_deviate(log_tail) / normal_deviate(log_bar),
+        reach=-stdtrit(estimate.df, math.exp(log_threshold) / 2) * error,
+        share_of_threshold=normal_deviate(log_tail) / normal_deviate(log_threshold),
     )
     return np.array([estimate.mean, error, *ends])
 
@@ -89,11 +90,11 @@ class ImputedStep:
         larger: ClassicalFit,
         test: ColumnTests,
         log_tail: float,
-        log_bar: float | None,
+        log_threshold: float | None,
     ) -> Floats:
-        """As `pooled_effect`, for the coefficient of x in the ``larger`` model."""
+        """Return the `pooled_effect` of the coefficient of x in the ``larger`` model."""
         place = len(self.fit.coef) - self.source.signals.likelihood.has_intercept
         estimate = self.source.of_estimate(larger, place)
         if estimate is None:
             return np.full(4, np.nan)
-        return pooled_effect(estimate, np.array(log_tail), log_bar)
+        return pooled_effect(estimate, np.array(log_tail), log_threshold)

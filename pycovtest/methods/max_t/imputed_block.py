@@ -86,12 +86,12 @@ class ImputedStepwise:
             )
             log_tail[small] = np.fmax(log_tail[small], skewed)
             log_p[small] = null.log_p_of_tail(log_tail[small], self.level)
-        log_bar = null.log_bar(self.level) if self.level else None
+        log_threshold = null.log_threshold(self.level) if self.level else None
         effects = np.empty((4, len(rows)))
         for place in np.unique(winner):
             chosen = winner == place
             estimates = fit.estimates(block, rows[chosen], np.append(model, waiting[place]))
-            effects[:, chosen] = pooled_effect(estimates, log_tail[chosen], log_bar)
+            effects[:, chosen] = pooled_effect(estimates, log_tail[chosen], log_threshold)
         columns = fit.x.tested[waiting]
         return Entries(
             outcome=rows,

@@ -33,22 +33,22 @@ def _end(excess: Callable[[float], float], estimate: float, reach: float) -> flo
 
 
 def accepted(
-    deviate: Callable[[float], float], bar: float, estimate: float, error: float
+    deviate: Callable[[float], float], threshold: float, estimate: float, error: float
 ) -> tuple[float, float]:
-    """The lower and upper coefficients at which a test's normal ``deviate`` reaches the ``bar``.
+    """Find the two coefficients at which a test's normal ``deviate`` reaches the ``threshold``.
 
     The interval holds 0 exactly when the test of 0 does not reject. ``error`` is about the
     estimate's standard error. An end is infinite if the test never rejects, or ceases to exist.
     """
-    known = {estimate: -bar}
+    known = {estimate: -threshold}
 
     def excess(coefficient: float) -> float:
         if coefficient not in known:
-            known[coefficient] = deviate(coefficient) - bar
+            known[coefficient] = deviate(coefficient) - threshold
         return known[coefficient]
 
     ends = []
-    for reach in (-bar * error, bar * error):
+    for reach in (-threshold * error, threshold * error):
         try:
             ends.append(_end(excess, estimate, reach))
         except ValueError:
@@ -57,14 +57,14 @@ def accepted(
     return ends[0], ends[1]
 
 
-def agreeing(estimate: Any, reach: Any, share_of_bar: Any) -> tuple[Any, Any]:
-    """Wald's intervals, unless they contradict tests whose statistics are this share of their bar.
+def agreeing(estimate: Any, reach: Any, share_of_threshold: Any) -> tuple[Any, Any]:
+    """Return Wald's intervals, unless they contradict tests at this share of their threshold.
 
     An interval is then Miettinen's test-based one, which takes the estimate over the
     statistic for the standard error.
     """
     size = np.abs(estimate)
-    agrees = ~np.isnan(reach) & ((size > reach) == (share_of_bar > 1))
+    agrees = ~np.isnan(reach) & ((size > reach) == (share_of_threshold > 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.where(agrees, reach, size / share_of_bar)
+        reach = np.where(agrees, reach, size / share_of_threshold)
     return estimate - reach, estimate + reach

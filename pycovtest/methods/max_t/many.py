@@ -50,12 +50,11 @@ class MaxTPlan(BlockPlan):
             return
         # Each outcome of a sandwich samples a null, so smaller blocks share the work out better.
         self.block_size = max(BLOCK_CELLS // design.n // (16 if options.sandwich else 1), 1)
-        settings = self.path.steps, options.level, options.seed
         self.other: ImputedStepwise | SandwichStepwise | GapStepwise
         if isinstance(fit, ImputedBlockFit):
-            self.other = ImputedStepwise(fit, *settings)
+            self.other = ImputedStepwise(fit, self.path.steps, options.level, options.seed)
         elif options.sandwich:
-            self.other = SandwichStepwise(fit, *settings)
+            self.other = SandwichStepwise(fit, self.path.steps, options.level, options.seed)
         else:
             self.other = GapStepwise(fit, self.path.stepwise)
 

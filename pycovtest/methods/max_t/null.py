@@ -1,11 +1,13 @@
 """The null distribution of the largest of m correlated |t| values.
 
 Its tail is one test's tail times an effective number of tests, which lies between 1 and m. That
-number is m E[1 / S], where one column, taken at random, is made to pass the bar and S counts all
-that then do. As 1 / S is bounded, so is the relative error of its mean, however far out the bar is.
+number is m E[1 / S], where one column, taken at random, is made to pass the threshold and S counts
+all that then do. As 1 / S is bounded, so is the relative error of its mean, however far out the
+threshold is.
 
-The number is smooth in the bar. It is sampled at fixed nodes and interpolated, so many outcomes
-share the work, and an outcome's p-value does not depend on which others were tested with it.
+The number is smooth in the threshold. It is sampled at fixed nodes and interpolated, so many
+outcomes share the work, and an outcome's p-value does not depend on which others were tested with
+it.
 """
 
 import math
@@ -21,10 +23,10 @@ from pycovtest.methods.max_t.draws import (
     Batch,
     Draws,
     Mean,
-    bar_at,
     batch_size,
     correlate,
     noise_for,
+    threshold_at,
 )
 from pycovtest.methods.tails import critical_value, log_f_tail, normal_deviate
 
@@ -37,22 +39,23 @@ WIDE_ERROR = 0.01
 ROUGH_ERROR = 0.05
 # The sum of 1 / S must reach this, so that no kind of draw that matters can have been missed.
 LEAST_TOTAL = 1000.0
-# On the scale of `_deviate`, nodes are SPACING apart near 0, and spread out from BEND on.
+# On the scale of `_deviate`, nodes are SPACING apart near 0, and wider from WIDENING_DEVIATE on.
 # The log of the number has a curvature of about 1 at most, so interpolation errs by SPACING^2 / 8.
-SPACING, BEND = 0.04, 6.0
+SPACING = 0.04
+WIDENING_DEVIATE = 6.0
 WIDE_SPACING = 0.16
 # Beyond this deviate, where p is below 1e-780, the effective number is taken as constant.
 LAST_DEVIATE = 60.0
-# It is also constant once df / (df + t^2) is below exp(-SATURATED).
-SATURATED = 28.0
+# It is also constant once df / (df + t^2) is below exp(-LARGEST_LOG_RATIO).
+LARGEST_LOG_RATIO = 28.0
 # A t quantile cannot be had beyond this log p-value, and the number hardly changes there.
 LEAST_LOG_TAIL = -230.0
 # Directions of length 1 that are closer than this, up to sign, are one test.
-SAME = 1e-6
+SAME_DIRECTION = 1e-6
 # Up to this many columns, their whole correlation matrix is kept.
 WHOLE_CORRELATION = 1000
 # Up to this many, a plain loop correlates the draws sooner than BLAS does.
-FEW_COLUMNS = 24
+MOST_FOR_LOOP = 24
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ Nodes = dict[Precision, dict[int, float]]
 
 
 def precision_for(columns: int) -> Precision:
-    """That of a null of so many columns."""
+    """Return the precision with which the null of so many columns is sampled."""
     if columns <= MANY_COLUMNS:
         return Precision(RELATIVE_ERROR, LEAST_TOTAL, SPACING)
     return Precision(max(WIDE_ERROR, RELATIVE_ERROR), LEAST_TOTAL, WIDE_SPACING)
@@ -88,12 +91,13 @@ def root_of(cross: Floats) -> Floats:
 
 
 def _distinct(unit: Floats) -> Floats:
-    """Without the repeats of a column. Equal columns are neighbours in the order of a shadow."""
-    order = np.argsort(shadow := np.abs(probe(len(unit)) @ unit), kind="stable")
-    close = np.flatnonzero(np.diff(shadow[order]) < SAME)
-    first, second = unit[:, order[close]], unit[:, order[close + 1]]
+    """Drop the repeats of a column. Equal columns are neighbours in the order of a projection."""
+    order = np.argsort(projection := np.abs(probe(len(unit)) @ unit), kind="stable")
+    close = np.flatnonzero(np.diff(projection[order]) < SAME_DIRECTION)
+    first = unit[:, order[close]]
+    second = unit[:, order[close + 1]]
     gaps = np.minimum(*(np.linalg.norm(first + sign * second, axis=0) for sign in (1, -1)))
-    repeats = close[gaps < SAME]
+    repeats = close[gaps < SAME_DIRECTION]
     # Each run of equal columns keeps its first, whatever order rounding has put them in.
     runs = np.cumsum(~np.isin(np.arange(len(order)), repeats + 1))
     kept = np.minimum.reduceat(order, np.flatnonzero(np.diff(runs, prepend=0)))
@@ -116,10 +120,13 @@ class MaxNull:
         on_sphere: bool = False,
         nodes: Nodes | None = None,
     ) -> None:
-        self.directions, self.df, self.seed, self.on_sphere = directions, df, seed, on_sphere
+        self.directions = directions
+        self.df = df
+        self.seed = seed
+        self.on_sphere = on_sphere
         self.nodes = {} if nodes is None else nodes
         self.precision = precision_for(directions.shape[1])
-        self._rough_bars: dict[float, float] = {}
+        self._rough_thresholds: dict[float, float] = {}
 
     def log_single(self, statistic: Floats) -> Floats:
         """The two-sided log p-value of one column that was named in advance."""
@@ -127,7 +134,11 @@ class MaxNull:
 
     def _places(self, statistic: Floats, precision: Precision) -> tuple[Floats, list[int]]:
         """Where the statistics lie among the nodes, and the nodes on either side of them."""
-        places = BEND / precision.spacing * np.arcsinh(self._deviate(statistic) / BEND)
+        places = (
+            WIDENING_DEVIATE
+            / precision.spacing
+            * np.arcsinh(self._deviate(statistic) / WIDENING_DEVIATE)
+        )
         below = np.floor(places).astype(np.int64)
         return places, np.union1d(below, below + 1).tolist()
 
@@ -145,7 +156,7 @@ class MaxNull:
         """
         if level is None:
             return self._log_tests(statistic, self.precision)
-        both = np.append(statistic, self._rough_bar(level))
+        both = np.append(statistic, self._rough_threshold(level))
         return self._log_tests(both, self.precision)[:-1]
 
     def log_p_of_tail(self, log_tail: Floats, level: float | None = None) -> Floats:
@@ -164,36 +175,40 @@ class MaxNull:
 
     def _log_tests_at(self, statistic: float, precision: Precision) -> float:
         """`_log_tests` of one value, which is several times faster."""
-        place = BEND / precision.spacing * math.asinh(self._deviate(statistic) / BEND)
+        place = (
+            WIDENING_DEVIATE
+            / precision.spacing
+            * math.asinh(self._deviate(statistic) / WIDENING_DEVIATE)
+        )
         below = int(place)
         known = self.nodes.get(precision, {})
         if below not in known or below + 1 not in known:
             return float(self._log_tests(np.array([statistic]), precision)[0])
         return known[below] + (place - below) * (known[below + 1] - known[below])
 
-    def _bar_from(self, start: float, level: float, precision: Precision) -> float:
-        """Bonferroni's bar for the effective number of tests at that same bar."""
-        bar = start
+    def _threshold_from(self, start: float, level: float, precision: Precision) -> float:
+        """Bonferroni's threshold for the effective number of tests at that same threshold."""
+        threshold = start
         for _ in range(500):
-            tests = math.exp(self._log_tests_at(bar, precision))
-            last = bar
-            bar = critical_value(1 - (1 - level) / tests, self.df)
-            if abs(bar - last) <= 1e-11 * bar:
+            tests = math.exp(self._log_tests_at(threshold, precision))
+            last = threshold
+            threshold = critical_value(1 - (1 - level) / tests, self.df)
+            if abs(threshold - last) <= 1e-11 * threshold:
                 break
-        return bar
+        return threshold
 
-    def _rough_bar(self, level: float) -> float:
-        if level not in self._rough_bars:
+    def _rough_threshold(self, level: float) -> float:
+        if level not in self._rough_thresholds:
             bonferroni = critical_value(1 - (1 - level) / self.directions.shape[1], self.df)
             rough = Precision(ROUGH_ERROR, LEAST_TOTAL / 20, spacing=2 * WIDE_SPACING)
-            self._rough_bars[level] = self._bar_from(bonferroni, level, rough)
-        return self._rough_bars[level]
+            self._rough_thresholds[level] = self._threshold_from(bonferroni, level, rough)
+        return self._rough_thresholds[level]
 
     def critical_value(self, level: float) -> float:
-        """The bar that all the |t| values stay below with this chance."""
-        return self._bar_from(self._rough_bar(level), level, self.precision)
+        """The threshold that all the |t| values stay below with this chance."""
+        return self._threshold_from(self._rough_threshold(level), level, self.precision)
 
-    def log_bar(self, level: float) -> float:
+    def log_threshold(self, level: float) -> float:
         """The log p-value of a single column at the `critical_value`."""
         return float(self.log_single(np.array([self.critical_value(level)]))[0])
 
@@ -201,7 +216,7 @@ class MaxNull:
         """About the normal deviate with the same tail."""
         if self.df is None:
             return np.minimum(statistic, LAST_DEVIATE)
-        squares = self.df * np.minimum(np.log1p(statistic**2 / self.df), SATURATED)
+        squares = self.df * np.minimum(np.log1p(statistic**2 / self.df), LARGEST_LOG_RATIO)
         return np.minimum(np.sqrt(squares), LAST_DEVIATE)
 
     @cached_property
@@ -238,7 +253,9 @@ class MaxNull:
             beyond = self.df + 1 - rows + len(self._outside) if self.on_sphere else self.df
         noise = noise_for(Batch(self.seed, batch, rows, m, beyond, self.on_sphere, batch_size(m)))
         whole = self._correlation
-        if whole is not None and m <= FEW_COLUMNS:
+        values: Any
+        correlations: Any
+        if whole is not None and m <= MOST_FOR_LOOP:
             both = np.zeros((2, m, len(noise.own)))
             correlate(np.ascontiguousarray(factor), noise.normal, whole, noise.own, both)
             values, correlations = both
@@ -257,18 +274,20 @@ class MaxNull:
         m = self._factor.shape[1]
         if m == 1:
             return dict.fromkeys(nodes, 0.0)
-        bars = {
-            node: bar_at(BEND * math.sinh(node * precision.spacing / BEND), self.df)
+        thresholds = {
+            node: threshold_at(
+                WIDENING_DEVIATE * math.sinh(node * precision.spacing / WIDENING_DEVIATE), self.df
+            )
             for node in nodes
         }
-        means = {node: Mean(expected=m * bar.tail) for node, bar in bars.items()}
+        means = {node: Mean(expected=m * threshold.tail) for node, threshold in thresholds.items()}
         found = {}
         batch = 0
         while means:
             draws = self._draws(batch)
             batch += 1
             for node, mean in list(means.items()):
-                mean.add(draws, bars[node])
+                mean.add(draws, thresholds[node])
                 share = mean.if_accurate(precision.error, precision.least_total)
                 if share is not None:
                     found[node] = math.log(min(max(m * share, 1), m))

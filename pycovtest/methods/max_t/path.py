@@ -54,7 +54,7 @@ class Findings:
 
 
 def table_columns(entries: Entries, level: float | None, design: Design) -> dict[str, Any]:
-    """Those of the table, from the statistic on."""
+    """Return the table's columns, from the statistic on."""
     columns = {
         "statistic": entries.statistic,
         "p_value": np.exp(entries.log_p),
@@ -69,7 +69,7 @@ def table_columns(entries: Entries, level: float | None, design: Design) -> dict
 
 
 def shared_sigma(signals: Signals, problem: LeastSquares, options: MaxTOptions) -> Sigma | None:
-    """None where the default has too few rows for the full model, and so does without."""
+    """Return the steps' sigma, or None if by default the full model has too few rows."""
     design = signals.design
     if options.sandwich:
         return Sigma(0.0, "least_squares") if signals.is_exact(np.inf) else None
@@ -83,7 +83,8 @@ class MaxTPath:
     """The test on one set of predictors, for any outcome on all of their rows."""
 
     def __init__(self, design: Design, notes: Notes, options: MaxTOptions) -> None:
-        self.options, self.columns = options, standardize(design, "length", notes)
+        self.options = options
+        self.columns = standardize(design, "length", notes)
         warn_collinear(design, self.columns.spanned_by(self.columns.unpenalized), notes)
         self.steps = min(options.steps or design.p, design.p)
         self.stepwise = Stepwise(self.columns, self.steps, options.level, options.seed)
@@ -152,11 +153,9 @@ class MaxTPath:
         )
 
     def _explain(self, design: Design, entries: Entries, sigma: Sigma | None, notes: Notes) -> None:
-        count, asked, has_ended = (
-            len(entries.step),
-            self.options.steps,
-            with_code(notes, "path_ends"),
-        )
+        count = len(entries.step)
+        asked = self.options.steps
+        has_ended = with_code(notes, "path_ends")
         if not count and not has_ended:
             notes.warn("no_entry", NO_ENTRY)
         elif asked is not None and count < asked and not has_ended:

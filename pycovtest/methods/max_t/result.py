@@ -108,7 +108,8 @@ class MaxTTest(PathTest):
         return forest_of(self, rows, self.level, plots.part(title, MOST_ROWS, len(self.table)))
 
     def _p_values(self) -> PValues:
-        log_p, naive = self.table["log_p"].to_numpy(), self.table["p_naive"].to_numpy()
+        log_p = self.table["log_p"].to_numpy()
+        naive = self.table["p_naive"].to_numpy()
         # A naive p-value that has underflowed is at most the test's own.
         log_naive = np.log(np.maximum(naive, np.finfo(float).tiny))
         series = {

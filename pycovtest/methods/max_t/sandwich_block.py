@@ -33,7 +33,7 @@ class SandwichStepwise:
         return by_active_sets(len(block.places), self.steps, step)
 
     def _nulls(self, residuals: Floats, directions: Floats, log_tails: Floats) -> Floats:
-        """(2, outcomes): each log p-value, and that of one column at the level's bar."""
+        """(2, outcomes): each log p-value, and that of one column at the level's threshold."""
         assert self.fit.sandwich is not None
         clusters = self.fit.sandwich.clusters
         found = np.full((2, len(residuals)), np.nan)
@@ -41,7 +41,7 @@ class SandwichStepwise:
             shares = clusters.sum(directions * residuals[k, :, None])
             null = MaxNull(shares, clusters.count - 1.0, self.seed, on_sphere=True)
             found[0, k] = null.log_p_of_tail(log_tails[[k]], self.level)[0]
-            found[1, k] = null.log_bar(self.level) if self.level else math.nan
+            found[1, k] = null.log_threshold(self.level) if self.level else math.nan
         return found
 
     def _step(self, centred: Floats, active: tuple[int, ...], rows: Ints) -> Entries | None:
@@ -66,7 +66,7 @@ class SandwichStepwise:
         own = np.arange(len(rows)) * count + winner
         # A sum is NaN if any of the outcome's tests is.
         log_single = np.where(np.isnan(logs.sum(axis=1)), np.nan, logs.ravel()[own])
-        log_p, log_bar = self._nulls(residuals, waiting.directions, log_single)
+        log_p, log_threshold = self._nulls(residuals, waiting.directions, log_single)
         column = waiting.columns[winner]
         unit = 1 / (
             found.information[own] * fit.columns.lengths[column] * fit.columns.scale[column]
@@ -74,8 +74,10 @@ class SandwichStepwise:
         estimate = found.score[own] * unit
         error = np.sqrt(found.cr2[own]) * unit
         statistic = np.sqrt(squared[own])
-        bar = -stdtrit(found.df[own], np.exp(log_bar) / 2)
-        lower, upper = agreeing(estimate, reach=bar * error, share_of_bar=statistic / bar)
+        threshold = -stdtrit(found.df[own], np.exp(log_threshold) / 2)
+        lower, upper = agreeing(
+            estimate, reach=threshold * error, share_of_threshold=statistic / threshold
+        )
         return Entries(
             outcome=rows,
             step=np.full(len(rows), len(active) + 1),

@@ -36,7 +36,7 @@ class ColumnTests:
 
     @classmethod
     def of(cls, variance: VarianceSource, fit: ClassicalFit, u: Floats) -> "ColumnTests":
-        """Those of one data set."""
+        """Test each direction u of one data set by |u'r| over its standard error."""
         found = variance.of_scores(fit, u)
         statistic = np.nan_to_num(np.abs(fit.local.residual @ u) / np.sqrt(found.values))
         return cls(statistic, found.df, log_f_tail(statistic**2, 1, found.df))
@@ -68,7 +68,7 @@ class Step(Protocol):
         larger: ClassicalFit,
         test: ColumnTests,
         log_tail: float,
-        log_bar: float | None,
+        log_threshold: float | None,
     ) -> Floats: ...
 
 
@@ -109,7 +109,7 @@ class ScoreStep:
             self.variance.note_few_df(self.signals.design, column, test.df, notes)
 
     def log_tail(self, u: Floats, test: ColumnTests, null: MaxNull) -> float:
-        """By the model, the larger of one direction's p-value and its saddlepoint's."""
+        """Return one direction's log p-value; by the model, no less than its saddlepoint's."""
         return self._log_tail_at(self.fit, u, test)
 
     def _log_tail_at(self, fit: ClassicalFit, u: Floats, test: ColumnTests) -> float:
@@ -136,29 +136,29 @@ class ScoreStep:
         larger: ClassicalFit,
         test: ColumnTests,
         log_tail: float,
-        log_bar: float | None,
+        log_threshold: float | None,
     ) -> Floats:
         """The coefficient of x in the ``larger`` fit, its standard error, and its interval's ends.
 
-        The interval excludes 0 exactly when the ``test`` has a log p-value below ``log_bar``.
+        The interval excludes 0 exactly when the ``test`` has a log p-value below ``log_threshold``.
         """
         place = len(self.fit.coef) - self.signals.likelihood.has_intercept
         estimate = larger.coef[place]
         found = self.variance.of_estimates(larger, larger.z @ larger.covariance[:, [place]])
         error = math.sqrt(found.values[0])
-        if log_bar is None:
+        if log_threshold is None:
             ends = math.nan, math.nan
         elif self.variance.is_sandwich:
             assert found.df is not None and test.df is not None
-            half_tail = math.exp(log_bar) / 2
+            half_tail = math.exp(log_threshold) / 2
             ends = agreeing(
                 estimate,
                 reach=-stdtrit(found.df[0], half_tail) * error,
-                share_of_bar=test.statistic[0] / -stdtrit(test.df[0], half_tail),
+                share_of_threshold=test.statistic[0] / -stdtrit(test.df[0], half_tail),
             )
         else:
-            bar = float(normal_deviate(log_bar))
-            ends = accepted(lambda value: self.deviate_at(x, value), bar, estimate, error)
+            threshold = float(normal_deviate(log_threshold))
+            ends = accepted(lambda value: self.deviate_at(x, value), threshold, estimate, error)
         return np.array([estimate, error, *ends])
 
 
@@ -218,11 +218,11 @@ def score_steps(
         active = np.append(active, column)
         fit = signals.fit_of(active)
         effect = np.full(4, np.nan)
-        log_bar = null.log_bar(level) if level else None
-        if number == 1 and log_bar is not None:
-            first = Candidates(waiting, tests.log_p, log_tail, log_threshold=log_bar)
+        log_threshold = null.log_threshold(level) if level else None
+        if number == 1 and log_threshold is not None:
+            first = Candidates(waiting, tests.log_p, log_tail, log_threshold=log_threshold)
         if fit is not None:
-            effect = step.effect(signals.standardized(column), fit, test, log_tail, log_bar)
+            effect = step.effect(signals.standardized(column), fit, test, log_tail, log_threshold)
         estimate, error, lower, upper = effect[:, None] / signals.spread[column]
         parts.append(
             Entries(

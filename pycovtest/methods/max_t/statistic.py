@@ -27,7 +27,7 @@ from pycovtest.solvers.knots import PIVOT
 from pycovtest.solvers.scaling import Columns
 
 # Statistics that agree to this share of their size are tied.
-TIE = 1e-9
+TIED_STATISTICS = 1e-9
 # A saddlepoint gets a note if it makes a p-value larger by more than this factor.
 NOTABLE = 1.005
 
@@ -53,7 +53,7 @@ class Entries:
 
     @classmethod
     def joined(cls, parts: list["Entries"]) -> "Entries":
-        """In order of outcome and step."""
+        """Join the parts, in order of outcome and step."""
         if not parts:
             kinds = dict.fromkeys(("outcome", "step", "column", "rival"), int) | {"is_skewed": bool}
             return cls(**{f.name: np.empty(0, kinds.get(f.name, float)) for f in fields(cls)})
@@ -74,8 +74,9 @@ class Candidates:
 
 def winners(sizes: Floats) -> tuple[Ints, Ints]:
     """The place of the largest in each row, the first of any tie; and the last of a tie, or -1."""
-    is_top = sizes >= sizes.max(axis=1, keepdims=True) * (1 - TIE)
-    first, last = is_top.argmax(axis=1), sizes.shape[1] - 1 - is_top[:, ::-1].argmax(axis=1)
+    is_top = sizes >= sizes.max(axis=1, keepdims=True) * (1 - TIED_STATISTICS)
+    first = is_top.argmax(axis=1)
+    last = sizes.shape[1] - 1 - is_top[:, ::-1].argmax(axis=1)
     return first, np.where(last > first, last, -1)
 
 
@@ -116,12 +117,13 @@ class WaitingColumns:
         u = _less(_less(columns.z[:, tested].T, self.basis), self.basis).T
         lengths = np.sqrt(np.einsum("ij,ij->j", u, u))
         kept = lengths**2 > 10 * PIVOT * columns.lengths[tested] ** 2
-        self.columns, self.lengths = tested[kept], lengths[kept]
+        self.columns = tested[kept]
+        self.lengths = lengths[kept]
         self.directions = u if kept.all() else u[:, kept]
         self.directions /= self.lengths
 
     def residuals(self, centred: Floats) -> Floats:
-        """Those of some centred outcomes on the active set."""
+        """Return the residuals of some centred outcomes on the active set."""
         return _less(centred, self.basis)
 
 
@@ -153,11 +155,11 @@ class Winner:
         deviate = skewed_deviate(self.direction, residual, t)
         return float(np.fmax(log_p, log_chi2_tail(squared_deviate(deviate))))
 
-    def interval(self, log_bar: float) -> tuple[float, float]:
-        """The shifts whose log p-value is above ``log_bar``."""
+    def interval(self, log_threshold: float) -> tuple[float, float]:
+        """The shifts whose log p-value is above ``log_threshold``."""
         return accepted(
             lambda shift: float(normal_deviate(self.log_tail(shift))),
-            bar=float(normal_deviate(log_bar)),
+            threshold=float(normal_deviate(log_threshold)),
             estimate=float(self.residual @ self.direction),
             error=self.sd,
         )
@@ -167,7 +169,10 @@ class Stepwise:
     """Forward stepwise on one x. It keeps the nulls, so every call must have the same ``df``."""
 
     def __init__(self, columns: Columns, steps: int, level: float | None, seed: int) -> None:
-        self.columns, self.steps, self.level, self.seed = columns, steps, level, seed
+        self.columns = columns
+        self.steps = steps
+        self.level = level
+        self.seed = seed
         self._nodes: dict[tuple[object, ...], Nodes] = {}
 
     def run(
@@ -193,7 +198,7 @@ class Stepwise:
         df: float | None,
         on_sphere: bool = False,
     ) -> MaxNull:
-        """That of the columns that wait beside an active set, with what has been sampled of it."""
+        """Return the null of the columns that wait beside an active set, as sampled so far."""
         nodes = self._nodes.setdefault((df, on_sphere, *active), {})
         return MaxNull(waiting.directions, df, self.seed, on_sphere, nodes)
 
@@ -216,7 +221,7 @@ class Stepwise:
             columns=waiting.columns,
             log_p=null.log_single(np.abs(scores) / sd),
             log_tail=Winner(waiting.directions[:, best], residual, sd[best], df).log_tail(),
-            log_threshold=null.log_bar(self.level),
+            log_threshold=null.log_threshold(self.level),
         )
 
     def _step(
@@ -236,7 +241,8 @@ class Stepwise:
         goes_on = np.abs(scores).max(axis=1) > noise[rows]
         if not goes_on.any():
             return None
-        rows, scores = rows[goes_on], scores[goes_on]
+        rows = rows[goes_on]
+        scores = scores[goes_on]
         winner, rival = winners(np.abs(scores))
         score = scores[np.arange(len(rows)), winner]
         if sigma is None:
@@ -254,7 +260,7 @@ class Stepwise:
         log_p = np.minimum(log_single + log_tests, 0.0)
         critical = null.critical_value(self.level) if self.level else np.nan
         ends = score + np.outer([-critical, critical], sd)
-        log_bar = null.log_single(np.array([critical]))[0]
+        log_threshold = null.log_single(np.array([critical]))[0]
         log_tail = log_single.copy()
         small = np.flatnonzero(log_p < np.log(LARGEST_P))
         for k, residual in zip(small.tolist(), waiting.residuals(y[rows[small]]), strict=True):
@@ -262,8 +268,8 @@ class Stepwise:
                 continue
             entering = Winner(waiting.directions[:, winner[k]], residual, sd[k], df)
             log_tail[k] = entering.log_tail()
-            if log_single[k] < log_bar < log_tail[k]:
-                ends[:, k] = entering.interval(log_bar)
+            if log_single[k] < log_threshold < log_tail[k]:
+                ends[:, k] = entering.interval(log_threshold)
         if len(skewed := np.flatnonzero(log_tail > log_single + 1e-9)):
             log_p[skewed] = null.log_p_of_tail(log_tail[skewed])
         column = waiting.columns[winner]

@@ -13,8 +13,8 @@ from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.data.sigma import Sigma
 from pycovtest.methods.score.calibrated import (
     as_at_random,
-    given_own_firm_columns,
-    may_be_firm,
+    given_own_stable_columns,
+    may_be_stable,
     noise_of,
     with_random_signs,
 )
@@ -41,10 +41,10 @@ from pycovtest.solvers.many_profiles import BlockProfiles
 from pycovtest.workers import BLOCK_CELLS
 
 # With more columns an outcome's own fits take most of its time, and a block saves little.
-MOST_COLUMNS = 50
+MOST_BLOCK_COLUMNS = 50
 MOST_OUTCOMES = 256
 # The least share of its squared length that y, and each direction among the columns, must keep.
-LEAST_SHARE = 1e-3
+LEAST_KEPT_SHARE = 1e-3
 
 
 class ScoreBlock:
@@ -59,7 +59,7 @@ class ScoreBlock:
 
     @classmethod
     def of(cls, plan: ScorePlan) -> "ScoreBlock | None":
-        """None unless the options are those of the plain test, and x is tall and not collinear."""
+        """Return a block for the plain test of a tall x that is not collinear, or else None."""
         options = plan.options
         design = plan.design
         is_known = isinstance(options.sigma, Sigma)
@@ -72,7 +72,7 @@ class ScoreBlock:
             and options.variance in ("model", "conservative", "sandwich")
             and (is_known or options.sigma == "residual")
         )
-        is_tall = design.p <= MOST_COLUMNS and design.n - design.p - 1 >= FEW_DF
+        is_tall = design.p <= MOST_BLOCK_COLUMNS and design.n - design.p - 1 >= FEW_DF
         if not (is_plain and is_tall and len(plan.tested)):
             return None
         fit = BlockFit.of(
@@ -81,7 +81,7 @@ class ScoreBlock:
             options.sigma if is_known else None,
             options.variance == "sandwich",
         )
-        if fit is None or fit.x.least_eigenvalue < LEAST_SHARE:
+        if fit is None or fit.x.least_eigenvalue < LEAST_KEPT_SHARE:
             return None
         return cls(plan, fit)
 
@@ -92,7 +92,7 @@ class ScoreBlock:
     def _sandwiches(
         self, centred: Floats, fits: BlockProfiles, coef: Floats, adjusts: bool
     ) -> SandwichSums:
-        """For each pair, at the fit with these coefficients. Its own column is not of the model."""
+        """Sum each pair's sandwich at the fit with these coefficients, less its own column."""
         x = self.fit.x
         assert self.fit.sandwich is not None
         order = np.append(x.fixed, x.tested)
@@ -154,10 +154,10 @@ class ScoreBlock:
             noise = replace(noise, variance=found.of_scores * whole / unit**2)
             pooled = found.error_variance / unit**2
             spread = np.full(len(score), np.inf)
-        near = may_be_firm(coef, among.diagonal(), is_free, pooled[:, None])
+        near = may_be_stable(coef, among.diagonal(), is_free, pooled[:, None])
         table[CALIBRATED] = np.maximum.reduce(
             [
-                given_own_firm_columns(score, noise, coef, is_free, near, among, cross),
+                given_own_stable_columns(score, noise, coef, is_free, near, among, cross),
                 with_random_signs(score, noise, lambdas[outcome] / unit, regression.T[~is_free]),
                 as_at_random(score, noise, spread),
             ]
@@ -166,7 +166,8 @@ class ScoreBlock:
 
     def _tests(self, table: Floats, df: Ints) -> dict[str, Floats]:
         """The columns of the tests. An estimated sigma has these degrees of freedom."""
-        plan, known = self.plan, self.plan.options.sigma
+        plan = self.plan
+        known = self.plan.options.sigma
         tests: dict[str, Floats] = {}
         for own in np.unique(df).tolist():
             sigma = Sigma(1.0, "residual", known.df if isinstance(known, Sigma) else own)
@@ -207,7 +208,8 @@ class ScoreBlock:
         linear = centred @ plan.columns.z
         lambdas = plan.design.lambda_unit * float(options.lambda_) / spread
         fits = BlockProfiles(plan.columns, self.cross, linear, lambdas, plan.tested)
-        squares, df = self._squares(fits.coef, linear), n - 1 - (fits.coef[:, :p] != 0).sum(axis=1)
+        squares = self._squares(fits.coef, linear)
+        df = n - 1 - (fits.coef[:, :p] != 0).sum(axis=1)
         known = options.sigma if isinstance(options.sigma, Sigma) else None
         sigma = np.sqrt(squares / df) if known is None else float(known) / spread
         table = self._table(
@@ -215,7 +217,9 @@ class ScoreBlock:
         )
         pairs = fits.outcome, fits.column
         if self.fit.sandwich is None:
-            table[NOT_NORMAL] = self.fit.resampled(block, *pairs, table[CALIBRATED])
+            table[NOT_NORMAL] = self.fit.resampled(
+                block, fits.outcome, fits.column, table[CALIBRATED]
+            )
 
         def by_column(of_pairs: Floats) -> Floats:
             found = np.full((count, p), np.nan)
@@ -243,7 +247,7 @@ class ScoreBlock:
         }
         kept = np.broadcast_to(np.isin(np.arange(p), plan.shown), (count, p))
         rows = {name: np.broadcast_to(each, kept.shape)[kept] for name, each in columns.items()}
-        is_close = block.products.residual_squares <= LEAST_SHARE * block.products.total
+        is_close = block.products.residual_squares <= LEAST_KEPT_SHARE * block.products.total
         is_left = is_close | ~fits.is_ordinary
         is_left[fits.outcome[np.isnan(table[CALIBRATED] + table[ROWS[options.variance]])]] = True
         return rows, is_left, by_column(table[DF])[kept]

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
-from pycovtest.data.door import ACROSS_OUTCOMES, admit, public
+from pycovtest.data.request import ACROSS_OUTCOMES, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.families import DEFAULT_FAMILY
 from pycovtest.methods.score.imputed import ImputedPlan
@@ -291,9 +291,44 @@ def score_test(
     1      sex   -18.663 -30.138 -7.189         0.003
     2      bmi     6.675   5.262  8.079         0.000
     """
-    given = {**locals(), "p_adjust": p_adjust or ACROSS_OUTCOMES}
-    request = admit("score_test", given, many_outcomes=True)
-    design, notes, chosen = request.design, request.notes, score_options(request, given)
+    p_adjust = p_adjust or ACROSS_OUTCOMES
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "family": family,
+        "status": status,
+        "sigma": sigma,
+        "variance": variance,
+        "level": level,
+        "adjust": adjust,
+        "n_jobs": n_jobs,
+        "data": data,
+        "ties": ties,
+        "event": event,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "cluster": cluster,
+        "p_adjust": p_adjust,
+        "folds": folds,
+        "seed": seed,
+        "client": client,
+        "verbose": verbose,
+        "imputation": imputation,
+    }
+    request = admit("score_test", shared_arguments, many_outcomes=True)
+    design = request.design
+    notes = request.notes
+    chosen = score_options(
+        request,
+        lambda_=lambda_,
+        penalty=penalty,
+        df=df,
+        lambda2=lambda2,
+        groups=groups,
+        subset=subset,
+    )
     Clusters.of(design).warn_if_few(notes)
     is_imputed = design.imputations > 1
     if request.outcomes is not None:

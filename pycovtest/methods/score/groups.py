@@ -7,7 +7,7 @@ from pycovtest.errors import ConvergenceError
 from pycovtest.methods.score.published import kept_share_inflation
 from pycovtest.methods.score.statistic import Projection, Recipe, calibrate
 from pycovtest.methods.score.table import CALIBRATED, DF, ROWS, SCORE, empty_table
-from pycovtest.methods.variance.scores import SPANNED, skew_allowance
+from pycovtest.methods.variance.scores import SPANNED_BY_FIT, skew_allowance
 from pycovtest.solvers.penalized import Fit
 
 
@@ -51,7 +51,7 @@ def group_table(fit: Fit, columns: Ints, recipe: Recipe) -> tuple[Floats, int]:
         return table[:, 0], len(columns)
     # Directions that the fit spans have no variance, and are not tested.
     values, vectors = np.linalg.eigh(local.information(u))
-    kept = values > SPANNED * np.trace(local.information(x))
+    kept = values > SPANNED_BY_FIT * np.trace(local.information(x))
     x = x @ vectors[:, kept]
     u = u @ vectors[:, kept]
     if not kept.any() or _is_singular(covariance := _published_covariance(null, u, recipe)):

@@ -146,7 +146,7 @@ class ImputedPlan:
         return {"variable": of_sets[0]["variable"], **pooled}
 
     def _penalized_fit(self, design: Design, fit: Fit, found: list[Analysis]) -> PenalizedFit:
-        """Its residuals and variances are each row's mean over the sets."""
+        """Return the fit, with each row's residual and variance as its mean over the sets."""
         whole = self.whole.penalized_fit(design, replace(found[0], **self.whole.parts_of(fit)))
         count = design.imputations
         return replace(

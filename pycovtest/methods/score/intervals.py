@@ -11,7 +11,7 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.methods.score.statistic import Recipe, scores_at
 from pycovtest.methods.score.table import MODEL, MODEL_CONSERVATIVE, SCORE
 from pycovtest.methods.variance.clusters import Clusters
-from pycovtest.methods.variance.scores import SPANNED
+from pycovtest.methods.variance.scores import SPANNED_BY_FIT
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.profiles import Profiles, group_size
 from pycovtest.workers import blocks, run_tasks
@@ -20,21 +20,22 @@ SIDES = np.array([[1.0], [-1.0]])
 
 
 def _variances(profiles: Profiles, n: int, row: int, recipe: Recipe) -> Floats:
-    """Of each score, at the estimate, since that at 0 is wrong far from 0. NaN if it has none."""
+    """Return each score's variance at the estimate, or NaN. That at 0 is wrong far from 0."""
     found = np.full(len(profiles.estimates), np.nan)
     if not recipe.sandwich:
         found = profiles.information()[int(row == MODEL)] / n
     for k in np.flatnonzero(np.isnan(found) & ~np.isnan(profiles.estimates)).tolist():
         free, j = profiles.freed(k)
         table = scores_at(free, np.array([j]), recipe)[:, 0]
-        if table[MODEL] > SPANNED * table[MODEL_CONSERVATIVE] and table[row] > 0:
+        if table[MODEL] > SPANNED_BY_FIT * table[MODEL_CONSERVATIVE] and table[row] > 0:
             found[k] = table[row]
     return found
 
 
 def score_bounds(null: Floats, row: int, width: float, variances: Floats) -> Floats:
     """(2, columns): the scores at the lower and upper ends, given the estimates' ``variances``."""
-    at_zero, bound = width * np.sqrt(null[row]), width * np.sqrt(variances)
+    at_zero = width * np.sqrt(null[row])
+    bound = width * np.sqrt(variances)
     score = SIDES * null[SCORE]
     # Where the two variances disagree about 0, the test's own decides.
     return SIDES * np.where((at_zero > 0) & ((score > bound) != (score > at_zero)), at_zero, bound)

@@ -83,7 +83,8 @@ class LassoPlan(ScorePlan):
         self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None
     ) -> tuple[Fit, str, pd.DataFrame | None]:
         """The fit on all columns, how its lambda was chosen, and the cross-validation curve."""
-        options, unit = self.options, design.lambda_unit
+        options = self.options
+        unit = design.lambda_unit
         null = Fit.null(self.model(design))
         if options.df is not None:
             return fit_with_df(null, int(options.df)), f", for df = {options.df:g}", None
@@ -101,7 +102,7 @@ class LassoPlan(ScorePlan):
         return null.at(lambda_), how, found.frame(unit)
 
     def at_lambda(self, lambda_: float) -> "LassoPlan":
-        """The same plan, at a lambda that was chosen elsewhere."""
+        """Return this plan at a lambda that was chosen elsewhere."""
         other = copy(self)
         other.options = replace(self.options, lambda_=lambda_, df=None)
         return other
@@ -141,7 +142,8 @@ class LassoPlan(ScorePlan):
         verbose: bool | None,
     ) -> Analysis:
         design = signals.design
-        options, p = self.options, design.p
+        options = self.options
+        p = design.p
         fit, chosen_by, curve = self.fit(design, notes, n_jobs, verbose)
         coef = fit.coef[:p]
         sigma = self.sigma(design, 2 * fit.local.loss, np.count_nonzero(coef), notes, n_jobs)

@@ -15,7 +15,7 @@ from pycovtest.methods.variance.blocks import FittedBlock
 from pycovtest.methods.variance.plan import BlockPlan
 from pycovtest.notes import Note, Notes
 
-FAR_TAIL = (
+SCORE_TAIL_WARNING = (
     "Where columns are correlated, the smallest published p-values are too small, and a correction "
     "across outcomes inherits that. Use p_calibrated."
 )
@@ -25,7 +25,7 @@ def note_far_tail(options: ScoreOptions, notes: Notes) -> None:
     """Where the published variance leans on the active set."""
     is_projected = options.lambda_ != 0 and "conservative" not in options.variance
     if is_projected and options.penalty != "ridge":
-        notes.add("far_tail", FAR_TAIL)
+        notes.add("far_tail", SCORE_TAIL_WARNING)
 
 
 class ManyScorePlan(BlockPlan):

@@ -21,7 +21,7 @@ from pycovtest.solvers.block_lasso import block_lasso
 
 
 class ImputedScorePlan(BlockPlan):
-    """At a given lambda, each set's least-squares outcomes are tested a block at a time."""
+    """Tests each set's least-squares outcomes a block at a time, at a given lambda."""
 
     title = ManyScorePlan.title
     family_by = ManyScorePlan.family_by

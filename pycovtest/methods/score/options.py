@@ -1,6 +1,5 @@
 """The arguments of the score test, checked."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any
@@ -11,9 +10,9 @@ import pandas as pd
 from pycovtest.arraytypes import Ints
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import Request
 from pycovtest.data.groups import check_groups
 from pycovtest.data.predictors import select_columns
+from pycovtest.data.request import Request
 from pycovtest.data.sigma import Sigma
 from pycovtest.errors import InputError
 from pycovtest.methods.foreign.lambdas import lambdas_of
@@ -93,49 +92,53 @@ def subset_option(subset: Any, design: Design) -> Ints | None:
     return chosen
 
 
-def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
+def score_options(
+    request: Request,
+    *,
+    lambda_: Any,
+    penalty: str,
+    df: float | None,
+    lambda2: float | None,
+    groups: Any,
+    subset: Any,
+) -> ScoreOptions:
     """Check the arguments that only `score_test` has."""
-    design, notes = request.design, request.notes
-    if request.outcomes is not None and is_fit(given["lambda_"]):
+    design = request.design
+    notes = request.notes
+    if request.outcomes is not None and is_fit(lambda_):
         raise InputError('A fitted model belongs to one outcome. Pass a number, or "cv".')
-    penalty = given["penalty"]
     penalty = options.choice(
         "penalty", "elastic_net" if penalty == "enet" else penalty, [*PENALTIES]
     )
     if penalty in ("ridge", "scad") and not design.family.has_sigma:
         raise InputError(f'penalty="{penalty}" is for least squares. Use "lasso" or "elastic_net".')
-    if is_fit(given["lambda_"]) and penalty != "lasso":
+    if is_fit(lambda_) and penalty != "lasso":
         raise InputError("A fitted model can supply lambda for the lasso only. Pass a number.")
     rules = {"ridge": ("cv", "reml"), "scad": ("cv",)}.get(penalty, ("cv", "cv1se"))
-    lambda_, df = lambda_option(given["lambda_"], design, notes, rules), given["df"]
+    lambda_ = lambda_option(lambda_, design, notes, rules)
     if df is not None:
         if lambda_ != "cv":
             raise InputError("df chooses lambda, so the two cannot both be given. Drop one.")
         if penalty == "scad":
             raise InputError("df does not determine a SCAD fit, whose path jumps. Give lambda.")
         df = options.number("df", df) if penalty == "ridge" else options.whole("df", df, 0)
-    lambda2 = 0.0
     if penalty == "elastic_net":
-        lambda2 = options.number(
-            "lambda2", DEFAULT_LAMBDA2 if given["lambda2"] is None else given["lambda2"]
-        )
-    elif given["lambda2"]:
+        lambda2 = options.number("lambda2", DEFAULT_LAMBDA2 if lambda2 is None else lambda2)
+    elif lambda2:
         raise InputError('lambda2 belongs to the elastic net. Pass penalty="elastic_net".')
     allowed = [name for name in ROWS if name != "mixed"]
     if penalty == "ridge":
-        allowed = ["model", "mixed"] + ["conservative"] * (given["groups"] is None)
+        allowed = ["model", "mixed"] + ["conservative"] * (groups is None)
     elif penalty == "scad":
         allowed = ["model", "conservative"]
     variance = request.variance(allowed)
-    if given["groups"] is not None and (penalty == "scad" or given["subset"] is not None):
+    if groups is not None and (penalty == "scad" or subset is not None):
         raise InputError("groups cannot be combined with subset, or with SCAD. Drop one.")
     sigma = request.sigma
     is_tuned = isinstance(lambda_, str) and df is None and penalty != "ridge"
     has_labels = isinstance(design.outcome.folds, np.ndarray)
     request.check_folds(is_tuned or (has_labels and lambda_ == "cv" and df is None))
-    if request.level not in (None, DEFAULT_LEVEL) and (
-        given["groups"] is not None or penalty == "scad"
-    ):
+    if request.level not in (None, DEFAULT_LEVEL) and (groups is not None or penalty == "scad"):
         options.warn_unused("level", "groups, and SCAD, have no intervals", notes)
     is_wide = not is_enough(design.set_size - design.p - 1, design.set_size)
     if sigma is None and is_tuned and design.family.has_sigma and is_wide:
@@ -145,11 +148,11 @@ def score_options(request: Request, given: Mapping[str, Any]) -> ScoreOptions:
         lambda_=lambda_,
         df=df,
         penalty=penalty,
-        lambda2=lambda2,
+        lambda2=lambda2 or 0.0,
         sigma="residual" if sigma is None else sigma,
         variance="mixed" if (lambda_, variance) == ("reml", "model") else variance,
-        groups=None if given["groups"] is None else check_groups(given["groups"], design),
-        subset=subset_option(given["subset"], design),
+        groups=None if groups is None else check_groups(groups, design),
+        subset=subset_option(subset, design),
         level=request.level,
         p_adjust=request.p_adjust,
         seed=request.seed,

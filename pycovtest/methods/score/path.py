@@ -9,8 +9,8 @@ import pandas as pd
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import admit, public
 from pycovtest.data.limits import check_memory
+from pycovtest.data.request import admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.errors import ConvergenceError, InputError
 from pycovtest.families import DEFAULT_FAMILY
@@ -184,26 +184,51 @@ def score_path(
     1.0     0.000  0.008  0.456
     0.0     0.000  0.635  0.273
     """
-    request = admit("score_path", locals())
-    design, notes, n_jobs = request.design, request.notes, request.n_jobs
-    n, unit, verbose = design.n, design.lambda_unit, request.verbose
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "family": family,
+        "status": status,
+        "sigma": sigma,
+        "variance": variance,
+        "adjust": adjust,
+        "n_jobs": n_jobs,
+        "data": data,
+        "ties": ties,
+        "event": event,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "cluster": cluster,
+        "folds": folds,
+        "seed": seed,
+        "verbose": verbose,
+    }
+    request = admit("score_path", shared_arguments)
+    design = request.design
+    notes = request.notes
+    n_jobs = request.n_jobs
+    n = design.n
+    unit = design.lambda_unit
+    verbose = request.verbose
     request.check_folds()
     kind = request.variance([name for name in ROWS if name != "mixed"])
     chosen = ScoreOptions(
         sigma=request.sigma or "auto", variance=kind, seed=request.seed, keeps_sums=True
     )
     plan = LassoPlan(design, notes, chosen)
-    fit, used = Fit.null(plan.model(design)), plan.sigma(design, 0.0, 0, notes, n_jobs)
-    grid, rows = _grid(lambdas, design, notes, fit.lambda_ / unit), plan.shown
+    fit = Fit.null(plan.model(design))
+    used = plan.sigma(design, 0.0, 0, notes, n_jobs)
+    grid = _grid(lambdas, design, notes, fit.lambda_ / unit)
+    rows = plan.shown
     if grid[-1] == 0 and plan.columns.usable[: design.p].sum() >= n - 1:
         raise InputError(
             "lambda = 0 needs more rows than columns plus one. Remove it from lambdas."
         )
     check_memory(20 * len(grid) * design.p, "The table", "Use fewer lambdas.")
-    tables, coefs = (
-        np.full((len(grid), TABLE_ROWS, len(rows)), np.nan),
-        np.full((len(grid), len(rows)), np.nan),
-    )
+    tables = np.full((len(grid), TABLE_ROWS, len(rows)), np.nan)
+    coefs = np.full((len(grid), len(rows)), np.nan)
     tested = plan.tested
     is_sandwich = "sandwich" in kind
     signals = Signals(design, plan.columns, is_sandwich=is_sandwich)

@@ -110,7 +110,8 @@ class ScorePath(Result):
         variance = choice("variance", variance or self.variance, [self.variance, "conservative"])
         order = np.argsort(self.lambda_)
         column = "log_p_conservative" if variance == "conservative" else LOG_OF[self.reported]
-        heights, x = -self.wide(column).iloc[order] / np.log(10), self.lambda_[order]
+        heights = -self.wide(column).iloc[order] / np.log(10)
+        x = self.lambda_[order]
         selected = self.wide("selected").iloc[order]
         # In column order, so that a variable keeps its colour whichever the variance.
         strongest = heights.max().nlargest(plots.MAX_LABELS).index

@@ -112,7 +112,9 @@ class ScorePlan(ABC):
     def __init__(
         self, design: Design, notes: Notes, options: ScoreOptions, many: bool = False
     ) -> None:
-        self.options, self.design, self.many = options, design, many
+        self.options = options
+        self.design = design
+        self.many = many
         self.columns = columns = self._scale(notes)
         self.clusters = Clusters.of(design)
         self.shown = np.setdiff1d(np.arange(design.p), design.fixed)
@@ -192,7 +194,7 @@ class ScorePlan(ABC):
         return None if self.options.r_table or (sigma.df or FEW_DF) >= FEW_DF else sigma.df
 
     def _independent_columns(self, notes: Notes, ones: bool = False) -> Columns:
-        """For a penalty with no ridge. At lambda = 0 it cannot tell collinear columns apart."""
+        """Choose the columns of a penalty with no ridge, which at 0 cannot have collinear ones."""
         design = self.design
         columns = standardize(design, "rms", notes, ones=ones)
         if self.options.keeps_sums and self.options.lambda_ != 0:
@@ -243,7 +245,8 @@ class ScorePlan(ABC):
         self, design: Design, squares: float, nonzero: Any, notes: Notes, n_jobs: int
     ) -> Sigma:
         """The error standard deviation, given the fit's residual sum of squares and its size."""
-        asked, n = self.options.sigma, design.n
+        asked = self.options.sigma
+        n = design.n
         if not design.family.has_sigma:
             return Sigma(1.0)
         if isinstance(asked, Sigma):
@@ -268,7 +271,9 @@ class ScorePlan(ABC):
 
     def tidy(self, found: Analysis) -> dict[str, Any]:
         """The columns of the result's table."""
-        options, names, rows = self.options, self.design.names, self.shown
+        options = self.options
+        names = self.design.names
+        rows = self.shown
         if options.groups is not None:
             return {
                 "variable": np.array([*options.groups], dtype=object),
@@ -312,8 +317,10 @@ class ScorePlan(ABC):
 
     def run(self, design: Design, notes: Notes, n_jobs: int, verbose: bool | None) -> ScoreTest:
         """The whole result for one outcome."""
-        options, found = self.options, self.analyse(design, notes, n_jobs, verbose)
-        scores, columns = self.scores(found), self.tidy(found)
+        options = self.options
+        found = self.analyse(design, notes, n_jobs, verbose)
+        scores = self.scores(found)
+        columns = self.tidy(found)
         warn_of_variance(found.check, design, self.remedy, notes)
         logs = {kind: scores.test(name)[1] for kind, name in KINDS.items()}
         by_kind: dict[str, Any] = {}

@@ -35,7 +35,7 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 
 @dataclass(frozen=True)
 class RidgeScores:
-    """For each column. Variances are for an error variance of 1."""
+    """Each column's ridge coefficient and score. Variances are for an error variance of 1."""
 
     coef: Floats  # in the ridge fit
     score: Floats
@@ -52,7 +52,8 @@ class Ridge:
     """One outcome on a spectrum. ``penalty`` is n lambda throughout."""
 
     def __init__(self, spectrum: Spectrum, y: Floats) -> None:
-        self.spectrum, self.values = spectrum, spectrum.values
+        self.spectrum = spectrum
+        self.values = spectrum.values
         y, self.mean, _ = center_outcome(y, root=spectrum.columns.root)
         self.y = y - spectrum.fixed @ (spectrum.fixed.T @ y)
         self.coordinates = spectrum.coordinates(self.y)
@@ -62,7 +63,7 @@ class Ridge:
         self.rest = float(squares) if self.spare > 0 else 0.0
 
     def residual(self, penalty: float) -> Floats:
-        """Of the fit on all columns."""
+        """Return the residual of the ridge fit on all the columns."""
         shrink = penalty / (self.values + penalty)
         return self.outside + self.spectrum.combine(self.coordinates * shrink)
 
@@ -126,12 +127,13 @@ class Ridge:
         return self._least(errors_of, notes)
 
     def leave_folds_out(self, folds: Ints, notes: Notes) -> float:
-        """The same for folds, whose errors are (I - H)^-1 on their rows times the residuals."""
+        """Choose the penalty by the folds' errors: (I - H)^-1 on their rows, times r."""
 
         def errors_of(shrink: Floats) -> Floats:
             errors = np.zeros(shrink.shape[1])
             for rows in fold_members(folds):
-                left, others = self.spectrum.left_vectors(rows), self._outside_basis(rows)
+                left = self.spectrum.left_vectors(rows)
+                others = self._outside_basis(rows)
                 residuals = self.outside[rows] + (self.coordinates * shrink.T) @ left.T
                 # H on these rows is B B'. With fewer columns than rows, B'B is the smaller system.
                 for k, residual in enumerate(residuals):
@@ -160,7 +162,7 @@ class Ridge:
         return float(np.exp(brentq(excess, -200, 200, xtol=1e-13)))
 
     def sigma(self, penalty: float, mixed: bool) -> Sigma:
-        """By REML in the mixed model; else least squares, or on wide data the ridge's residuals."""
+        """Estimate sigma by REML if ``mixed``; else by least squares, or the ridge if wide."""
         shrink = penalty / (self.values + penalty)
         if mixed:
             squares = self.coordinates**2 @ shrink + self.rest
@@ -171,10 +173,12 @@ class Ridge:
 
     def scores(self, penalty: float, mixed: bool) -> RidgeScores:
         """The test of every column."""
-        spectrum, inverse = self.spectrum, 1 / (self.values + penalty)
+        spectrum = self.spectrum
+        inverse = 1 / (self.values + penalty)
         coef = spectrum.coefficients(self.coordinates * inverse)
         forms = spectrum.quadratic_forms(inverse[:, None] ** ([1] if mixed else [1, 2]))
-        n, leverage = spectrum.n, forms[:, 0]
+        n = spectrum.n
+        leverage = forms[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = spectrum.leave_out_factor(np.float64(penalty), leverage)
         factor[leverage <= 1e-20 * n * inverse.min(initial=1.0)] = np.nan
@@ -184,7 +188,8 @@ class Ridge:
 
     def group(self, columns: Ints, penalty: float, mixed: bool) -> tuple[float, int]:
         """A group's quadratic form, for an error variance of 1, and its rank."""
-        rotated, inverse = self.spectrum.rotated(columns), 1 / (self.values + penalty)
+        rotated = self.spectrum.rotated(columns)
+        inverse = 1 / (self.values + penalty)
         weighted = rotated * inverse
         if mixed:
             leverage = weighted @ rotated.T
@@ -209,7 +214,8 @@ class RidgePlan(ScorePlan):
     spectrum: Spectrum
 
     def _scale(self, notes: Notes) -> Columns:
-        design, is_penalized = self.design, self.options.lambda_ != 0
+        design = self.design
+        is_penalized = self.options.lambda_ != 0
         if is_wide := is_penalized and design.p > design.n:
             self.spectrum = wide_spectrum(design, notes)
             columns = self.spectrum.columns
@@ -229,7 +235,8 @@ class RidgePlan(ScorePlan):
 
     def _with_adjusted(self, coef: Floats, design: Design) -> Floats:
         """The spectrum leaves out the adjusted columns. They fit what the penalized ones leave."""
-        columns, free = self.columns, self.columns.unpenalized
+        columns = self.columns
+        free = self.columns.unpenalized
         # The table of many outcomes has no row for them.
         if self.many or not len(free):
             return coef
@@ -249,24 +256,30 @@ class RidgePlan(ScorePlan):
         verbose: bool | None,
     ) -> Analysis:
         design = signals.design
-        options, n, ridge = self.options, design.n, Ridge(self.spectrum, design.y)
+        options = self.options
+        n = design.n
+        ridge = Ridge(self.spectrum, design.y)
         if options.df is not None:
-            penalty, chosen_by = ridge.with_df(options.df), f", for df = {options.df:g}"
+            penalty = ridge.with_df(options.df)
+            chosen_by = f", for df = {options.df:g}"
         elif options.lambda_ == "cv" and isinstance(design.outcome.folds, np.ndarray):
             folds = folds_for(design, options.seed)
             penalty = ridge.leave_folds_out(folds, notes)
             chosen_by = describe_folds(design, folds, options.seed)
         elif options.lambda_ == "cv":
-            penalty, chosen_by = ridge.leave_one_out(notes), ", by leave-one-out cross-validation"
+            penalty = ridge.leave_one_out(notes)
+            chosen_by = ", by leave-one-out cross-validation"
         elif options.lambda_ == "reml":
-            (penalty, at_edge), chosen_by = ridge.reml(), ", by restricted maximum likelihood"
+            (penalty, at_edge) = ridge.reml()
+            chosen_by = ", by restricted maximum likelihood"
             if at_edge:
                 notes.add(
                     "reml_at_edge",
                     "The restricted likelihood is greatest at an end of the range of lambda.",
                 )
         else:
-            penalty, chosen_by = n * float(options.lambda_), ""
+            penalty = n * float(options.lambda_)
+            chosen_by = ""
         mixed = options.variance == "mixed"
         if options.sigma == "residual":
             sigma = ridge.sigma(penalty, mixed)
@@ -274,7 +287,8 @@ class RidgePlan(ScorePlan):
                 notes.warn("exact_fit", EXACT_FIT)
         else:
             sigma = self.sigma(design, 0.0, 0, notes, n_jobs)
-        scores, table = ridge.scores(penalty, mixed), empty_table(design.p)
+        scores = ridge.scores(penalty, mixed)
+        table = empty_table(design.p)
         for row, values in ((SCORE, scores.score), (MODEL, scores.variance)):
             table[row, self.tested] = values[self.tested]
         table[MODEL_CONSERVATIVE, self.tested] = 1.0

@@ -6,14 +6,14 @@ from pycovtest.arraytypes import Floats, Ints
 from pycovtest.errors import ConvergenceError
 from pycovtest.methods.score.calibrated import (
     as_at_random,
-    given_firm_columns,
-    may_be_firm,
+    given_stable_columns,
+    may_be_stable,
     noise_of,
     with_random_signs,
 )
 from pycovtest.methods.score.plan import Analysis, ScorePlan
 from pycovtest.methods.score.table import CALIBRATED, MODEL, MODEL_CONSERVATIVE, SCORE, empty_table
-from pycovtest.methods.variance.scores import SPANNED, VarianceSource
+from pycovtest.methods.variance.scores import SPANNED_BY_FIT, VarianceSource
 from pycovtest.methods.variance.signals import Signals
 from pycovtest.notes import Notes
 from pycovtest.solvers.cross_validation import (
@@ -38,7 +38,8 @@ class Scad:
     """SCAD fits of one centred outcome on columns of mean square 1."""
 
     def __init__(self, columns: Columns, y: Floats) -> None:
-        self.columns, (self.y, self.mean, _) = columns, center_outcome(y, root=columns.root)
+        self.columns = columns
+        (self.y, self.mean, _) = center_outcome(y, root=columns.root)
         fixed = columns.z[:, columns.unpenalized]
         residual = self.y - fixed @ np.linalg.lstsq(fixed, self.y, rcond=None)[0]
         self.top = float(np.abs(residual @ columns.z).max()) / len(y)
@@ -61,7 +62,8 @@ class Scad:
         def errors(held_out: Ints, grid: Floats, _: None) -> tuple[Floats, None]:
             rows = other_rows(held_out, len(self.y))
             mean = ones * rows / (ones[rows] @ ones[rows])
-            z, y = columns.z - np.outer(ones, mean @ columns.z), self.y - ones * (mean @ self.y)
+            z = columns.z - np.outer(ones, mean @ columns.z)
+            y = self.y - ones * (mean @ self.y)
             # Columns and lambda keep their meaning for each unit of weight.
             share = np.sqrt(np.mean(ones[rows] ** 2) / np.mean(ones**2))
             z /= np.maximum(np.sqrt((z[rows] ** 2).mean(axis=0)), 1e-6)
@@ -76,7 +78,8 @@ class Scad:
 
         # A SCAD fit is reached from the largest lambda, so a longer grid starts again. Its error
         # is flat between entries, so it goes on until the error rises.
-        curve, longest = along(lambdas), extended(lambdas)
+        curve = along(lambdas)
+        longest = extended(lambdas)
         while curve.error[-1] <= 1.01 * curve.error.min() and len(curve.grid) < len(longest):
             try:
                 curve = along(longest[: len(curve.grid) + len(lambdas) // 2])
@@ -90,25 +93,40 @@ class Scad:
         The variance is that of the score's linear part in y. Where the penalty is concave it acts
         as a negative ridge on the coefficient.
         """
-        z, n, size = self.columns.z, len(self.y), np.abs(coef)
+        z = self.columns.z
+        n = len(self.y)
+        size = np.abs(coef)
         active = np.union1d(np.flatnonzero(coef), self.columns.unpenalized)
         concave = self.columns.tested & (size > lambda_) & (size < CONCAVITY * lambda_)
-        basis, x = z[:, active], z[:, columns]
-        among, cross, table = basis.T @ basis, basis.T @ x, empty_table(len(columns))
+        basis = z[:, active]
+        x = z[:, columns]
+        among = basis.T @ basis
+        cross = basis.T @ x
+        table = empty_table(len(columns))
         curvature = among - np.diag(n * concave[active] / (CONCAVITY - 1))
         regression = np.linalg.lstsq(curvature, cross, rcond=None)[0]
-        u, residual = x - basis @ regression, self.y - basis @ coef[active]
-        score, spread = residual @ x, residual @ residual / (n - 1 - len(self.columns.unpenalized))
-        left, whole = np.einsum("ij,ij->j", u, u), np.full(len(columns), float(n))
-        left = np.where(left > SPANNED * n, left, np.nan)
+        u = x - basis @ regression
+        residual = self.y - basis @ coef[active]
+        score = residual @ x
+        spread = residual @ residual / (n - 1 - len(self.columns.unpenalized))
+        left = np.einsum("ij,ij->j", u, u)
+        whole = np.full(len(columns), float(n))
+        left = np.where(left > SPANNED_BY_FIT * n, left, np.nan)
         table[[SCORE, MODEL, MODEL_CONSERVATIVE]] = score / np.sqrt(n), left / n, whole / n
         is_free = ~self.columns.tested[active]
         noise = noise_of(left, whole, sigma**2, is_penalized=False)
-        near = may_be_firm(coef[active], among.diagonal(), is_free, sigma**2)
-        firm = coef[active][near], is_free[near], among[near][:, near], cross[near]
+        near = may_be_stable(coef[active], among.diagonal(), is_free, sigma**2)
+        given_stable = given_stable_columns(
+            score,
+            noise,
+            coef=coef[active][near],
+            is_free=is_free[near],
+            among=among[near][:, near],
+            cross=cross[near],
+        )
         table[CALIBRATED] = np.maximum.reduce(
             [
-                given_firm_columns(score, noise, *firm),
+                given_stable,
                 with_random_signs(score, noise, n * lambda_, regression[~is_free]),
                 as_at_random(score, noise, float(spread)),
             ]
@@ -125,7 +143,8 @@ class Scad:
         verbose: bool | None,
     ) -> Floats:
         """The table of scores of all p columns. NaN outside ``chosen``."""
-        idle, active = chosen[coef[chosen] == 0], chosen[coef[chosen] != 0]
+        idle = chosen[coef[chosen] == 0]
+        active = chosen[coef[chosen] != 0]
         tasks = [active[part] for part in blocks(len(active), 1)]
         tasks += [idle[part] for part in blocks(len(idle), BLOCK_CELLS // len(self.y))]
 
@@ -141,7 +160,7 @@ class Scad:
 
 
 class ScadPlan(ScorePlan):
-    """Least squares only."""
+    """The score test with the SCAD penalty, in least squares only."""
 
     def _scale(self, notes: Notes) -> Columns:
         return self._independent_columns(notes)
@@ -155,14 +174,18 @@ class ScadPlan(ScorePlan):
         verbose: bool | None,
     ) -> Analysis:
         design = signals.design
-        options, n, scad = self.options, design.n, Scad(self.columns, design.y)
-        chosen_by, unit = "", design.lambda_unit / n
+        options = self.options
+        n = design.n
+        scad = Scad(self.columns, design.y)
+        chosen_by = ""
+        unit = design.lambda_unit / n
         if isinstance(options.lambda_, str):
             folds = folds_for(design, options.seed)
             grid = scad.top * np.geomspace(1, 0.01 if n > design.p else 0.05, 50)
             curve = scad.cross_validated(grid, folds, n_jobs, verbose)
             curve.explain_end(notes)
-            lambda_, chosen_by = curve.best, describe_folds(design, folds, options.seed)
+            lambda_ = curve.best
+            chosen_by = describe_folds(design, folds, options.seed)
         else:
             lambda_ = options.lambda_ * unit
         coef = scad.coef(lambda_)

@@ -20,9 +20,9 @@ from pycovtest.families.classical import ClassicalFit
 from pycovtest.methods.score.calibrated import (
     Noise,
     as_at_random,
-    given_firm_columns,
-    given_own_firm_columns,
-    may_be_firm,
+    given_own_stable_columns,
+    given_stable_columns,
+    may_be_stable,
     noise_of,
     with_random_signs,
 )
@@ -44,7 +44,7 @@ from pycovtest.methods.score.table import (
 )
 from pycovtest.methods.variance.clusters import Clusters
 from pycovtest.methods.variance.saddlepoint import SMALLEST_SQUARE, squared_deviate, tilted_deviate
-from pycovtest.methods.variance.scores import SPANNED, VarianceSource, information
+from pycovtest.methods.variance.scores import SPANNED_BY_FIT, VarianceSource, information
 from pycovtest.methods.variance.shuffle import shuffle_ratio
 from pycovtest.solvers.penalized import Fit
 from pycovtest.solvers.refits import (
@@ -58,14 +58,15 @@ from pycovtest.solvers.refits import (
 from pycovtest.workers import BLOCK_CELLS, blocks, run_tasks
 
 # Refits go to workers at most this many at a time.
-REFITS_PER_TASK, NEWTON_REFITS_PER_TASK = 32, 8
+REFITS_PER_TASK = 32
+NEWTON_REFITS_PER_TASK = 8
 # Where refits are many, no task holds more than one such share of the coefficients' total size.
 SHARES = 8
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to compute."""
+    """The statistics and the variance that a table of scores needs."""
 
     corrected: bool = True  # whether the intercept counts among the active columns
     sandwich: bool = True  # whether the published sandwiches are wanted
@@ -108,7 +109,7 @@ def _is_projected(fit: Fit, recipe: Recipe) -> bool:
 
 
 def _residual_spread(fit: Fit, variance: VarianceSource) -> float:
-    """For `as_at_random`: the shuffle's dispersion, where only unpenalized columns count as fitted.
+    """Return the shuffle's dispersion with only unpenalized columns fitted, for `as_at_random`.
 
     Rows of clusters cannot be shuffled, so it is infinite for the sandwich.
     """
@@ -124,10 +125,11 @@ def _residual_spread(fit: Fit, variance: VarianceSource) -> float:
 
 
 def _refit_spreads(fit: Fit, found: Refits, variance: VarianceSource) -> Floats:
-    """The same for least-squares refits, whose residuals follow from their optimality."""
+    """Return `_residual_spread` of least-squares refits, from their optimality conditions."""
     model = fit.model
     # At a solution b, RSS = y'y - b'Z'y - lambda |b|_1 - ridge b^2.
-    z, y = model.columns.z, model.likelihood.at(np.zeros(len(model.columns.z))).residual
+    z = model.columns.z
+    y = model.likelihood.at(np.zeros(len(model.columns.z))).residual
     products = y @ z[:, found.used] if 8 * len(found.used) < z.shape[1] else (y @ z)[found.used]
     penalties = (
         fit.lambda_ * model.columns.tested[found.used]
@@ -168,12 +170,12 @@ def calibrate(
     table[CALIBRATED] = score**2 / noise.variance
     if _is_projected(fit, recipe):
         is_free = ~fit.model.columns.tested[projection.active]
-        near = may_be_firm(null.coef, projection.among.diagonal(), is_free, pooled)
+        near = may_be_stable(null.coef, projection.among.diagonal(), is_free, pooled)
         among = projection.among[near][:, near]
         cross = projection.cross[near]
         table[CALIBRATED] = np.maximum.reduce(
             [
-                given_firm_columns(score, noise, null.coef[near], is_free[near], among, cross),
+                given_stable_columns(score, noise, null.coef[near], is_free[near], among, cross),
                 with_random_signs(score, noise, fit.lambda_, projection.regression[~is_free]),
                 as_at_random(score, noise, _residual_spread(fit, variance)),
             ]
@@ -215,7 +217,8 @@ def scores_at(fit: Fit, columns: Ints, recipe: Recipe) -> Floats:
     """The table for columns that ``fit`` is taken to be the fit without."""
     scaled = fit.model.columns
     is_other = np.zeros(scaled.z.shape[1], dtype=bool)
-    is_other[fit.support], is_other[columns] = True, False
+    is_other[fit.support] = True
+    is_other[columns] = False
     others = np.flatnonzero(is_other)
     if not recipe.corrected:
         others = others[others < len(scaled.center)]
@@ -232,39 +235,48 @@ def _combine(z: Floats, used: Ints, weights: Floats) -> Floats:
 
 
 def _least_squares_calibration(fit: Fit, columns: Ints, found: Refits, noise: Noise) -> Floats:
-    scaled, used = fit.model.columns, found.used
+    scaled = fit.model.columns
+    used = found.used
     is_free = ~scaled.tested[used]
     own = scaled.lengths[used] ** 2 + fit.model.ridge[used]
-    may = may_be_firm(found.coef, own, is_free, noise.scale[0])
+    may = may_be_stable(found.coef, own, is_free, noise.scale[0])
     shared = may.any(axis=0)
-    rows, is_firm_free = used[shared], is_free[shared]
-    among, cross = cross_products(fit, rows, rows), cross_products(fit, rows, columns)
+    rows = used[shared]
+    is_stable_free = is_free[shared]
+    among = cross_products(fit, rows, rows)
+    cross = cross_products(fit, rows, columns)
     statistic = with_random_signs(found.score, noise, fit.lambda_, found.regression.T[~is_free])
-    coef, may = found.coef[:, shared], may[:, shared]
+    coef = found.coef[:, shared]
+    may = may[:, shared]
     # One fit serves all the columns, or each has its own.
     if len(may) == 1:
-        firm = given_firm_columns(found.score, noise, coef[0], is_firm_free, among, cross)
+        stable = given_stable_columns(found.score, noise, coef[0], is_stable_free, among, cross)
     else:
-        firm = given_own_firm_columns(found.score, noise, coef, is_firm_free, may, among, cross.T)
-    return np.maximum(statistic, firm)
+        stable = given_own_stable_columns(
+            found.score, noise, coef, is_stable_free, may, among, cross.T
+        )
+    return np.maximum(statistic, stable)
 
 
 def _least_squares_table(
     fit: Fit, columns: Ints, refit: bool, recipe: Recipe, carried: CarriedRefits | None
 ) -> Floats:
-    """As `scores_at`, where W is the identity: the solver's own factor gives the variances."""
+    """Return the table of `scores_at` for W = I, with the variances from the solver's factor."""
     model = fit.model
     z = model.columns.z
-    n, table = len(z), empty_table(len(columns))
+    n = len(z)
+    table = empty_table(len(columns))
     found = leave_one_out(fit, columns, carried) if refit else already_without(fit, columns)
-    table[SCORE], table[MODEL] = found.score / np.sqrt(n), found.left / n
+    table[SCORE] = found.score / np.sqrt(n)
+    table[MODEL] = found.left / n
     table[MODEL_CONSERVATIVE] = model.columns.lengths[columns] ** 2 / n
     if recipe.sandwich or model.ridge.any():
         residual = fit.local.residual[:, None]
         if refit:
             residual = _combine(z, found.used, -found.coef.T)
             residual += model.likelihood.at(np.zeros(n)).residual[:, None]
-        x, u = z[:, columns], _combine(z, found.used, found.regression.T)
+        x = z[:, columns]
+        u = _combine(z, found.used, found.regression.T)
         np.subtract(x, u, out=u)
         table[MODEL] = np.einsum("ij,ij->j", u, u) / n
         u *= residual
@@ -306,12 +318,14 @@ def _refit_tasks(fit: Fit, active: Ints) -> list[Ints]:
         return [active[part] for part in blocks(len(active), NEWTON_REFITS_PER_TASK)]
     active = active[np.argsort(-np.abs(fit.coef[active]), kind="stable")]
     most = max(4, min(REFITS_PER_TASK, 2 * BLOCK_CELLS // max(fit.model.columns.z.shape)))
-    sizes, tasks = np.abs(fit.coef[active]), []
+    sizes = np.abs(fit.coef[active])
+    tasks = []
     share = sizes.sum() / SHARES if len(active) > SHARES * REFITS_PER_TASK else np.inf
     while len(active):
         count = max(int(np.searchsorted(sizes[:most].cumsum(), share)), 1)
         tasks.append(active[:count])
-        active, sizes = active[count:], sizes[count:]
+        active = active[count:]
+        sizes = sizes[count:]
     return tasks
 
 
@@ -328,10 +342,12 @@ def score_table(
     Calls that share ``carried`` must come with lambda falling, and above 0.
     """
     scaled = fit.model.columns
-    n, p = len(scaled.z), len(scaled.center)
+    n = len(scaled.z)
+    p = len(scaled.center)
     is_active = np.zeros(p + 1, dtype=bool)
     is_active[fit.active] = True
-    active, idle = columns[is_active[columns]], columns[~is_active[columns]]
+    active = columns[is_active[columns]]
+    idle = columns[~is_active[columns]]
     is_quadratic = fit.model.likelihood.is_quadratic and "sandwich" not in recipe.name
     tasks = [(chosen, True) for chosen in _refit_tasks(fit, active)]
     tasks += [(idle[part], False) for part in blocks(len(idle), max(BLOCK_CELLS // 8 // n, 6))]
@@ -361,5 +377,5 @@ def score_table(
     for (chosen, _), part in zip(tasks, parts, strict=True):
         table[:, chosen] = part
     # A column that the fit without it spans has no published model variance, and no sandwich.
-    table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED * table[MODEL_CONSERVATIVE]] = np.nan
+    table[MODEL : SANDWICH + 1, table[MODEL] <= SPANNED_BY_FIT * table[MODEL_CONSERVATIVE]] = np.nan
     return table

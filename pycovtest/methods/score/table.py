@@ -13,7 +13,8 @@ from pycovtest.methods.variance.clusters import Clusters
 # Rows of a table of scores. Model variances are for an error variance of 1.
 SCORE, MODEL, SANDWICH, MODEL_CONSERVATIVE, SANDWICH_CONSERVATIVE = range(5)
 # The calibrated statistic; and if the score is not normal, the square of a deviate with its tail.
-CALIBRATED, NOT_NORMAL = 5, 6
+CALIBRATED = 5
+NOT_NORMAL = 6
 # The degrees of freedom of the calibrated statistic's sandwich.
 DF = 7
 TABLE_ROWS = 8
@@ -48,7 +49,7 @@ class Scores:
     residual_df: float | None = None  # where the model variance is referred to t
 
     def df(self, name: str) -> float | None:
-        """Of the t distribution for the published p-value by one variance. None for the normal."""
+        """Return the df of the published p-value by one variance, or None for the normal."""
         if "sandwich" not in name:
             return self.residual_df
         return self.clusters.count - 1 if self.clusters.are_declared else None
@@ -63,7 +64,10 @@ class Scores:
         return chi_square_test(self.table[SCORE] ** 2, self.variance(name), 1, self.df(name))
 
     def columns(self, name: str, ranks: Ints | None = None) -> dict[str, Floats]:
-        """Those of a result's table. For groups, of these ``ranks``, the score is a form's root."""
+        """Return the result's columns.
+
+        For groups, of these ``ranks``, the score is a form's root.
+        """
         df = self.df(name)
         size: Any = 1 if ranks is None else np.maximum(ranks, 1)
         statistic, log_p = chi_square_test(self.table[SCORE] ** 2, self.variance(name), size, df)
@@ -92,5 +96,5 @@ class Scores:
 
 
 def empty_table(columns: int) -> Floats:
-    """NaN throughout."""
+    """Return a table of scores that is NaN throughout."""
     return np.full((TABLE_ROWS, columns), np.nan)

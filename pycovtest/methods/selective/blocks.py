@@ -31,28 +31,40 @@ class Selections:
     is_ordinary: Mask  # for each outcome
 
 
-def _flat(
-    is_real: Mask, is_ordinary: Mask, knots: dict[str, Floats], *fields: np.ndarray
-) -> Selections:
-    """From the fields of a `Selection`, each (outcomes, places)."""
+def _flat(whole: Selection, is_real: Mask, is_ordinary: Mask) -> Selections:
+    """Keep the real entries of a selection whose every field is (outcomes, places)."""
     at = np.nonzero(is_real & is_ordinary[:, None])
-    column, sign, value, per_unit, below, above, lambdas = (values[at] for values in fields)
-    kept = {name: values[at] for name, values in knots.items()}
-    found = Selection(column, sign, value, per_unit, below, above, lambdas, knots=kept)
+    found = Selection(
+        column=whole.column[at],
+        sign=whole.sign[at],
+        value=whole.value[at],
+        per_unit=whole.per_unit[at],
+        below=whole.below[at],
+        above=whole.above[at],
+        lambdas=whole.lambdas[at],
+        knots={name: values[at] for name, values in whole.knots.items()},
+    )
     return Selections(found, at[0], at[1] + 1, is_ordinary)
 
 
 def sequential_block(
     cross: Floats, linear: Floats, noise: Floats, lar: bool, steps: int
 ) -> Selections:
-    """As `sequential`. ``noise`` is the rounding error of each outcome's products."""
-    (count, p), rows = linear.shape, np.arange(len(linear))
-    steps, whose = min(steps, p), rows % len(cross)
-    corr, squares = linear, np.broadcast_to(cross.diagonal(axis1=1, axis2=2), (count, p))
-    products, equiangular = np.zeros((count, p, steps)), np.zeros((count, p))
-    column, is_real = np.zeros((count, steps), dtype=np.int64), np.zeros((count, steps), dtype=bool)
+    """Run `sequential` on a block. ``noise`` is the rounding error of each outcome's products."""
+    (count, p) = linear.shape
+    rows = np.arange(len(linear))
+    steps = min(steps, p)
+    whose = rows % len(cross)
+    corr = linear
+    squares = np.broadcast_to(cross.diagonal(axis1=1, axis2=2), (count, p))
+    products = np.zeros((count, p, steps))
+    equiangular = np.zeros((count, p))
+    column = np.zeros((count, steps), dtype=np.int64)
+    is_real = np.zeros((count, steps), dtype=bool)
     sign, value, per_unit = np.ones((3, count, steps))
-    lambdas, is_ordinary, history = np.zeros((count, steps + 1)), np.ones(count, dtype=bool), []
+    lambdas = np.zeros((count, steps + 1))
+    is_ordinary = np.ones(count, dtype=bool)
+    history = []
     waiting = squares > 10 * PIVOT
     for k in range(steps + 1):
         signs = np.where(corr < 0, -1.0, 1.0)
@@ -70,25 +82,30 @@ def sequential_block(
         length = np.sqrt(np.where(goes_on & is_ordinary, squares[rows, j], np.inf))
         new = cross[whose, j] - np.einsum("kps,ks->kp", products[..., :k], products[rows, j, :k])
         products[..., k] = new = new / length[:, None]
-        along, turn = corr[rows, j] / length, (signs[rows, j] - equiangular[rows, j]) / length
-        column[:, k], is_real[:, k], sign[:, k] = j, goes_on, signs[rows, j]
-        value[:, k], per_unit[:, k] = np.abs(along), 1 / length
-        corr, squares = corr - along[:, None] * new, squares - new**2
+        along = corr[rows, j] / length
+        turn = (signs[rows, j] - equiangular[rows, j]) / length
+        column[:, k] = j
+        is_real[:, k] = goes_on
+        sign[:, k] = signs[rows, j]
+        value[:, k] = np.abs(along)
+        per_unit[:, k] = 1 / length
+        corr = corr - along[:, None] * new
+        squares = squares - new**2
         equiangular = equiangular + turn[:, None] * new
         waiting = waiting & (squares > 10 * PIVOT) & (goes_on & is_ordinary)[:, None]
         waiting[rows, j] = False
     products *= sign[:, None, :]
     below, above, own = np.full((3, count, steps), np.inf)
     for k, (sizes, weights, is_rival, j) in enumerate(history):
-        slopes, either_sign = weights[..., None] * products[..., k:], not lar or k == 0
-        top, lead = sizes[rows, j][:, None], slopes[rows, j][:, None] * is_rival[..., None]
+        slopes = weights[..., None] * products[..., k:]
+        either_sign = not lar or k == 0
+        top = sizes[rows, j][:, None]
+        lead = slopes[rows, j][:, None] * is_rival[..., None]
         other = (top + sizes, lead + slopes) if either_sign else (sizes, slopes)
-        for block, constraints in enumerate([(top - sizes, lead - slopes), other]):
-            down, up = limits(*constraints)
-            below[:, k:], above[:, k:] = (
-                np.minimum(below[:, k:], down),
-                np.minimum(above[:, k:], up),
-            )
+        for block, (margins, rates) in enumerate([(top - sizes, lead - slopes), other]):
+            down, up = limits(margins, rates)
+            below[:, k:] = np.minimum(below[:, k:], down)
+            above[:, k:] = np.minimum(above[:, k:], up)
             if block == 0 or either_sign:
                 own[:, k] = np.minimum(np.minimum(own[:, k], down[:, 0]), value[:, k])
     knots = {}
@@ -96,18 +113,20 @@ def sequential_block(
         unit = np.divide(value, lambdas[:, :-1], out=np.ones(value.shape), where=value > 0)
         before = np.column_stack([np.full(count, np.inf), lambdas[:, :-2]])
         knots = {"before": before * unit, "after": lambdas[:, 1:] * unit, "exact": value - own}
-    fields = column, sign, value, per_unit, below, above, lambdas[:, :-1]
-    return _flat(is_real, is_ordinary & is_real[:, 0], knots, *fields)
+    whole = Selection(column, sign, value, per_unit, below, above, lambdas[:, :-1], knots=knots)
+    return _flat(whole, is_real, is_ordinary=is_ordinary & is_real[:, 0])
 
 
 def lasso_block(cross: Floats, linear: Floats, lambda_: float, steps: int | None) -> Selections:
-    """As `lasso_selection`: at ``lambda_``, or at the knot that ends these steps."""
+    """Run `lasso_selection` on a block: at ``lambda_``, or at the knot that ends these steps."""
     fit = block_lasso(cross, linear, lambda_, steps)
     column, is_real, inverse = active_inverses(cross, (fit.coef != 0) & fit.is_ordinary[:, None])
     coef = np.take_along_axis(fit.coef, column, axis=1)
-    sign, spread = np.sign(coef), np.sqrt(inverse.diagonal(axis1=1, axis2=2))
+    sign = np.sign(coef)
+    spread = np.sqrt(inverse.diagonal(axis1=1, axis2=2))
     unit = sign / spread
     value = unit * times(inverse, np.take_along_axis(linear, column, axis=1) * is_real)
     below, above = limits(coef * unit, unit[:, :, None] * inverse * unit[:, None, :])
     lambdas = np.broadcast_to(fit.lambdas[:, None], column.shape)
-    return _flat(is_real, fit.is_ordinary, {}, column, sign, value, spread, below, above, lambdas)
+    whole = Selection(column, sign, value, spread, below, above, lambdas)
+    return _flat(whole, is_real, is_ordinary=fit.is_ordinary)

@@ -37,7 +37,8 @@ def curved_selection(
 ) -> tuple[Selection, Spread]:
     """The selection of the lasso's fit ``coef``. Values are in the model's standard errors."""
     columns = np.flatnonzero(model.columns.tested & (coef != 0))
-    count, support = len(columns), np.append(columns, model.columns.unpenalized)
+    count = len(columns)
+    support = np.append(columns, model.columns.unpenalized)
     z = model.columns.z[:, support]
     local = model.likelihood.at(eta := z @ coef[support])
     try:
@@ -48,10 +49,12 @@ def curved_selection(
             "Use a larger lambda, or fewer steps."
         ) from error
     inverse = root.T @ root
-    among, sign = inverse[:count, :count], np.sign(coef[columns])
+    among = inverse[:count, :count]
+    sign = np.sign(coef[columns])
     errors = np.sqrt(among.diagonal())
     unit = sign / errors
-    slopes, spread = unit[:, None] * among * unit, Spread(np.ones(count), None)
+    slopes = unit[:, None] * among * unit
+    spread = Spread(np.ones(count), None)
     if variance.is_sandwich and count:
         # The lasso's own residuals hold the signal that it has shrunk away.
         unpenalized = signals.fit_of(np.append(signals.fixed, columns))
@@ -64,7 +67,8 @@ def curved_selection(
 
 def warn_of_shrinkage(found: Selection, model: Model, signals: Signals, notes: Notes) -> None:
     """The theory needs one Newton step from the lasso to come close to the unpenalized fit."""
-    design, columns = signals.design, found.column
+    design = signals.design
+    columns = found.column
     fit = signals.fit_of(np.append(columns, signals.fixed))
     if fit is None:
         notes.warn(

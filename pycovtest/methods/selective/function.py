@@ -14,7 +14,7 @@ from pycovtest.batch.result import ManyOutcomes
 from pycovtest.batch.run import run_many
 from pycovtest.data import options
 from pycovtest.data.design import Design
-from pycovtest.data.door import ACROSS_OUTCOMES, Request, admit, public
+from pycovtest.data.request import ACROSS_OUTCOMES, Request, admit, public
 from pycovtest.data.residual_scaling import scales_residuals, with_residuals
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.whole_terms import note_split_terms
@@ -303,8 +303,34 @@ def selective_test(
     ['sex', 'bmi', 'map', 'hdl', 'ltg']
     """
     name, steps = _checked_path(method, steps, lambda_)
-    request = admit("selective_test", locals(), many_outcomes=True)
-    design, notes, kind = request.design, request.notes, request.variance()
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "sigma": sigma,
+        "level": level,
+        "family": family,
+        "status": status,
+        "ties": ties,
+        "event": event,
+        "data": data,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "start": start,
+        "variance": variance,
+        "cluster": cluster,
+        "folds": folds,
+        "seed": seed,
+        "p_adjust": p_adjust,
+        "n_jobs": n_jobs,
+        "client": client,
+        "verbose": verbose,
+    }
+    request = admit("selective_test", shared_arguments, many_outcomes=True)
+    design = request.design
+    notes = request.notes
+    kind = request.variance()
     _check_family(request, name)
     refuse_sigma(is_robust := kind == "sandwich", sigma)
     request.check_folds(isinstance(lambda_, str))
@@ -339,7 +365,8 @@ def selective_test(
         plan = partial(SelectivePlan, design, notes, chosen)
         return run_many(partial(with_references, plan, references_of(given)), request)
     tests = SelectivePath(design, notes, chosen).test(design, notes)
-    columns, table = tests.found.column, tests.columns
+    columns = tests.found.column
+    table = tests.columns
     if tests.sigma and not is_robust:
         log_p = table["log_p"]
         check = tests.variance.check(tests.signals, columns, log_p)

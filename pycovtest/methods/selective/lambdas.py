@@ -6,7 +6,7 @@ import numpy as np
 
 from pycovtest.arraytypes import Floats
 from pycovtest.data import options
-from pycovtest.data.door import Request
+from pycovtest.data.request import Request
 from pycovtest.errors import InputError
 from pycovtest.methods.foreign.selection import their_selection
 from pycovtest.methods.lambda_scale import glmnet_divisor
@@ -27,7 +27,7 @@ def _note_tuned(how: str, notes: Notes) -> None:
 
 
 def _cross_validated(request: Request, rule: str) -> float:
-    """On glmnet's scale."""
+    """Return the cross-validated lambda, on glmnet's scale."""
     design = request.design
     null = Fit.null(model_of(design, "rms", Notes(quiet=True)))
     if null.lambda_ <= 0:

@@ -31,7 +31,7 @@ from pycovtest.methods.variance.saddlepoint import looks_normal
 from pycovtest.notes import Note, Notes
 from pycovtest.workers import BLOCK_CELLS
 
-NOT_NORMAL = Note(
+NOT_NORMAL_NOTE = Note(
     "not_normal",
     "Skew, heavy tails or rare events make a significant p-value too small. Use "
     "max_t_test, or p_calibrated from covariance_test.",
@@ -47,7 +47,8 @@ class SelectivePlan(BlockPlan):
 
     def __init__(self, design: Design, notes: Notes, options: SelectiveOptions) -> None:
         super().__init__(design, notes)
-        self.options, self.path = options, SelectivePath(design, notes, options)
+        self.options = options
+        self.path = SelectivePath(design, notes, options)
         # The lasso's tests are in no order, and each outcome has its own.
         self.is_pooled = options.method == "lasso"
         self.family_by = "variable" if self.is_pooled else "step"
@@ -77,7 +78,7 @@ class SelectivePlan(BlockPlan):
         squared = tests.columns["statistic"] ** 2
         log_p = tests.columns["log_p"]
         if len(skewed_columns(tests.signals, column, squared, log_p, SAFE_AMONG_MANY)):
-            notes.repeat([NOT_NORMAL])
+            notes.repeat([NOT_NORMAL_NOTE])
         tests.warn_of_shuffle(notes)
         return tests.variance.check(tests.signals, column, log_p)
 
@@ -109,7 +110,8 @@ class SelectivePlan(BlockPlan):
 
     def block(self, block: FittedBlock, answers: Answers) -> tuple[dict[str, Any], Mask]:
         assert self.fit is not None
-        options, columns = self.options, self.path.columns
+        options = self.options
+        columns = self.path.columns
         cross = block.products.cross
         linear = block.products.linear
         lengths = block.products.lengths[:, len(self.fit.x.fixed) :]
@@ -118,7 +120,8 @@ class SelectivePlan(BlockPlan):
         else:
             steps = options.steps or self.design.p
             chosen = sequential_block(cross, linear, block.noise, options.method == "lar", steps)
-        found, outcome = chosen.found, chosen.outcome
+        found = chosen.found
+        outcome = chosen.outcome
         found.per_unit /= lengths[outcome % len(lengths), found.column]
         found.column = self.fit.x.tested[found.column]
         is_left = ~chosen.is_ordinary | (np.abs(linear).max(axis=1) <= block.noise)
@@ -129,6 +132,6 @@ class SelectivePlan(BlockPlan):
         tests = table_columns(found, spread, columns.scale, options.level, options.has_spacings)
         skewed = self._skewed(block, outcome, found.column, tests)
         for k in skewed[~is_left[skewed]].tolist():
-            answers.note(int(block.places[k]), [NOT_NORMAL])
+            answers.note(int(block.places[k]), [NOT_NORMAL_NOTE])
         table = self._columns(chosen.step, found.column, tests, spread.sd)
         return {"outcome": outcome, **table}, is_left

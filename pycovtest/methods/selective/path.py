@@ -56,7 +56,7 @@ class SelectiveOptions:
 
 @dataclass(frozen=True)
 class Tests:
-    """Those of one outcome."""
+    """The selective tests of one outcome."""
 
     found: Selection
     columns: dict[str, Any]  # of the table, from lambda on
@@ -97,7 +97,8 @@ class SelectivePath:
     """The tests on one set of predictors, for any outcome on all of their rows."""
 
     def __init__(self, design: Design, notes: Notes, options: SelectiveOptions) -> None:
-        self.options, family = options, design.family
+        self.options = options
+        family = design.family
         self.problem: LeastSquares | None = None
         if family.has_sigma:
             self.columns = standardize(design, "length", notes)
@@ -109,7 +110,7 @@ class SelectivePath:
             self.problem = least_squares(self.columns, np.zeros(design.n))
 
     def _their_coefficients(self, likelihood: Likelihood) -> Floats:
-        """For these columns. The unpenalized ones are fitted beside them."""
+        """Put another library's fit on these columns, and fit the unpenalized ones beside it."""
         assert self.options.theirs is not None
         return with_free_columns(self.columns, likelihood, self.options.theirs[0])
 
@@ -134,15 +135,23 @@ class SelectivePath:
                 "undefined_test",
                 f"The tests of {design.quote(tied)} are NaN: they were selected in a tie.",
             )
-        settings = self.columns.scale, options.level, options.has_spacings
-        table = table_columns(found, spread, *settings)
+        table = table_columns(
+            found,
+            spread,
+            scale=self.columns.scale,
+            level=options.level,
+            spacings=options.has_spacings,
+        )
         return Tests(found, table, sigma, lambda_, signals, variance, spread)
 
     def _least_squares(
         self, signals: Signals, variance: VarianceSource, notes: Notes
     ) -> tuple[Selection, Spread, Sigma, float | None]:
         assert self.problem is not None
-        options, design, columns, lambda_ = self.options, signals.design, self.columns, None
+        options = self.options
+        design = signals.design
+        columns = self.columns
+        lambda_ = None
         problem = self.problem.for_outcome(design.y)
         sigma = resolve_sigma(options.sigma, design, problem, options.seed, 1)
         motion = None
@@ -183,7 +192,8 @@ class SelectivePath:
     def _curved(
         self, signals: Signals, variance: VarianceSource, notes: Notes
     ) -> tuple[Selection, Spread, Sigma, float]:
-        options, width = self.options, self.columns.z.shape[1]
+        options = self.options
+        width = self.columns.z.shape[1]
         model = Model(self.columns, signals.likelihood, np.zeros(width))
         if (lambda_ := options.lambda_) is None:
             steps = options.steps or 1

@@ -15,7 +15,7 @@ from pycovtest.workers import blocks
 
 @dataclass(frozen=True)
 class Spread:
-    """For each selected column."""
+    """The standard deviation of each selected column's statistic, with its df."""
 
     sd: Floats  # NaN where there is none
     df: Floats | None  # None if sigma is known

@@ -26,7 +26,7 @@ Motion: TypeAlias = Callable[[Ints, Floats], Floats]
 
 @dataclass
 class Selection:
-    """For each selected column. Lengths along a direction are in units of y."""
+    """The selected columns and their limits. Lengths along a direction are in units of y."""
 
     column: Ints
     sign: Floats  # of the direction that is tested
@@ -49,12 +49,14 @@ class _Residuals:
     """Each column's part outside the span of those that have entered."""
 
     def __init__(self, problem: LeastSquares) -> None:
-        self.z, self.y = problem.columns.z, problem.y
+        self.z = problem.columns.z
+        self.y = problem.y
         self.basis = np.empty((len(self.y), 0))
         self.products: list[Floats] = []  # Z'q for each entry
         self.squares = problem.columns.lengths**2
         self.waiting = problem.columns.tested
-        self.corr, self.floor = problem.linear, problem.rounding
+        self.corr = problem.linear
+        self.floor = problem.rounding
         for j in problem.columns.unpenalized:
             self.add(j)
         self.products.clear()
@@ -67,9 +69,11 @@ class _Residuals:
         length = float(np.linalg.norm(part))
         direction = part / length
         along = float(direction @ self.y)
-        self.basis, self.y = np.column_stack([self.basis, direction]), self.y - along * direction
+        self.basis = np.column_stack([self.basis, direction])
+        self.y = self.y - along * direction
         self.products.append(direction @ self.z)
-        self.squares, self.corr = self.squares - self.products[-1] ** 2, self.y @ self.z
+        self.squares = self.squares - self.products[-1] ** 2
+        self.corr = self.y @ self.z
         self.waiting = self.waiting & (self.squares > 10 * PIVOT)
         self.waiting[j] = False
         return along, length
@@ -86,12 +90,13 @@ class _Step:
     either_sign: bool  # whether the rivals' signs were free
 
     def limits(self, products: Floats, first: int) -> Iterator[tuple[Floats, Floats]]:
-        """For each block of constraints, the `limits` of the directions from the ``first`` on."""
+        """Yield each block of constraints' `limits` on the directions from the ``first`` on."""
         at = self.weights * self.corr
         winner = self.weights[self.winner] * products[self.others[self.winner], first:]
         # Each constraint is the winner's size, or 0, plus or minus that of another column.
         for own, side in ((1.0, -1.0), (float(self.either_sign), 1.0)):
-            slack, rates = own * at[self.winner] + side * at, np.zeros((3, len(winner)))
+            slack = own * at[self.winner] + side * at
+            rates = np.zeros((3, len(winner)))
             _closing_rates(slack, own * winner, side * self.weights, self.others, products, rates)
             with np.errstate(divide="ignore"):
                 down, up = 1 / rates[:2]
@@ -106,21 +111,27 @@ def _closing_rates(
 
     The directions are the last columns of ``products``. The last row of ``rates`` is work space.
     """
-    down, up, largest, count = rates[0], rates[1], rates[2], len(shared)
+    down = rates[0]
+    up = rates[1]
+    largest = rates[2]
+    count = len(shared)
     for i in range(len(rows)):
-        row, weight = products[rows[i], products.shape[1] - count :], weights[i]
+        row = products[rows[i], products.shape[1] - count :]
+        weight = weights[i]
         for k in range(count):
             largest[k] = max(largest[k], abs(shared[k] + weight * row[k]))
     noise = 1e-11
     for k in range(count):
         noise = max(noise, 1e-11 * largest[k])
     for i in range(len(rows)):
-        row, weight = products[rows[i], products.shape[1] - count :], weights[i]
+        row = products[rows[i], products.shape[1] - count :]
+        weight = weights[i]
         inverse = 1 / slack[i] if slack[i] > 0 else np.inf
         for k in range(count):
             slope = shared[k] + weight * row[k]
             rate = slope * inverse if abs(slope) > noise else 0.0
-            down[k], up[k] = max(down[k], rate), max(up[k], -rate)
+            down[k] = max(down[k], rate)
+            up[k] = max(up[k], -rate)
 
 
 def limits(at: Floats, slopes: Floats) -> tuple[Floats, Floats]:
@@ -142,7 +153,9 @@ def sequential(
     """Least angle regression, or forward stepwise, with the limits at each step."""
     residuals = _Residuals(problem)
     history: list[_Step] = []
-    rows, equiangular, following = [], np.zeros(len(residuals.corr)), 0.0
+    rows = []
+    equiangular = np.zeros(len(residuals.corr))
+    following = 0.0
     while (residuals.waiting & (np.abs(residuals.corr) > residuals.floor)).any():
         others = np.flatnonzero(residuals.waiting)
         corr = residuals.corr[others]
@@ -177,7 +190,8 @@ def sequential(
     products = np.ascontiguousarray(products)
     for k, step in enumerate(history):
         for block, (down, up) in enumerate(step.limits(products, k)):
-            below[k:], above[k:] = np.minimum(below[k:], down), np.minimum(above[k:], up)
+            below[k:] = np.minimum(below[k:], down)
+            above[k:] = np.minimum(above[k:], up)
             if block == 0 or step.either_sign:
                 own[k] = min(own[k], down[0], value[k])
     found = Selection(
@@ -200,13 +214,12 @@ def lasso_selection(
 
     A tested direction lies in the span of the active columns, so only their signs constrain it.
     """
-    columns, fixed = (
-        np.flatnonzero(problem.columns.tested & (coef != 0)),
-        problem.columns.unpenalized,
-    )
+    columns = np.flatnonzero(problem.columns.tested & (coef != 0))
+    fixed = problem.columns.unpenalized
     q, r = np.linalg.qr(problem.columns.z[:, np.append(fixed, columns)])
     root = np.linalg.inv(r)[len(fixed) :]
-    sign, spread = np.sign(coef[columns]), np.linalg.norm(root, axis=1)
+    sign = np.sign(coef[columns])
+    spread = np.linalg.norm(root, axis=1)
     directions = root * (sign / spread)[:, None]
     moves = directions.T
     if motion is not None and len(columns):

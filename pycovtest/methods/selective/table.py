@@ -43,7 +43,7 @@ def log_p_values(found: Selection, spread: Spread) -> Floats:
 def table_columns(
     found: Selection, spread: Spread, scale: Floats, level: float | None, spacings: bool
 ) -> dict[str, Any]:
-    """Those from lambda on. ``scale`` is that of each column of x."""
+    """Return the table's columns from lambda on. ``scale`` is that of each column of x."""
     z, below, above = _in_standard_errors(found, spread)
     log_p = truncated.log_survivals(z, below, above, spread.df)
     unit = found.sign * found.per_unit / scale[found.column]

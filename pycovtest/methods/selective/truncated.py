@@ -18,7 +18,7 @@ from scipy.special import betaln, erfcx, stdtr
 from pycovtest.arraytypes import Floats, Ints, Mask
 from pycovtest.methods.tails import log_f_tail, log_t_tail
 
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
+LEGENDRE_NODES, LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Fewer observations are done sooner one at a time.
 WORTH_ARRAYS = 64
 
@@ -28,9 +28,10 @@ def _log_mass(start: float, width: float) -> float:
     if width <= 0:
         return -math.inf
     if width * (abs(start) + width) < 1:
-        u = width * (NODES + 1) / 2
-        return math.log(width / 2) + math.log(WEIGHTS @ np.exp(-u * (start + u / 2)))
-    end, root = start + width, math.sqrt(2)
+        u = width * (LEGENDRE_NODES + 1) / 2
+        return math.log(width / 2) + math.log(LEGENDRE_WEIGHTS @ np.exp(-u * (start + u / 2)))
+    end = start + width
+    root = math.sqrt(2)
     if start >= 0:
         beyond = math.exp(-width * (start + width / 2)) * erfcx(end / root)
         return math.log(math.sqrt(math.pi / 2) * (erfcx(start / root) - beyond))
@@ -54,9 +55,9 @@ def _log_t_mass(start: float, width: float, df: float) -> float:
     if width <= 0:
         return -math.inf
     if width * (2 * abs(start) + width) < min(1.0, df / 4):
-        u = width * (NODES + 1) / 2
+        u = width * (LEGENDRE_NODES + 1) / 2
         heights = np.exp((df / 2 - 1) * np.log1p(-u * (2 * start + u) / df))
-        return math.log(width / 2) + math.log(WEIGHTS @ heights)
+        return math.log(width / 2) + math.log(LEGENDRE_WEIGHTS @ heights)
     room = df - width * (2 * start + width)
     end = (start + width) * math.sqrt(df / room) if room > 0 else math.inf
     # The two tails that are subtracted are the small ones.
@@ -79,7 +80,7 @@ def log_mass_between(value: float, near: float, far: float, df: float | None) ->
 
 
 def _log_odds(value: float, below: float, above: float, df: float | None) -> float:
-    """Of being smaller than ``value``, against larger."""
+    """Return log P(T < value) / P(T > value), within the limits."""
     if df is None:
         return _log_mass(-value, below) - _log_mass(value, above)
     return _log_t_mass(-value, below, df) - _log_t_mass(value, above, df)
@@ -157,9 +158,9 @@ def _log_t_masses(start: Floats, width: Floats, df: Floats) -> Floats:
     logs = np.empty(len(start))
     is_narrow = width * (2 * np.abs(start) + width) < np.minimum(1.0, df / 4)
     a, w, d = (each[is_narrow, None] for each in (start, width, df))
-    u = w * (NODES + 1) / 2
+    u = w * (LEGENDRE_NODES + 1) / 2
     heights = np.exp((d / 2 - 1) * np.log1p(-u * (2 * a + u) / d))
-    logs[is_narrow] = np.log(w[:, 0] / 2) + np.log(heights @ WEIGHTS)
+    logs[is_narrow] = np.log(w[:, 0] / 2) + np.log(heights @ LEGENDRE_WEIGHTS)
     a, w, d = (each[~is_narrow] for each in (start, width, df))
     with np.errstate(all="ignore"):
         room = d - w * (2 * a + w)
@@ -193,14 +194,18 @@ def _ends(
         return odds(distance, below[rows], above[rows], own) - target
 
     count = len(below)
-    found, rows, reach = np.full(count, np.nan), np.arange(count), 4.0
+    found = np.full(count, np.nan)
+    rows = np.arange(count)
+    reach = 4.0
     points, heights = np.full((2, 2, count), np.nan)
     while len(rows) and reach < farthest:
         points[:, rows] = [[-reach], [reach]]
         heights[:, rows] = [excess(side[rows], rows) for side in points]
-        rows, reach = rows[heights[0, rows] * heights[1, rows] > 0], 4 * reach
+        rows = rows[heights[0, rows] * heights[1, rows] > 0]
+        reach = 4 * reach
     rows = np.flatnonzero(heights[0] * heights[1] < 0)
-    (a, b), (at_a, at_b) = points[:, rows], heights[:, rows]
+    (a, b) = points[:, rows]
+    (at_a, at_b) = heights[:, rows]
     for _ in range(60):
         new = b - at_b * (b - a) / (at_b - at_a)
         at_new = excess(new, rows)
@@ -209,7 +214,11 @@ def _ends(
         a, at_a = np.where(at_new * at_b < 0, [b, at_b], [a, at_a / 2])
         if not (left := np.abs(at_new) >= 1e-10).any():
             break
-        rows, a, at_a, b, at_b = rows[left], a[left], at_a[left], new[left], at_new[left]
+        rows = rows[left]
+        a = a[left]
+        at_a = at_a[left]
+        b = new[left]
+        at_b = at_new[left]
     return found
 
 
@@ -217,15 +226,16 @@ def intervals(
     value: Floats, below: Floats, above: Floats, level: float, df: Floats | None
 ) -> Floats:
     """`interval` of many observations, as (2, observations)."""
-    ends, bound = np.full((2, len(value)), np.nan), math.log((1 + level) / (1 - level))
+    ends = np.full((2, len(value)), np.nan)
+    bound = math.log((1 + level) / (1 - level))
     if len(value) >= WORTH_ARRAYS:
         for end, target in zip(ends, (bound, -bound), strict=True):
             end[:] = value - _ends(_plain_log_odds, 1e4, below, above, target, df)
             # Late in a path the limits are so close that plain tails lose their digits.
             rows = np.flatnonzero(np.isnan(end) & (below > 0) & (above > 0))
             if df is not None and len(rows) >= WORTH_ARRAYS:
-                own = below[rows], above[rows], target, df[rows]
-                end[rows] = value[rows] - _ends(_t_log_odds, 1e12, *own)
+                shifts = _ends(_t_log_odds, 1e12, below[rows], above[rows], target, df[rows])
+                end[rows] = value[rows] - shifts
     for k in np.flatnonzero(np.isnan(ends).any(axis=0)):
         ends[:, k] = interval(value[k], below[k], above[k], level, None if df is None else df[k])
     return ends

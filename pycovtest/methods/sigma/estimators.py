@@ -34,7 +34,8 @@ def least_squares_sigma(problem: LeastSquares, corrected: bool = True) -> Sigma 
     """RSS over n - rank - 1, or CRAN's n - rank. None when least squares leaves no residual."""
     if (found := least_squares_residual(problem)) is None:
         return None
-    (residual, rank), n = found, len(problem.y)
+    (residual, rank) = found
+    n = len(problem.y)
     squares = without_rounding(residual @ residual, problem.y @ problem.y, problem.mean, n)
     df = n - rank - (corrected and problem.centred)
     return Sigma(np.sqrt(squares / df), "least_squares", df)
@@ -75,21 +76,25 @@ def cv_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
 def refitted_sigma(design: Design, seed: int, n_jobs: int) -> Sigma:
     """Select on one half, refit by least squares on the other, and swap (Fan, Guo and Hao)."""
     halves = random_folds(design, 2, seed)
-    squares, df = 0.0, 0
+    squares = 0.0
+    df = 0
     for k in range(2):
-        chooser, other = design.rows(halves == k), design.rows(halves != k)
+        chooser = design.rows(halves == k)
+        other = design.rows(halves != k)
         fit = _cv_fit(chooser, seed, n_jobs)
         chosen = fit.support[fit.support < design.p]
         # At most half of the other half's degrees of freedom go to the refit.
         size = np.where(np.isin(chosen, design.fixed), np.inf, np.abs(fit.coef[chosen]))
         chosen = chosen[np.argsort(-size)[: max(other.n // 2, len(design.fixed))]]
-        weights, root = other.outcome.column_weights, other.root
+        weights = other.outcome.column_weights
+        root = other.root
         x = other.x[:, chosen]
         x -= x.mean(axis=0) if weights is None else weights @ x / weights.sum()
         x *= (1.0 if root is None else root[:, None]) / fit.model.columns.scale[chosen]
         y = center_outcome(other.y, root=root)[0]
         coef, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
-        squares, df = squares + float(((y - x @ coef) ** 2).sum()), df + other.n - int(rank) - 1
+        squares = squares + float(((y - x @ coef) ** 2).sum())
+        df = df + other.n - int(rank) - 1
     if df < 1:
         raise InputError("Too few rows to refit on half of them. Give sigma.")
     return Sigma(np.sqrt(squares / df), "refitted_cv", df)
@@ -101,7 +106,8 @@ def scaled_sigma(problem: LeastSquares) -> Sigma:
     Its fit has lambda = sigma sqrt(2 log p / n) and sigma^2 = RSS / n at once. The columns must
     be of equal length.
     """
-    columns, n = problem.columns, len(problem.y)
+    columns = problem.columns
+    n = len(problem.y)
     rate = columns.lengths.max() * np.sqrt(2 * np.log(max(columns.tested.sum(), 2)) / n)
     chosen = columns.z[:, scaled_lasso_columns(problem, rate)]
     df = n - chosen.shape[1] - 1

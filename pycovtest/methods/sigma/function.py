@@ -1,6 +1,6 @@
 """Estimating the error standard deviation."""
 
-from pycovtest.data.door import CROSS_VALIDATED_SIGMAS, admit, public
+from pycovtest.data.request import CROSS_VALIDATED_SIGMAS, admit, public
 from pycovtest.data.rows import DEFAULT_FOLDS
 from pycovtest.data.sigma import Sigma, sigma_method
 from pycovtest.methods.sigma.estimators import EXACT_FIT, sigma_by
@@ -85,8 +85,20 @@ def estimate_sigma(
     (54.15, 'least_squares', 431)
     """
     method = sigma_method("method", method)
-    request = admit("estimate_sigma", locals())
-    design, notes = request.design, Notes()
+    shared_arguments = {
+        "x": x,
+        "y": y,
+        "data": data,
+        "adjust": adjust,
+        "weights": weights,
+        "offset": offset,
+        "folds": folds,
+        "seed": seed,
+        "n_jobs": n_jobs,
+    }
+    request = admit("estimate_sigma", shared_arguments)
+    design = request.design
+    notes = Notes()
     # A number has no notes to print, so it warns of the rows and columns that are left out.
     for note in with_code(design.notes, "rows_dropped", "zero_weights"):
         notes.warn(note.code, note)

@@ -25,10 +25,10 @@ MOST_TERMS = 200
 LEAST_LEFT = 1e-6
 # What depends on x alone: u'u, the df, the sum of u^3, and the share of u'u that the model's
 # residuals do not show within clusters.
-LENGTH, DF, CUBES, LOST = range(4)
+SQUARED_LENGTH, SANDWICH_DF, CUBES, LOST = range(4)
 # What depends on the residual r too: u'r; sums over clusters of the squared shares of a'e, of u'r
 # and of x'r; the sum of the rows' squared shares; and the sums of r^2, r^3 and r^4.
-SCORE, ADJUSTED, PLAIN, WHOLE, BY_ROWS, SECOND, THIRD, FOURTH = range(4, 12)
+SCORE_SUM, ADJUSTED, PLAIN, WHOLE, BY_ROWS, SECOND, THIRD, FOURTH = range(4, 12)
 
 
 @vector_kernel
@@ -57,7 +57,9 @@ def _add_to_basis(values: Floats, basis: Floats, size: int) -> float:
 def _adjust_pair(basis: Floats, first: int, adjusted: Floats) -> bool:
     """Fill in a for a cluster of two rows, by the closed form of a 2 x 2 matrix's root."""
     second = first + 1
-    upper, lower, cross = 1.0, 1.0, 0.0
+    upper = 1.0
+    lower = 1.0
+    cross = 0.0
     for column in basis:
         upper -= column[first] * column[first]
         lower -= column[second] * column[second]
@@ -75,9 +77,11 @@ def _adjust_pair(basis: Floats, first: int, adjusted: Floats) -> bool:
 
 @vector_kernel
 def _adjust_cluster(basis: Floats, start: int, stop: int, adjusted: Floats, work: Floats) -> bool:
-    """The same for any cluster. With T its rows of the basis, a = T (I - T'T)^(-1/2) e_u."""
+    """Adjust any cluster by CR2: a = T (I - T'T)^(-1/2) e_u, for T its rows of the basis."""
     width = len(basis)
-    term, following, total = work[width], work[width + 1], work[width + 2]
+    term = work[width]
+    following = work[width + 1]
+    total = work[width + 2]
     for k in range(width):
         left = basis[k, start:stop]
         for j in range(k + 1):
@@ -117,11 +121,13 @@ def _adjust_cluster(basis: Floats, start: int, stop: int, adjusted: Floats, work
 def _shares(left: Floats, right: Floats, starts: Ints, out: Floats) -> None:
     """Each cluster's part of left'right."""
     for g in range(len(out)):
-        start, stop = starts[g], starts[g + 1]
+        start = starts[g]
+        stop = starts[g + 1]
         if stop - start == 2:
             out[g] = left[start] * right[start] + left[start + 1] * right[start + 1]
             continue
-        own, other = left[start:stop], right[start:stop]
+        own = left[start:stop]
+        other = right[start:stop]
         total = 0.0
         for i in range(len(own)):
             total += own[i] * other[i]
@@ -166,7 +172,8 @@ def _adjust_rows(basis: Floats, adjusted: Floats, lengths: Floats, fitted: Float
         adjusted[i] = u[i] / math.sqrt(adjusted[i])
         lengths[i] = adjusted[i] * adjusted[i]
     for k in range(len(basis)):
-        column, row = basis[k], fitted[k]
+        column = basis[k]
+        row = fitted[k]
         for i in range(len(u)):
             row[i] = column[i] * adjusted[i]
     return _degrees_of_freedom(lengths, fitted[: len(basis)])
@@ -176,7 +183,7 @@ def _adjust_rows(basis: Floats, adjusted: Floats, lengths: Floats, fitted: Float
 def _adjust_clusters(
     basis: Floats, starts: Ints, adjusted: Floats, lengths: Floats, fitted: Floats, work: Floats
 ) -> float:
-    """The same for clusters whose rows lie together."""
+    """Adjust clusters whose rows lie together by CR2, and return Satterthwaite's df."""
     for g in range(len(lengths)):
         if starts[g + 1] - starts[g] == 2:
             is_done = _adjust_pair(basis, starts[g], adjusted)
@@ -214,8 +221,12 @@ def _residual_sums(
     shares: Floats,
     out: Floats,
 ) -> None:
-    """Those from `SCORE` on, for u of length 1. The residual is overwritten."""
-    score, by_rows, second, third, fourth = 0.0, 0.0, 0.0, 0.0, 0.0
+    """Fill the sums from `SCORE_SUM` on, for u of length 1. The residual is overwritten."""
+    score = 0.0
+    by_rows = 0.0
+    second = 0.0
+    third = 0.0
+    fourth = 0.0
     for i in range(len(u)):
         square = residual[i] * residual[i]
         score += u[i] * residual[i]
@@ -223,7 +234,7 @@ def _residual_sums(
         second += square
         third += square * residual[i]
         fourth += square * square
-    out[SCORE] = score
+    out[SCORE_SUM] = score
     out[BY_ROWS] = by_rows
     out[SECOND] = second
     out[THIRD] = third
@@ -255,7 +266,8 @@ def _sums(
     The last of the ``columns`` is the intercept's. The last three rows of ``basis`` are work space.
     """
     n = columns.shape[1]
-    residual, adjusted = basis[len(basis) - 1], basis[len(basis) - 2]
+    residual = basis[len(basis) - 1]
+    adjusted = basis[len(basis) - 2]
     lengths = basis[len(basis) - 3, : len(starts) - 1]
     _add_to_basis(columns[len(columns) - 1], basis, 0)
     size = 0
@@ -272,7 +284,7 @@ def _sums(
         own = out[test]
         u = basis[size + 1]
         if is_new:
-            own[LENGTH] = _add_to_basis(columns[column[test]], basis, size + 1)
+            own[SQUARED_LENGTH] = _add_to_basis(columns[column[test]], basis, size + 1)
             cubes = 0.0
             for i in range(n):
                 cubes += u[i] * u[i] * u[i]
@@ -280,19 +292,22 @@ def _sums(
             for k in range(size + 1):
                 own[LOST] += _squared_shares(basis[k], u, starts, lengths)
             if adjusts and len(lengths) < n:
-                own[DF] = _adjust_clusters(
+                own[SANDWICH_DF] = _adjust_clusters(
                     basis[: size + 2], starts, adjusted, lengths, fitted, work
                 )
             elif adjusts:
-                own[DF] = _adjust_rows(basis[: size + 2], adjusted, lengths, fitted)
+                own[SANDWICH_DF] = _adjust_rows(basis[: size + 2], adjusted, lengths, fitted)
         else:
-            for k in range(SCORE):
+            for k in range(SCORE_SUM):
                 own[k] = out[test - 1, k]
-        y, x, weight = outcomes[outcome[test]], columns[column[test]], coef[test, column[test]]
+        y = outcomes[outcome[test]]
+        x = columns[column[test]]
+        weight = coef[test, column[test]]
         for i in range(n):
             residual[i] = y[i] - weight * x[i]
         for k in range(size):
-            values, weight = columns[model[test, k]], coef[test, model[test, k]]
+            values = columns[model[test, k]]
+            weight = coef[test, model[test, k]]
             for i in range(n):
                 residual[i] -= weight * values[i]
         _residual_sums(residual, x, u, adjusted, starts, lengths, own)
@@ -309,18 +324,18 @@ class SandwichSums:
 
     @property
     def information(self) -> Floats:
-        """u'u."""
-        return self.sums[LENGTH]
+        """The information u'u of each direction."""
+        return self.sums[SQUARED_LENGTH]
 
     @property
     def score(self) -> Floats:
-        """u'r."""
-        return self.sums[SCORE] * np.sqrt(self.information)
+        """The score u'r of each direction."""
+        return self.sums[SCORE_SUM] * np.sqrt(self.information)
 
     @property
     def df(self) -> Floats:
         """Satterthwaite's. NaN where one cluster nearly determines the fit."""
-        return self.sums[DF]
+        return self.sums[SANDWICH_DF]
 
     @property
     def error_variance(self) -> Floats:
@@ -344,7 +359,7 @@ class SandwichSums:
         second, third, fourth = self.sums[[SECOND, THIRD, FOURTH]] / self.n
         jarque_bera = self.n * (third**2 / second**3 / 6 + (fourth / second**2 - 3) ** 2 / 24)
         slopes = self.sums[CUBES] * third / second
-        allowance = np.minimum(-slopes * self.sums[SCORE], second - self.sums[BY_ROWS])
+        allowance = np.minimum(-slopes * self.sums[SCORE_SUM], second - self.sums[BY_ROWS])
         allowance = np.where(jarque_bera > JARQUE_BERA, np.maximum(allowance, 0.0), 0.0)
         return self.cr2 + allowance * self.information
 
@@ -352,7 +367,7 @@ class SandwichSums:
     def published(self) -> Floats:
         """The sandwich behind the score test's ``p_value``, for the score x'r / sqrt(n)."""
         count = self.clusters.count
-        squares = (self.sums[PLAIN] - self.sums[SCORE] ** 2 / count) * self.information
+        squares = (self.sums[PLAIN] - self.sums[SCORE_SUM] ** 2 / count) * self.information
         if not self.clusters.are_declared:
             return squares / (self.n - self.size)
         lost = self.sums[LOST]
@@ -361,7 +376,7 @@ class SandwichSums:
 
 
 class BlockSandwich:
-    """For the (n, f + p) columns z. ``constant`` is the intercept's column."""
+    """The CR2 sandwich of tests on the (n, f + p) columns z, whose intercept is ``constant``."""
 
     def __init__(self, z: Floats, constant: Floats, clusters: Clusters) -> None:
         self.clusters = clusters

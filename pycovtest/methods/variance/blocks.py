@@ -16,8 +16,8 @@ from pycovtest.methods.sigma.estimators import is_enough, is_from_a_lasso
 from pycovtest.methods.variance.block_sandwich import BlockSandwich
 from pycovtest.methods.variance.checks import (
     ALARM,
-    CACHED_CELLS,
     SIGNIFICANT,
+    TREND_CELLS,
     EvenVariance,
     Trends,
     check_weights,
@@ -129,7 +129,7 @@ class BlockFit:
     def of(
         cls, design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool = False
     ) -> "BlockFit | None":
-        """None unless x is tall, and sigma is given or comes from least squares."""
+        """Return a fit if x is tall and sigma is given or from least squares, or else None."""
         if isinstance(sigma, Sigma):
             is_suited = sigma > 0 and not is_from_a_lasso(sigma)
         else:
@@ -149,7 +149,7 @@ class BlockFit:
 
     @property
     def complete_df(self) -> float | None:
-        """That of a complete outcome's sigma."""
+        """The degrees of freedom of a complete outcome's sigma."""
         if isinstance(self.sigma, Sigma):
             return None if self.sigma.df is None else float(self.sigma.df)
         return self.design.n - self.x.rank - 1.0
@@ -243,7 +243,7 @@ class BlockFit:
         return least
 
     def _with_significant(self, block: FittedBlock, least: Floats, outcomes: Ints) -> Mask:
-        """For some outcomes, the columns of `Signals.fit_with`."""
+        """Mark the columns of `Signals.fit_with`, for some outcomes."""
         is_signal = block.signals[outcomes]
         waiting = np.where(is_signal, np.inf, least[outcomes])
         most = most_added(block.products.rows[outcomes], len(self.x.fixed) + is_signal.sum(axis=1))
@@ -260,7 +260,7 @@ class BlockFit:
         return forward.place >= 0
 
     def _coefficients(self, block: FittedBlock, least: Floats, outcomes: Ints) -> Floats:
-        """Of some outcomes' fits on their signals and `significant` columns."""
+        """Return the coefficients of some outcomes on their signals and `significant` columns."""
         products = block.products
         coef = np.zeros((len(outcomes), len(self.x.tested)))
         has_columns = (block.signals[outcomes] | np.isfinite(least[outcomes])).any(axis=1)
@@ -287,7 +287,7 @@ class BlockFit:
             fitted = coef[rows] @ self.x.z.T
             return np.subtract(block.y[rows], fitted, out=fitted)
 
-        step = CACHED_CELLS // self.design.n
+        step = TREND_CELLS // self.design.n
         if len(self.x.fixed):
             trends = Trends.joined(
                 [self.check.trends(residuals(s)) for s in blocks(len(coef), step)]

@@ -33,15 +33,19 @@ CAP = 3.0
 # A column this skewed is like a rare exposure: only growth with its distance can do harm.
 RARE = 2.5
 # No smaller z value can fail the check.
-LEAST_Z = 2.0
+LEAST_FAILING_Z = 2.0
 # A column whose mean distance from its mean is below this many standard deviations is a rare
 # exposure. On up to so many rows, a variance this many times the model's gets a note, unless the
 # z value by that variance is safe.
-RARE_DISTANCE, FEW_ROWS, SUSPECT, SAFE_Z = 0.7, 25, 1.5, 5.0
-CACHED_CELLS = 100_000
+RARE_DISTANCE = 0.7
+FEW_ROWS = 25
+SUSPECT = 1.5
+SAFE_Z = 5.0
+TREND_CELLS = 100_000
 # In place of a column, for a variance that changes with the weights; and that check's share of
 # `ALARM`, which comes on top.
-WEIGHTS, WEIGHTS_SHARE = -1, 0.3
+WEIGHTS_COLUMN = -1
+WEIGHTS_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,19 @@ def skewed_tail(z: Floats, skewness: Floats) -> Floats:
 
 @vector_kernel
 def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
-    """For each row: its capped absolute deviations with mean 0 and length 1, and 0 for NaN.
+    """Fill each row with its capped absolute deviations: mean 0, length 1, and 0 for NaN.
 
     ``out`` is single precision, which doubles the speed and is ample for a check.
     """
-    zero, one, cap = np.float32(0), np.float32(1), np.float32(CAP)
+    zero = np.float32(0)
+    one = np.float32(1)
+    cap = np.float32(CAP)
     for k in range(len(residuals)):
-        values, sizes, count, mean, typical = residuals[k], out[k], 0.0, 0.0, 0.0
+        values = residuals[k]
+        sizes = out[k]
+        count = 0.0
+        mean = 0.0
+        typical = 0.0
         for i in range(len(values)):
             mean += values[i]
         if mean == mean:
@@ -89,14 +99,19 @@ def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
         unit = count / typical if typical > 0 else 0.0
         for i in range(len(values)):
             sizes[i] = abs(values[i] - mean) * unit
-        first, second, third = zero, zero, zero
+        first = zero
+        second = zero
+        third = zero
         for i in range(len(values)):
             size = (cap if sizes[i] > cap else sizes[i]) - one if sizes[i] == sizes[i] else zero
-            first, second, third = first + size, second + size * size, third + size * size * size
+            first = first + size
+            second = second + size * size
+            third = third + size * size * size
         middle = first / max(count, 1.0)
         squares = second - first * middle
         scale = 1 / math.sqrt(squares) if squares > 1e-6 * count else 0.0
-        shift, times = np.float32(middle + 1), np.float32(scale)
+        shift = np.float32(middle + 1)
+        times = np.float32(scale)
         for i in range(len(values)):
             size = cap if sizes[i] > cap else sizes[i]
             sizes[i] = (size - shift) * times if size == size else zero
@@ -105,22 +120,31 @@ def _sizes(residuals: Floats, out: Floats, skewness: Floats) -> None:
 
 @vector_kernel
 def _trend_sums(columns: Floats, sizes: Floats, out: Floats) -> None:
-    """For each row d of ``columns`` and s of ``sizes``: s'd, s'|d| and the mean of |d|."""
+    """Find s'd, s'|d| and the mean of |d|, for each row d of ``columns`` and s of ``sizes``."""
     for j in range(len(columns)):
         for k in range(len(sizes)):
-            d, s, linear, distance, total = columns[j], sizes[k], 0.0, 0.0, 0.0
+            d = columns[j]
+            s = sizes[k]
+            linear = 0.0
+            distance = 0.0
+            total = 0.0
             for i in range(len(d)):
                 linear += s[i] * d[i]
                 distance += s[i] * abs(d[i])
                 total += abs(d[i])
-            out[j, k, 0], out[j, k, 1], out[j, k, 2] = linear, distance, total / len(d)
+            out[j, k, 0] = linear
+            out[j, k, 1] = distance
+            out[j, k, 2] = total / len(d)
 
 
 def _raw_trend_sums(x: Floats, center: Floats, sizes: Floats) -> Floats:
-    """The same for the columns of x less their centres, in blocks that lie together in memory."""
-    (n, p), whole, by_rows = x.shape, slice(None), x.flags.c_contiguous
-    weights, sums = np.vstack([sizes, np.full(n, 1 / n)]), np.zeros((3, len(sizes), p))
-    for part in blocks(n, CACHED_CELLS // p) if by_rows else blocks(p, CACHED_CELLS // n):
+    """Return `_trend_sums` of the centred columns of x, in blocks that lie together in memory."""
+    (n, p) = x.shape
+    whole = slice(None)
+    by_rows = x.flags.c_contiguous
+    weights = np.vstack([sizes, np.full(n, 1 / n)])
+    sums = np.zeros((3, len(sizes), p))
+    for part in blocks(n, TREND_CELLS // p) if by_rows else blocks(p, TREND_CELLS // n):
         rows, columns = (part, whole) if by_rows else (whole, part)
         d = x[rows, columns] - center[columns]
         sums[0, :, columns] += weights[:-1, rows] @ d
@@ -139,7 +163,7 @@ class Trends:
 
     @classmethod
     def joined(cls, parts: list["Trends"]) -> "Trends":
-        """Those of several blocks of outcomes."""
+        """Join the trends of several blocks of outcomes."""
         return cls(np.vstack([p.z for p in parts]), np.concatenate([p.skewness for p in parts]))
 
     def put(self, outcomes: Ints, other: "Trends") -> None:
@@ -152,7 +176,8 @@ class EvenVariance:
     """Does the size of the residuals change with a column, or with its distance from its mean?"""
 
     def __init__(self, signals: Signals, many: bool = False) -> None:
-        self.signals, self.tested = signals, np.flatnonzero(signals.tested)
+        self.signals = signals
+        self.tested = np.flatnonzero(signals.tested)
         self.basis = None
         self.distance = np.empty(0)  # the mean of each |column|, after the `trends` of one outcome
         if many:
@@ -170,9 +195,11 @@ class EvenVariance:
         """(outcomes, 2 x columns): the z value of each trend."""
         if self.basis is not None:
             return sizes @ self.basis
-        signals, spread = self.signals, self.signals.z_spread
+        signals = self.signals
+        spread = self.signals.z_spread
         if signals.z is None:
-            sums, spread = _raw_trend_sums(signals.design.x, signals.center, sizes), signals.spread
+            sums = _raw_trend_sums(signals.design.x, signals.center, sizes)
+            spread = signals.spread
         else:
             sums = np.empty((signals.design.p, len(sizes), 3))
             _trend_sums(read_only(signals.z.T), sizes, sums)
@@ -181,10 +208,13 @@ class EvenVariance:
         return np.hstack([linear, distance / self._distance_sd(mean)])
 
     def trends(self, residuals: Floats) -> Trends:
-        """Those of each row of residuals, which has NaN in a gap."""
-        (count, n), found = residuals.shape, []
-        skewness, step = np.empty(count), max(CACHED_CELLS // n, 1)
-        sizes, rows = np.empty((min(step, count), n), dtype=np.float32), read_only(residuals)
+        """Return the trends in size of each row of residuals, which has NaN in a gap."""
+        (count, n) = residuals.shape
+        found = []
+        skewness = np.empty(count)
+        step = max(TREND_CELLS // n, 1)
+        sizes = np.empty((min(step, count), n), dtype=np.float32)
+        rows = read_only(residuals)
         for part in blocks(count, step):
             _sizes(rows[part], sizes, skewness[part])
             found.append(self._trends(sizes[: part.stop - part.start]))
@@ -192,7 +222,8 @@ class EvenVariance:
 
     def _column_skewness(self, places: Ints) -> Floats:
         distinct, back = np.unique(places, return_inverse=True)
-        found, width = np.empty(len(distinct)), len(self.tested)
+        found = np.empty(len(distinct))
+        width = len(self.tested)
         for part in blocks(len(distinct), BLOCK_CELLS // self.signals.design.n):
             d = self.signals.standardized(self.tested[distinct[part] % width])
             d = np.where(distinct[part] < width, d, np.abs(d))
@@ -208,14 +239,17 @@ class EvenVariance:
         The ``residuals`` of an outcome are those of its clear signals and significant columns. Its
         row of ``focus`` marks those significant columns.
         """
-        width, focus = len(self.tested), focus[:, self.tested]
-        outcome, place = np.nonzero(np.abs(trends.z) > LEAST_Z)
+        width = len(self.tested)
+        focus = focus[:, self.tested]
+        outcome, place = np.nonzero(np.abs(trends.z) > LEAST_FAILING_Z)
         if not len(outcome):
             return {}
-        z, column = trends.z[outcome, place].astype(float), place % width
+        z = trends.z[outcome, place].astype(float)
+        column = place % width
         own = FOCUS * focus[outcome, column] / np.maximum(focus.sum(axis=1), 1)[outcome]
         # Each column has three tails: a trend up, a trend down, and growth with the distance.
-        rest, is_distance = (1 - FOCUS) / width / 3, place >= width
+        rest = (1 - FOCUS) / width / 3
+        is_distance = place >= width
         may_fail = ndtr(-np.abs(z)) < ALARM * (own + rest)
         near = np.flatnonzero(may_fail & ((z > 0) | ~is_distance))
         if not len(near):
@@ -227,8 +261,9 @@ class EvenVariance:
         order = np.argsort(-p_values, kind="stable")
         order = order[p_values[order] < ALARM]
         failed: dict[int, Check] = {}
-        for part in blocks(len(order), CACHED_CELLS // self.signals.design.n):
-            rows, columns = outcome[near[order[part]]], self.tested[column[near[order[part]]]]
+        for part in blocks(len(order), TREND_CELLS // self.signals.design.n):
+            rows = outcome[near[order[part]]]
+            columns = self.tested[column[near[order[part]]]]
             r = residuals(rows)
             squares = (r - np.nanmean(r, axis=1, keepdims=True)) ** 2
             leverage = np.where(np.isnan(r), np.nan, self.signals.standardized(columns).T ** 2)
@@ -304,7 +339,7 @@ def check_errors(signals: Signals, tested: Ints, log_p: Floats) -> Check:
     if signals.root is not None:
         p_values, ratios = check_weights(residual[None], signals.root)
         if p_values[0] < ALARM:
-            return Check(float(p_values[0]), float(ratios[0]), WEIGHTS)
+            return Check(float(p_values[0]), float(ratios[0]), WEIGHTS_COLUMN)
     if weights is not None and signals.root is None:
         # A weighted residual has its weight's root, but in glmpath the weight itself.
         residual = residual / np.sqrt(weights)
@@ -325,7 +360,7 @@ def check_errors(signals: Signals, tested: Ints, log_p: Floats) -> Check:
 
 
 def significant_columns(columns: Ints, log_p: Floats) -> Ints:
-    """Those with a p-value of at most 0.05, the smallest first, each once."""
+    """Return the columns with a p-value of at most 0.05, the smallest first, each once."""
     order = np.argsort(log_p, kind="stable")
     return np.array(
         [*dict.fromkeys(columns[order[log_p[order] <= SIGNIFICANT]].tolist())], dtype=np.int64
@@ -355,7 +390,7 @@ def warn_of_variance(check: Check, design: Design, remedy: str, notes: Notes) ->
         return
     cause = (
         "The weights are not inverse variances: the variance of a"
-        if check.column == WEIGHTS
+        if check.column == WEIGHTS_COLUMN
         else f"The error variance changes with {design.names[check.column]!r}: the variance of its"
     )
     notes.warn(

@@ -39,7 +39,7 @@ class Clusters:
 
     @classmethod
     def of(cls, design: Design) -> "Clusters":
-        """Those of a design."""
+        """Return the clusters of a design. If none are declared, each row is one."""
         return cls(design.outcome.cluster, design.n, design.outcome.strata)
 
     @property
@@ -71,7 +71,7 @@ class Clusters:
                 yield self.order[starts[part, None] + np.arange(size)]
 
     def describe(self) -> str:
-        """For a printed result, which gives their number beside n."""
+        """Return the words that follow "the sandwich" in a printed result."""
         return ", over clusters" if self.are_declared else ""
 
     def are_few(self, df: Floats) -> Mask:

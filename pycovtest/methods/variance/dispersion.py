@@ -44,7 +44,7 @@ def _of_weighted_errors(signals: Signals) -> Dispersion:
 
 
 def dispersion_of(signals: Signals) -> Dispersion:
-    """That of an outcome. It is 1 for events, and in least squares without weights."""
+    """Return an outcome's dispersion. It is 1 for events, and in least squares without weights."""
     design = signals.design
     if design.family.has_counts(design.outcome):
         return _of_counts(signals)

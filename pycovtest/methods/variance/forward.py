@@ -20,7 +20,7 @@ MOST_SIGNALS = 120
 # A check adds at most this many significant columns to the signals.
 MOST_ADDED = 20
 # A column that keeps less of its squared length is spanned by those before it.
-SPANNED = 1e-8
+SPANNED_BY_EARLIER = 1e-8
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Limits:
 
     @classmethod
     def of(cls, n: int, p: int, tested: int) -> "Limits":
-        """On tall data, the copy of the candidates is kept to a small part of x."""
+        """Set the limits. On tall data, the copy of the candidates is kept to a small part of x."""
         return cls(
             threshold=2 * math.log(max(tested, 20)),
             candidates=min(CANDIDATES, max(BLOCK_CELLS // n, p // 8, 4)),
@@ -73,7 +73,7 @@ class Forward:
 
     def add(self, outcomes: Ints, columns: Ints) -> None:
         """Add a column to the fit of each of these outcomes, unless the fit spans it."""
-        is_new = self.left[outcomes, columns] > SPANNED
+        is_new = self.left[outcomes, columns] > SPANNED_BY_EARLIER
         outcomes = outcomes[is_new]
         columns = columns[is_new]
         depth = self.size[outcomes].max(initial=0)
@@ -100,7 +100,7 @@ class Forward:
         outcomes = np.flatnonzero(is_candidate.any(axis=1) & (self.size < room))
         while len(outcomes):
             left = self.left[outcomes]
-            is_free = is_candidate[outcomes] & (left > SPANNED)
+            is_free = is_candidate[outcomes] & (left > SPANNED_BY_EARLIER)
             gains = self.scores[outcomes] ** 2 / np.where(is_free, left, np.inf)
             passes = gains.max(axis=1) * self.df[outcomes] > threshold * self.squares[outcomes]
             outcomes = outcomes[passes]

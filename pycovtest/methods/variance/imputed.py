@@ -103,7 +103,7 @@ def _one_set(
 
 
 class ImputedSource:
-    """For the outcome of a stacked design, whose ``signals`` give the fits and the directions."""
+    """The pooled variances of a stacked design, whose ``signals`` give the fits and directions."""
 
     def __init__(self, signals: Signals, sigma: Sigma | str | None, seed: int) -> None:
         design = signals.design

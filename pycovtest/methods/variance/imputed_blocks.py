@@ -17,13 +17,13 @@ from pycovtest.data.sigma import Sigma
 from pycovtest.methods.variance.blocks import BlockFit, FittedBlock
 from pycovtest.methods.variance.rubin import Pooled, pool
 from pycovtest.notes import Notes
-from pycovtest.solvers.block_products import LEAST_PIVOT
+from pycovtest.solvers.block_products import LEAST_PIVOT_WITH_GAPS
 from pycovtest.solvers.scaling import Columns, standardize
 
 
 @dataclass(frozen=True)
 class ImputedBlock(FittedBlock):
-    """Its inherited fields are those of the first set, in which the variance is checked."""
+    """A block of outcomes on each set. It inherits the first set's fields, for the checks."""
 
     values: Floats  # (m n, k): the outcomes as they were given
     raw: Floats  # (m, k, f + p): each set's products of y, less a constant, with the columns
@@ -58,7 +58,7 @@ class ImputedBlockFit(BlockFit):
     def of(
         cls, design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool = False
     ) -> "BlockFit | None":
-        """None unless each set suits a plain `BlockFit`, with all the columns and the same rank."""
+        """Return a fit if each set suits a plain `BlockFit` of one rank, or else None."""
         if is_sandwich or design.root is not None:
             return None
         fits = []
@@ -83,7 +83,7 @@ class ImputedBlockFit(BlockFit):
                 raw[number] = centred.T @ self.z[rows]
                 squares[number] = np.einsum("ij,ij->j", centred, centred)
             left = squares - np.einsum("mkq,mkq->mk", raw @ self._inverses, raw)
-            is_ordinary = (left > LEAST_PIVOT**2 * squares).all(axis=0)
+            is_ordinary = (left > LEAST_PIVOT_WITH_GAPS**2 * squares).all(axis=0)
         if not is_ordinary.all():
             # The others go alone, as an outcome with a gap does.
             return self.run(_with_gaps(values, first.places[~is_ordinary]), has_gaps)
@@ -134,6 +134,6 @@ def _with_gaps(values: Floats, outcomes: Ints) -> Floats:
 def block_fit_for(
     design: Design, columns: Columns, sigma: Sigma | str | None, is_sandwich: bool
 ) -> BlockFit | None:
-    """That of a design, be it one data set or several."""
+    """Return the block fit of a design, be it one data set or several."""
     kind = BlockFit if design.imputations == 1 else ImputedBlockFit
     return kind.of(design, columns, sigma, is_sandwich)

@@ -25,7 +25,8 @@ def mark_outcomes(
     table["variance_doubt"] = marks = p_values < ALARM
     if not marks.any():
         return
-    names, marked = table["outcome"], table["outcome"][marks].unique().tolist()
+    names = table["outcome"]
+    marked = table["outcome"][marks].unique().tolist()
     count = len(names.unique())
     what = "uneven variance" if design.family.has_sigma else "overdispersion"
     code = what.replace(" ", "_")

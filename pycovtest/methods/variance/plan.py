@@ -19,7 +19,7 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 
 
 class BlockPlan(Plan):
-    """Its table ends in ``variance_doubt``. Without a ``fit``, every outcome goes alone."""
+    """A plan that tests blocks, and checks their variance. With no ``fit``, each goes alone."""
 
     remedy: str  # where the model's variance is wrong
     fit: BlockFit | None = None

@@ -46,7 +46,7 @@ class Pooled:
 
     @property
     def log_p(self) -> Floats:
-        """Of the two-sided test that each is 0."""
+        """The log p-value of the two-sided test that each mean is 0."""
         return log_f_tail(self.squared, 1, self.df)
 
 
@@ -56,7 +56,7 @@ def between(values: Floats) -> Floats:
 
 
 def between_covariance(left: Floats, right: Floats) -> Floats:
-    """The same for the covariances of the columns of ``left`` with those of ``right``."""
+    """Return (1 + 1/m) B, for B the covariance between sets of ``left`` with ``right``."""
     count = len(left)
     return (1 + 1 / count) / (count - 1) * (left - left.mean(axis=0)).T @ right
 

@@ -27,17 +27,19 @@ SMALLEST_SQUARE = 2.705543454095404  # of a z value with that two-sided p-value
 # Jarque and Bera's statistic at its 5% point. Residuals below it are taken as normal.
 JARQUE_BERA = 5.991464547107979
 # Closer to 0 than this the formula loses its digits, and the normal deviate stands.
-LEAST_Z = 0.01
+LEAST_SADDLEPOINT_Z = 0.01
 # A rule of this many nodes matches the first 23 moments, which gives a deviate to about 8 digits.
-NODES = 12
+QUADRATURE_SIZE = 12
 # A residual that keeps less of its squared length is rounding error.
-SPANNED = 1e-18
+ROUNDING_RESIDUAL = 1e-18
 
 
 @vector_kernel
 def jarque_bera(values: Floats) -> float:
     """The statistic n (skewness^2 / 6 + (kurtosis - 3)^2 / 24), of values about 0."""
-    second, third, fourth = 0.0, 0.0, 0.0
+    second = 0.0
+    third = 0.0
+    fourth = 0.0
     for i in range(len(values)):
         second += values[i] * values[i]
     if not second > 0:
@@ -50,9 +52,9 @@ def jarque_bera(values: Floats) -> float:
     return len(values) * ((third / len(values)) ** 2 / 6 + (fourth / len(values) - 3) ** 2 / 24)
 
 
-def looks_normal(residual: Floats, bar: float = JARQUE_BERA) -> bool:
+def looks_normal(residual: Floats, threshold: float = JARQUE_BERA) -> bool:
     """Whether a fit's residuals pass Jarque and Bera's test."""
-    return bool(jarque_bera(np.array(residual)) <= bar)
+    return bool(jarque_bera(np.array(residual)) <= threshold)
 
 
 def _deviate(t: Floats | float, rate: Floats | float, curvature: Floats | float) -> Floats:
@@ -80,7 +82,7 @@ def tilted_deviate(
 
     The tail has the sign of ``side``, by default the score's. NaN beyond the score's range.
     """
-    if z < LEAST_Z:
+    if z < LEAST_SADDLEPOINT_Z:
         return z
     u = u if (u @ fit.local.residual if side is None else side) > 0 else -u
     score = float(u @ fit.local.residual)
@@ -109,7 +111,9 @@ def _recurrence(values: Floats, work: Floats, matrix: Floats) -> None:
     Its eigenvalues are the nodes of the Gauss rule. With few distinct
     values the recurrence ends early, and the other nodes get no weight.
     """
-    last, this, beside = work[0], work[1], 0.0
+    last = work[0]
+    this = work[1]
+    beside = 0.0
     for i in range(len(values)):
         last[i] = 0.0
         this[i] = 1 / math.sqrt(len(values))
@@ -134,7 +138,8 @@ def _recurrence(values: Floats, work: Floats, matrix: Floats) -> None:
 @vector_kernel
 def _standardize(values: Floats) -> None:
     """Scale to mean 0 and mean square 1."""
-    mean, squares = 0.0, 0.0
+    mean = 0.0
+    squares = 0.0
     for i in range(len(values)):
         mean += values[i] / len(values)
     for i in range(len(values)):
@@ -155,7 +160,10 @@ def _prepare(u: Floats, r: Floats, t: float, work: Floats, matrices: Floats) -> 
     n = len(u)
     _standardize(u)
     _standardize(r)
-    score, positive, low, high = 0.0, 0.0, 0.0, 0.0
+    score = 0.0
+    positive = 0.0
+    low = 0.0
+    high = 0.0
     for i in range(n):
         score += u[i] * r[i]
         positive += max(u[i], 0.0)
@@ -176,16 +184,23 @@ def _resampled_saddlepoint(
     nodes: Floats, weights: Floats, n: int, z: float
 ) -> tuple[float, float, float]:
     """The arguments of `_deviate` at z standard deviations, from the Gauss rules of u and r."""
-    u, r = nodes[0], nodes[1]
-    u_weights, r_weights = weights[0], weights[1]
+    u = nodes[0]
+    r = nodes[1]
+    u_weights = weights[0]
+    r_weights = weights[1]
     target = z * math.sqrt(n)
     t = z / math.sqrt(n)
-    low, high = 0.0, math.inf
+    low = 0.0
+    high = math.inf
     for _ in range(100):
-        cumulant, slope, curvature = 0.0, 0.0, 0.0
+        cumulant = 0.0
+        slope = 0.0
+        curvature = 0.0
         for a in range(len(u)):
             end = r[len(r) - 1] if u[a] > 0 else r[0]
-            total, first, second = 0.0, 0.0, 0.0
+            total = 0.0
+            first = 0.0
+            second = 0.0
             for b in range(len(r)):
                 weight = r_weights[b] * math.exp(t * u[a] * (r[b] - end))
                 total += weight
@@ -209,7 +224,7 @@ class _Resampled:
     """Scores u'r in least squares. They are gathered, so that LAPACK finds their rules at once."""
 
     def __init__(self, count: int, n: int) -> None:
-        self.matrices = np.zeros((count, 2, NODES, NODES))
+        self.matrices = np.zeros((count, 2, QUADRATURE_SIZE, QUADRATURE_SIZE))
         self.work = np.empty((2, n))
         self.tests: list[tuple[int, float]] = []
 
@@ -223,15 +238,15 @@ class _Resampled:
         weights = vectors[..., 0, :] ** 2
         points = np.array([z for _, z in self.tests]) * np.array([np.ones(len(ratios)), ratios])
         found = np.full((*points.shape, 3), np.nan)
-        for row, k in zip(*np.nonzero(points >= LEAST_Z), strict=True):
+        for row, k in zip(*np.nonzero(points >= LEAST_SADDLEPOINT_Z), strict=True):
             n = self.tests[k][0]
             found[row, k] = _resampled_saddlepoint(nodes[k], weights[k], n, points[row, k])
         deviates = _deviate(found[..., 0], found[..., 1], found[..., 2])
-        return np.where(points >= LEAST_Z, deviates, points)
+        return np.where(points >= LEAST_SADDLEPOINT_Z, deviates, points)
 
 
 def resampled_deviate(u: Floats, r: Floats, t: float) -> float:
-    """In least squares: the deviate at a t value of the score u'r, on the score's own side."""
+    """Return the deviate at a t value of the least-squares score u'r, on the score's own side."""
     scores = _Resampled(1, len(u))
     scores.add(np.array(u), np.array(r), float(t))
     return float(scores.deviates(np.zeros(1))[0, 0])
@@ -243,7 +258,8 @@ def _residual(values: Floats, y: Floats, basis: Floats, size: int, out: Floats) 
 
     It is scaled to length 1. False, and 0, if the basis spans the values.
     """
-    count, whole = 0, 0.0
+    count = 0
+    whole = 0.0
     for i in range(len(y)):
         if y[i] == y[i]:
             out[count] = values[i]
@@ -251,7 +267,8 @@ def _residual(values: Floats, y: Floats, basis: Floats, size: int, out: Floats) 
     for i in range(count):
         whole += out[i] * out[i]
     for k in range(size):
-        column, along = basis[k], 0.0
+        column = basis[k]
+        along = 0.0
         for i in range(count):
             along += column[i] * out[i]
         for i in range(count):
@@ -259,7 +276,7 @@ def _residual(values: Floats, y: Floats, basis: Floats, size: int, out: Floats) 
     left = 0.0
     for i in range(count):
         left += out[i] * out[i]
-    unit = 1 / math.sqrt(left) if left > SPANNED * whole else 0.0
+    unit = 1 / math.sqrt(left) if left > ROUNDING_RESIDUAL * whole else 0.0
     for i in range(count):
         out[i] *= unit
     return unit > 0
@@ -277,11 +294,13 @@ def _screen(
     found: Floats,
     rows: Ints,
 ) -> None:
-    """For each test whose residuals are not normal: u and r in ``found``, and their ``rows``.
+    """Put u and r in ``found``, with their ``rows``, for each test of non-normal residuals.
 
     The basis is kept from test to test for as far as their models agree.
     """
-    r, size, n = basis[len(basis) - 1], 0, 0
+    r = basis[len(basis) - 1]
+    size = 0
+    n = 0
     is_normal = True
     for test in range(len(column)):
         y = outcomes[outcome[test]]
@@ -318,7 +337,7 @@ def padded(models: Sequence[Sequence[int]]) -> Ints:
 
 
 def marked_columns(is_in: Mask) -> Ints:
-    """The same, from a mask with a row for each model."""
+    """List each model's columns, padded with -1, from a mask with a row for each model."""
     width = is_in.sum(axis=1).max(initial=0)
     columns = np.argsort(~is_in, axis=1, kind="stable")[:, :width]
     return np.where(np.take_along_axis(is_in, columns, axis=1), columns, -1)

@@ -56,7 +56,8 @@ def _transposed(matrices: Floats) -> Floats:
 def _power(matrices: Floats, exponent: float, floor: Floats | float = 0.0) -> Floats:
     """A power of each symmetric matrix. Eigenvalues up to ``floor`` count as 0."""
     if matrices.shape[-1] == 1:
-        values, vectors = matrices[..., 0], np.ones(matrices.shape)
+        values = matrices[..., 0]
+        vectors = np.ones(matrices.shape)
     else:
         values, vectors = np.linalg.eigh(matrices)
     is_kept = values > floor
@@ -96,7 +97,7 @@ class _Columns:
 
 @dataclass(frozen=True)
 class _Regressions:
-    """For each test, the regression on the fit's columns and what its directions add to those."""
+    """Each test's regression on the fit's columns, and on what its directions add to those."""
 
     shared: _Columns  # (n, q)
     own: _Columns  # (n, m, k)
@@ -114,7 +115,10 @@ class _Sums:
     spread: Floats  # (m,): the sum of the variances of V's elements there
 
     def df(self) -> Floats:
-        """Those of a Wishart matrix with that mean and spread. The unseen part is one more term."""
+        """The df of a Wishart matrix with that mean and spread.
+
+        The unseen part is one more term.
+        """
         k = self.seen.shape[1]
         unseen = np.trace(self.unseen, axis1=1, axis2=2)
         spread = self.spread + (self.unseen**2).sum(axis=(1, 2)) + unseen**2
@@ -179,7 +183,7 @@ def _over_clusters(found: _Regressions, clusters: Clusters) -> _Sums:
 
 
 def _over_rows(found: _Regressions) -> _Sums:
-    """The same for one direction, where each row is a cluster. This is HC2."""
+    """Return the sums for one direction where each row is a cluster, which makes CR2 into HC2."""
     basis = found.shared.rows
     own = found.own.rows[..., 0]
     inside = found.contrasts[:, :-1, 0].T

@@ -29,7 +29,7 @@ from pycovtest.notes import Notes
 from pycovtest.workers import BLOCK_CELLS, blocks
 
 # A column keeps less than this share of its information only when the fit spans it.
-SPANNED = 1e-10
+SPANNED_BY_FIT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def information(local: Local, u: Floats) -> Floats:
 
 def is_spanned(local: Local, x: Floats, u: Floats) -> Mask:
     """Whether a fit spans each column of x, given its direction u."""
-    return ~(information(local, u) > SPANNED * information(local, x))
+    return ~(information(local, u) > SPANNED_BY_FIT * information(local, x))
 
 
 def _positive(values: Floats) -> Floats:
@@ -95,7 +95,7 @@ class VarianceSource:
 
     @classmethod
     def of(cls, signals: Signals) -> "VarianceSource":
-        """That of the outcome, and the kind of variance, for which the signals were sought."""
+        """Return the source for the outcome, and the kind of variance, of these signals."""
         design = signals.design
         return cls(
             is_sandwich=signals.is_sandwich,
@@ -123,7 +123,7 @@ class VarianceSource:
         return Variances(_positive(dispersion * information(fit.local, u)), df=None)
 
     def of_scores(self, fit: ClassicalFit, u: Floats) -> Variances:
-        """For directions whose columns the fit lacks, under the null hypothesis of each."""
+        """Return the null variance of each score u'r, for columns that the fit lacks."""
         if not self.is_sandwich:
             return self._by_model(fit, u)
         scores = fit.local.residual @ u
@@ -138,7 +138,7 @@ class VarianceSource:
         return Variances(found.of_null_scores(scores[None])[0], found.df)
 
     def of_estimates(self, fit: ClassicalFit, directions: Floats) -> Variances:
-        """For the directions of estimates. That of a coefficient of the fit is Z (Z'WZ)^-1 e_j."""
+        """Return the estimates' variances. A coefficient has the direction Z (Z'WZ)^-1 e_j."""
         if not self.is_sandwich:
             return self._by_model(fit, directions)
         found = sandwich(fit.local, fit.z, directions[:, :, None], self.clusters)
@@ -180,7 +180,7 @@ class VarianceSource:
 
 
 def refuse_sigma(is_sandwich: bool, sigma: object) -> None:
-    """For a test in which the sandwich replaces sigma."""
+    """Refuse a sigma that was given to a test in which the sandwich replaces it."""
     if is_sandwich and sigma is not None:
         raise InputError("The sandwich variance takes the place of sigma. Leave sigma out.")
 
@@ -193,7 +193,7 @@ def describe_variance(variance: str, sigma: Sigma, design: Design) -> str:
 
 
 def variance_lines(variance: str, sigma: Sigma | None, design: Design) -> list[str]:
-    """For a printed result: the family where it has no sigma, and the source of the variance."""
+    """Return the printed lines on the family, if it has no sigma, and on the variance."""
     lines = [] if design.family.has_sigma else [f"Model: {design.family.label}"]
     if variance != "model" or (design.family.has_sigma and sigma is not None):
         lines.append(describe_variance(variance, sigma or Sigma(0.0), design))
@@ -201,6 +201,6 @@ def variance_lines(variance: str, sigma: Sigma | None, design: Design) -> list[s
 
 
 def pooling_lines(design: Design) -> list[str]:
-    """For a printed result of imputed data."""
+    """Return the printed line on pooling, if the data are imputed."""
     text = "Pooled by Rubin's rules. FMI is the fraction of missing information."
     return [text] if design.imputations > 1 else []

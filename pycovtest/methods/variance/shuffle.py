@@ -55,7 +55,7 @@ def left_out_ratio(
 
 
 def weighted_ratio(residuals: Floats, leverage: Floats, root: Floats) -> Floats:
-    """In weighted least squares, phi over the estimate of sigma^2, for each row of residuals.
+    """Return phi over the estimate of sigma^2, for each row of weighted least-squares residuals.
 
     The rows of the fit are multiplied by ``root``, the roots of the weights, and so are those of a
     shuffled column.

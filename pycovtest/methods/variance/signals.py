@@ -19,7 +19,7 @@ from pycovtest.methods.sigma.estimators import sigma_by, without_rounding
 from pycovtest.methods.tails import critical_value
 from pycovtest.methods.variance.forward import (
     ROUNDS,
-    SPANNED,
+    SPANNED_BY_EARLIER,
     Forward,
     Limits,
     most_added,
@@ -33,12 +33,13 @@ from pycovtest.workers import BLOCK_CELLS, blocks
 # A signal is certain if noise would give one as strong, among all the columns, this rarely.
 CERTAIN_CHANCE = 0.02
 # A Gram matrix gives a fit's scores with enough digits if y keeps this share of its squared length.
-LEAST_SHARE = 1e-4
+LEAST_RESIDUAL_SHARE = 1e-4
 
 
 def _spreads(x: Floats) -> Floats:
     """The standard deviation of each column, without a copy of x."""
-    means, parts = x.mean(axis=0), blocks(len(x), BLOCK_CELLS // x.shape[1])
+    means = x.mean(axis=0)
+    parts = blocks(len(x), BLOCK_CELLS // x.shape[1])
     return np.sqrt(sum(((x[rows] - means) ** 2).sum(axis=0) for rows in parts) / len(x))
 
 
@@ -59,9 +60,11 @@ class Signals:
         self.design = design
         self.is_sandwich = is_sandwich
         p = design.p
-        self.center, self.tested = columns.center, columns.tested[:p]
+        self.center = columns.center
+        self.tested = columns.tested[:p]
         self.spread = columns.lengths[:p] * columns.scale / np.sqrt(design.n)
-        self.fixed, self.root = columns.unpenalized[columns.unpenalized < p], columns.root
+        self.fixed = columns.unpenalized[columns.unpenalized < p]
+        self.root = columns.root
         # The test's scaled columns, where they are the `standardized` ones times ``z_spread``.
         is_plain = columns.z.shape[1] >= p and design.outcome.strata is None
         self.z = columns.z[:, :p] if is_plain else None
@@ -70,7 +73,7 @@ class Signals:
 
     @cached_property
     def y_size(self) -> tuple[float, float, int]:
-        """That of the design."""
+        """The design's own `y_size`."""
         return self.design.y_size
 
     @cached_property
@@ -100,14 +103,17 @@ class Signals:
         """One whose `standardized` columns take no account of weights."""
         if self.root is None:
             return self
-        other, x = copy(self), self.design.x
-        other.root, other.center, other.spread = None, x.mean(axis=0), _spreads(x)
+        other = copy(self)
+        x = self.design.x
+        other.root = None
+        other.center = x.mean(axis=0)
+        other.spread = _spreads(x)
         other.z = other._problem = None
         return other
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        """Of the design's outcome."""
+        """The likelihood of the design's outcome."""
         return self.design.likelihood()
 
     def standardized(self, columns: Ints) -> Floats:
@@ -126,7 +132,8 @@ class Signals:
 
     def fit_of(self, columns: Ints) -> ClassicalFit | None:
         """The fit of some columns. None if they are collinear, or separate the outcome."""
-        likelihood, count = self.likelihood, len(columns)
+        likelihood = self.likelihood
+        count = len(columns)
         z = np.empty((self.design.n, count + likelihood.has_intercept), order="F")
         for part in blocks(count, BLOCK_CELLS // 16 // len(z)):
             z[:, part] = self.standardized(columns[part])
@@ -188,7 +195,7 @@ class Signals:
             return None
         forward.select(self.limits, np.array([self.design.n]), self._room(self.fixed[:0]))
         squares = forward.squares[0]
-        if squares < LEAST_SHARE * total or not without_rounding(squares, *self.y_size):
+        if squares < LEAST_RESIDUAL_SHARE * total or not without_rounding(squares, *self.y_size):
             return None
         return forward.chosen(0)
 
@@ -198,7 +205,8 @@ class Signals:
         chosen = self._chosen_from_products()
         if chosen is not None and (fit := self.fit_of(chosen)) is not None:
             return chosen, fit
-        chosen, fit = self.fixed, self.fit_of(self.fixed)
+        chosen = self.fixed
+        fit = self.fit_of(self.fixed)
         for _ in range(ROUNDS):
             if fit is None or not len(added := self._next(fit, chosen)):
                 break
@@ -239,14 +247,15 @@ class Signals:
         if fit is None or not len(added):
             return self.selection
         u = fit.efficient(self.standardized(added))
-        is_new = np.einsum("ij,ij->j", u, u) > SPANNED * len(u)
+        is_new = np.einsum("ij,ij->j", u, u) > SPANNED_BY_EARLIER * len(u)
         added = np.delete(added[is_new], dependent_columns(u[:, is_new].T @ u[:, is_new]))
         larger = self.fit_of(more := np.append(chosen, added))
         return self.selection if larger is None else (more, larger)
 
     def is_exact(self, squares: float) -> bool:
         """Whether the columns fit y without error. Another fit has left these ``squares``."""
-        design, (_, fit) = self.design, self.selection
+        design = self.design
+        (_, fit) = self.selection
         total, mean, n = self.y_size
         own = 2 * fit.local.loss if fit else total
         if not without_rounding(own, total, mean, n):
@@ -259,13 +268,14 @@ class Signals:
 
     @cached_property
     def certain(self) -> tuple[Ints, float, int]:
-        """In least squares: the certain signals, and their fit's residual sum of squares and df."""
+        """The certain signals in least squares, with their fit's residual sum of squares and df."""
         chosen, fit = self.selection
         assert fit is not None, "least squares on independent columns exists"
-        first, df = len(self.fixed), self.design.n - len(fit.coef)
-        bar = critical_value(1 - CERTAIN_CHANCE / max(self.tested.sum(), 1), df) ** 2
+        first = len(self.fixed)
+        df = self.design.n - len(fit.coef)
+        threshold = critical_value(1 - CERTAIN_CHANCE / max(self.tested.sum(), 1), df) ** 2
         gains = (fit.coef**2 / fit.covariance.diagonal())[first : len(chosen)]
-        certain = chosen[first:][gains * df > bar * 2 * fit.local.loss]
+        certain = chosen[first:][gains * df > threshold * 2 * fit.local.loss]
         if first + len(certain) < len(chosen):
             fit = self.fit_of(np.append(self.fixed, certain)) or fit
         return certain, 2 * fit.local.loss, self.design.n - len(fit.coef)
@@ -279,5 +289,6 @@ class Signals:
         certain, squares, df = self.certain
         signals = set(certain.tolist())
         if column not in signals and gain < squares and df > 1 and signals.issubset(active):
-            squares, df = squares - gain, df - 1
+            squares = squares - gain
+            df = df - 1
         return math.sqrt(squares / df), df

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pycovtest.arraytypes import Floats, Ints
-from pycovtest.methods.variance.forward import SPANNED
+from pycovtest.methods.variance.forward import SPANNED_BY_EARLIER
 from pycovtest.methods.variance.saddlepoint import (
     SMALLEST_SQUARE,
     looks_normal,
@@ -35,7 +35,7 @@ def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Float
         x = signals.standardized(columns[rows[part]])
         cross = fit.z.T @ x
         coef = fit.covariance @ cross
-        is_spanned = 1 - np.einsum("ij,ij->j", coef, cross) / len(x) <= SPANNED
+        is_spanned = 1 - np.einsum("ij,ij->j", coef, cross) / len(x) <= SPANNED_BY_EARLIER
         for place, row in enumerate(rows[part].tolist()):
             if is_spanned[place] and len(chosen) > adjusted:
                 k = adjusted + int(np.abs(coef[adjusted : len(chosen), place]).argmax())
@@ -53,7 +53,7 @@ def resampled_columns(signals: Signals, columns: Ints, squared: Floats) -> Float
 
 
 def resampled_group(signals: Signals, members: Ints, squared: float) -> float:
-    """The same for a group, in the direction of y's fit on its columns."""
+    """Return a group's squared saddlepoint deviate, in the direction of y's fit on its columns."""
     if not squared > SMALLEST_SQUARE:
         return np.nan
     chosen = signals.selection[0]
@@ -61,8 +61,8 @@ def resampled_group(signals: Signals, members: Ints, squared: float) -> float:
     if fit is None or looks_normal(fit.local.residual):
         return np.nan
     u = fit.efficient(signals.standardized(members[signals.tested[members]]))
-    direction = u @ np.linalg.lstsq(u, fit.local.residual, rcond=math.sqrt(SPANNED))[0]
-    if not direction @ direction > SPANNED * 2 * fit.local.loss:
+    direction = u @ np.linalg.lstsq(u, fit.local.residual, rcond=math.sqrt(SPANNED_BY_EARLIER))[0]
+    if not direction @ direction > SPANNED_BY_EARLIER * 2 * fit.local.loss:
         return np.nan
     deviate = resampled_deviate(direction, fit.local.residual, math.sqrt(squared))
     return float(squared_deviate(deviate))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 import pycovtest as ct
-from pycovtest.data.door import SHARED_OPTIONS
+from pycovtest.data.request import SHARED_OPTIONS
 
 ROWS = 80
 _x, _eta, _rng = oracles.problem(3, n=ROWS, p=6, strength=0.4)
