@@ -4,13 +4,16 @@ BIN := .venv/bin
 # Each worker has one core, so BLAS threads would only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test simulations lint vignettes docs benchmark calibration
+.PHONY: demo test slow-tests simulations lint vignettes docs benchmark calibration
 
 demo: .venv/with-base
 	$(BIN)/pycovtest demo
 
 test: .venv/with-test
-	$(PYTEST) -m "not simulation"
+	$(PYTEST) -m "not simulation and not slow"
+
+slow-tests: .venv/with-test
+	$(PYTEST) -m "slow and not simulation"
 
 simulations: .venv/with-test
 	$(PYTEST) -m simulation

@@ -1,16 +1,18 @@
-"""Write the recorded simulations into the manual: the tables of its appendices, and a picture.
+"""Write the recorded simulations into the manual: the tables of its appendices, and its pictures.
 
 A page asks for a table with `<!-- table: NAME -->` and `<!-- end -->`, and all between is replaced.
 """
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import pycovtest as ct
 from benchmarks import records
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -28,11 +30,8 @@ PAGES = tuple(
 PLACE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.S)
 # With fewer null tests than this, a cell's rates say little.
 LEAST_RUNS = 100
-MEASURES = {
-    "silent": "Silent false rejections",
-    "warned": "Warnings",
-    "sandwich": "Rejections with the sandwich",
-}
+# The studies of the last release, which are in the data and not in the manual.
+OF_RELEASE = ", in 0.2.0"
 REAL_MEASURES = {
     "shuffled 0.05": "Shuffled, 5%",
     "shuffled 0.005": "Shuffled, 0.5%",
@@ -76,32 +75,35 @@ def studies_table(rows: pd.DataFrame) -> str:
     return _markdown(header + ["Also"] * has_rare, lines, range(1, len(header)))
 
 
-def stress_cells(table: pd.DataFrame) -> pd.DataFrame:
-    """The grid with one column for warnings, and whether each measure fails."""
-    table = table.assign(warned=table["warned"].fillna(table["false alarms"]))
-    fails = table["fails"].fillna("").str.replace("false alarms", "warned")
-    return table.assign(**{f"{name} fails": fails.str.contains(name) for name in MEASURES})
+def _is_silent_failure(cells: pd.DataFrame) -> pd.Series:
+    return cells["fails"].fillna("").str.contains("silent")
 
 
-def stress_tables(cells: pd.DataFrame) -> str:
-    """One test's cells: a table for each measure, with a column for each design."""
-    designs, parts = cells["design"].unique().tolist(), []
-    for measure, title in MEASURES.items():
-        lines = []
-        for (family, errors, signals), row in cells.groupby(
-            ["family", "errors", "signals"], sort=False
-        ):
-            texts = {}
-            for cell in row.dropna(subset=measure).to_dict("records"):
-                text = f"{100 * cell[measure]:.1f}"
-                text = text if cell["runs"] >= LEAST_RUNS else f"({text})"
-                texts[cell["design"]] = f"**{text}**" if cell[f"{measure} fails"] else text
-            if texts:
-                name = f"{FAMILY_LABELS[str(family)]}, {errors}"
-                lines.append([name, str(signals), *(texts.get(each, "") for each in designs)])
-        header = ["Model and errors", "Signals", *map(str.capitalize, designs)]
-        parts += [f"{title}, in percent:", _markdown(header, lines, range(1, len(header)))]
-    return "\n\n".join(parts)
+def _median_and_highest(rates: pd.Series) -> str:
+    return f"{100 * rates.median():.1f} ({100 * rates.max():.1f})"
+
+
+def stress_remedies(cells: pd.DataFrame) -> str:
+    """A row for each test and fault of the model's variance, with the sandwich and without."""
+    faults = {"uneven": "Uneven errors", "overdispersed": "Overdispersed counts"}
+    is_wrong = cells["errors"].isin(faults) & (cells["family"] != "cox")
+    cells = cells[is_wrong & (cells["runs"] >= LEAST_RUNS)]
+    lines = []
+    for (test, errors), own in cells.groupby(["test", "errors"], sort=False):
+        rates = [_median_and_highest(own[name]) for name in ("rejected", "silent", "sandwich")]
+        lines.append([str(test).capitalize(), faults[str(errors)], *rates])
+    header = ["Test", "Data", "By the model", "With no warning", "With the sandwich"]
+    return _markdown(header, lines, range(2, 5))
+
+
+def stress_failures(cells: pd.DataFrame) -> str:
+    """A row for each cell with too many rejections that carry no warning."""
+    lines = []
+    for cell in cells[_is_silent_failure(cells)].to_dict("records"):
+        data = f"{FAMILY_LABELS[cell['family']]}, {cell['errors']}; {cell['design']} design"
+        rates = [f"{100 * cell[name]:.0f}" for name in ("rejected", "silent")]
+        lines.append([cell["test"].capitalize(), data, str(cell["signals"]), *rates])
+    return _markdown(["Test", "Data", "Signals", "Rejected", "With no warning"], lines, range(2, 5))
 
 
 def _by_test(rows: pd.DataFrame, measure: str) -> str:
@@ -125,13 +127,11 @@ def real_table(sets: pd.DataFrame) -> str:
 
 def real_summary(table: pd.DataFrame) -> str:
     """The median and the worst of the sets, for each test, with the held-out sets apart."""
-    table = table.assign(lost=table["power before"] - table["power"])
     measures = {
         "shuffled 0.05": "Shuffled columns rejected at 5%",
         "shuffled 0.005": "At 0.5%",
         "permuted 0.05": "Permuted outcomes rejected at 5%",
         "power": "Power",
-        "lost": "Power lost beside 0.2.0",
     }
     lines = []
     for (is_held_out, test), rows in table.groupby(["held out", "test"]):
@@ -167,25 +167,44 @@ def imputed_tables(table: pd.DataFrame) -> dict[str, str]:
     }
 
 
+@cache
+def _tables() -> dict[str, str]:
+    """Every table that a page can ask for, by name."""
+    real = records.REAL.read()
+    cells = records.STRESS.read()
+    tables = imputed_tables(records.IMPUTED.read())
+    tables["real, summary"] = real_summary(real)
+    tables["real, opened"] = real_table(real[~real["held out"]])
+    tables["real, held out"] = real_table(real[real["held out"]])
+    tables["stress, remedies"] = stress_remedies(cells)
+    tables["stress, failures"] = stress_failures(cells)
+    for record in (records.STUDIES, records.COVERAGE):
+        for section, rows in record.read().groupby("section"):
+            tables[str(section)] = studies_table(rows[~rows["study"].str.endswith(OF_RELEASE)])
+    return tables
+
+
 def filled(page: str) -> str:
     """The page with its tables made anew."""
-    real = records.REAL.read()
-    tables = {
-        **imputed_tables(records.IMPUTED.read()),
-        "real, summary": real_summary(real),
-        "real, opened": real_table(real[~real["held out"]]),
-        "real, held out": real_table(real[real["held out"]]),
-        **{
-            f"stress, {test}": stress_tables(cells)
-            for test, cells in stress_cells(records.STRESS.read()).groupby("test")
-        },
-        **{
-            name: studies_table(rows)
-            for record in (records.STUDIES, records.COVERAGE)
-            for name, rows in record.read().groupby("section")
-        },
-    }
-    return PLACE.sub(lambda found: f"{found[1]}\n{tables[found[2]]}\n\n{found[3]}", page)
+    return PLACE.sub(lambda found: f"{found[1]}\n{_tables()[found[2]]}\n\n{found[3]}", page)
+
+
+def _draw_test(ax: Any, cells: pd.DataFrame, lines: Any) -> Any:
+    """Draw one test's cells on their ``lines``. Returns the points that the colour bar is for."""
+    rejected = 100 * cells["rejected"]
+    warned = (100 * (1 - cells["silent"] / cells["rejected"])).fillna(0.0)
+    points = ax.scatter(rejected, lines - 0.17, s=14, c=warned, cmap="plasma", vmin=0, vmax=115)
+    is_over = _is_silent_failure(cells).to_numpy()
+    ring = {"s": 70, "facecolors": "none", "edgecolors": "C3", "label": "Too many with no warning"}
+    ax.scatter(rejected[is_over], lines[is_over] - 0.17, **ring)
+    square = {"s": 9, "c": "C2", "marker": "s", "alpha": 0.5, "label": "With the sandwich"}
+    ax.scatter(100 * cells["sandwich"], lines + 0.2, **square)
+    ax.axvline(5, color="0.3", linewidth=0.8, label="The level, 5%")
+    ax.set_xscale("symlog", linthresh=10)
+    ticks = [0, 5, 10, 20, 50, 100]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.set_xlim(-0.5, 100)
+    return points
 
 
 def draw(cells: pd.DataFrame, path: Path) -> None:
@@ -195,41 +214,34 @@ def draw(cells: pd.DataFrame, path: Path) -> None:
     kinds = cells[["family", "errors"]].drop_duplicates().itertuples(index=False, name=None)
     line_of = {kind: k for k, kind in enumerate(kinds)}
     cells = cells[cells["runs"] >= LEAST_RUNS]
-    figure, grid = plt.subplots(2, 3, figsize=(10.5, 9), sharey=True, layout="constrained")
-    styles = {
-        "silent": (-0.17, "C0", "o", "Rejected with no warning"),
-        "sandwich": (0.17, "C2", "s", "Rejected with the sandwich"),
-    }
+    figure, grid = plt.subplots(2, 3, figsize=(10.5, 9.5), sharey=True, layout="constrained")
     for ax, (test, own) in zip(grid.flat, cells.groupby("test", sort=False), strict=True):
         lines = np.array([line_of[kind] for kind in zip(own["family"], own["errors"], strict=True)])
-        for measure, (shift, color, marker, label) in styles.items():
-            rates = 100 * own[measure].to_numpy()
-            is_over = own[f"{measure} fails"].to_numpy() & (rates > 5)
-            at = lines + shift
-            style = {"marker": marker, "alpha": 0.5, "label": label}
-            ax.scatter(rates[~is_over], at[~is_over], s=9, c=color, **style)
-            over = "Over its limit" if measure == "silent" else None
-            ax.scatter(rates[is_over], at[is_over], s=24, c="C3", marker=marker, label=over)
+        points = _draw_test(ax, own, lines)
         for line in range(0, len(line_of), 2):
             ax.axhspan(line - 0.5, line + 0.5, color="0.95", zorder=0)
-        ax.axvline(5, color="0.3", linewidth=0.8, label="The level, 5%")
-        highest = 100 * cells[list(styles)].max().max()
-        ax.set(title=f"{test} test".capitalize(), xlim=(-0.5, highest + 1))
+        ax.set_title(f"{test} test".capitalize())
         ax.set_yticks(range(len(line_of)), [f"{FAMILY_LABELS[f]}, {e}" for f, e in line_of])
         ax.set_ylim(len(line_of) - 0.5, -0.5)
-    figure.supxlabel("True nulls rejected, in percent", fontsize=11)
+    grid[1, 1].set_xlabel("True nulls rejected, in percent", fontsize=11)
+    colours = figure.colorbar(points, ax=grid, location="bottom", shrink=0.5, aspect=40, pad=0.02)
+    colours.set_label("Share of those rejections that came with a warning, in percent")
+    colours.ax.set_xlim(0, 100)
     handles, labels = grid.flat[0].get_legend_handles_labels()
-    order = (0, 2, 1, 3)
-    handles, labels = [handles[k] for k in order], [labels[k] for k in order]
-    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=100)
 
 
 def main() -> None:
-    """Rewrite the appendices and the picture."""
+    """Rewrite the appendices, the picture of the grid, and the README's forest plot."""
     for page in PAGES:
         page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
-    draw(stress_cells(records.STRESS.read()), DOCS / "figures" / "stress-grid.png")
+    draw(records.STRESS.read(), DOCS / "figures" / "stress-grid.png")
+    found = ct.lasso_inference(
+        "y ~ .", data=ct.datasets.load_diabetes(as_frame=True), lambda_="cv1se"
+    )
+    figure: Any = found.plot().figure
+    figure.savefig(DOCS / "figures" / "forest.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pycovtest.pickles import form as _form
 from pycovtest.pickles import former_names as _former_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `pycovtest --help` needs no numerical library.
 _HOMES = {

@@ -13,6 +13,7 @@ extensions = [
     "sphinx_copybutton",
     "website.mathml",
     "website.names",
+    "website.printed",
     "website.results",
 ]
 

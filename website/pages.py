@@ -70,6 +70,7 @@ def gather(source: Path) -> None:
     for folder in ("docs", "vignettes"):
         scripts = shutil.ignore_patterns("*.py", "*.Rmd", "__pycache__")
         shutil.copytree(ROOT / folder, source / folder, ignore=scripts)
+    shutil.copytree(ROOT / "benchmarks/results", source / "benchmarks/results")
     for name in ("CONTRIBUTING.md", "CITATION.cff", "LICENSE"):
         shutil.copy(ROOT / name, source)
     shutil.copy(ROOT / "README.md", source / "index.md")
