@@ -65,7 +65,7 @@ scores.summary()
 # of its variable, so that they can be compared.
 
 # %% alt="Score intervals of the ten variables, for one standard deviation of each. Those of sex, bmi, map, tc and ltg are red, and those of the blood lipids are much the widest."
-ax = scores.plot(type="intervals")
+ax = scores.plot()
 
 # %% tags=["hidden"]
 assert set(scores.table.query("p_calibrated <= 0.05")["variable"]) == {

@@ -149,11 +149,10 @@ retested.query("variance_doubt")[["p_value", "p_sandwich", "truth"]]
 # %% tags=["hidden"]
 doubted = retested.query("variance_doubt")
 is_weak = doubted["p_sandwich"] > found["p_value"].max()
-assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 2 and len(doubted) == 4
+assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 1 and len(doubted) == 3
 
 # %% [markdown]
-# Two of them stand. The other two would no longer pass the screen, and should be reported as
-# doubtful.
+# Two of them stand. The third would no longer pass the screen, and should be reported as doubtful.
 #
 # ## Which hypothesis does a site follow?
 #

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pycovtest.arraytypes import Floats
 from pycovtest.batch.multiplicity import p_value_headings
 from pycovtest.data.options import adjustment_word, choice
 from pycovtest.notes import Note
@@ -104,6 +105,12 @@ class ManyOutcomes(Result):
         wide = rows.pivot(index="outcome", columns="variable", values=column)
         return wide.reindex(index=rows["outcome"].unique(), columns=rows["variable"].unique())
 
+    def _log_reported(self) -> Floats:
+        if LOG_OF[self.reported] in self.table:
+            return self.table[LOG_OF[self.reported]].to_numpy()
+        # A pickle of 0.1.0 has calibrated p-values without their logarithms.
+        return np.log(np.maximum(self.table[self.reported].to_numpy(), np.finfo(float).tiny))
+
     def _heading(self) -> tuple[str, list[str]]:
         title = f"{self.title} of {self.outcomes:,} outcomes"
         lines = [advice(p_value_headings(self.table, self.reported))]
@@ -127,7 +134,7 @@ class ManyOutcomes(Result):
         starred = column_to_report(tests)
         p_values = self.table[starred].to_numpy()
         # A correction makes ties, which the p-values before it break. NaN comes last.
-        order = np.lexsort([self.table[LOG_OF[self.reported]].to_numpy(), p_values])
+        order = np.lexsort([self._log_reported(), p_values])
         found = (
             f"{np.sum(p_values <= 0.05):,} of {np.sum(~np.isnan(p_values)):,} tests have "
             f"{tests[starred]} at most 0.05. The smallest come first."
@@ -179,7 +186,7 @@ class ManyOutcomes(Result):
         matplotlib.axes.Axes
         """
         ax = plots.axes(ax, plots.SQUARE)
-        log_p = self.table[LOG_OF[self.reported]].to_numpy()
+        log_p = self._log_reported()
         title = f"{plots.P_TITLES[self.reported]} of {self.outcomes:,} outcomes"
         if self.is_pooled:
             plots.quantiles(log_p, ax=ax).set_title(title)

@@ -1,6 +1,6 @@
 """Store a pickle of each kind of result, as the pycovtest on the path makes it.
 
-    python record_pickles.py COMMIT.zip
+    python record_pickles.py RELEASE.zip
 
 Beside each pickle stands the JSON that its result exported.
 """
@@ -71,6 +71,15 @@ ct.max_t_test(x, y, 2)
 ct.max_t_test(x, many)
 ct.max_t_test(x, y, 2).counts
 """.strip().splitlines()
+CALLS_OF_0_3 = """
+ct.lasso_inference(x, y, 0.1)
+ct.lasso_inference(x, case, folds=3, family="binomial")
+ct.debiased_test(x, time, family="cox", status=seen)
+ct.max_t_test(x, y)
+ct.max_t_test(x, y, groups=[["a", "b"]])
+ct.score_test([x, x.assign(c=-x["c"])], y, 0.1)
+ct.lasso_inference([x, x.assign(c=-x["c"])], y, 0.1)
+""".strip().splitlines()
 
 
 def example_data():
@@ -104,7 +113,8 @@ def exported(value):
 
 
 def record(target):
-    calls = FIRST_CALLS if ct.__version__ == "0.1.0" else FIRST_CALLS + LATER_CALLS
+    earlier = {"0.1.0": FIRST_CALLS, "0.2.0": FIRST_CALLS + LATER_CALLS}
+    calls = earlier.get(ct.__version__, FIRST_CALLS + LATER_CALLS + CALLS_OF_0_3)
     names = {"ct": ct, "np": np, **example_data()}
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         index = {"pandas": pd.__version__, "calls": calls}

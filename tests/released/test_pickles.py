@@ -132,6 +132,11 @@ def test_opened_results_can_be_used(release):
         assert result.plot().lines
 
 
+@pytest.mark.parametrize("release", INDEXES)
+def test_opened_results_of_many_outcomes_plot(release):
+    assert opened(release, "ct.covariance_test(x, many, steps=2)").plot().lines
+
+
 def test_the_first_releases_selective_test_prints_as_the_z_test_that_it_was():
     headings = opened(FIRST, "ct.selective_test(x, y)").summary().table.columns
     assert "z" in headings and "t" not in headings
