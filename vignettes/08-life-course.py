@@ -90,8 +90,7 @@ len(observed.dropna())
 # %%
 from statsmodels.imputation.mice import MICEData
 
-np.random.seed(1)
-imputer, x = MICEData(observed), []
+imputer, x = MICEData(observed, rng=1), []
 for _ in range(10):
     imputer.update_all(2)
     x.append(hypotheses_of(imputer.data[list(periods)]).join(imputer.data[list(covariates)]))
@@ -135,7 +134,7 @@ found.nsmallest(5, "p_value")[["variable", "estimate", "lower", "upper", "fmi", 
 # information that the missing values have cost.
 #
 # The test also [checks](../docs/methods.md#checks) each site for uneven variance. Up to 2% are
-# marked by chance. Here the marks and their warning are false alarms, as the simulated variance is
+# marked by chance. Here the marks are false alarms, as the simulated variance is
 # even. With real data you would not know that, so test the marked discoveries again, with the sandwich
 # variance.
 
@@ -149,10 +148,11 @@ retested.query("variance_doubt")[["p_value", "p_sandwich", "truth"]]
 # %% tags=["hidden"]
 doubted = retested.query("variance_doubt")
 is_weak = doubted["p_sandwich"] > found["p_value"].max()
-assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 1 and len(doubted) == 3
+assert is_weak.equals(doubted["truth"] == "no effect") and is_weak.sum() == 2 and len(doubted) == 4
 
 # %% [markdown]
-# Two of them stand. The third would no longer pass the screen, and should be reported as doubtful.
+# Two of them stand. The other two would no longer pass the screen, and should be reported as
+# doubtful.
 #
 # ## Which hypothesis does a site follow?
 #
@@ -181,6 +181,9 @@ assert winners.loc["accumulation", "recency"] + winners.loc["recency", "accumula
 # at 0.05 form an approximate 95% confidence set for the site's hypothesis.
 
 # %%
+import warnings
+
+warnings.filterwarnings("ignore", ".* uneven variance")  # We have retested those sites.
 p_more = pd.DataFrame(index=found.index)
 for name in hypotheses:
     others = ct.max_t_test(x, discoveries, adjust=[*adjust, name], level=None)
