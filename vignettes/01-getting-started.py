@@ -94,7 +94,8 @@ ax = path.plot(variance="conservative")
 #
 # `compare` gives the published p-values of five tests, as table 1 of that paper does. Its lambda of
 # 0.045 is 3.469 on [our scale](../docs/methods.md#the-scale-of-lambda), after multiplying by the
-# standard deviation of y.
+# standard deviation of y. The last two columns are the calibrated p-values,
+# which are the ones to report.
 
 # %%
 comparison = ct.compare("y ~ .", data=frame, lambda_=3.469)

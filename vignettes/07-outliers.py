@@ -37,7 +37,7 @@ ax = ct.tau_lars(x, y).plot()
 
 # %% [markdown]
 # Here it finds V1, and nothing else. One data set proves little:
-# [Calibration](../docs/calibration.md) gives the level and power over many. Ranks guard against
+# [Simulations](../docs/simulations.md#kendalls-test) cover many. Ranks guard against
 # outliers in y, and those in x still matter.
 
 # %% tags=["hidden"]

@@ -28,10 +28,10 @@ and clusters; its notes say why rows were dropped.
 \section{Plots}{
 \code{type} chooses among a result's plots. The first is the default.
 \tabular{ll}{
-\code{score_test} \tab \code{"qq"}, \code{"intervals"}, \code{"all"}, or one of CRAN's four variances \cr
+\code{score_test} \tab \code{"intervals"}, \code{"qq"}, \code{"all"}, or one of CRAN's four variances \cr
 \code{lasso_inference}, \code{debiased_test} \tab \code{"intervals"}, \code{"qq"} \cr
 \code{selective_test} \tab \code{"intervals"}, \code{"p_values"} \cr
-\code{max_t_test} \tab \code{"p_values"}, \code{"intervals"} \cr
+\code{max_t_test} \tab \code{"waiting"} (for one step), \code{"p_values"}, \code{"intervals"} \cr
 \code{compare} \tab \code{"pairs"}, \code{"score_multiple"}, \code{"score_simple"}, \code{"simple_multiple"}, \code{"variables"} \cr
 \code{glassoscore}, \code{mbscore} \tab \code{"qq"}, \code{"matrix"}, \code{"graph"} (with \code{alpha})
 }
