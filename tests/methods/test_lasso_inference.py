@@ -349,7 +349,7 @@ def test_beyond_the_rule_of_size_lambda_is_held_fixed_and_the_result_says_so(dia
     assert_allclose(
         found.table["log_p"], ct.lasso_inference(*diabetes, found.lambda_).table["log_p"]
     )
-    assert 36 * 10 * (4 * 36 + 20) ** 2 * selection.MOST_COLUMNS < selection.MOST_WORK
+    assert 36 * 10 * (4 * 36 + 20) ** 2 * selection.MOST_FOLLOWED < selection.MOST_WORK
 
 
 @pytest.mark.parametrize(

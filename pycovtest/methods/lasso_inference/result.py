@@ -122,7 +122,7 @@ class LassoInference(ColumnTest):
         allowance = " at this lambda" if self.is_lambda_fixed else " and for the cross-validation"
         return [
             advice(p_value_headings(self.table, self.reported), NULL_HYPOTHESIS),
-            f"Each p-value and interval allows for the selection{allowance}.",
+            f"The p-values and intervals allow for the selection{allowance}.",
             *lines,
         ]
 
